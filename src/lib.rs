@@ -1,0 +1,5 @@
+//! Keeps Google Calendar sharing equal to YAML files in git.
+#![allow(dead_code, unused_imports)]
+
+mod model;
+mod support;

@@ -1,0 +1,187 @@
+//! Addresses, domains and calendar ids, in the one spelling that they are compared in.
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::support::problem::Problem;
+use crate::support::text::{serde_as_text, shorten, trim};
+
+macro_rules! folded_text {
+    ($(#[$doc:meta])* $name:ident) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub struct $name(Arc<str>);
+
+        impl $name {
+            /// Takes Google's word for it: normalises without judging.
+            pub fn fold(text: &str) -> Self {
+                Self(fold(text).into())
+            }
+
+            pub fn as_str(&self) -> &str {
+                &self.0
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.pad(&self.0)
+            }
+        }
+
+        serde_as_text!($name, |text| Ok($name::fold(text)));
+    };
+}
+
+folded_text! {
+    /// The email address of a user or a group.
+    Address
+}
+folded_text! {
+    /// A domain name.
+    Domain
+}
+folded_text! {
+    /// A calendar's id. A person's calendar has their address as its id.
+    CalendarId
+}
+
+/// Lower case, with the domain in punycode.
+pub(super) fn fold(text: &str) -> String {
+    let text = trim(text).to_lowercase();
+    if text.is_ascii() {
+        return text;
+    }
+    let (local, domain) = text.split_at(text.rfind('@').map_or(0, |at| at + 1));
+    let domain = idna::domain_to_ascii(domain).unwrap_or_else(|_| domain.to_owned());
+    format!("{local}{domain}")
+}
+
+fn is_domain(name: &str) -> bool {
+    let is_label = |label: &str| {
+        (1..=63).contains(&label.len())
+            && label.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'-' || b == b'_')
+    };
+    name.len() <= 253 && name.contains('.') && name.split('.').all(is_label)
+}
+
+/// Names what is wrong with something typed or pasted where `what` belongs.
+fn mistake(typed: &str, what: &str, example: &str) -> Problem {
+    let typed = trim(typed);
+    let bracketed = typed.split_once('<').and_then(|(_, rest)| rest.split_once('>'));
+    let hint = if typed.contains(['“', '”', '‘', '’', '„']) {
+        "it has curly quotes; use straight ones, or none".to_owned()
+    } else if let Some((address, _)) = bracketed {
+        format!("write only the address, without the name and angle brackets: `{address}`")
+    } else if let Some(address) = typed.strip_prefix("mailto:") {
+        format!("leave out `mailto:`: `{address}`")
+    } else if typed.contains('*') {
+        "`*` works only in patterns, such as `ignore` and a guardrail's `who`".to_owned()
+    } else if typed.matches('@').count() > 1 && typed.contains([',', ';', ' ']) {
+        "write one address at a time, or make a team of them".to_owned()
+    } else if typed.contains(char::is_whitespace) {
+        "it has a space in it".to_owned()
+    } else if let Some(odd) = typed.chars().find(|c| !c.is_ascii() && !c.is_alphanumeric()) {
+        format!("it holds the character U+{:04X}; type it afresh", u32::from(odd))
+    } else {
+        format!("write it in full, like `{example}`")
+    };
+    Problem::new(format!("`{}` is not {what}", shorten(typed, 100))).hint(hint)
+}
+
+fn has_address_form(folded: &str) -> bool {
+    let allowed = |c: char| c.is_alphanumeric() || ".!#$%&'+/=?^_`{|}~-".contains(c);
+    folded.split_once('@').is_some_and(|(local, domain)| {
+        (1..=200).contains(&local.len()) && local.chars().all(allowed) && is_domain(domain)
+    })
+}
+
+impl Address {
+    pub fn parse(text: &str) -> Result<Self, Problem> {
+        let address = Self::fold(text);
+        if has_address_form(address.as_str()) {
+            Ok(address)
+        } else {
+            Err(mistake(text, "an email address", "ana@example.com"))
+        }
+    }
+
+    pub fn domain(&self) -> &str {
+        self.0.rsplit('@').next().unwrap_or_default()
+    }
+
+    /// The id of this person's own calendar.
+    pub fn calendar(&self) -> CalendarId {
+        CalendarId(self.0.clone())
+    }
+}
+
+impl Domain {
+    pub fn parse(text: &str) -> Result<Self, Problem> {
+        let domain = Self::fold(text);
+        if is_domain(domain.as_str()) {
+            Ok(domain)
+        } else {
+            Err(mistake(text, "a domain", "example.com"))
+        }
+    }
+}
+
+/// What an id says about its calendar.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum CalendarKind {
+    Person,
+    Room,
+    Shared,
+}
+
+impl CalendarId {
+    pub fn parse(text: &str) -> Result<Self, Problem> {
+        let id = Self::fold(text);
+        if has_address_form(id.as_str()) {
+            Ok(id)
+        } else {
+            Err(mistake(text, "a calendar id", "c_91f3ac@group.calendar.google.com")
+                .hint("Calendar shows it under Settings, Integrate calendar"))
+        }
+    }
+
+    pub fn kind(&self) -> CalendarKind {
+        if self.0.ends_with("@resource.calendar.google.com") {
+            CalendarKind::Room
+        } else if self.0.ends_with(".calendar.google.com") {
+            CalendarKind::Shared
+        } else {
+            CalendarKind::Person
+        }
+    }
+
+    /// The address in the calendar's own rule.
+    pub fn address(&self) -> Address {
+        Address(self.0.clone())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn case_and_international_domains_fold_but_dots_and_plus_stay() {
+        let parsed = Address::parse("\u{a0}A.Li+x@BÜRO.example ").unwrap();
+        assert_eq!(parsed.as_str(), "a.li+x@xn--bro-hoa.example");
+    }
+
+    #[test]
+    fn pasted_addresses_are_refused_with_their_cause() {
+        for (typed, cause) in [
+            ("Ana <ana@example.com>", "`ana@example.com`"),
+            ("“ana@example.com”", "curly quotes"),
+            ("ana@example.com, bo@example.com", "one address at a time"),
+            ("ana@localhost", "in full"),
+            ("an\u{200b}a@example.com", "U+200B"),
+        ] {
+            assert!(Address::parse(typed).unwrap_err().in_full().contains(cause), "{typed}");
+        }
+    }
+}

@@ -1,0 +1,147 @@
+//! Names and whos with `*` wildcards.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::Who;
+use super::address::fold;
+use super::who::{is_public, split_prefix};
+use crate::support::problem::Problem;
+use crate::support::text::{shorten, trim};
+
+/// Text in which `*` stands for anything. Letter case is ignored.
+///
+/// Not a file glob: ids may hold `?`, `[` and `{`, which must stand for themselves.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Glob(Arc<str>);
+
+impl Glob {
+    pub fn new(text: &str) -> Self {
+        // An entry's name may be any text; only an address has a domain to encode.
+        Self(if text.contains('@') { fold(text) } else { trim(text).to_lowercase() }.into())
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+
+    /// The one text that this matches, if it has no wildcard.
+    pub fn literal(&self) -> Option<&str> {
+        (!self.0.contains('*')).then_some(&self.0)
+    }
+
+    pub fn matches(&self, text: &str) -> bool {
+        if text.contains(char::is_uppercase) || !text.is_ascii() {
+            self.matches_folded(Self::new(text).as_str())
+        } else {
+            self.matches_folded(text)
+        }
+    }
+
+    fn matches_folded(&self, text: &str) -> bool {
+        let mut parts = self.0.split('*');
+        let Some(rest) = text.strip_prefix(parts.next().unwrap_or_default()) else { return false };
+        let Some(last) = parts.next_back() else { return rest.is_empty() };
+        parts
+            .try_fold(rest, |rest, part| rest.split_once(part).map(|(_, after)| after))
+            .is_some_and(|rest| rest.ends_with(last))
+    }
+}
+
+impl fmt::Display for Glob {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+/// A who with wildcards.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Pattern {
+    /// No prefix: users and groups.
+    Address(Glob),
+    User(Glob),
+    Group(Glob),
+    Domain(Glob),
+    Public,
+}
+
+impl Pattern {
+    pub fn parse(text: &str) -> Result<Self, Problem> {
+        let (prefix, rest) = split_prefix(text);
+        if prefix.is_none() && is_public(rest) {
+            return Ok(Self::Public);
+        }
+        let not_a_pattern = || Problem::new(format!("`{}` is not a pattern", shorten(text, 100)));
+        if prefix.as_deref() == Some("team") {
+            return Err(not_a_pattern().hint("a pattern cannot name a team; list its addresses"));
+        }
+        if !rest.contains('*') {
+            // Without a wildcard, a slip of the keyboard would silently match nobody.
+            Who::parse(text)?;
+        } else if rest.contains(|c: char| c.is_whitespace() || "“”‘’<>,".contains(c)) {
+            return Err(not_a_pattern().hint("leave out spaces, commas, brackets and curly quotes"));
+        }
+        let glob = Glob(fold(rest).into());
+        match prefix.as_deref() {
+            None => Ok(Self::Address(glob)),
+            Some("user") => Ok(Self::User(glob)),
+            Some("group") => Ok(Self::Group(glob)),
+            Some("domain") => Ok(Self::Domain(glob)),
+            Some(_) => Err(not_a_pattern().hint("the prefixes are user:, group: and domain:")),
+        }
+    }
+
+    /// `bare` says that `who` was written without a prefix, and so may be a user or a group.
+    pub fn matches(&self, who: &Who, bare: bool) -> bool {
+        match (self, who) {
+            (Self::Public, Who::Public) => true,
+            (Self::Domain(glob), Who::Domain(domain)) => glob.matches_folded(domain.as_str()),
+            (Self::Address(glob) | Self::User(glob), Who::User(address))
+            | (Self::Address(glob) | Self::Group(glob), Who::Group(address)) => {
+                glob.matches_folded(address.as_str())
+            }
+            (Self::Group(glob), Who::User(address)) => {
+                bare && glob.matches_folded(address.as_str())
+            }
+            _ => false,
+        }
+    }
+
+    /// The same pattern with its address part passed through `change`.
+    pub fn map_address(&self, change: impl Fn(&Glob) -> Glob) -> Self {
+        match self {
+            Self::Address(glob) => Self::Address(change(glob)),
+            Self::User(glob) => Self::User(change(glob)),
+            Self::Group(glob) => Self::Group(change(glob)),
+            Self::Domain(_) | Self::Public => self.clone(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn globs_match_whole_texts() {
+        for (glob, text, expected) in [
+            ("*", "", true),
+            ("a*a", "a", false),
+            ("a*b*c", "a-c-b-c", true),
+            ("*@example.com", "a@notexample.com", false),
+            ("*@büro.example", "a@xn--bro-hoa.example", true),
+            ("Büro*", "BÜRO 2", true),
+            ("a?", "ab", false),
+        ] {
+            assert_eq!(Glob::new(glob).matches(text), expected, "{glob} {text}");
+        }
+    }
+
+    #[test]
+    fn a_bare_address_answers_to_both_prefixes() {
+        let (groups, who) = (Pattern::parse("group:*").unwrap(), Who::parse("a@b.test").unwrap());
+        assert!(groups.matches(&who, true));
+        assert!(!groups.matches(&who, false));
+        assert!(!Pattern::parse("*").unwrap().matches(&Who::Public, false));
+    }
+}

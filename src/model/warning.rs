@@ -1,0 +1,92 @@
+//! Things worth saying that do not stop a run.
+
+use serde::{Deserialize, Serialize};
+
+use super::Source;
+
+/// A stable name for each kind of warning. The comments are the documentation that users read.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    Deserialize,
+    clap::ValueEnum,
+)]
+#[serde(rename_all = "snake_case")]
+#[value(rename_all = "snake_case")]
+pub enum Code {
+    /// A line's `until` has passed. Delete the line once its removal has been applied
+    LineEnded,
+    /// A line's `until` is within 14 days
+    LineEnding,
+    /// A line or a team still names someone who is `revoked`. It grants nothing
+    RevokedNamed,
+    /// A `revoked` person is a calendar's data owner, so it will be deleted with their account
+    RevokedDataOwner,
+    /// An entry has `data_owner`, but Google names none for its calendar
+    NoDataOwner,
+    /// The policy disagrees with the acting account's or the data owner's rule, which cannot change
+    ProtectedRule,
+    /// A live rule has a role or scope type that calacl does not know, and is left alone
+    UnknownRule,
+    /// A live rule is above a guardrail that is not enforced
+    Guardrail,
+    /// A removal or lowering changes nothing, because a domain or public rule gives as much
+    StillHasAccess,
+    /// An owner stays because the grant of `owner` that would replace them is left out of this run
+    OwnerKept,
+    /// A selector matches no calendar
+    SelectorEmpty,
+    /// Selectors of equal priority disagree on `unlisted`, so `keep` holds
+    SelectorTie,
+    /// With `directory: true`: an internal address is neither a user nor a group
+    UnknownPerson,
+    /// With `directory: true`: a line names a suspended or archived user
+    SuspendedPerson,
+    /// The calendar cannot be put in someone's list
+    NotSubscribed,
+    /// With `--base`: a grant or a calendar was managed, and is now left live and unmanaged
+    LeftUnmanaged,
+    /// A brake would trip, or has tripped
+    Brake,
+    /// One account would pass Google's limit on shares in a short time, or has met it
+    SharingLimit,
+    /// Google stored another address than the one that was sent
+    AliasRewritten,
+    /// A calendar changed after it was planned, so its changes are held
+    Stale,
+    /// A saved plan is too old to apply
+    PlanOld,
+    /// The plan's digest is not the one given to `--expect`
+    DigestMismatch,
+    /// The run stopped early: a signal, a set-up error, or a journal that cannot be written
+    Stopped,
+    /// `rollback` leaves something as it is: a later edit, a transfer or a subscription
+    NotRolledBack,
+}
+
+/// A warning, and the line to look at if there is one.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Warning {
+    pub code: Code,
+    pub message: String,
+    pub source: Option<Source>,
+}
+
+impl Warning {
+    pub fn new(code: Code, message: impl Into<String>) -> Self {
+        Self { code, message: message.into(), source: None }
+    }
+
+    #[must_use]
+    pub fn at<'a>(mut self, source: impl Into<Option<&'a Source>>) -> Self {
+        self.source = source.into().cloned();
+        self
+    }
+}

@@ -1,0 +1,206 @@
+//! Whom a rule is about.
+
+use std::fmt;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Address, Domain, Role};
+use crate::support::problem::Problem;
+use crate::support::text::{did_you_mean, serde_as_text, shorten, trim};
+
+/// A rule's scope. The variants are in the order of their spellings, so sorting is alphabetical.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Who {
+    Domain(Domain),
+    Group(Address),
+    Public,
+    User(Address),
+    /// A scope type newer than this program, as `type:value`.
+    Unknown(Arc<str>),
+}
+
+/// What two rules must share to be the same rule: users and groups compare by address alone.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Principal {
+    Address(Address),
+    Domain(Domain),
+    Public,
+    Unknown(Arc<str>),
+}
+
+/// Why a grant deserves a second look, most serious first.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    Deserialize,
+    clap::ValueEnum,
+)]
+#[serde(rename_all = "lowercase")]
+pub enum Risk {
+    Public,
+    External,
+    Owner,
+}
+
+impl Risk {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Public => "public",
+            Self::External => "external",
+            Self::Owner => "owner",
+        }
+    }
+}
+
+/// Splits `prefix:rest`, with the prefix in lower case.
+pub(super) fn split_prefix(text: &str) -> (Option<String>, &str) {
+    match trim(text).split_once(':') {
+        Some((prefix, rest)) => (Some(trim(prefix).to_ascii_lowercase()), trim(rest)),
+        None => (None, trim(text)),
+    }
+}
+
+pub(super) fn is_public(word: &str) -> bool {
+    word.eq_ignore_ascii_case("public") || word.eq_ignore_ascii_case("default")
+}
+
+impl Who {
+    /// Parses what a person typed.
+    pub fn parse(text: &str) -> Result<Self, Problem> {
+        let (prefix, rest) = split_prefix(text);
+        let not_a_who = || Problem::new(format!("cannot tell who `{}` is", shorten(text, 100)));
+        match prefix.as_deref() {
+            None if is_public(rest) => Ok(Self::Public),
+            None if rest.contains(['“', '”', '‘', '’']) => Address::parse(rest).map(Self::User),
+            None if Domain::parse(rest.trim_start_matches('@')).is_ok() => Err(not_a_who()
+                .hint(format!("for everyone there, write `domain:{}`", rest.trim_start_matches('@')))),
+            None if ["user", "group", "domain", "team"].contains(&rest) => {
+                Err(not_a_who().hint(format!("write no space after `{rest}:`")))
+            }
+            None if !rest.contains('@') => {
+                Err(not_a_who().hint(did_you_mean(rest, ["public"]).unwrap_or_else(|| {
+                    "write an address, `group:ADDRESS`, `domain:NAME`, `team:NAME` or `public`".into()
+                })))
+            }
+            None | Some("user") => Address::parse(rest).map(Self::User),
+            Some("group") => Address::parse(rest).map(Self::Group),
+            Some("domain") => Domain::parse(rest).map(Self::Domain),
+            Some(word) if is_public(word) => Err(not_a_who().hint(format!(
+                "`{word}` is the whole internet and takes no address; for one person write `user:{}`",
+                shorten(rest, 100)
+            ))),
+            Some(word) if word == "mailto" || word.contains(['“', '‘']) => {
+                Address::parse(text).map(Self::User)
+            }
+            Some(word) => Err(not_a_who().hint(
+                did_you_mean(word, ["user", "group", "domain", "team"])
+                    .unwrap_or_else(|| "the prefixes are user:, group:, domain: and team:".into()),
+            )),
+        }
+    }
+
+    /// Takes a scope as Google spells it.
+    pub fn from_scope(kind: &str, value: &str) -> Self {
+        match kind {
+            "default" => Self::Public,
+            "user" => Self::User(Address::fold(value)),
+            "group" => Self::Group(Address::fold(value)),
+            "domain" => Self::Domain(Domain::fold(value)),
+            _ => Self::Unknown(format!("{kind}:{value}").into()),
+        }
+    }
+
+    /// Reads back what `Display` wrote. Nothing but `public` gives the public.
+    fn from_output(text: &str) -> Result<Self, Problem> {
+        match text.split_once(':') {
+            None if text == "public" => Ok(Self::Public),
+            Some((kind, value)) if kind != "default" => Ok(Self::from_scope(kind, value)),
+            _ => Err(Problem::new(format!("cannot tell who `{}` is", shorten(text, 100)))),
+        }
+    }
+
+    /// Google's scope type and value.
+    pub fn scope(&self) -> (&str, Option<&str>) {
+        match self {
+            Self::Public => ("default", None),
+            Self::User(address) => ("user", Some(address.as_str())),
+            Self::Group(address) => ("group", Some(address.as_str())),
+            Self::Domain(domain) => ("domain", Some(domain.as_str())),
+            Self::Unknown(text) => text.split_once(':').map_or((text, None), |(k, v)| (k, Some(v))),
+        }
+    }
+
+    /// The id that Google usually gives this who's rule.
+    pub fn rule_id(&self) -> String {
+        if *self == Self::Public { "default".into() } else { self.to_string() }
+    }
+
+    pub fn principal(&self) -> Principal {
+        match self {
+            Self::User(address) | Self::Group(address) => Principal::Address(address.clone()),
+            Self::Domain(domain) => Principal::Domain(domain.clone()),
+            Self::Public => Principal::Public,
+            Self::Unknown(text) => match self.scope().1.map(Address::parse) {
+                Some(Ok(address)) => Principal::Address(address),
+                _ => Principal::Unknown(text.clone()),
+            },
+        }
+    }
+
+    pub fn address(&self) -> Option<&Address> {
+        match self {
+            Self::User(address) | Self::Group(address) => Some(address),
+            _ => None,
+        }
+    }
+
+    /// Whether this is a user, group or domain outside `domains`. Never, if there are none.
+    pub fn is_outside(&self, domains: &[Domain]) -> bool {
+        let domain = match self {
+            Self::User(address) | Self::Group(address) => address.domain(),
+            Self::Domain(domain) => domain.as_str(),
+            Self::Public | Self::Unknown(_) => return false,
+        };
+        !domains.is_empty() && domains.iter().all(|own| own.as_str() != domain)
+    }
+
+    /// Whether this domain or public rule also reaches everyone whom `other` does.
+    pub fn includes(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Public, other) => *other != Self::Public,
+            (Self::Domain(domain), other) => {
+                other.address().is_some_and(|address| address.domain() == domain.as_str())
+            }
+            _ => false,
+        }
+    }
+
+    /// What is risky about this who holding `role`.
+    pub fn risks(&self, role: Option<Role>, domains: &[Domain]) -> Vec<Risk> {
+        let all = [
+            (Risk::Public, *self == Self::Public),
+            (Risk::External, self.is_outside(domains)),
+            (Risk::Owner, role == Some(Role::Owner)),
+        ];
+        all.into_iter().filter_map(|(risk, applies)| applies.then_some(risk)).collect()
+    }
+}
+
+impl fmt::Display for Who {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.scope() {
+            (kind, Some(value)) => write!(f, "{kind}:{value}"),
+            _ => f.write_str("public"),
+        }
+    }
+}
+
+serde_as_text!(Who, Who::from_output);

@@ -1,0 +1,132 @@
+//! Reading files as people save them, and writing them whole or not at all.
+
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use encoding_rs::{Encoding, UTF_8};
+
+use super::problem::Problem;
+
+/// Bytes that are not valid in their encoding.
+pub struct BadEncoding {
+    pub line: usize,
+    pub what: &'static str,
+}
+
+/// Decodes UTF-8, or UTF-16 with a BOM, and makes every line end in `\n`.
+pub fn decode(bytes: Vec<u8>) -> Result<String, BadEncoding> {
+    let line_at = |bytes: &[u8], at: usize| bytes[..at].iter().filter(|b| **b == b'\n').count() + 1;
+    let text = match Encoding::for_bom(&bytes) {
+        Some((encoding, bom)) if encoding != UTF_8 => encoding
+            .decode_without_bom_handling_and_without_replacement(&bytes[bom..])
+            .ok_or(BadEncoding { line: 1, what: "broken UTF-16" })?
+            .into_owned(),
+        _ => String::from_utf8(bytes).map_err(|error| BadEncoding {
+            line: line_at(error.as_bytes(), error.utf8_error().valid_up_to()),
+            what: "not UTF-8 (its encoding may be Windows-1252)",
+        })?,
+    };
+    if let Some(at) = text.find('\0') {
+        let what = "binary, or UTF-16 without a byte order mark";
+        return Err(BadEncoding { line: line_at(text.as_bytes(), at), what });
+    }
+    Ok(tidy(text))
+}
+
+/// Drops byte order marks and turns CRLF and CR into `\n`.
+pub fn tidy(mut text: String) -> String {
+    text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
+    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }
+}
+
+/// Reads a file, but never more than one byte past `most`.
+pub fn read_up_to(path: &Path, most: u64) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(path)?.take(most + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+/// Reads a file that calacl or another program wrote. `what` names it in errors.
+pub fn read_bytes(path: &Path, what: &str) -> Result<Vec<u8>> {
+    const MOST: u64 = 1 << 30;
+    let bytes = read_up_to(path, MOST)
+        .with_context(|| format!("cannot read the {what} {}", path.display()))?;
+    anyhow::ensure!(bytes.len() as u64 <= MOST, "the {what} {} is over 1 GiB", path.display());
+    Ok(bytes)
+}
+
+/// As [`read_bytes`], decoded.
+pub fn read_text(path: &Path, what: &str) -> Result<String> {
+    decode(read_bytes(path, what)?).map_err(|bad| {
+        Problem::new(format!("{}:{}: the {what} is {}", path.display(), bad.line, bad.what))
+            .hint("save it as UTF-8")
+            .into()
+    })
+}
+
+/// The folder that holds `path`.
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Replaces `path` in one step, so that a reader never sees half of it.
+pub fn write_atomically(path: &Path, content: &[u8]) -> Result<()> {
+    let write = || -> io::Result<()> {
+        let existing = fs::metadata(path).ok();
+        if existing.as_ref().is_some_and(|file| !file.is_file()) {
+            // A device or a pipe, such as /dev/stdout, must not be renamed over.
+            return fs::write(path, content);
+        }
+        let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+        fs::create_dir_all(folder_of(&target))?;
+        let mut draft = tempfile::NamedTempFile::new_in(folder_of(&target))?;
+        draft.write_all(content)?;
+        if let Some(existing) = existing {
+            draft.as_file().set_permissions(existing.permissions())?;
+        }
+        draft.as_file().sync_all()?;
+        draft.persist(target)?;
+        Ok(())
+    };
+    write().with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// Writes a new file. Gives `false`, and touches nothing, if `path` is taken.
+pub fn create(path: &Path, content: &str) -> Result<bool> {
+    let write = || {
+        fs::create_dir_all(folder_of(path))?;
+        match File::create_new(path) {
+            Ok(mut file) => file.write_all(content.as_bytes()).map(|()| true),
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(false),
+            Err(error) => Err(error),
+        }
+    };
+    write().with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// `folder/stem.extension`, or the first of `stem-2`, `stem-3`… that is free.
+pub fn free_name(folder: &Path, stem: &str, extension: &str) -> PathBuf {
+    let mut path = folder.join(format!("{stem}.{extension}"));
+    let mut number = 1;
+    while path.symlink_metadata().is_ok() {
+        number += 1;
+        path = folder.join(format!("{stem}-{number}.{extension}"));
+    }
+    path
+}
+
+/// Parses a JSON document that calacl wrote, after checking that its version is `current`.
+pub fn parse_versioned<T: serde::de::DeserializeOwned>(text: &str, current: u32) -> Result<T> {
+    #[derive(serde::Deserialize)]
+    struct Versioned {
+        format_version: u32,
+    }
+    let Versioned { format_version } = serde_json::from_str(text)?;
+    anyhow::ensure!(
+        format_version == current,
+        "it has format_version {format_version}, and this calacl reads {current}: upgrade calacl"
+    );
+    Ok(serde_json::from_str(text)?)
+}
