@@ -1,0 +1,173 @@
+//! Checks that need the whole policy and the date, but not Google.
+
+use std::sync::Arc;
+
+use super::diagnostic::Diagnostics;
+use super::precedence::{Acl, Line, still_able_to_win, within_entry};
+use super::values::Named;
+use super::{Entry, MOST_RULES, Mention, Policy, Subject};
+use crate::model::{CalendarId, Code, Glob, Grants, Guardrail, Role, Warning, Who};
+use crate::support::problem::Problem;
+use crate::support::text::{count, thousands};
+
+const NOTICE_DAYS: i32 = 14;
+
+pub fn run(policy: &mut Policy, acls: &[Arc<Acl>], found: &mut Diagnostics) {
+    for entry in &policy.entries {
+        rules_fit(policy, entry, found);
+    }
+    lines_obey_guardrails(policy, found);
+    for line in acls.iter().flat_map(|acl| acl.ranks()).flatten() {
+        note_dates(policy, line);
+        let grants = line.forms.iter().any(|f| f.role > Role::None && !f.has_ended(policy.today));
+        if line.team.is_none() && grants {
+            policy
+                .mentions
+                .push(Mention { who: line.members[0].who.clone(), source: line.source.clone() });
+        }
+    }
+    policy.mentions.retain(|mention| mention.who.address().is_some());
+    note_revoked(policy);
+    policy.warnings.sort();
+    policy.warnings.dedup();
+}
+
+/// The problem with `grants`, if Google could not hold them all.
+pub fn too_many_rules(grants: &Grants) -> Option<Problem> {
+    let rules = grants.values().filter(|grant| grant.role > Role::None).count();
+    (rules > MOST_RULES).then(|| {
+        let (rules, limit) = (thousands(rules), thousands(MOST_RULES));
+        Problem::new(format!(
+            "this calendar would have {rules} rules, past Google's limit of {limit}"
+        ))
+        .hint("share with a group instead of its members")
+    })
+}
+
+fn rules_fit(policy: &Policy, entry: &Entry, found: &mut Diagnostics) {
+    let lines = entry.layers.iter().flat_map(|acl| acl.ranks()).flatten();
+    if lines.map(|line| line.members.len()).sum::<usize>() > MOST_RULES
+        && let Some(problem) = too_many_rules(&within_entry(&entry.layers, policy.today))
+    {
+        found.error(entry.span, problem);
+    }
+}
+
+/// A line that breaks a guardrail.
+pub struct Breach<'a> {
+    pub line: &'a Line,
+    member: &'a Named,
+    role: Role,
+}
+
+impl Breach<'_> {
+    pub fn problem(&self, rail: &Guardrail) -> Problem {
+        Problem::new(format!(
+            "{} may not be {}: the guardrail `{}` allows {} at most",
+            self.member.who, self.role, rail.name, rail.max_role
+        ))
+        .hint(format!("lower the role, or add an exception at {}", rail.source))
+    }
+}
+
+/// The lines among `layers` that break `rail`.
+pub fn breaches<'a>(
+    policy: &Policy,
+    rail: &Guardrail,
+    layers: impl IntoIterator<Item = &'a Arc<Acl>>,
+) -> Vec<Breach<'a>> {
+    let organisation = &policy.organisation;
+    let is_revoked =
+        |who: &Who| who.address().is_some_and(|a| organisation.revoked.contains_key(a));
+    let able = still_able_to_win(layers, policy.today).into_iter();
+    able.filter(|(_, m, role)| rail.forbids(&m.who, m.bare, *role, &organisation.domains))
+        .filter(|(_, member, _)| !is_revoked(&member.who))
+        .map(|(line, member, role)| Breach { line, member, role })
+        .collect()
+}
+
+/// Reports the breaches that are certain offline. The rest are found calendar by calendar.
+fn lines_obey_guardrails(policy: &Policy, found: &mut Diagnostics) {
+    for rail in policy.guardrails.iter().filter(|rail| !rail.allow_listed) {
+        let is_exempt = |name: &str| rail.except_calendars.iter().any(|glob| glob.matches(name));
+        let exempting: Vec<_> = policy
+            .entries
+            .iter()
+            .filter(|entry| entry.trusted_name && is_exempt(&entry.name))
+            .collect();
+        let exempting_selectors: Vec<_> =
+            exempting.iter().filter_map(|entry| entry.selector()).collect();
+        for entry in &policy.entries {
+            let mut names: Vec<&str> =
+                entry.trusted_name.then_some(&*entry.name).into_iter().collect();
+            let may_escape = match &entry.subject {
+                Subject::Id(id) => {
+                    names.push(id.as_str());
+                    exempting_selectors.iter().any(|selector| selector.may_cover(id))
+                }
+                Subject::Primary => !rail.except_calendars.is_empty(),
+                Subject::Select(selector) => {
+                    let may_be_an_id = |glob: &Glob| match glob.literal() {
+                        Some(text) => {
+                            CalendarId::parse(text).is_ok_and(|id| selector.may_cover(&id))
+                        }
+                        None => true,
+                    };
+                    rail.except_calendars.iter().any(may_be_an_id)
+                        || exempting.iter().any(|other| match &other.subject {
+                            Subject::Id(id) => selector.may_cover(id),
+                            Subject::Primary | Subject::Select(_) => true,
+                        })
+                }
+            };
+            if rail.reaches(&names) && !may_escape {
+                for breach in breaches(policy, rail, &entry.layers) {
+                    found.error(breach.line.span, breach.problem(rail));
+                }
+            }
+        }
+    }
+}
+
+fn note_dates(policy: &mut Policy, line: &Line) {
+    for form in &line.forms {
+        let Some(until) = form.until else { continue };
+        let who = match &line.team {
+            Some(team) => format!("team:{team}"),
+            None => line.members[0].who.to_string(),
+        };
+        let warning = match (until - policy.today).get_days() {
+            ..0 => Warning::new(
+                Code::LineEnded,
+                format!(
+                    "{who} as {} ended on {until}; delete the line once that is applied",
+                    form.role
+                ),
+            ),
+            days @ 0..=NOTICE_DAYS => {
+                let when = match days.unsigned_abs() as usize {
+                    0 => "today".to_owned(),
+                    days => format!("in {}", count(days, "day")),
+                };
+                Warning::new(
+                    Code::LineEnding,
+                    format!("{who} as {} ends {when}, on {until}", form.role),
+                )
+            }
+            _ => continue,
+        };
+        policy.warnings.push(warning.at(&line.source));
+    }
+}
+
+fn note_revoked(policy: &mut Policy) {
+    let revoked = &policy.organisation.revoked;
+    policy.mentions.retain(|Mention { who, source }| {
+        let Some((address, at)) = who.address().and_then(|a| revoked.get_key_value(a)) else {
+            return true;
+        };
+        let message = format!("{address} is revoked at {at}, so naming them here grants nothing");
+        policy.warnings.push(Warning::new(Code::RevokedNamed, message).at(source));
+        false
+    });
+}

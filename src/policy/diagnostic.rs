@@ -1,0 +1,134 @@
+//! Collects a policy's errors, each with its place.
+
+use std::cell::OnceCell;
+use std::collections::BTreeMap;
+use std::fmt;
+use std::ops::Range;
+
+use super::files::SourceFile;
+use crate::model::Source;
+use crate::support::problem::Problem;
+use crate::support::text::{count, is_unsafe};
+
+/// More errors than anyone reads; past this they are only counted.
+const MOST_KEPT: usize = 1000;
+
+/// A run of bytes in one of the policy's files.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Span {
+    pub file: usize,
+    pub start: u32,
+    pub end: u32,
+}
+
+/// An error with all that is needed to show it.
+#[derive(Debug)]
+pub struct Located {
+    pub path: String,
+    pub line: usize,
+    pub column: usize,
+    /// The line at fault, cut to a readable length, and the bytes of it to underline.
+    pub excerpt: Option<(String, Range<usize>)>,
+    pub problem: Problem,
+}
+
+/// Everything that is wrong with a policy.
+#[derive(Debug)]
+pub struct PolicyError {
+    pub errors: Vec<Located>,
+    /// How many more there were.
+    pub not_shown: usize,
+}
+
+impl fmt::Display for PolicyError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "the policy has {}", count(self.errors.len() + self.not_shown, "error"))?;
+        self.errors.iter().try_for_each(|Located { path, line, column, problem, .. }| {
+            write!(f, "\n{path}:{line}:{column}: {}", problem.in_full())
+        })
+    }
+}
+
+impl std::error::Error for PolicyError {}
+
+/// The errors found so far, and the means to turn a span into a line.
+pub struct Diagnostics<'a> {
+    pub files: &'a [SourceFile],
+    line_starts: Vec<OnceCell<Vec<u32>>>,
+    /// Keyed, so that a mistake behind a YAML alias is reported once however often it is used.
+    errors: BTreeMap<(Span, String), Problem>,
+    not_shown: usize,
+}
+
+impl<'a> Diagnostics<'a> {
+    pub fn new(files: &'a [SourceFile]) -> Self {
+        let line_starts = vec![OnceCell::new(); files.len()];
+        Self { files, line_starts, errors: BTreeMap::new(), not_shown: 0 }
+    }
+
+    pub fn error(&mut self, span: Span, problem: Problem) {
+        if self.is_full() {
+            self.not_shown += 1;
+        } else {
+            self.errors.entry((span, problem.message.clone())).or_insert(problem);
+        }
+    }
+
+    /// Whether further errors are only counted, so that finding a hint is wasted work.
+    pub fn is_full(&self) -> bool {
+        self.errors.len() >= MOST_KEPT
+    }
+
+    /// The zero-based line that holds the start of `span`, and that line's offset.
+    fn line_of(&self, span: Span) -> (usize, usize) {
+        let starts = self.line_starts[span.file].get_or_init(|| {
+            let breaks = self.files[span.file].text.match_indices('\n');
+            std::iter::once(0).chain(breaks.map(|(at, _)| at as u32 + 1)).collect()
+        });
+        let line = starts.partition_point(|start| *start <= span.start) - 1;
+        (line, starts[line] as usize)
+    }
+
+    pub fn source(&self, span: Span) -> Source {
+        Source { file: self.files[span.file].name.clone(), line: self.line_of(span).0 as u32 + 1 }
+    }
+
+    fn locate(&self, span: Span, problem: Problem) -> Located {
+        const MARGIN: usize = 120;
+        let file = &self.files[span.file];
+        let (line, line_start) = self.line_of(span);
+        let text = file.text[line_start..].split('\n').next().unwrap_or_default();
+        let offset = |at: u32| text.floor_char_boundary((at as usize).saturating_sub(line_start));
+        let start = offset(span.start);
+        let end = offset(span.end).clamp(start, text.floor_char_boundary(start + MARGIN));
+        let before = &text[text.floor_char_boundary(start.saturating_sub(MARGIN))..start];
+        let after = &text[end..text.floor_char_boundary(end + MARGIN)];
+        let [before, marked, after] = [before, &text[start..end], after].map(|part| {
+            part.replace(|c| c != '\t' && is_unsafe(c), "\u{fffd}").replace("##[", "#\u{fffd}[")
+        });
+        let underlined = before.len()..before.len() + marked.len();
+        Located {
+            path: file.path.clone(),
+            line: line + 1,
+            column: text[..start].chars().count() + 1,
+            excerpt: Some((format!("{before}{marked}{after}"), underlined)),
+            problem,
+        }
+    }
+
+    /// `Ok` only if there were no errors.
+    pub fn finish(mut self) -> Result<(), PolicyError> {
+        let unreadable = self.files.iter().filter_map(|file| {
+            let (line, problem) = file.unreadable.clone()?;
+            Some(Located { path: file.path.clone(), line, column: 1, excerpt: None, problem })
+        });
+        let found = std::mem::take(&mut self.errors).into_iter();
+        let located = found.map(|((span, _), problem)| self.locate(span, problem));
+        let errors: Vec<_> = unreadable.chain(located).collect();
+        if errors.is_empty() {
+            Ok(())
+        } else {
+            Err(PolicyError { errors, not_shown: self.not_shown })
+        }
+    }
+}

@@ -1,0 +1,300 @@
+//! Turns the YAML tree into typed values, noting every error instead of stopping at the first.
+
+use std::collections::HashMap;
+
+use serde_json::{Value as Json, json};
+
+use super::diagnostic::{Diagnostics, Span};
+use super::yaml::{Node, Value};
+use crate::support::problem::Problem;
+use crate::support::text::{did_you_mean, shorten};
+
+/// A type that a policy file can spell. The JSON Schema is built from the same impls.
+pub trait Read: Sized {
+    /// Whether a key may have nothing after it.
+    const MAY_BE_BLANK: bool = false;
+    /// The hint for when it may not.
+    const IF_BLANK: &str = "give it one, or delete the line";
+
+    /// `None` means that an error was reported.
+    fn read(node: &Node, reader: &mut Reader) -> Option<Self>;
+    fn schema() -> Json;
+}
+
+/// A value and its place.
+#[derive(Clone, Debug)]
+pub struct At<T> {
+    pub span: Span,
+    pub value: T,
+}
+
+/// One key of a record. It may be given and yet have no value, if that was in error.
+pub struct Field<T> {
+    pub key: Option<Span>,
+    pub value: Option<At<T>>,
+}
+
+impl<T> Default for Field<T> {
+    fn default() -> Self {
+        Self { key: None, value: None }
+    }
+}
+
+impl<T> Field<T> {
+    pub fn get(&self) -> Option<&T> {
+        self.value.as_ref().map(|at| &at.value)
+    }
+
+    pub fn into_value(self) -> Option<T> {
+        self.value.map(|at| at.value)
+    }
+}
+
+impl<T> Field<List<T>> {
+    pub fn items(&self) -> impl DoubleEndedIterator<Item = &At<T>> {
+        self.get().into_iter().flat_map(|list| &list.0)
+    }
+}
+
+impl<K, V> Field<Map<K, V>> {
+    pub fn items(&self) -> impl Iterator<Item = &Item<K, V>> {
+        self.get().into_iter().flat_map(|map| &map.0)
+    }
+
+    pub fn into_items(self) -> Vec<Item<K, V>> {
+        self.into_value().map(|map| map.0).unwrap_or_default()
+    }
+}
+
+/// A key and value of a YAML mapping, with `<<` merged in.
+pub struct Pair<'n, 'a> {
+    pub name: &'n str,
+    pub key: &'n Node<'a>,
+    pub value: &'n Node<'a>,
+    /// 0 if written here; higher for each mapping merged in, which loses to those before it.
+    pub layer: usize,
+}
+
+/// Reads the nodes of one file.
+pub struct Reader<'r, 'f> {
+    pub file: usize,
+    pub diagnostics: &'r mut Diagnostics<'f>,
+}
+
+impl Reader<'_, '_> {
+    pub fn span(&self, node: &Node) -> Span {
+        Span { file: self.file, start: node.start, end: node.end }
+    }
+
+    pub fn fail<T>(&mut self, node: &Node, problem: Problem) -> Option<T> {
+        self.diagnostics.error(self.span(node), problem);
+        None
+    }
+
+    pub fn expected<T>(&mut self, node: &Node, what: &str) -> Option<T> {
+        let (found, text) = match &node.value {
+            Value::Nothing => ("nothing".to_owned(), ""),
+            Value::Text(text) => (format!("`{}`", shorten(text, 60)), &**text),
+            Value::List(_) => ("a list".to_owned(), ""),
+            Value::Map(_) => ("keys and values".to_owned(), ""),
+        };
+        let first_key = match &node.value {
+            Value::Map(parts) => parts.first().map(|key| &key.value),
+            _ => None,
+        };
+        let hint = match first_key {
+            Some(Value::Text(key)) if ["user", "group", "domain", "team"].contains(&&**key) => {
+                format!("write no space after `{key}:`")
+            }
+            _ if text.contains(':') => "put a space after the `:` that ends a key".to_owned(),
+            _ if matches!(node.value, Value::List(_)) => "leave out the `-` or the brackets".into(),
+            _ => "check the indentation; `calacl schema` describes every key".to_owned(),
+        };
+        self.fail(node, Problem::new(format!("expected {what}, but found {found}")).hint(hint))
+    }
+
+    /// Parses a scalar with `parse`. `what` names it if the node is something else.
+    pub fn scalar<T>(
+        &mut self,
+        node: &Node,
+        what: &str,
+        parse: impl FnOnce(&str) -> Result<T, Problem>,
+    ) -> Option<T> {
+        let Value::Text(text) = &node.value else { return self.expected(node, what) };
+        match parse(text) {
+            Ok(value) => Some(value),
+            Err(problem)
+                if text.starts_with(['“', '‘', '„']) && !problem.in_full().contains("curly") =>
+            {
+                self.fail(node, problem.hint("it has curly quotes; use straight ones, or none"))
+            }
+            Err(problem) => self.fail(node, problem),
+        }
+    }
+
+    pub fn at<T: Read>(&mut self, node: &Node) -> Option<At<T>> {
+        T::read(node, self).map(|value| At { span: self.span(node), value })
+    }
+
+    /// The value of a pair, which must have one.
+    pub fn value_of<T: Read>(&mut self, pair: &Pair) -> Option<At<T>> {
+        if T::MAY_BE_BLANK || !matches!(pair.value.value, Value::Nothing) {
+            return self.at(pair.value);
+        }
+        let problem = Problem::new(format!("`{}` has no value", shorten(pair.name, 100)));
+        self.fail(pair.key, problem.hint(T::IF_BLANK))
+    }
+
+    pub fn pairs<'n, 'a>(&mut self, node: &'n Node<'a>) -> Option<Vec<Pair<'n, 'a>>> {
+        let mut pairs = Vec::new();
+        self.merge(node, &mut 0, &mut HashMap::new(), &mut pairs)?;
+        Some(pairs)
+    }
+
+    fn merge<'n, 'a>(
+        &mut self,
+        node: &'n Node<'a>,
+        next_layer: &mut usize,
+        seen: &mut HashMap<&'n str, (usize, &'n Node<'a>)>,
+        pairs: &mut Vec<Pair<'n, 'a>>,
+    ) -> Option<()> {
+        let Value::Map(parts) = &node.value else {
+            return self.expected(node, "`key: value` lines");
+        };
+        let layer = std::mem::replace(next_layer, *next_layer + 1);
+        let mut merged = Vec::new();
+        seen.reserve(parts.len() / 2);
+        for [key, value] in parts.as_chunks().0 {
+            let Value::Text(name) = &key.value else {
+                self.expected::<()>(key, "a key");
+                continue;
+            };
+            match (seen.insert(name, (layer, key)), &value.value) {
+                (Some((earlier, first)), _) if earlier == layer => {
+                    let first = self.diagnostics.source(self.span(first));
+                    let problem = Problem::new(format!("`{}` is given twice", shorten(name, 100)));
+                    self.fail::<()>(key, problem.hint(format!("keep this or the one at {first}")));
+                }
+                (_, Value::List(sources)) if name == "<<" => merged.extend(sources.iter()),
+                _ if name == "<<" => merged.push(value),
+                (Some(_), _) => {}
+                (None, _) => pairs.push(Pair { name, key, value, layer }),
+            }
+        }
+        for source in merged {
+            self.merge(source, next_layer, seen, pairs);
+        }
+        Some(())
+    }
+
+    pub fn unknown_key(&mut self, pair: &Pair, known: &[&str]) {
+        let connection = ["api_url", "credentials", "scopes", "sandbox", "concurrency", "timeout"];
+        let hint = if connection.contains(&pair.name) {
+            format!("a policy cannot set the connection; use `--{}`", pair.name.replace('_', "-"))
+        } else if known.contains(&"acl") && pair.name.contains(['@', ':']) {
+            "indent it under `acl:`".to_owned()
+        } else {
+            did_you_mean(pair.name, known.iter().copied())
+                .unwrap_or_else(|| format!("the keys here are {}", known.join(", ")))
+        };
+        let problem = Problem::new(format!("unknown key `{}`", shorten(pair.name, 100)));
+        self.fail::<()>(pair.key, problem.hint(hint));
+    }
+}
+
+/// A YAML list. One value alone counts as a list of one.
+pub struct List<T>(pub Vec<At<T>>);
+
+impl<T: Read> Read for List<T> {
+    const IF_BLANK: &str = "list its values, or write `[]` for none";
+
+    fn read(node: &Node, reader: &mut Reader) -> Option<Self> {
+        match &node.value {
+            Value::List(items) => Some(Self(items.iter().filter_map(|i| reader.at(i)).collect())),
+            _ => Some(Self(vec![reader.at(node)?])),
+        }
+    }
+
+    fn schema() -> Json {
+        json!({"type": ["array", "string"], "items": T::schema()})
+    }
+}
+
+/// A YAML mapping whose keys are the user's own.
+pub struct Map<K, V>(pub Vec<Item<K, V>>);
+
+/// One key of a [`Map`]. It stays when its value is in error, so that uses of it are not errors too.
+pub struct Item<K, V> {
+    pub key: At<K>,
+    pub value: Option<At<V>>,
+    pub layer: usize,
+}
+
+impl<K: Read, V: Read> Read for Map<K, V> {
+    const IF_BLANK: &str = "indent what belongs to it, or write `{}` if you mean nothing at all";
+
+    fn read(node: &Node, reader: &mut Reader) -> Option<Self> {
+        let items = reader.pairs(node)?.into_iter().filter_map(|pair| {
+            let (key, value) = (reader.at(pair.key), reader.value_of(&pair));
+            Some(Item { key: key?, value, layer: pair.layer })
+        });
+        Some(Self(items.collect()))
+    }
+
+    fn schema() -> Json {
+        json!({"type": "object", "additionalProperties": V::schema()})
+    }
+}
+
+/// Declares a mapping with fixed keys: the struct, its reader and its schema, from one list.
+macro_rules! record {
+    ($(
+        $(#[doc = $about:literal])+
+        struct $name:ident $(requires [$($required:ident),+])? {
+            $($(#[doc = $doc:literal])+ $field:ident: $type:ty,)+
+        }
+    )+) => {$(
+        $(#[doc = $about])+
+        #[derive(Default)]
+        pub struct $name {
+            $($(#[doc = $doc])+ pub $field: Field<$type>,)+
+        }
+
+        impl Read for $name {
+            fn read(node: &Node, reader: &mut Reader) -> Option<Self> {
+                let mut record = Self::default();
+                for pair in reader.pairs(node)? {
+                    $(if pair.name == stringify!($field).trim_start_matches("r#") {
+                        let key = Some(reader.span(pair.key));
+                        record.$field = Field { key, value: reader.value_of(&pair) };
+                        continue;
+                    })+
+                    reader.unknown_key(&pair, &[$(stringify!($field).trim_start_matches("r#")),+]);
+                }
+                $($(if record.$required.key.is_none() {
+                    let key = stringify!($required);
+                    let problem = Problem::new(format!("`{key}` is missing here"));
+                    reader.fail::<()>(node, problem.hint(format!("add `{key}: …`")));
+                })+)?
+                Some(record)
+            }
+
+            fn schema() -> serde_json::Value {
+                let mut properties = serde_json::Map::new();
+                $(
+                    let mut property = <$type>::schema();
+                    property["description"] = concat!($($doc),+).trim().into();
+                    properties.insert(stringify!($field).trim_start_matches("r#").into(), property);
+                )+
+                serde_json::json!({
+                    "type": "object",
+                    "description": concat!($($about),+).trim(),
+                    "properties": properties,
+                    $("required": [$(stringify!($required)),+],)?
+                    "additionalProperties": false,
+                })
+            }
+        }
+    )+};
+}
+pub(super) use record;

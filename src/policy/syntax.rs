@@ -1,0 +1,220 @@
+//! The keys of a policy file. The comments here are the descriptions in its JSON Schema.
+
+use jiff::civil::Date;
+use jiff::tz::TimeZone;
+use serde_json::{Value as Json, json};
+
+use super::precedence::Form;
+use super::read::{At, Field, List, Map, Read, Reader, record};
+use super::values::{IdOrPrimary, Name, Person, Text, Version, WhoOrTeam};
+use super::yaml::{Node, Value};
+use crate::model::{Audience, Domain, Glob, Pattern, Role, SelectKind, Subscribe, Unlisted};
+use crate::support::problem::Problem;
+
+pub type AclSyntax = Map<WhoOrTeam, Forms>;
+
+record! {
+    /// A calacl policy file: who may see and change which Google calendars.
+    struct FileSyntax {
+        /// The version of this format.
+        version: Version,
+        /// Settings for the whole policy. Root file only.
+        settings: Section<SettingsSyntax>,
+        /// Addresses that must have no rule on any calendar, whatever else names them.
+        /// Root file only.
+        revoked: Section<List<Person>>,
+        /// Caps on roles, by name. Root file only.
+        guardrails: Section<Map<Name, GuardrailSyntax>>,
+        /// Globs of files, each with the patterns of the calendar ids that those files may manage.
+        /// Root file only.
+        delegations: Section<Map<Name, List<Glob>>>,
+        /// Named lists of whos, used as `team:NAME`. Teams may contain teams.
+        teams: Section<Map<Name, List<WhoOrTeam>>>,
+        /// Named acls, which an entry takes with `use`.
+        templates: Section<Map<Name, AclSyntax>>,
+        /// The calendars to manage, by name.
+        calendars: Section<Map<Name, EntrySyntax>>,
+    }
+
+    /// Settings for the whole policy.
+    struct SettingsSyntax {
+        /// The organisation's domains. Everyone else is external; subdomains are not implied.
+        domains: List<Domain>,
+        /// The admin to act as by domain-wide delegation. Omit it to act as the credential itself.
+        act_as: Person,
+        /// Email people about new access. Default false.
+        notify: bool,
+        /// The time zone of `from` and `until`. Default UTC.
+        timezone: TimeZone,
+        /// Patterns of live rules that another system manages.
+        ignore: List<Pattern>,
+        /// Typed addresses, each with the address that Google stores for it.
+        aliases: Map<Person, Person>,
+        /// Learn aliases from the Directory, and warn of unknown or suspended people. Default false.
+        directory: bool,
+        /// The brakes: the most that one run may do.
+        limits: LimitsSyntax,
+    }
+
+    /// The brakes.
+    struct LimitsSyntax {
+        /// Removals and lowerings that no line asks for by name. Default 25.
+        removals: usize,
+        /// Inserts and raises. Default 700.
+        grants: usize,
+        /// Changes of data owner. Default 0.
+        transfers: usize,
+    }
+
+    /// A cap on the role of some people on some calendars.
+    struct GuardrailSyntax requires [who, max_role] {
+        /// Patterns of whos, or `external`, or `anyone`.
+        who: List<Audience>,
+        /// The highest role allowed.
+        max_role: Role,
+        /// Patterns of whos that are exempt.
+        except: List<Pattern>,
+        /// Patterns of the ids and entry names that it holds on. Default all.
+        calendars: List<Glob>,
+        /// Patterns of ids and entry names that are exempt.
+        except_calendars: List<Glob>,
+        /// Lower or remove live rules above the cap, instead of warning. Default false.
+        enforce: bool,
+        /// Exempt the policy's own lines, so that only unreviewed rules are capped. Default false.
+        allow_listed: bool,
+    }
+
+    /// One calendar, or with `select` many.
+    struct EntrySyntax {
+        /// The calendar's id, or `primary`. May be left out when the entry's name is the id.
+        id: IdOrPrimary,
+        /// Many calendars, in place of `id`.
+        select: SelectSyntax,
+        /// One line a rule. The key is an address, `user:…`, `group:…`, `domain:…`, `team:…` or
+        /// `public`; the value is a role.
+        acl: AclSyntax,
+        /// Templates to take. A later one wins over an earlier, and `acl` over them all.
+        r#use: List<Name>,
+        /// What becomes of live rules that the policy does not name. Shared and room calendars
+        /// default to `remove`; a person's calendar and a `select` must say.
+        unlisted: Unlisted,
+        /// Patterns of live rules to leave alone, added to those in the settings.
+        ignore: List<Pattern>,
+        /// Email people about new access to this calendar.
+        notify: bool,
+        /// The account to act as on this calendar.
+        act_as: Person,
+        /// The expected data owner of a shared calendar. A difference plans a transfer.
+        data_owner: Person,
+        /// Put the calendar in the lists of internal users who have access: `on_grant` when their
+        /// rule is inserted, `always` whenever it is missing.
+        subscribe: Subscribe,
+        /// Among selectors that match one calendar, the higher wins. Default 0.
+        priority: i64,
+    }
+
+    /// Many calendars.
+    struct SelectSyntax requires [kind] {
+        /// People's own calendars, rooms, the organisation's shared calendars, or all three.
+        kind: SelectKind,
+        /// With `users`: only this organisational unit and those below it, like `/Staff`.
+        org_unit: Name,
+        /// With `users`: only members of this group, nested groups included.
+        member_of: Person,
+        /// With `rooms`: only in the building with this id. `*` is a wildcard.
+        building: Glob,
+        /// With `rooms`: only those with this name. `*` is a wildcard.
+        name: Glob,
+        /// Patterns of calendar ids to leave out.
+        except: List<Glob>,
+    }
+
+    /// A role with dates or a reason.
+    struct FormSyntax requires [role] {
+        /// The role. `none` means that the rule must not exist.
+        role: Role,
+        /// The first day of access, as YYYY-MM-DD.
+        from: Date,
+        /// The last day of access, as YYYY-MM-DD.
+        until: Date,
+        /// Why, such as a ticket number. Plans and audits show it.
+        reason: Text,
+    }
+}
+
+/// The value of a top-level key. It may be blank, as when all below it is commented out.
+pub struct Section<T>(pub Field<T>);
+
+impl<T: Read> Read for Section<T> {
+    const MAY_BE_BLANK: bool = true;
+
+    fn read(node: &Node, reader: &mut Reader) -> Option<Self> {
+        let value = if matches!(node.value, Value::Nothing) { None } else { reader.at(node) };
+        Some(Self(Field { key: Some(reader.span(node)), value }))
+    }
+
+    fn schema() -> Json {
+        let mut schema = T::schema();
+        let mut types = schema["type"].as_array().cloned().unwrap_or(vec![schema["type"].clone()]);
+        types.push("null".into());
+        schema["type"] = types.into();
+        schema
+    }
+}
+
+impl<T> Field<Section<T>> {
+    /// The section's content, with the place of its key.
+    pub fn open(self) -> Field<T> {
+        Field { key: self.key, value: self.into_value().and_then(|section| section.0.value) }
+    }
+}
+
+/// The value of an acl line: a role, a long form, or a list of either.
+pub struct Forms(pub Vec<At<Form>>);
+
+impl Read for Forms {
+    fn read(node: &Node, reader: &mut Reader) -> Option<Self> {
+        if matches!(&node.value, Value::List(items) if items.is_empty()) {
+            return reader
+                .fail(node, Problem::new("this list is empty").hint("write a role, or `none`"));
+        }
+        List::read(node, reader).map(|list| Self(list.0))
+    }
+
+    fn schema() -> Json {
+        json!({
+            "description": "A role, `{role, from, until, reason}`, or a list of which the highest in force counts.",
+            "anyOf": [Form::schema(), {"type": "array", "items": Form::schema(), "minItems": 1}],
+        })
+    }
+}
+
+impl Read for Form {
+    fn read(node: &Node, reader: &mut Reader) -> Option<Self> {
+        if !matches!(node.value, Value::Map(_)) {
+            let role = Role::read(node, reader)?;
+            return Some(Self { role, from: None, until: None, reason: None });
+        }
+        let FormSyntax { role, from, until, reason } = FormSyntax::read(node, reader)?;
+        let (from, until) = (from.into_value(), until.into_value());
+        if from.zip(until).is_some_and(|(from, until)| from > until) {
+            let problem = Problem::new("`from` is after `until`, so this would never be in force");
+            return reader
+                .fail(node, problem.hint("they are the first and the last day of access"));
+        }
+        let reason = reason.into_value().map(|text| text.0);
+        Some(Self { role: role.into_value()?, from, until, reason })
+    }
+
+    fn schema() -> Json {
+        json!({"anyOf": [Role::schema(), FormSyntax::schema()]})
+    }
+}
+
+/// The JSON Schema of a policy file.
+pub fn schema() -> Json {
+    let mut schema = Section::<FileSyntax>::schema();
+    schema["$schema"] = "http://json-schema.org/draft-07/schema#".into();
+    schema["title"] = "calacl policy".into();
+    schema
+}

@@ -1,0 +1,223 @@
+//! The scalars of a policy file.
+
+use std::sync::Arc;
+
+use jiff::civil::Date;
+use jiff::tz::TimeZone;
+use serde_json::{Value as Json, json};
+
+use super::read::{Read, Reader};
+use super::yaml::Node;
+use crate::model::{
+    Address, Audience, CalendarId, Domain, Glob, Pattern, Role, SelectKind, Subscribe, Unlisted,
+    Who,
+};
+use crate::support::problem::Problem;
+use crate::support::text::{did_you_mean, shorten, trim};
+
+/// The name of an entry, a team, a template or a guardrail.
+pub type Name = Arc<str>;
+
+/// Free text.
+pub struct Text(pub Arc<str>);
+
+/// The format version of a policy file.
+pub struct Version;
+
+/// What an entry's `id` says.
+#[derive(Clone)]
+pub enum IdOrPrimary {
+    Id(CalendarId),
+    Primary,
+}
+
+/// A who as the policy wrote it.
+#[derive(Clone, Debug)]
+pub struct Named {
+    pub who: Who,
+    /// Written without a prefix, so it may be a user or a group.
+    pub bare: bool,
+}
+
+/// The key of an acl line, or a member of a team.
+pub enum WhoOrTeam {
+    Who(Named),
+    Team(Name),
+}
+
+/// An address that may carry a `user:` or `group:` prefix.
+pub struct Person(pub Address);
+
+macro_rules! scalars {
+    ($($type:ty, $what:literal, $schema:expr, $parse:expr;)+) => {$(
+        impl Read for $type {
+            fn read(node: &Node, reader: &mut Reader) -> Option<Self> {
+                reader.scalar(node, $what, $parse)
+            }
+
+            fn schema() -> Json {
+                $schema
+            }
+        }
+    )+};
+}
+
+const BOOLEANS: &[(&str, bool)] = &[("true", true), ("false", false)];
+const UNLISTED: &[(&str, Unlisted)] = &[("remove", Unlisted::Remove), ("keep", Unlisted::Keep)];
+const SUBSCRIBE: &[(&str, Subscribe)] =
+    &[("on_grant", Subscribe::OnGrant), ("always", Subscribe::Always)];
+const KINDS: &[(&str, SelectKind)] = &[
+    ("users", SelectKind::Users),
+    ("rooms", SelectKind::Rooms),
+    ("shared", SelectKind::Shared),
+    ("all", SelectKind::All),
+];
+
+scalars! {
+    bool, "`true` or `false`", json!({"type": "boolean"}), |text| word(text, BOOLEANS);
+    Unlisted, "`remove` or `keep`", words(UNLISTED), |text| word(text, UNLISTED);
+    Subscribe, "`on_grant` or `always`", words(SUBSCRIBE), |text| word(text, SUBSCRIBE);
+    SelectKind, "a kind of calendar", words(KINDS), |text| word(text, KINDS);
+    usize, "a number", json!({"type": "integer", "minimum": 0}), |text| number(text, "0 or more");
+    i64, "a number", json!({"type": "integer"}), |text| number(text, "such as 1 or -1");
+    Version, "a version", json!({"const": 1}), version;
+    Name, "a name", json!({"type": ["string", "number"]}), name;
+    Text, "text", json!({"type": ["string", "number"]}), |text| Ok(Text(text.trim().into()));
+    Role, "a role", roles(), Role::parse;
+    Date, "a date", json!({"type": "string", "pattern": r"^\d{4}-\d{2}-\d{2}$"}), parse_date;
+    TimeZone, "a time zone", string("Europe/Berlin"), time_zone;
+    Domain, "a domain", string("example.com"), Domain::parse;
+    Person, "an address", string("ana@example.com"), person;
+    IdOrPrimary, "a calendar id", string("primary"), parse_id;
+    WhoOrTeam, "a who", string("group:sre@example.com"), who_or_team;
+    Pattern, "a pattern", string("*@partner.test"), Pattern::parse;
+    Glob, "a pattern", json!({"type": ["string", "number"]}), glob;
+    Audience, "a pattern", json!({"type": "string", "examples": ["external", "anyone"]}), audience;
+}
+
+fn string(example: &str) -> Json {
+    json!({"type": "string", "examples": [example]})
+}
+
+fn words<T>(choices: &[(&str, T)]) -> Json {
+    json!({"enum": choices.iter().map(|(word, _)| word).collect::<Vec<_>>()})
+}
+
+/// Google's spellings for completion, and a pattern for the others that are accepted.
+fn roles() -> Json {
+    let names = Role::ALL.map(Role::as_str);
+    let loosely = |name: &&str| -> String {
+        let letter =
+            |c: char| format!("[{}{}][-_]?", c.to_ascii_uppercase(), c.to_ascii_lowercase());
+        name.chars().map(letter).collect()
+    };
+    let all: Vec<_> = names.iter().chain(&["freebusy", "read", "editor"]).map(loosely).collect();
+    json!({"anyOf": [{"enum": names}, {"type": "string", "pattern": format!("^({})$", all.join("|"))}]})
+}
+
+fn word<T: Copy>(text: &str, choices: &[(&str, T)]) -> Result<T, Problem> {
+    let found = choices.iter().find(|(word, _)| word.eq_ignore_ascii_case(trim(text)));
+    found.map(|(_, value)| *value).ok_or_else(|| {
+        let words = || choices.iter().map(|(word, _)| *word);
+        let all = || format!("write `{}`", words().collect::<Vec<_>>().join("` or `"));
+        Problem::new(format!("`{}` is not one of the choices here", shorten(text, 60)))
+            .hint(did_you_mean(text, words()).unwrap_or_else(all))
+    })
+}
+
+fn number<T: std::str::FromStr>(text: &str, which: &str) -> Result<T, Problem> {
+    trim(text).parse().map_err(|_| {
+        Problem::new(format!("`{}` is not a number that fits here", shorten(text, 60)))
+            .hint(format!("write a whole number, {which}"))
+    })
+}
+
+fn version(text: &str) -> Result<Version, Problem> {
+    if trim(text) == "1" {
+        return Ok(Version);
+    }
+    Err(Problem::new(format!("this calacl cannot read version `{}`", shorten(text, 20)))
+        .hint("write `version: 1`, or upgrade calacl"))
+}
+
+fn name(text: &str) -> Result<Name, Problem> {
+    match trim(text) {
+        "" => Err(Problem::new("this is empty").hint("write a name")),
+        name if name.len() > 500 => Err(Problem::new("this name is too long").hint("shorten it")),
+        name => Ok(name.into()),
+    }
+}
+
+/// Only the year-first form is safe: 03/04/2031 is March in one country and April in the next.
+pub fn parse_date(text: &str) -> Result<Date, Problem> {
+    let text = trim(text);
+    let is_iso = text.len() == 10 && text.split('-').map(str::len).eq([4, 2, 2]);
+    let hint = match text.parse() {
+        Ok(date) if is_iso => return Ok(date),
+        _ if is_iso => "the calendar has no such day; the order is YYYY-MM-DD",
+        _ if text.contains(['/', '.']) => {
+            "day and month would be ambiguous; write it as YYYY-MM-DD"
+        }
+        _ => "write it as YYYY-MM-DD, with no time of day",
+    };
+    Err(Problem::new(format!("`{}` is not a date", shorten(text, 60))).hint(hint))
+}
+
+fn time_zone(text: &str) -> Result<TimeZone, Problem> {
+    TimeZone::get(trim(text)).ok().filter(|zone| !zone.is_unknown()).ok_or_else(|| {
+        let known: Vec<_> = jiff::tz::db().available().map(|name| name.to_string()).collect();
+        Problem::new(format!("`{}` is not a time zone", shorten(text, 60))).hint(
+            did_you_mean(text, known.iter().map(String::as_str))
+                .unwrap_or_else(|| "write its IANA name, like `Europe/Berlin`".into()),
+        )
+    })
+}
+
+fn person(text: &str) -> Result<Person, Problem> {
+    match Who::parse(text) {
+        Ok(Who::User(address) | Who::Group(address)) => Ok(Person(address)),
+        Err(problem) if text.contains('@') => Err(problem),
+        _ => Address::parse(text).map(Person),
+    }
+}
+
+pub fn parse_id(text: &str) -> Result<IdOrPrimary, Problem> {
+    if trim(text).eq_ignore_ascii_case("primary") {
+        return Ok(IdOrPrimary::Primary);
+    }
+    CalendarId::parse(text).map(IdOrPrimary::Id)
+}
+
+fn who_or_team(text: &str) -> Result<WhoOrTeam, Problem> {
+    match trim(text).split_once(':') {
+        Some((prefix, team)) if prefix.eq_ignore_ascii_case("team") => {
+            name(team).map(WhoOrTeam::Team)
+        }
+        prefixed => Ok(WhoOrTeam::Who(Named { who: Who::parse(text)?, bare: prefixed.is_none() })),
+    }
+}
+
+fn glob(text: &str) -> Result<Glob, Problem> {
+    // An exception that quietly matches nothing would let a rule through where it must not go.
+    if trim(text).starts_with(['“', '‘', '„']) || (text.contains('@') && text.contains([',', '<']))
+    {
+        return Err(Problem::new(format!("`{}` is not a pattern", shorten(text, 100)))
+            .hint("write one id or name at a time, without brackets or curly quotes"));
+    }
+    name(text).map(|text| Glob::new(&text))
+}
+
+fn audience(text: &str) -> Result<Audience, Problem> {
+    match trim(text).to_ascii_lowercase().as_str() {
+        "anyone" => Ok(Audience::Anyone),
+        "external" => Ok(Audience::External),
+        word => {
+            Pattern::parse(text).map(Audience::Matching).map_err(|problem| {
+                match did_you_mean(word, ["anyone", "external"]) {
+                    Some(hint) => Problem::new(problem.message).hint(hint),
+                    None => problem,
+                }
+            })
+        }
+    }
+}
