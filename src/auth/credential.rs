@@ -1,0 +1,206 @@
+//! Finds and parses credentials. No error here quotes the file, which is all secrets.
+
+use std::env;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
+use secrecy::SecretString;
+use serde_json::Value;
+use url::Url;
+
+use super::jwt::SigningKey;
+use crate::model::Address;
+use crate::support::files::read_text;
+use crate::support::http::secure_url;
+use crate::support::problem::Problem;
+use crate::support::text::shorten;
+
+pub(super) const TOKEN_URL: &str = "https://oauth2.googleapis.com/token";
+const KINDS: &str =
+    "service_account, authorized_user, external_account or impersonated_service_account";
+
+/// A way to prove who we are.
+pub enum Credential {
+    Key {
+        account: Address,
+        client_id: Option<String>,
+        key: SigningKey,
+        token_url: Url,
+    },
+    User {
+        client_id: String,
+        secret: SecretString,
+        refresh: SecretString,
+        token_url: Url,
+        project: Option<String>,
+    },
+    /// Workload identity federation, without its impersonation step.
+    Federated(Value),
+    /// `source` acts as a service account, through IAM.
+    Impersonated {
+        source: Box<Self>,
+        account: Address,
+        iam_url: Url,
+        delegates: Value,
+    },
+    Token(SecretString),
+    Metadata(Url),
+    /// The built-in server's secret.
+    Sandbox(SecretString),
+}
+
+impl Credential {
+    /// The named file or `metadata`; else a ready token; else gcloud's default file.
+    pub fn find(named: Option<&Path>) -> Result<Self> {
+        let variable = |name| env::var(name).ok().filter(|value| !value.trim().is_empty());
+        let from_environment = variable("GOOGLE_APPLICATION_CREDENTIALS").map(PathBuf::from);
+        match named.or(from_environment.as_deref()) {
+            Some(word) if word == Path::new("metadata") => {
+                let host =
+                    variable("GCE_METADATA_HOST").unwrap_or("metadata.google.internal".into());
+                let url =
+                    format!("http://{host}/computeMetadata/v1/instance/service-accounts/default/");
+                let invalid = |_| {
+                    Problem::new("GCE_METADATA_HOST is not a host").hint("write HOST or HOST:PORT")
+                };
+                return Ok(Self::Metadata(Url::parse(&url).map_err(invalid)?));
+            }
+            Some(path) => return Self::from_file(path),
+            None => {}
+        }
+        if let Some(token) = variable("GOOGLE_OAUTH_ACCESS_TOKEN") {
+            let is_token = token.trim().bytes().all(|byte| byte.is_ascii_graphic());
+            anyhow::ensure!(
+                is_token,
+                "GOOGLE_OAUTH_ACCESS_TOKEN must hold the token and nothing else"
+            );
+            return Ok(Self::Token(token.trim().into()));
+        }
+        let home = if cfg!(windows) {
+            variable("APPDATA")
+        } else {
+            variable("HOME").map(|h| h + "/.config")
+        };
+        let gcloud = variable("CLOUDSDK_CONFIG").or(home.map(|home| home + "/gcloud"));
+        match gcloud.map(|folder| Path::new(&folder).join("application_default_credentials.json")) {
+            Some(path) if path.is_file() => Self::from_file(&path),
+            _ => bail!(
+                Problem::new("no Google credentials were found")
+                    .hint("pass `--credentials FILE`, or set GOOGLE_APPLICATION_CREDENTIALS")
+                    .hint("to try calacl without an account, run `calacl demo`")
+            ),
+        }
+    }
+
+    fn from_file(path: &Path) -> Result<Self> {
+        let typed = path.to_string_lossy();
+        if typed.contains(['{', '\n']) || typed.starts_with("ya29.") || typed.len() > 1000 {
+            bail!(
+                Problem::new(
+                    "the credentials setting holds a secret instead of the name of a file"
+                )
+                .hint("save it to a file, and give that file's path")
+            );
+        }
+        let json = serde_json::from_str(&read_text(path, "credentials file")?).map_err(|error| {
+            format!("it is not JSON (line {}, column {})", error.line(), error.column())
+        });
+        json.and_then(|json| Self::parse(&json)).map_err(|why| {
+            Problem::new(format!("cannot use the credentials file {}: {why}", path.display()))
+                .hint(format!("it must be the JSON that Google wrote, of type {KINDS}"))
+                .into()
+        })
+    }
+
+    fn parse(json: &Value) -> Result<Self, String> {
+        let optional = |key: &str| json[key].as_str().map(str::to_owned);
+        let text = |key: &str| optional(key).ok_or_else(|| format!("it has no `{key}`"));
+        let url = |key: &str, default: Option<&str>| {
+            let text = text(key).or_else(|missing| default.map(str::to_owned).ok_or(missing))?;
+            secure_url(&text).map_err(|problem| format!("`{key}`: {problem}"))
+        };
+        let impersonating = |source| -> Result<Self, String> {
+            let iam_url = url("service_account_impersonation_url", None)?;
+            let last = iam_url.path().rsplit('/').next().and_then(|last| last.split(':').next());
+            let account = percent_encoding::percent_decode_str(last.unwrap_or_default());
+            let account = Address::parse(&account.decode_utf8_lossy())
+                .map_err(|_| "`service_account_impersonation_url` names no service account")?;
+            let delegates = json["delegates"].clone();
+            Ok(Self::Impersonated { source: Box::new(source), account, iam_url, delegates })
+        };
+        if json.get("installed").or(json.get("web")).is_some() {
+            return Err("it describes an OAuth client, and signs nobody in".into());
+        }
+        match text("type")?.as_str() {
+            "service_account" => Ok(Self::Key {
+                account: Address::fold(&text("client_email")?),
+                client_id: optional("client_id"),
+                key: SigningKey::from_pem(&text("private_key")?, optional("private_key_id"))
+                    .ok_or(
+                        "its private key is damaged, or is not an RSA key of 2,048 bits or more",
+                    )?,
+                token_url: url("token_uri", Some(TOKEN_URL))?,
+            }),
+            "authorized_user" => Ok(Self::User {
+                client_id: text("client_id")?,
+                secret: text("client_secret")?.into(),
+                refresh: text("refresh_token")?.into(),
+                token_url: url("token_uri", Some(TOKEN_URL))?,
+                project: optional("quota_project_id"),
+            }),
+            "external_account" => {
+                url("token_url", None)?;
+                let mut config = json.clone();
+                let step = config
+                    .as_object_mut()
+                    .and_then(|c| c.remove("service_account_impersonation_url"));
+                let federated = Self::Federated(config);
+                if step.is_some_and(|url| !url.is_null()) {
+                    impersonating(federated)
+                } else {
+                    Ok(federated)
+                }
+            }
+            "impersonated_service_account" => {
+                let source = Self::parse(&json["source_credentials"]);
+                impersonating(source.map_err(|why| format!("in `source_credentials`, {why}"))?)
+            }
+            other => Err(format!("its type is `{}`", shorten(other, 40))),
+        }
+    }
+
+    /// The service account's address, where the credential says it.
+    pub fn account(&self) -> Option<&Address> {
+        match self {
+            Self::Key { account, .. } | Self::Impersonated { account, .. } => Some(account),
+            _ => None,
+        }
+    }
+
+    /// Whether it can act as other people, given domain-wide delegation.
+    pub fn can_delegate(&self) -> bool {
+        !matches!(self, Self::User { .. } | Self::Federated(_) | Self::Token(_))
+    }
+
+    /// The project that a person's calls are billed to.
+    pub fn quota_project(&self) -> Option<&str> {
+        match self {
+            Self::User { project, .. } => project.as_deref(),
+            _ => None,
+        }
+    }
+
+    pub fn describe(&self) -> String {
+        match self {
+            Self::Key { account, .. } => format!("a key of the service account {account}"),
+            Self::User { .. } => "a user's refresh token".into(),
+            Self::Federated(_) => "workload identity federation".into(),
+            Self::Impersonated { source, account, .. } => {
+                format!("the service account {account}, through {}", source.describe())
+            }
+            Self::Token(_) => "the token in GOOGLE_OAUTH_ACCESS_TOKEN".into(),
+            Self::Metadata(_) => "the metadata server".into(),
+            Self::Sandbox(_) => "the sandbox".into(),
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! OAuth scopes. They do not nest, and a delegation must name each one to the letter.
+
+/// One thing that a token may do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Scope {
+    ReadAcls,
+    WriteAcls,
+    ReadCalendars,
+    /// Can also delete calendars, so it is asked for only to make a transfer.
+    WriteCalendars,
+    ReadLists,
+    WriteLists,
+    ReadUsers,
+    ReadMembers,
+    ReadRooms,
+}
+
+/// Which Calendar scopes to ask for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum Breadth {
+    /// The least that each call needs
+    #[default]
+    Narrow,
+    /// Only https://www.googleapis.com/auth/calendar, for delegations already set up that way
+    Full,
+}
+
+macro_rules! scope {
+    ($name:literal) => {
+        concat!("https://www.googleapis.com/auth/", $name)
+    };
+}
+
+/// What a base identity needs in order to call IAM.
+pub const CLOUD_PLATFORM: &str = scope!("cloud-platform");
+
+impl Scope {
+    pub fn is_directory(self) -> bool {
+        matches!(self, Self::ReadUsers | Self::ReadMembers | Self::ReadRooms)
+    }
+
+    pub fn url(self, breadth: Breadth) -> &'static str {
+        match self {
+            Self::ReadUsers => scope!("admin.directory.user.readonly"),
+            Self::ReadMembers => scope!("admin.directory.group.member.readonly"),
+            Self::ReadRooms => scope!("admin.directory.resource.calendar.readonly"),
+            _ if breadth == Breadth::Full => scope!("calendar"),
+            Self::ReadAcls => scope!("calendar.acls.readonly"),
+            Self::WriteAcls => scope!("calendar.acls"),
+            Self::ReadCalendars => scope!("calendar.calendars.readonly"),
+            Self::WriteCalendars => scope!("calendar.calendars"),
+            Self::ReadLists => scope!("calendar.calendarlist.readonly"),
+            Self::WriteLists => scope!("calendar.calendarlist"),
+        }
+    }
+
+    /// The scopes as the Admin console takes them: once each, with commas between.
+    pub fn list(scopes: impl IntoIterator<Item = Self>, breadth: Breadth) -> String {
+        let mut urls: Vec<_> = scopes.into_iter().map(|scope| scope.url(breadth)).collect();
+        urls.sort_unstable();
+        urls.dedup();
+        urls.join(",")
+    }
+}

@@ -1,0 +1,227 @@
+//! Keeps calls under Google's per-minute quotas, and slows a user whom Google has refused.
+//!
+//! Each quota is a sliding window of the last minute's cost. Even pacing would slow a small run
+//! for nothing, and a burst plus a refill can overrun Google's fixed window.
+
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::sync::Mutex;
+use std::time::Duration;
+
+use backon::ExponentialBackoff;
+use tokio::time::Instant;
+
+use super::patience::backoff;
+use crate::model::Actor;
+use crate::support::lock;
+
+/// A minute, and a second for calls that reach Google later than they left.
+const WINDOW: Duration = Duration::from_secs(61);
+/// The gap between a refused user's calls. Each success shrinks it, until it is gone.
+const FIRST_GAP: Duration = Duration::from_millis(100);
+const LEAST_GAP: Duration = Duration::from_millis(1);
+
+/// One quota: the project's, or one user's.
+#[derive(Default)]
+struct Lane {
+    spending: VecDeque<(Instant, u32)>,
+    spent: u32,
+    slowed: Option<Box<Slowed>>,
+}
+
+struct Slowed {
+    refused_at: Instant,
+    /// When the refusals began, if nothing has succeeded since.
+    refused_since: Option<Instant>,
+    next_call: Instant,
+    gap: Duration,
+    pauses: ExponentialBackoff,
+}
+
+impl Lane {
+    /// When a call of this cost may go.
+    fn opens(&mut self, now: Instant, cost: u32, quota: u32) -> Instant {
+        while let Some((_, cost)) = self.spending.pop_front_if(|(at, _)| *at + WINDOW <= now) {
+            self.spent -= cost;
+        }
+        let is_full = self.spent.saturating_add(cost) > quota;
+        let window = self.spending.front().filter(|_| is_full).map_or(now, |(at, _)| *at + WINDOW);
+        self.slowed.as_ref().map_or(window, |slowed| window.max(slowed.next_call))
+    }
+
+    fn charge(&mut self, now: Instant, cost: u32) {
+        self.spending.push_back((now, cost));
+        self.spent += cost;
+        if let Some(slowed) = &mut self.slowed {
+            slowed.next_call = now + slowed.gap;
+        }
+    }
+
+    /// Gives the pause, unless the call left before the last one began and so is old news.
+    fn refuse(&mut self, sent: Instant, at_least: Duration, at_most: Duration) -> Option<Duration> {
+        let now = Instant::now();
+        let is_news = self.slowed.as_ref().is_none_or(|slowed| sent >= slowed.refused_at);
+        let slowed = self.slowed.get_or_insert_with(|| {
+            Box::new(Slowed {
+                refused_at: now,
+                refused_since: None,
+                next_call: now,
+                gap: FIRST_GAP,
+                pauses: backoff(),
+            })
+        });
+        slowed.next_call = slowed.next_call.max(now + at_least);
+        if !is_news {
+            return None;
+        }
+        let pause = slowed.pauses.next().unwrap_or(at_most).min(at_most).max(at_least);
+        slowed.refused_since.get_or_insert(now);
+        (slowed.refused_at, slowed.gap) = (now, FIRST_GAP);
+        slowed.next_call = slowed.next_call.max(now + pause);
+        Some(pause)
+    }
+
+    fn succeed(&mut self, sent: Instant) {
+        let Some(slowed) = self.slowed.as_mut().filter(|slowed| sent >= slowed.refused_at) else {
+            return;
+        };
+        (slowed.refused_since, slowed.pauses) = (None, backoff());
+        slowed.gap = slowed.gap.mul_f32(0.9);
+        if slowed.gap < LEAST_GAP {
+            self.slowed = None;
+        }
+    }
+
+    /// Whether the lane is paused and will have been refused for longer than `patience`.
+    fn is_hopeless(&self, now: Instant, patience: Duration) -> bool {
+        self.slowed.as_ref().is_some_and(|slowed| {
+            let waited = |since| slowed.next_call.duration_since(since);
+            slowed.next_call > now
+                && slowed
+                    .refused_since
+                    .is_some_and(|since| waited(since) > patience + 2 * FIRST_GAP)
+        })
+    }
+}
+
+#[derive(Default)]
+struct Lanes {
+    project: Lane,
+    users: HashMap<Actor, Lane>,
+    /// Users who wait on their own quota, and until when.
+    stalled: HashMap<Actor, Instant>,
+}
+
+/// The quotas of one API.
+pub struct Pace {
+    project_quota: u32,
+    user_quota: u32,
+    lanes: Mutex<Lanes>,
+}
+
+/// What a call may do now.
+pub enum Turn {
+    Go(Instant),
+    WaitUntil(Instant),
+    /// Google has refused this user for longer than anyone is willing to wait.
+    GiveUp,
+}
+
+impl Pace {
+    pub fn new(project_quota: u32, user_quota: u32) -> Self {
+        Self { project_quota, user_quota, lanes: Mutex::default() }
+    }
+
+    /// Charges the call if it may go.
+    pub fn turn(&self, actor: &Actor, cost: u32, patience: Duration) -> Turn {
+        let Lanes { project, users, stalled } = &mut *lock(&self.lanes);
+        let now = Instant::now();
+        let user = users.entry(actor.clone()).or_default();
+        if user.is_hopeless(now, patience) || project.is_hopeless(now, patience) {
+            return Turn::GiveUp;
+        }
+        let user_opens = user.opens(now, cost, self.user_quota);
+        if user_opens > now {
+            stalled.insert(actor.clone(), user_opens);
+        }
+        let opens = user_opens.max(project.opens(now, cost, self.project_quota));
+        if opens > now {
+            return Turn::WaitUntil(opens);
+        }
+        user.charge(now, cost);
+        project.charge(now, cost);
+        Turn::Go(now)
+    }
+
+    /// Pauses the user's calls, or with `whole_project` everyone's. Gives the pause if it is new.
+    pub fn refused(
+        &self,
+        actor: &Actor,
+        sent: Instant,
+        whole_project: bool,
+        pause: std::ops::Range<Duration>,
+    ) -> Option<Duration> {
+        let Lanes { project, users, .. } = &mut *lock(&self.lanes);
+        let lane = if whole_project { project } else { users.entry(actor.clone()).or_default() };
+        lane.refuse(sent, pause.start, pause.end)
+    }
+
+    pub fn succeeded(&self, actor: &Actor, sent: Instant) {
+        let Lanes { project, users, .. } = &mut *lock(&self.lanes);
+        users.get_mut(actor).into_iter().chain([project]).for_each(|lane| lane.succeed(sent));
+    }
+
+    /// The users whose calls are waiting on their own quota.
+    pub fn stalled(&self) -> HashSet<Actor> {
+        let stalled = &mut lock(&self.lanes).stalled;
+        let now = Instant::now();
+        stalled.retain(|_, until| *until > now);
+        stalled.keys().cloned().collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Address;
+
+    const PATIENCE: Duration = Duration::from_secs(180);
+
+    fn user(number: usize) -> Actor {
+        Some(Address::fold(&format!("u{number}@example.com")))
+    }
+
+    async fn go(pace: &Pace, actor: &Actor, cost: u32) -> Instant {
+        loop {
+            match pace.turn(actor, cost, PATIENCE) {
+                Turn::Go(at) => return at,
+                Turn::WaitUntil(at) => tokio::time::sleep_until(at).await,
+                Turn::GiveUp => panic!("gave up"),
+            }
+        }
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_minutes_quota_goes_at_once_and_no_minute_ever_holds_more() {
+        let (pace, began) = (Pace::new(90, 30), Instant::now());
+        let mut times = Vec::new();
+        for call in 0..200 {
+            times.push(go(&pace, &user(call % 4), 3).await);
+        }
+        assert_eq!(times[29], began);
+        assert!(times.windows(31).all(|calls| calls[30] - calls[0] > Duration::from_secs(60)));
+        assert!(times[199] - began <= 6 * WINDOW + Duration::from_secs(1));
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_refusal_slows_one_user_until_calls_succeed() {
+        let (pace, began) = (Pace::new(10_000, 600), Instant::now());
+        pace.refused(&user(0), began, false, Duration::from_secs(5)..PATIENCE);
+        assert_eq!(go(&pace, &user(1), 1).await, began);
+        assert!(go(&pace, &user(0), 1).await >= began + Duration::from_secs(5));
+        for _ in 0..50 {
+            pace.succeeded(&user(0), go(&pace, &user(0), 1).await);
+        }
+        assert_eq!(go(&pace, &user(0), 1).await, go(&pace, &user(0), 1).await);
+        assert!(began.elapsed() < Duration::from_secs(7));
+    }
+}

@@ -1,0 +1,249 @@
+//! Everything that only looks at Calendar.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use reqwest::Method;
+use serde::de::{DeserializeOwned, IgnoredAny};
+use serde_json::{Value, json};
+use tokio::sync::OnceCell;
+
+use super::transport::{Call, Transport};
+use super::wire::{AclRule, CalendarInfo, Page};
+use super::{ApiError, Connection, Fault, Patience, Tuning};
+use crate::auth::{Credential, Scope};
+use crate::model::{Actor, Address, CalendarId, LiveRole, Rule};
+use crate::support::lock;
+use crate::support::problem::Problem;
+use crate::support::stop::Stop;
+
+/// A client that cannot change a calendar.
+pub struct Reader {
+    pub(super) transport: Transport,
+    /// A writer's reads share its token, which halves the token requests.
+    acl_scope: Scope,
+    identity: OnceCell<Address>,
+}
+
+/// What is needed to stop a notification channel, and when it stops by itself.
+#[derive(Clone, Debug)]
+pub struct OpenedChannel {
+    pub resource_id: Arc<str>,
+    pub ends: Option<Timestamp>,
+}
+
+impl Reader {
+    /// Asks for read-only scopes.
+    pub fn new(connection: Connection) -> Self {
+        Self::with_scope(connection, Scope::ReadAcls)
+    }
+
+    pub(super) fn with_scope(connection: Connection, acl_scope: Scope) -> Self {
+        let reader =
+            Self { transport: Transport::new(connection), acl_scope, identity: OnceCell::new() };
+        reader.expect_scopes([acl_scope]);
+        reader
+    }
+
+    pub fn credential(&self) -> &Credential {
+        self.transport.tokens.credential()
+    }
+
+    pub fn is_sandbox(&self) -> bool {
+        matches!(self.credential(), Credential::Sandbox(_))
+    }
+
+    pub fn tuning(&self) -> &Tuning {
+        &self.transport.tuning
+    }
+
+    pub fn stop(&self) -> &Stop {
+        &self.transport.stop
+    }
+
+    pub fn can_write(&self) -> bool {
+        self.acl_scope == Scope::WriteAcls
+    }
+
+    /// Names scopes that may be needed later, so that a set-up error can list them all at once.
+    pub fn expect_scopes(&self, scopes: impl IntoIterator<Item = Scope>) {
+        lock(&self.transport.scopes).extend(scopes);
+    }
+
+    /// Checks that a token can be had.
+    pub async fn try_token(&self, actor: &Actor, scope: Scope) -> Result<(), ApiError> {
+        self.transport.try_token(actor, scope).await
+    }
+
+    pub fn patience(&self) -> Patience {
+        Patience::new(self.tuning().retry_for)
+    }
+
+    /// Waits before a write is tried again, or gives up.
+    pub async fn back_off(
+        &self,
+        patience: &mut Patience,
+        error: &ApiError,
+    ) -> Result<(), ApiError> {
+        let why = &error.problem.message;
+        let wait =
+            patience.next_wait(error.retry_after).ok_or_else(|| self.transport.gave_up(why))?;
+        self.transport.wait(why, wait).await
+    }
+
+    /// Sends a call, unless the credential cannot act as its actor and would act as itself.
+    pub(super) async fn send<T: DeserializeOwned>(&self, call: &Call<'_>) -> Result<T, ApiError> {
+        if let Some(actor) = call.actor.as_ref().filter(|_| !self.credential().can_delegate()) {
+            let own = self.own_address().await?;
+            if own != *actor {
+                let credential = self.credential().describe();
+                let problem = Problem::new(format!(
+                    "{credential} is {own} and cannot act as {actor}"
+                ))
+                .hint("use a service account with domain-wide delegation, or leave out `act_as`");
+                return Err(ApiError::new(Fault::Setup, problem));
+            }
+        }
+        self.transport.send(call).await
+    }
+
+    /// Every page of a listing, or an error: never a part of it.
+    pub(super) async fn pages<T: DeserializeOwned>(
+        &self,
+        first: Call<'_>,
+    ) -> Result<Vec<T>, ApiError> {
+        let mut page: Page<T> = self.send(&first).await?;
+        let (mut items, mut tokens) = (page.items, HashSet::new());
+        while let Some(token) = page.next_page_token.filter(|token| !token.is_empty()) {
+            if !tokens.insert(token.clone()) {
+                return Err(ApiError::new(
+                    Fault::Refused,
+                    Problem::new("the listing's pages run in a circle"),
+                ));
+            }
+            page = self.send(&first.clone().with("pageToken", token)).await?;
+            items.append(&mut page.items);
+        }
+        Ok(items)
+    }
+
+    /// The address that the credential acts as by itself.
+    pub async fn own_address(&self) -> Result<Address, ApiError> {
+        if let Some(account) = self.credential().account() {
+            return Ok(account.clone());
+        }
+        let ask = async || {
+            let call =
+                Call::new(Method::GET, &None, Scope::ReadCalendars, &["calendars", "primary"]);
+            Ok(self.transport.send::<CalendarInfo>(&call).await?.id.address())
+        };
+        self.identity.get_or_try_init(ask).await.cloned()
+    }
+
+    /// The address behind an actor.
+    pub async fn address_of(&self, actor: &Actor) -> Result<Address, ApiError> {
+        match actor {
+            Some(address) => Ok(address.clone()),
+            None => self.own_address().await,
+        }
+    }
+
+    /// Every row of a calendar's ACL, deleted ones too if Google lists them.
+    pub async fn rows(&self, actor: &Actor, calendar: &CalendarId) -> Result<Vec<Rule>, ApiError> {
+        let path = ["calendars", calendar.as_str(), "acl"];
+        let call = Call::new(Method::GET, actor, self.acl_scope, &path).with("maxResults", 250);
+        Ok(self.pages::<AclRule>(call).await?.into_iter().map(Rule::from).collect())
+    }
+
+    /// A calendar's live rules.
+    pub async fn rules(&self, actor: &Actor, calendar: &CalendarId) -> Result<Vec<Rule>, ApiError> {
+        let mut rules = self.rows(actor, calendar).await?;
+        // A rule that is edited during the listing can be on two pages; the later is the newer.
+        rules.reverse();
+        rules.sort_by(|a, b| a.who.cmp(&b.who));
+        rules.dedup_by(|a, b| a.who == b.who && a.id() == b.id());
+        rules.retain(|rule| rule.role != LiveRole::ABSENT);
+        rules.shrink_to_fit();
+        Ok(rules)
+    }
+
+    /// One rule. A deleted one may come back with the role `none`, or not be found.
+    pub async fn rule(
+        &self,
+        actor: &Actor,
+        calendar: &CalendarId,
+        id: &str,
+    ) -> Result<Rule, ApiError> {
+        let path = ["calendars", calendar.as_str(), "acl", id];
+        self.send::<AclRule>(&Call::new(Method::GET, actor, self.acl_scope, &path))
+            .await
+            .map(Rule::from)
+    }
+
+    /// A calendar's title and data owner.
+    pub async fn calendar(&self, actor: &Actor, id: &CalendarId) -> Result<CalendarInfo, ApiError> {
+        self.send(&Call::new(Method::GET, actor, Scope::ReadCalendars, &["calendars", id.as_str()]))
+            .await
+    }
+
+    /// The calendars in a user's list, hidden ones too.
+    pub async fn calendar_list(
+        &self,
+        user: &Address,
+        owned_only: bool,
+    ) -> Result<Vec<CalendarInfo>, ApiError> {
+        let actor = Some(user.clone());
+        let call =
+            Call::new(Method::GET, &actor, Scope::ReadLists, &["users", "me", "calendarList"])
+                .with("maxResults", 250)
+                .with("showHidden", true)
+                .with("fields", "items(id,summary,dataOwner),nextPageToken");
+        self.pages(if owned_only { call.with("minAccessRole", "owner") } else { call }).await
+    }
+
+    pub async fn is_subscribed(
+        &self,
+        user: &Address,
+        calendar: &CalendarId,
+    ) -> Result<bool, ApiError> {
+        let (actor, path) =
+            (Some(user.clone()), ["users", "me", "calendarList", calendar.as_str()]);
+        match self.send::<Value>(&Call::new(Method::GET, &actor, Scope::ReadLists, &path)).await {
+            Ok(entry) => Ok(entry["deleted"] != true),
+            Err(error) if error.fault == Fault::NotFound => Ok(false),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Asks Google to call `address` with `token` whenever the calendar's ACL changes.
+    pub async fn open_channel(
+        &self,
+        actor: &Actor,
+        calendar: &CalendarId,
+        [id, token, address]: [&str; 3],
+    ) -> Result<OpenedChannel, ApiError> {
+        let path = ["calendars", calendar.as_str(), "acl", "watch"];
+        let body = Some(json!({"id": id, "type": "web_hook", "address": address, "token": token}));
+        let answer: Value = self
+            .send(&Call { body, ..Call::new(Method::POST, actor, self.acl_scope, &path) })
+            .await?;
+        let ends = &answer["expiration"];
+        let ends = ends.as_str().and_then(|text| text.parse().ok()).or(ends.as_i64());
+        Ok(OpenedChannel {
+            resource_id: answer["resourceId"].as_str().unwrap_or_default().into(),
+            ends: ends.and_then(|milliseconds| Timestamp::from_millisecond(milliseconds).ok()),
+        })
+    }
+
+    pub async fn stop_channel(
+        &self,
+        actor: &Actor,
+        id: &str,
+        channel: &OpenedChannel,
+    ) -> Result<(), ApiError> {
+        let body = Some(json!({"id": id, "resourceId": channel.resource_id}));
+        let call = Call::new(Method::POST, actor, self.acl_scope, &["channels", "stop"]);
+        self.send::<IgnoredAny>(&Call { body, is_write: false, ..call }).await.map(drop)
+    }
+}
