@@ -6,4 +6,5 @@ mod google;
 mod model;
 mod plan;
 mod policy;
+mod sandbox;
 mod support;
