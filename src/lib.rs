@@ -1,9 +1,26 @@
 //! Keeps Google Calendar sharing equal to YAML files in git.
-#![allow(dead_code, unused_imports)]
+//!
+//! The library is the pipeline of the `calacl` program and no more: connect to a [`Workspace`],
+//! make a [`Plan`] from a policy, and apply it, with the same brakes and journal.
+//!
+//! ```no_run
+//! # async fn example() -> anyhow::Result<()> {
+//! let workspace = calacl::Workspace::google("key.json");
+//! let plan = workspace.plan("policies").await?;
+//! print!("{plan}");
+//! if !plan.is_empty() {
+//!     let report = workspace.apply(plan, "run.jsonl").await?;
+//!     assert!(report.is_complete());
+//! }
+//! # Ok(())
+//! # }
+//! ```
 
+mod api;
 mod apply;
 mod audit;
 mod auth;
+mod cli;
 mod doctor;
 mod google;
 mod import;
@@ -14,5 +31,11 @@ mod policy;
 mod render;
 mod run;
 mod sandbox;
+mod scaffold;
 mod support;
 mod watch;
+
+pub use api::{Plan, Report, Workspace};
+#[doc(hidden)]
+pub use cli::main;
+pub use plan::Summary;

@@ -1,0 +1,21 @@
+use anyhow::Result;
+use clap::CommandFactory;
+use clap_complete::Shell;
+
+use super::{Cli, Exit, output};
+
+/// Print the script that makes a shell complete calacl's commands and flags
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  calacl completions bash > ~/.local/share/bash-completion/completions/calacl"
+)]
+pub struct Args {
+    /// The shell to write it for
+    shell: Shell,
+}
+
+pub fn run(args: &Args) -> Result<Exit> {
+    let mut script = Vec::new();
+    clap_complete::generate(args.shell, &mut Cli::command(), "calacl", &mut script);
+    output::print(&String::from_utf8(script)?).map(|()| Exit::Done)
+}

@@ -1,0 +1,145 @@
+//! The flags that say how to reach Google, or a sandbox instead.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use clap::value_parser;
+
+use super::flags::{duration, positive_duration};
+use super::progress::Progress;
+use super::{Globals, output};
+use crate::auth::{Breadth, Credential};
+use crate::google::{Connection, Reader, Tuning, Writer};
+use crate::render::style::{CYAN, paint};
+use crate::sandbox::Sandbox;
+use crate::support::events::Event;
+use crate::support::http::secure_url;
+use crate::support::stop::Stop;
+
+#[derive(clap::Args, Default)]
+#[command(next_help_heading = "Connection")]
+pub struct ConnectionFlags {
+    /// A credentials file, or `metadata` for the GCE metadata server [env: GOOGLE_APPLICATION_CREDENTIALS]
+    ///
+    /// With neither, GOOGLE_OAUTH_ACCESS_TOKEN is used, and last gcloud's default file.
+    #[arg(long, value_name = "FILE")]
+    credentials: Option<PathBuf>,
+    /// Use a built-in server whose state is FILE, instead of Google
+    #[arg(long, value_name = "FILE")]
+    sandbox: Option<PathBuf>,
+    /// Which Calendar scopes to ask for [default: narrow]
+    #[arg(long, env = "CALACL_SCOPES", value_name = "WHICH")]
+    scopes: Option<Breadth>,
+    /// Replaces the scheme and host of Calendar, Directory and IAM. Plain http only to loopback
+    #[arg(long, env = "CALACL_API_URL", value_name = "URL")]
+    api_url: Option<String>,
+    /// Calendars in flight [default: 100]
+    #[arg(long, env = "CALACL_CONCURRENCY", value_name = "N", value_parser = value_parser!(u16).range(1..))]
+    concurrency: Option<u16>,
+    /// Calendar requests a minute for the whole project [default: 10000]
+    #[arg(long, env = "CALACL_PROJECT_QUOTA", value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    project_quota: Option<u32>,
+    /// Calendar requests a minute for each acting user [default: 600]
+    #[arg(long, env = "CALACL_USER_QUOTA", value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    user_quota: Option<u32>,
+    /// How long to keep retrying one call [default: 3m]
+    #[arg(long, env = "CALACL_RETRY_FOR", value_name = "DURATION", value_parser = duration)]
+    retry_for: Option<Duration>,
+    /// The time limit of one attempt [default: 30s]
+    #[arg(long, env = "CALACL_TIMEOUT", value_name = "DURATION", value_parser = positive_duration)]
+    timeout: Option<Duration>,
+}
+
+/// Keeps the sandbox running while a command does, and prints the closing line after it.
+pub struct Session {
+    progress: Arc<Progress>,
+    _sandbox: Option<Sandbox>,
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        self.progress.close();
+    }
+}
+
+impl ConnectionFlags {
+    pub fn to_sandbox(file: &Path) -> Self {
+        Self { sandbox: Some(file.to_owned()), ..Self::default() }
+    }
+
+    pub async fn reader(&self, globals: &Globals) -> Result<(Reader, Session)> {
+        self.open(Progress::new(globals.verbose, true))
+            .await
+            .map(|(to, session)| (Reader::new(to), session))
+    }
+
+    pub async fn writer(&self, globals: &Globals) -> Result<(Writer, Session)> {
+        self.open(Progress::new(globals.verbose, true))
+            .await
+            .map(|(to, session)| (Writer::new(to), session))
+    }
+
+    pub async fn open(&self, progress: Progress) -> Result<(Connection, Session)> {
+        let (credential, api_url, sandbox) = match &self.sandbox {
+            Some(file) => {
+                let started = crate::run::start_sandbox(file).await?;
+                output::log(
+                    &(paint(CYAN, format!("Sandbox {}: nothing reaches Google", file.display()))
+                        + "\n"),
+                );
+                started
+            }
+            None => {
+                let api_url = self
+                    .api_url
+                    .as_deref()
+                    .map(secure_url)
+                    .transpose()
+                    .context("cannot use `--api-url`")?;
+                (Credential::find(self.credentials.as_deref())?, api_url, None)
+            }
+        };
+        let defaults = Tuning::default();
+        let tuning = Tuning {
+            breadth: self.scopes.unwrap_or_default(),
+            concurrency: self.concurrency.map_or(defaults.concurrency, usize::from),
+            project_quota: self.project_quota,
+            user_quota: self.user_quota,
+            retry_for: self.retry_for.unwrap_or(defaults.retry_for),
+            timeout: self.timeout.unwrap_or(defaults.timeout),
+        };
+        let progress = Arc::new(progress);
+        let shown = progress.clone();
+        let listener = Arc::new(move |event: Event| shown.show(event));
+        let connection =
+            Connection { credential, api_url, tuning, listener, stop: stop_on_signals()? };
+        Ok((connection, Session { progress, _sandbox: sandbox }))
+    }
+}
+
+/// The first Ctrl-C or SIGTERM lets writes in flight finish. A second one does not wait.
+fn stop_on_signals() -> Result<Stop> {
+    #[cfg(unix)]
+    let mut next_signal = {
+        use tokio::signal::unix::{SignalKind, signal};
+        let (mut interrupt, mut terminate) =
+            (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+        async move || tokio::select! { _ = interrupt.recv() => (), _ = terminate.recv() => () }
+    };
+    #[cfg(not(unix))]
+    let next_signal = async || drop(tokio::signal::ctrl_c().await);
+    let stop = Stop::default();
+    let requester = stop.clone();
+    tokio::spawn(async move {
+        next_signal().await;
+        requester.request();
+        output::note("Stopping once the writes in flight have finished");
+        // A CI runner sends both signals, moments apart, and means them as one.
+        let _ = tokio::time::timeout(Duration::from_millis(500), next_signal()).await;
+        next_signal().await;
+        std::process::exit(super::Exit::Failed as i32);
+    });
+    Ok(stop)
+}

@@ -1,0 +1,165 @@
+//! Groups of flags that several commands share.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use jiff::civil::Date;
+
+use crate::google::RoleChange;
+use crate::model::{Address, Domain, Glob, SelectKind};
+use crate::policy::{IdOrPrimary, Policy, parse_id};
+use crate::run::{Narrowing, Overrides};
+use crate::support::problem::Problem;
+
+/// Makes a flag's parser of one of ours.
+pub fn parsed<T>(
+    parse: fn(&str) -> Result<T, Problem>,
+) -> impl Fn(&str) -> Result<T, String> + Clone {
+    move |text| parse(text).map_err(|problem| problem.in_full())
+}
+
+/// `90s`, `3m`, `1h30m`, `1d`; or a bare number of seconds.
+pub fn duration(text: &str) -> Result<Duration, String> {
+    const A_YEAR: Duration = Duration::from_secs(366 * 86_400);
+    let spelt = || {
+        let span: jiff::Span = text.parse().ok()?;
+        span.to_duration(jiff::SpanRelativeTo::days_are_24_hours()).ok()?.try_into().ok()
+    };
+    let parsed = text.parse().ok().map(Duration::from_secs).or_else(spelt);
+    parsed
+        .filter(|duration| *duration <= A_YEAR)
+        .ok_or("write it like 500ms, 30s, 3m or 1h, up to a year".into())
+}
+
+pub fn positive_duration(text: &str) -> Result<Duration, String> {
+    Some(duration(text)?)
+        .filter(|duration| !duration.is_zero())
+        .ok_or("it must be more than zero".into())
+}
+
+#[derive(clap::Args, Default)]
+pub struct OnlyFlag {
+    /// Only calendars whose id or entry name matches; `*` is a wildcard. Repeatable
+    #[arg(long, value_name = "PATTERN", help_heading = "Narrowing")]
+    only: Vec<String>,
+}
+
+impl OnlyFlag {
+    pub fn globs(&self) -> Vec<Glob> {
+        self.only.iter().map(|text| Glob::new(text)).collect()
+    }
+}
+
+#[derive(clap::Args, Default)]
+#[command(next_help_heading = "Narrowing")]
+pub struct CutFlags {
+    #[command(flatten)]
+    only: OnlyFlag,
+    /// Only deletes and lowerings
+    #[arg(long)]
+    narrow_only: bool,
+}
+
+impl CutFlags {
+    pub fn narrowing(&self) -> Narrowing {
+        Narrowing { only: self.only.globs(), narrow_only: self.narrow_only, ..Narrowing::default() }
+    }
+}
+
+#[derive(clap::Args, Default)]
+#[command(next_help_heading = "Narrowing")]
+pub struct NarrowingFlags {
+    #[command(flatten)]
+    pub cut: CutFlags,
+    /// The policy before a pull request. Each change is then labelled policy, expiry or drift
+    #[arg(long, value_name = "PATH")]
+    base: Option<PathBuf>,
+    /// Only what differs from --base: other calendars are not read, and drift is left alone
+    #[arg(long, requires = "base")]
+    changed: bool,
+}
+
+impl NarrowingFlags {
+    /// Reads the base as of `day`, so that the date is never what differs.
+    pub fn narrowing(&self, day: Date) -> Result<Narrowing> {
+        let base = self
+            .base
+            .as_deref()
+            .map(|path| Policy::load(path, Some(day)).context("cannot use `--base`"));
+        Ok(Narrowing {
+            base: base.transpose()?.map(Arc::new),
+            changed: self.changed,
+            ..self.cut.narrowing()
+        })
+    }
+}
+
+#[derive(clap::Args, Default)]
+#[command(next_help_heading = "Writing")]
+pub struct WriteFlags {
+    /// Allow this many removals that no line asks for by name [default: the policy's limit, or 25]
+    #[arg(long, value_name = "N")]
+    max_removals: Option<usize>,
+    /// Allow this many inserts and raises [default: the policy's limit, or 700]
+    #[arg(long, value_name = "N")]
+    max_grants: Option<usize>,
+    /// Allow this many changes of data owner [default: the policy's limit, or 0]
+    #[arg(long, value_name = "N")]
+    max_transfers: Option<usize>,
+    /// Where to record the writes; an existing journal is added to [default: .calacl/journal/TIME.jsonl]
+    #[arg(long, value_name = "FILE")]
+    pub journal: Option<PathBuf>,
+    /// The call that changes a role
+    #[arg(long, value_name = "CALL", default_value = "patch")]
+    pub role_change: RoleChange,
+}
+
+impl WriteFlags {
+    pub fn overrides(&self) -> Overrides {
+        Overrides {
+            removals: self.max_removals,
+            grants: self.max_grants,
+            transfers: self.max_transfers,
+        }
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Without a policy")]
+pub struct SettingsFlags {
+    /// The admin to act as, by domain-wide delegation
+    #[arg(long, env = "CALACL_ACT_AS", value_name = "ADDRESS", value_parser = parsed(Address::parse))]
+    pub act_as: Option<Address>,
+    /// A domain of the organisation. Repeatable
+    #[arg(long, env = "CALACL_DOMAIN", value_name = "NAME", value_delimiter = ',', value_parser = parsed(Domain::parse))]
+    pub domain: Vec<Domain>,
+}
+
+impl SettingsFlags {
+    /// A policy that covers these calendars. What the flags do not set comes from `policy`.
+    pub fn covering(&self, calendars: &CalendarFlags, policy: Option<&Policy>) -> Arc<Policy> {
+        let act_as = self.act_as.clone().or_else(|| policy?.act_as.clone());
+        let inherited =
+            policy.filter(|_| self.domain.is_empty()).map(|policy| &policy.organisation.domains);
+        let domains = inherited.unwrap_or(&self.domain).clone();
+        Arc::new(Policy::covering(&calendars.ids, &calendars.select, act_as, domains))
+    }
+}
+
+#[derive(clap::Args, Default)]
+pub struct CalendarFlags {
+    /// Calendar ids, or `primary` for the acting account's own
+    #[arg(value_name = "ID", value_parser = parsed(parse_id))]
+    pub ids: Vec<IdOrPrimary>,
+    /// Every calendar of a kind. Repeatable
+    #[arg(long, value_name = "KIND")]
+    pub select: Vec<SelectKind>,
+}
+
+impl CalendarFlags {
+    pub fn is_empty(&self) -> bool {
+        self.ids.is_empty() && self.select.is_empty()
+    }
+}

@@ -1,0 +1,13 @@
+use anyhow::Result;
+
+use super::{Exit, output};
+use crate::{policy, render};
+
+/// Print the JSON Schema of a policy file, for completion in an editor
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  calacl schema > calacl.schema.json")]
+pub struct Args {}
+
+pub fn run() -> Result<Exit> {
+    output::print(&render::json(&policy::schema())?).map(|()| Exit::Done)
+}

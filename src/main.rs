@@ -1,0 +1,5 @@
+//! The `calacl` program.
+
+fn main() -> std::process::ExitCode {
+    calacl::main()
+}
