@@ -1,14 +1,13 @@
 //! Applies one calendar's changes: one at a time, in an order that never leaves a gap.
 
-use std::collections::HashSet;
 use std::time::Duration;
 
 use jiff::Timestamp;
 
 use super::Run;
-use super::write::{Rules, Writes};
+use super::write::Writes;
 use crate::google::{ApiError, Fault};
-use crate::model::{Address, Code, LiveRole, Principal, Role, Rule, Warning, Who};
+use crate::model::{Address, Code, LiveRole, Role, Rule, Rules, Warning, Who};
 use crate::plan::{Basis, CalendarPlan, Change, Outcome, Step};
 use crate::support::problem::Problem;
 
@@ -19,10 +18,14 @@ const FRESH_FOR: Duration = Duration::from_secs(60);
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 enum Phase {
     AskedForNarrowing,
+    /// First among grants, so that it is known whether they failed before an alias lowers an owner.
+    OwnerGrants,
     Grants,
     Transfer,
     OtherNarrowing,
     OwnersNarrowing,
+    /// Last, because the acting account may itself be an owner through one of these.
+    SharedOwnersNarrowing,
     Subscriptions,
 }
 
@@ -30,8 +33,10 @@ fn phase(change: &Change) -> Phase {
     match change.step {
         Step::Transfer { .. } => Phase::Transfer,
         Step::Subscribe { .. } => Phase::Subscriptions,
+        _ if change.grants_owner() => Phase::OwnerGrants,
         _ if change.is_grant() => Phase::Grants,
-        _ if change.narrows_owner() => Phase::OwnersNarrowing,
+        _ if change.narrows_owner() && matches!(change.who, Who::User(_)) => Phase::OwnersNarrowing,
+        _ if change.narrows_owner() => Phase::SharedOwnersNarrowing,
         _ if change.is_asked_for_narrowing() => Phase::AskedForNarrowing,
         _ => Phase::OtherNarrowing,
     }
@@ -41,8 +46,8 @@ struct Applier<'a> {
     run: &'a Run<'a>,
     writes: Writes<'a>,
     plan: &'a mut CalendarPlan,
-    /// Rules that Google wrote to when it was sent another address.
-    rewritten: HashSet<Principal>,
+    /// Someone whose grant of `owner` went to another address and was taken back there.
+    lost_owner: Option<Who>,
 }
 
 pub async fn apply(run: &Run<'_>, plan: &mut CalendarPlan) {
@@ -51,7 +56,7 @@ pub async fn apply(run: &Run<'_>, plan: &mut CalendarPlan) {
         plan.seen.take().filter(|seen| is_fresh(&seen.at)).map(|seen| Rules::new(seen.rules));
     let must_read = fresh.is_none();
     let writes = Writes::new(run, plan, fresh.unwrap_or_default());
-    let mut applier = Applier { run, writes, plan, rewritten: HashSet::new() };
+    let mut applier = Applier { run, writes, plan, lost_owner: None };
     if must_read
         && !run.is_halted()
         && let Err(error) = applier.read_again().await
@@ -96,46 +101,32 @@ impl Applier<'_> {
     /// Marks what is already in effect as done, and holds the rest if anything else has moved.
     async fn read_again(&mut self) -> Result<(), ApiError> {
         self.writes.read_all().await?;
-        let outgoing = self.plan.outgoing_owner();
-        let data_owner = if outgoing.is_some() { self.writes.data_owner().await? } else { None };
-        let mut moved = None;
-        for change in self.plan.changes.iter_mut().filter(|change| change.result.is_none()) {
-            let (is_done, is_as_planned, now) = match (&change.step, change.step.roles()) {
-                (Step::Transfer { from, to }, _) => {
-                    let owner = data_owner.as_ref();
-                    let now = format!(
-                        "the data owner is now {}",
-                        owner.map_or("unknown", Address::as_str)
-                    );
-                    (owner == Some(to), owner == Some(from), now)
-                }
-                (_, Some((from, to))) => {
-                    let role = self.writes.rules.role(change);
-                    (role.is(to), role == from, format!("{} is now {role}, not {from}", change.who))
-                }
-                (_, None) => continue,
-            };
-            if is_done {
-                change.settle(Outcome::Done, None);
-            } else if !is_as_planned {
-                moved.get_or_insert(now);
-            }
-        }
-        if let Some(now) = moved {
+        let data_owner = if self.plan.outgoing_owner().is_some() {
+            self.writes.data_owner().await?
+        } else {
+            None
+        };
+        if let Some(now) = self.plan.catch_up(&self.writes.rules, data_owner.as_ref()) {
             self.plan.warn(Code::Stale, format!("the plan is stale here: {now}; make a new plan"));
             self.settle_the_rest(Outcome::Held, None);
         }
         Ok(())
     }
 
+    fn unmade(&self, pick: impl Fn(&Change) -> bool) -> Option<&Who> {
+        let mut changes = self.plan.changes.iter();
+        changes
+            .find(|change| change.result != Some(Outcome::Done) && pick(change))
+            .map(|change| &change.who)
+    }
+
+    /// Someone who should be an owner by now and is not.
+    fn missing_owner(&self) -> Option<&Who> {
+        self.unmade(Change::grants_owner).or(self.lost_owner.as_ref())
+    }
+
     /// Why `change` must not be tried, given how the earlier ones went.
     fn obstacle(&self, change: &Change) -> Option<(Outcome, Option<String>)> {
-        let unmade = |pick: &dyn Fn(&Change) -> bool| {
-            self.plan
-                .changes
-                .iter()
-                .find(|other| other.result != Some(Outcome::Done) && pick(other))
-        };
         let why = match &change.step {
             _ if self.run.is_halted() => return Some((Outcome::NotAttempted, None)),
             Step::Subscribe { via } => {
@@ -143,23 +134,26 @@ impl Applier<'_> {
                     matches!(other.step, Step::Insert { .. })
                         && other.who.principal() == via.principal()
                 };
-                format!("{} was not given access", unmade(&is_grant)?.who)
+                format!("{} was not given access", self.unmade(is_grant)?)
             }
             _ if change.is_grant() && self.writes.is_out_of_shares() => {
                 "Google's sharing limit was met".into()
             }
             _ if change.basis == Basis::Unlisted
-                && self.rewritten.contains(&change.who.principal()) =>
+                && self.plan.astray.contains(&change.who.principal()) =>
             {
                 "a line names this address by an alias".into()
             }
             _ if !change.narrows_owner() => return None,
             _ => {
-                let is_their_transfer = |other: &Change| matches!(&other.step, Step::Transfer { from, .. } if change.who.address() == Some(from));
-                match (unmade(&is_their_transfer), unmade(&Change::grants_owner)) {
+                let is_their_transfer = |other: &Change| match &other.step {
+                    Step::Transfer { from, .. } => change.who.address() == Some(from),
+                    _ => false,
+                };
+                match (self.unmade(is_their_transfer), self.missing_owner()) {
                     (Some(_), _) => "they are still the data owner".into(),
-                    (_, Some(grant)) if change.waits_for_new_owners() => {
-                        format!("{} was not made owner", grant.who)
+                    (_, Some(who)) if change.waits_for_new_owners() => {
+                        format!("{who} was not made owner")
                     }
                     _ => return None,
                 }
@@ -174,20 +168,26 @@ impl Applier<'_> {
             (Step::Subscribe { .. }, Some(user)) => return self.writes.subscribe(user).await,
             (step, _) => step.roles().map_or(Role::None, |(_, to)| to),
         };
-        let current = self.writes.rules.find(change).cloned();
-        let role = self.writes.rules.role(change);
+        let current = change.rule_in(&self.writes.rules).cloned();
+        let role = current.as_ref().map_or(LiveRole::ABSENT, |rule| rule.role.clone());
         // An alias or a transfer may have done this already, or taken the rule lower still.
         let is_under_cap =
             change.basis == Basis::Guardrail && role.known().is_some_and(|role| role < to);
         if role.is(to) || is_under_cap {
             return Ok(());
         }
-        let Some(stored) =
-            self.writes.set(&change.who, current, to, self.plan.mails(change)).await?
-        else {
-            return Ok(());
-        };
-        if stored.who.principal() != change.who.principal() {
+        let written = self.writes.set(&change.who, current, to, self.plan.mails(change)).await;
+        let is_in_doubt = written.as_ref().is_err_and(|error| error.fault == Fault::Uncertain);
+        if is_in_doubt && matches!(change.step, Step::Insert { .. }) {
+            // It may have landed on any rule that has moved.
+            self.plan.astray.extend(self.writes.moved().await);
+        }
+        let Some(stored) = written? else { return Ok(()) };
+        let is_rewritten = stored.who.principal() != change.who.principal();
+        if is_rewritten || !stored.role.is(to) {
+            self.plan.astray.extend([change.who.principal(), stored.who.principal()]);
+        }
+        if is_rewritten {
             self.follow_rewrite(change, &stored).await?;
         }
         compare_roles(to, &stored.role)
@@ -212,8 +212,25 @@ impl Applier<'_> {
             }
         };
         self.plan.warnings.push(Warning::new(Code::AliasRewritten, message).at(&change.source));
-        self.rewritten.insert(stored.who.principal());
-        self.restore_named_role(&stored.who).await
+        let is_revoked =
+            stored.who.address().is_some_and(|address| self.run.revoked.contains(address));
+        let has_lowered_an_owner =
+            self.writes.replaced.is(Role::Owner) && !change.grants_owner() && !is_revoked;
+        if let Some(who) = self.missing_owner().filter(|_| has_lowered_an_owner) {
+            let message = format!(
+                "it lowered the owner {} while {who} is not one, so it was undone",
+                stored.who
+            );
+            self.writes.take_back(stored).await?;
+            return Err(ApiError::new(Fault::Refused, Problem::new(message)));
+        }
+        self.restore_named_role(&stored.who).await?;
+        if change.grants_owner()
+            && !self.writes.rules.get(&stored.who).is_some_and(|rule| rule.role.is(Role::Owner))
+        {
+            self.lost_owner = Some(change.who.clone());
+        }
+        Ok(())
     }
 
     /// Puts a rule that was written as a side effect to the role of its own line or of `revoked`.

@@ -22,6 +22,10 @@ struct Touched {
     /// The roles that our writes can have left it at. Any other is someone else's doing.
     ours: Vec<LiveRole>,
     source: Source,
+    /// Its last write has no end in the journal.
+    is_unfinished: bool,
+    /// The address has had both a user's and a group's rule, which a plan cannot tell apart.
+    has_twin: bool,
 }
 
 enum End {
@@ -145,12 +149,19 @@ impl History {
             origin: before.clone(),
             ours: Vec::new(),
             source: source.clone(),
+            is_unfinished: false,
+            has_twin: false,
         };
         let touched = rules.entry(who.principal()).or_insert_with(fresh);
+        let has_twin = touched.has_twin
+            || (touched.who != who
+                && before != LiveRole::ABSENT
+                && !touched.ours.contains(&before));
         if before != touched.origin && !touched.ours.contains(&before) {
             // Someone changed it between two runs; theirs is the role to go back to.
             *touched = fresh();
         }
+        (touched.is_unfinished, touched.has_twin) = (!is_sure, has_twin);
         touched.ours = if is_sure { vec![after] } else { vec![before, after] };
     }
 
@@ -164,20 +175,29 @@ impl History {
     /// The same target, less the rules that someone has changed since.
     pub fn still_ours(&self, live: &LiveCalendar) -> Option<Target> {
         let (target, rules) = self.calendars.get(&live.id)?;
-        let roles: BTreeMap<_, _> =
-            live.rules.iter().map(|rule| (rule.who.principal(), &rule.role)).collect();
+        let mut roles = BTreeMap::<_, Vec<_>>::new();
+        live.rules
+            .iter()
+            .for_each(|rule| roles.entry(rule.who.principal()).or_default().push(&rule.role));
         let mut warnings = Vec::new();
-        let ours = rules.iter().filter(|(principal, Touched { who, origin, ours, source })| {
-            let now = roles.get(*principal).copied().unwrap_or(&LiveRole::ABSENT);
+        let ours = rules.iter().filter(|(principal, touched)| {
+            let Touched { who, origin, ours, source, .. } = touched;
+            let roles = roles.get(*principal).map_or(&[][..], Vec::as_slice);
+            let now = roles.first().copied().unwrap_or(&LiveRole::ABSENT);
+            let may_be_an_alias = touched.is_unfinished && *origin == LiveRole::ABSENT && who.address().is_some();
             let message = match origin.known() {
+                _ if touched.has_twin || roles.len() > 1 => {
+                    format!("{who} has had both a user's and a group's rule; restore them by hand")
+                }
+                _ if now == origin && may_be_an_alias => format!(
+                    "the insert of {who} was cut off and is not there; if that is an alias, check the real address's rule"
+                ),
                 _ if now == origin => return false,
                 Some(_) if ours.contains(now) => return true,
                 Some(_) => format!("{who} has been made {now} since, so it is left alone"),
-                None => format!(
-                    "{who} was {origin}, a role that calacl does not know; restore it by hand"
-                ),
+                None => format!("{who} was {origin}, a role that calacl does not know; restore it by hand"),
             };
-            warnings.push(Warning::new(Code::NotRolledBack, message).at(source));
+warnings.push(Warning::new(Code::NotRolledBack, message).at(source));
             false
         });
         let mut target = wanting(target, ours.map(|(_, touched)| touched));

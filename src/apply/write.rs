@@ -1,49 +1,17 @@
 //! One write, seen through to a known end: journalled first, and never blindly repeated.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::Run;
 use super::journal::{Intent, Stored};
 use crate::google::{ApiError, Fault, Reader};
-use crate::model::{Actor, Address, CalendarId, LiveRole, Role, Rule, Who};
-use crate::plan::{CalendarPlan, Change, Step};
+use crate::model::{Actor, Address, CalendarId, LiveRole, Principal, Role, Rule, Rules, Who};
+use crate::plan::{CalendarPlan, Step};
 use crate::support::lock;
 use crate::support::problem::Problem;
 
 /// How often a rule may turn out to be as planned after Google has said that it is not.
 const MOST_CONFLICTS: u32 = 3;
-
-/// A calendar's rules as last known.
-#[derive(Default)]
-pub struct Rules(BTreeMap<Who, Rule>);
-
-impl Rules {
-    pub fn new(rules: Vec<Rule>) -> Self {
-        Self(rules.into_iter().map(|rule| (rule.who.clone(), rule)).collect())
-    }
-
-    /// The rule of `who`, as a user or as a group.
-    pub fn get(&self, who: &Who) -> Option<&Rule> {
-        self.0.get(who).or_else(|| {
-            let address = who.address()?;
-            [Who::User, Who::Group].iter().find_map(|kind| self.0.get(&kind(address.clone())))
-        })
-    }
-
-    /// The rule that `change` is about. All but inserts were planned from one exact rule.
-    pub fn find(&self, change: &Change) -> Option<&Rule> {
-        if matches!(change.step, Step::Insert { .. }) {
-            self.get(&change.who)
-        } else {
-            self.0.get(&change.who)
-        }
-    }
-
-    pub fn role(&self, change: &Change) -> LiveRole {
-        role_of(self.find(change))
-    }
-}
 
 fn role_of(rule: Option<&Rule>) -> LiveRole {
     rule.map_or(LiveRole::ABSENT, |rule| rule.role.clone())
@@ -66,7 +34,7 @@ pub struct Writes<'a> {
     actor: Actor,
     pub rules: Rules,
     /// The role that the last write replaced.
-    replaced: LiveRole,
+    pub replaced: LiveRole,
 }
 
 impl<'a> Writes<'a> {
@@ -145,14 +113,8 @@ impl<'a> Writes<'a> {
             Err(error) => return Err(self.failed(entry, &effect, error)),
         };
         let landed_on = stored.as_ref().map_or(who, |rule| rule.who.clone());
-        self.replaced = role_of(self.rules.0.remove(&landed_on).as_ref());
+        self.replaced = role_of(self.rules.replace(&landed_on, stored.clone()).as_ref());
         let role = role_of(stored.as_ref());
-        self.rules.0.extend(
-            stored
-                .clone()
-                .filter(|_| role != LiveRole::ABSENT)
-                .map(|rule| (rule.who.clone(), rule)),
-        );
         match effect {
             Effect::None => {
                 self.run.journal.not_made(entry, "someone else made the same change".into())
@@ -227,6 +189,13 @@ impl<'a> Writes<'a> {
             match role_of(now.as_ref()) {
                 role if role.is(to) => return Ok(now),
                 role if role == planned => waited?,
+                // Short of what a lost write asked for: the admin's cap, which the caller reports.
+                LiveRole::Known(role)
+                    if *effect == Effect::Possible
+                        && (planned.known()..Some(to)).contains(&Some(role)) =>
+                {
+                    return Ok(now);
+                }
                 role => {
                     let message =
                         format!("someone else has made it {role} meanwhile, so it is left alone");
@@ -257,8 +226,14 @@ impl<'a> Writes<'a> {
             _ => {}
         }
         let now = Rules::new(self.reader().rules(&self.actor, &self.id).await?);
-        let others_moved = now.0.iter().any(|(who, rule)| self.rules.0.get(who) != Some(rule));
-        Ok((if known.is_some() { now.0.get(who) } else { now.get(who) }.cloned(), others_moved))
+        let others_moved = now.changed_since(&self.rules).next().is_some();
+        Ok((if known.is_some() { now.exactly(who) } else { now.get(who) }.cloned(), others_moved))
+    }
+
+    /// The rules that are not as last known; none if that cannot be found out.
+    pub async fn moved(&self) -> Vec<Principal> {
+        let now = Rules::new(self.reader().rules(&self.actor, &self.id).await.unwrap_or_default());
+        now.changed_since(&self.rules).map(Who::principal).collect()
     }
 
     pub async fn transfer(&self, from: &Address, to: &Address) -> Result<(), ApiError> {

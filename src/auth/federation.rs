@@ -31,7 +31,11 @@ pub async fn token(config: &Value, scope: &str, timeout: Duration) -> Result<Tok
     let passing = |message| AuthError::Passing { message, retry_after: None };
     match tokio::time::timeout(timeout, credentials.access_token()).await {
         Ok(Ok(token)) => Ok(Token::new(token.token, ASSUMED_LIFETIME)),
-        Ok(Err(error)) if error.is_transient() || is_broken_connection(&error) => {
+        Ok(Err(error))
+            if error.is_transient()
+                || is_broken_connection(&error)
+                || explain(&error).contains("ateLimitExceeded") =>
+        {
             Err(passing(explain(&error)))
         }
         Ok(Err(error)) => Err(broken(explain(&error))),
@@ -48,27 +52,31 @@ fn is_broken_connection(error: &(dyn Error + 'static)) -> bool {
     http_errors().any(|e| e.status().map_or(!e.is_builder(), |s| s.is_server_error() || s == 429))
 }
 
-/// The library's account of it, without URLs' queries or answers that may hold the source's token.
+/// The innermost cause, which is the only one that says what happened. URLs' queries and answers
+/// that are not Google's errors are left out: they may hold the source's token.
 fn explain(error: &(dyn Error + 'static)) -> String {
-    let describe = |cause: &(dyn Error + 'static)| match cause.downcast_ref::<reqwest::Error>() {
-        Some(http) => format!(
+    let http = causes(error).find_map(|cause| cause.downcast_ref::<reqwest::Error>());
+    let texts: Vec<_> = causes(error).map(ToString::to_string).collect();
+    let googles = texts.iter().find_map(|text| {
+        let json = serde_json::Deserializer::from_str(&text[text.find('{')?..]);
+        let body: Value = json.into_iter().next()?.ok()?;
+        let error = &body["error"];
+        let parts =
+            [&body["error_description"], &error["message"], &error["errors"][0]["reason"], error];
+        Some(parts.iter().filter_map(|part| part.as_str()).collect::<Vec<_>>().join(": "))
+    });
+    let said = match (googles.filter(|words| !words.is_empty()), http) {
+        (Some(words), _) => words,
+        (None, Some(http)) => format!(
             "{} {}",
             http.url().and_then(|url| url.host_str()).unwrap_or("the server"),
             http.status()
                 .map_or("gave no usable answer".into(), |status| format!("answered {status}"))
         ),
-        None if cause.is::<serde_json::Error>() => "an answer was not the expected JSON".into(),
-        None => {
-            let text = cause.to_string();
-            let public = if text.contains("error_description") {
-                &text
-            } else {
-                text.split(['<', '{']).next().unwrap_or_default()
-            };
-            shorten(public, 400).into_owned()
+        _ if causes(error).any(|cause| cause.is::<serde_json::Error>()) => {
+            "an answer was not the expected JSON".into()
         }
+        _ => texts.last().and_then(|text| text.split(['<', '{']).next()).unwrap_or_default().into(),
     };
-    let mut parts: Vec<_> = causes(error).map(describe).collect();
-    parts.dedup();
-    parts.join(": ")
+    shorten(&said, 400).into()
 }

@@ -9,7 +9,7 @@ use super::flags::WriteFlags;
 use super::plan::{self, Format, SavingFlags};
 use super::{Exit, Globals, output};
 use crate::google::{Client, Writer};
-use crate::model::Limits;
+use crate::model::{Code, Limits};
 use crate::plan::{Approved, Outcome, Plan};
 use crate::render::style::{BOLD, paint};
 use crate::render::text::{self, Tense};
@@ -76,6 +76,12 @@ impl ApplyFlags {
         let Client::Writing(writer) = client else {
             return plan::finish(&plan, self.format, &self.saving);
         };
+        if plan.warns_of(Code::Brake)
+            && plan.calendars.iter().all(|calendar| calendar.seen.is_none())
+        {
+            run::refuse_sandbox_origin(writer.reader(), plan.context.sandbox, "plan")?;
+            run::discount_what_is_done(writer.reader(), &mut plan).await?;
+        }
         let approved = run::approve(plan, self.expect.as_deref(), Limits::ZERO);
         let must_ask = !self.yes && approved.pending() > 0;
         if must_ask {

@@ -30,9 +30,11 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
+    let existing = args.out.as_deref().map(import::policy_in).transpose()?.flatten();
+    let picked = args.settings.covering(&args.calendars, existing.as_ref());
     let (mut unread, mut session) = (Vec::new(), None);
     let (calendars, notes) = match &args.from {
-        Some(path) => import::read_sheet(path)?,
+        Some(path) => import::read_sheet(path, &picked.organisation.domains)?,
         None if args.calendars.is_empty() => {
             bail!(
                 Problem::new("nothing to import")
@@ -41,9 +43,7 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
         }
         None => {
             let (reader, _) = session.insert(args.connection.reader(globals).await?);
-            let surveyed =
-                run::survey_policy(reader, args.settings.covering(&args.calendars, None), &[])
-                    .await?;
+            let surveyed = run::survey_policy(reader, picked, &[]).await?;
             unread = audit::unread(&surveyed.calendars);
             surveyed.warnings.iter().for_each(|warning| output::note(&warning.message));
             import::from_live(&surveyed.calendars)
@@ -51,7 +51,7 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     };
     let settings = Settings { domains: args.settings.domain, act_as: args.settings.act_as };
     match &args.out {
-        Some(folder) => import::into_folder(folder, &calendars, &settings)?
+        Some(folder) => import::into_folder(folder, existing.as_ref(), &calendars, &settings)?
             .iter()
             .for_each(|note| output::note(note)),
         None => output::print(&import::as_one_file(&calendars, &settings)?)?,

@@ -22,7 +22,7 @@ pub fn run(args: &Args) -> Result<Exit> {
     });
     let next = [
         "calacl doctor",
-        "calacl import --select shared --select rooms --act-as ADMIN --domain DOMAIN --out policies",
+        "calacl import --select shared --select rooms --out policies",
         "calacl plan",
     ];
     let heading = format!(

@@ -2,7 +2,7 @@
 
 use reqwest::Method;
 
-use super::transport::Call;
+use super::call::Call;
 use super::{ApiError, Member, Reader, Room, User};
 use crate::auth::Scope;
 use crate::model::{Actor, Address};

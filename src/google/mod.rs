@@ -3,6 +3,7 @@
 //! A [`Reader`] has no method that changes anything. A [`Writer`] can lend one; a `Reader` can
 //! never become a `Writer`.
 
+mod call;
 mod directory;
 mod error;
 mod pace;

@@ -4,11 +4,11 @@
 //! for nothing, and a burst plus a refill can overrun Google's fixed window.
 
 use std::collections::{HashMap, HashSet, VecDeque};
+use std::ops::Range;
 use std::sync::Mutex;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use backon::ExponentialBackoff;
-use tokio::time::Instant;
 
 use super::patience::backoff;
 use crate::model::Actor;
@@ -57,8 +57,9 @@ impl Lane {
     }
 
     /// Gives the pause, unless the call left before the last one began and so is old news.
-    fn refuse(&mut self, sent: Instant, at_least: Duration, at_most: Duration) -> Option<Duration> {
-        let now = Instant::now();
+    fn refuse(&mut self, trip: Range<Instant>, pause: Range<Duration>) -> Option<Duration> {
+        let (Range { start: sent, end: now }, Range { start: at_least, end: at_most }) =
+            (trip, pause);
         let is_news = self.slowed.as_ref().is_none_or(|slowed| sent >= slowed.refused_at);
         let slowed = self.slowed.get_or_insert_with(|| {
             Box::new(Slowed {
@@ -132,9 +133,8 @@ impl Pace {
     }
 
     /// Charges the call if it may go.
-    pub fn turn(&self, actor: &Actor, cost: u32, patience: Duration) -> Turn {
+    pub fn turn(&self, now: Instant, actor: &Actor, cost: u32, patience: Duration) -> Turn {
         let Lanes { project, users, stalled } = &mut *lock(&self.lanes);
-        let now = Instant::now();
         let user = users.entry(actor.clone()).or_default();
         if user.is_hopeless(now, patience) || project.is_hopeless(now, patience) {
             return Turn::GiveUp;
@@ -153,16 +153,17 @@ impl Pace {
     }
 
     /// Pauses the user's calls, or with `whole_project` everyone's. Gives the pause if it is new.
+    /// `trip` runs from when the refused call was sent until now.
     pub fn refused(
         &self,
         actor: &Actor,
-        sent: Instant,
+        trip: Range<Instant>,
         whole_project: bool,
-        pause: std::ops::Range<Duration>,
+        pause: Range<Duration>,
     ) -> Option<Duration> {
         let Lanes { project, users, .. } = &mut *lock(&self.lanes);
         let lane = if whole_project { project } else { users.entry(actor.clone()).or_default() };
-        lane.refuse(sent, pause.start, pause.end)
+        lane.refuse(trip, pause)
     }
 
     pub fn succeeded(&self, actor: &Actor, sent: Instant) {
@@ -190,38 +191,39 @@ mod tests {
         Some(Address::fold(&format!("u{number}@example.com")))
     }
 
-    async fn go(pace: &Pace, actor: &Actor, cost: u32) -> Instant {
+    /// Moves `clock` on until the call may go.
+    fn go(pace: &Pace, clock: &mut Instant, actor: &Actor, cost: u32) -> Instant {
         loop {
-            match pace.turn(actor, cost, PATIENCE) {
+            match pace.turn(*clock, actor, cost, PATIENCE) {
                 Turn::Go(at) => return at,
-                Turn::WaitUntil(at) => tokio::time::sleep_until(at).await,
+                Turn::WaitUntil(at) => *clock = at,
                 Turn::GiveUp => panic!("gave up"),
             }
         }
     }
 
-    #[tokio::test(start_paused = true)]
-    async fn a_minutes_quota_goes_at_once_and_no_minute_ever_holds_more() {
+    #[test]
+    fn a_minutes_quota_goes_at_once_and_no_minute_ever_holds_more() {
         let (pace, began) = (Pace::new(90, 30), Instant::now());
-        let mut times = Vec::new();
-        for call in 0..200 {
-            times.push(go(&pace, &user(call % 4), 3).await);
-        }
+        let mut clock = began;
+        let times: Vec<_> =
+            (0..200).map(|call| go(&pace, &mut clock, &user(call % 4), 3)).collect();
         assert_eq!(times[29], began);
         assert!(times.windows(31).all(|calls| calls[30] - calls[0] > Duration::from_secs(60)));
-        assert!(times[199] - began <= 6 * WINDOW + Duration::from_secs(1));
+        assert_eq!(times[199] - began, 6 * WINDOW);
     }
 
-    #[tokio::test(start_paused = true)]
-    async fn a_refusal_slows_one_user_until_calls_succeed() {
+    #[test]
+    fn a_refusal_slows_one_user_until_calls_succeed() {
         let (pace, began) = (Pace::new(10_000, 600), Instant::now());
-        pace.refused(&user(0), began, false, Duration::from_secs(5)..PATIENCE);
-        assert_eq!(go(&pace, &user(1), 1).await, began);
-        assert!(go(&pace, &user(0), 1).await >= began + Duration::from_secs(5));
+        let clock = &mut began.clone();
+        pace.refused(&user(0), began..began, false, Duration::from_secs(5)..PATIENCE);
+        assert_eq!(go(&pace, clock, &user(1), 1), began);
+        assert_eq!(go(&pace, clock, &user(0), 1), began + Duration::from_secs(5));
         for _ in 0..50 {
-            pace.succeeded(&user(0), go(&pace, &user(0), 1).await);
+            pace.succeeded(&user(0), go(&pace, clock, &user(0), 1));
         }
-        assert_eq!(go(&pace, &user(0), 1).await, go(&pace, &user(0), 1).await);
-        assert!(began.elapsed() < Duration::from_secs(7));
+        assert_eq!(go(&pace, clock, &user(0), 1), go(&pace, clock, &user(0), 1));
+        assert!(*clock - began < Duration::from_secs(7));
     }
 }

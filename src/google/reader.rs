@@ -9,7 +9,8 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::{Value, json};
 use tokio::sync::OnceCell;
 
-use super::transport::{Call, Transport};
+use super::call::Call;
+use super::transport::Transport;
 use super::wire::{AclRule, CalendarInfo, Page};
 use super::{ApiError, Connection, Fault, Patience, Tuning};
 use crate::auth::{Credential, Scope};

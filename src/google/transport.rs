@@ -2,52 +2,23 @@
 
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::{Method, RequestBuilder};
 use serde::de::DeserializeOwned;
-use serde_json::Value;
-use tokio::time::{Instant, sleep, sleep_until};
+use tokio::time::{sleep, sleep_until};
 use url::Url;
 
+use super::call::Call;
 use super::pace::{Pace, Turn};
 use super::{ApiError, Connection, Fault, Patience, Tuning};
 use crate::auth::{AuthError, Credential, Scope, Token, Tokens};
-use crate::model::{Actor, Address};
+use crate::model::Actor;
 use crate::support::events::Event;
 use crate::support::http::{Answer, Http, Refusal};
+use crate::support::lock;
 use crate::support::problem::Problem;
 use crate::support::stop::Stop;
-use crate::support::{lock, sha256};
-
-const SEGMENT: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
-
-/// One call to Calendar or, if its scope says so, to Directory.
-#[derive(Clone)]
-pub struct Call<'a> {
-    pub method: Method,
-    pub actor: &'a Actor,
-    pub scope: Scope,
-    pub path: &'a [&'a str],
-    pub query: Vec<(&'a str, String)>,
-    pub body: Option<Value>,
-    pub if_match: Option<&'a str>,
-    /// Sending it twice could do harm, so a lost answer is the caller's to sort out.
-    pub is_write: bool,
-}
-
-impl<'a> Call<'a> {
-    pub fn new(method: Method, actor: &'a Actor, scope: Scope, path: &'a [&'a str]) -> Self {
-        let is_write = method != Method::GET;
-        Self { method, actor, scope, path, query: Vec::new(), body: None, if_match: None, is_write }
-    }
-
-    pub fn with(mut self, name: &'a str, value: impl ToString) -> Self {
-        self.query.push((name, value.to_string()));
-        self
-    }
-}
 
 /// How one attempt ended, if not for good.
 enum Setback {
@@ -130,7 +101,7 @@ impl Transport {
 
     pub async fn send<T: DeserializeOwned>(&self, call: &Call<'_>) -> Result<T, ApiError> {
         const GARBLED_RETRIES: u32 = 2;
-        let url = self.url(call)?;
+        let url = call.url(self.api_url.as_ref())?;
         let mut patience = Patience::new(self.tuning.retry_for);
         let (mut refused_token, mut garbled) = (None, 0);
         loop {
@@ -160,7 +131,12 @@ impl Transport {
                         why.contains("Queries per minute") && !why.contains("per user");
                     let pause =
                         retry_after.unwrap_or_default()..left.unwrap_or(Duration::from_secs(1));
-                    let paused = self.pace(call).refused(call.actor, sent, whole_project, pause);
+                    let paused = self.pace(call).refused(
+                        call.actor,
+                        sent..Instant::now(),
+                        whole_project,
+                        pause,
+                    );
                     left.ok_or_else(|| self.gave_up(&why))?;
                     if let Some(after) = paused {
                         self.tell(Event::Retrying { why: &why, after });
@@ -172,33 +148,6 @@ impl Transport {
 
     fn pace(&self, call: &Call) -> &Pace {
         if call.scope.is_directory() { &self.directory_pace } else { &self.calendar_pace }
-    }
-
-    fn url(&self, call: &Call) -> Result<Url, ApiError> {
-        let (host, root) = match call.scope.is_directory() {
-            true => ("https://admin.googleapis.com", "/admin/directory/v1"),
-            false => ("https://www.googleapis.com", "/calendar/v3"),
-        };
-        let invalid = |why: String| {
-            ApiError::new(Fault::Refused, Problem::new(format!("cannot form a URL: {why}")))
-        };
-        if let Some(segment) = call.path.iter().find(|segment| matches!(**segment, "" | "." | ".."))
-        {
-            return Err(invalid(format!("`{segment}` is not an id")));
-        }
-        let mut url = self
-            .api_url
-            .clone()
-            .map_or_else(|| Url::parse(host), Ok)
-            .map_err(|e| invalid(e.to_string()))?;
-        let segments = call.path.iter().map(|segment| utf8_percent_encode(segment, SEGMENT));
-        url.set_path(&segments.fold(root.to_owned(), |path, segment| format!("{path}/{segment}")));
-        url.query_pairs_mut()
-            .clear()
-            .extend_pairs(&call.query)
-            .append_pair("prettyPrint", "false")
-            .extend_pairs(call.actor.as_ref().map(|user| ("quotaUser", quota_user(user))));
-        Ok(url)
     }
 
     async fn token(
@@ -240,12 +189,14 @@ impl Transport {
 
     async fn turn(&self, call: &Call<'_>, cost: u32) -> Result<Instant, ApiError> {
         while !self.stop.is_requested() {
-            match self.pace(call).turn(call.actor, cost, self.tuning.retry_for) {
+            match self.pace(call).turn(Instant::now(), call.actor, cost, self.tuning.retry_for) {
                 Turn::Go(now) => return Ok(now),
                 Turn::GiveUp => return Err(self.gave_up("Google's rate limit refuses these calls")),
                 Turn::WaitUntil(then) => {
-                    self.tell(Event::WaitingForQuota(then - Instant::now()));
-                    self.stop.unless_requested(sleep_until(then)).await;
+                    self.tell(Event::WaitingForQuota(
+                        then.saturating_duration_since(Instant::now()),
+                    ));
+                    self.stop.unless_requested(sleep_until(then.into())).await;
                 }
             }
         }
@@ -390,12 +341,4 @@ fn not_json(fault: Fault, url: &Url) -> ApiError {
     let problem =
         Problem::new(format!("the answer from {host} is not the JSON that Google's API sends"));
     ApiError::new(fault, problem.hint("check `--api-url` and any proxy"))
-}
-
-/// Without this, delegated calls all count as the service account's. Google takes 40 characters.
-fn quota_user(user: &Address) -> String {
-    match user.as_str() {
-        short if short.len() <= 40 => short.to_owned(),
-        long => sha256(long.as_bytes())[..40].to_owned(),
-    }
 }

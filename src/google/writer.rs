@@ -4,7 +4,7 @@ use reqwest::Method;
 use serde::de::IgnoredAny;
 use serde_json::{Map, Value, json};
 
-use super::transport::Call;
+use super::call::Call;
 use super::wire::AclRule;
 use super::{ApiError, Connection, Reader};
 use crate::auth::Scope;

@@ -24,6 +24,10 @@ pub struct Columns {
     pub json: Option<usize>,
     /// One rule a row, or in GAM's wide layout many.
     pub rules: Vec<RuleColumns>,
+    /// Other columns that could hold the who. They may hold a name, but not a second address.
+    pub rival_whos: Vec<usize>,
+    /// Columns of dates, which are not imported.
+    pub dates: Vec<usize>,
 }
 
 // Each list is in order of preference.
@@ -60,6 +64,18 @@ const WHO: &[&str] = &[
     "member",
 ];
 
+const DATES: &[&str] = &[
+    "until",
+    "from",
+    "expires",
+    "expiry",
+    "expiration",
+    "expirydate",
+    "enddate",
+    "startdate",
+    "validuntil",
+];
+
 impl Columns {
     pub fn of(header: &[String]) -> Self {
         let names: Vec<_> = header.iter().map(|name| squash(name)).collect();
@@ -90,6 +106,14 @@ impl Columns {
             scope_type: find(TYPE),
             who: find(WHO),
         };
+        let all = |wanted: &'static [&str]| {
+            let names = names.iter().enumerate();
+            names
+                .filter(move |(_, name)| wanted.contains(&name.trim_end_matches(char::is_numeric)))
+                .map(|(index, _)| index)
+        };
+        let rival_whos =
+            all(WHO).filter(|column| wide.is_empty() && Some(*column) != flat.who).collect();
         let is_whole = |rule: &RuleColumns| rule.role.is_some() && rule.who.or(rule.id).is_some();
         let rules = if wide.is_empty() { vec![flat] } else { wide.into_values().collect() };
         let calendar = find(CALENDAR);
@@ -98,6 +122,8 @@ impl Columns {
             title: find(TITLE).filter(|title| Some(*title) != calendar),
             user: find(&["primaryemail"]),
             json: find(&["json"]),
+            rival_whos,
+            dates: all(DATES).collect(),
             rules: rules.into_iter().filter(is_whole).collect(),
         }
     }

@@ -11,16 +11,20 @@ use crate::policy::{Policy, ROOT_FILE, Subject, has_policy_files};
 use crate::support::files::{create, folder_of, free_name};
 use crate::support::text::{count, some_of};
 
+/// The policy that is in `folder` already, if there is one.
+pub fn policy_in(folder: &Path) -> Result<Option<Policy>> {
+    let existing = has_policy_files(folder).then(|| Policy::load(folder, None)).transpose();
+    existing.context("nothing was imported")
+}
+
 /// Overwrites nothing, and leaves out calendars that have an entry already. Gives notes on it all.
 pub fn into_folder(
     folder: &Path,
+    existing: Option<&Policy>,
     calendars: &[Imported],
     settings: &Settings,
 ) -> Result<Vec<String>> {
-    let existing = has_policy_files(folder).then(|| Policy::load(folder, None)).transpose();
-    let existing =
-        existing.context("nothing was imported, since the folder's policy must be valid first")?;
-    let entries = existing.as_ref().map_or(&[][..], |policy| &policy.entries);
+    let entries = existing.map_or(&[][..], |policy| &policy.entries);
     let names: Vec<_> = entries.iter().map(|entry| &*entry.name).collect();
     let managed: HashSet<_> = (entries.iter())
         .filter_map(|entry| if let Subject::Id(id) = &entry.subject { Some(id) } else { None })

@@ -31,7 +31,8 @@ pub fn role(text: &str) -> Result<Role, Problem> {
 
 /// Whether `text` is a word for the whole internet.
 pub fn is_public(text: &str) -> bool {
-    matches!(squash(text).as_str(), "public" | "default" | "makeavailabletopublic")
+    !text.contains(['@', '.'])
+        && matches!(squash(text).as_str(), "public" | "default" | "makeavailabletopublic")
 }
 
 /// Google's scope type for a word in a type column.

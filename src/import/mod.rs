@@ -11,7 +11,7 @@ mod snapshot;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-pub use folder::into_folder;
+pub use folder::{into_folder, policy_in};
 pub use policy::{Settings, as_one_file, suggestions};
 pub use sheet::read_sheet;
 pub use snapshot::snapshot;

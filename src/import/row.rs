@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::columns::Columns;
 use super::labels;
-use crate::model::{Address, CalendarId, Role, Who};
+use crate::model::{Address, CalendarId, Domain, Role, Who};
 use crate::support::problem::Problem;
 use crate::support::text::{shorten, trim};
 
@@ -36,7 +36,11 @@ struct Parts<'a> {
 }
 
 /// `None` for a row that is about no calendar, as GAM writes for a user who has none.
-pub fn read(columns: &Columns, cells: &[String]) -> Result<Option<Row>, Problem> {
+pub fn read(
+    columns: &Columns,
+    cells: &[String],
+    domains: &[Domain],
+) -> Result<Option<Row>, Problem> {
     let cell = |column: Option<usize>| {
         column.and_then(|index| cells.get(index)).map_or("", |cell| trim(cell))
     };
@@ -53,6 +57,15 @@ pub fn read(columns: &Columns, cells: &[String]) -> Result<Option<Row>, Problem>
     });
     let mut parts: Vec<_> = if json.is_null() { flat.collect() } else { json_rules(&json) };
     parts.retain(|rule| [rule.id, rule.scope_type, rule.who, rule.role] != [""; 4]);
+
+    let named = parts.first().map_or(String::new(), |rule| rule.who.to_lowercase());
+    let rivals = columns.rival_whos.iter().map(|column| cell(Some(*column)));
+    if let Some(rival) =
+        rivals.filter(|text| text.contains('@')).find(|text| !text.to_lowercase().ends_with(&named))
+    {
+        let message = format!("it names both {} and {}", shorten(&named, 100), shorten(rival, 100));
+        return Err(Problem::new(message).hint("keep one column of people, and give each a row"));
+    }
 
     let inner = |keys: &[&str]| keys.iter().find_map(|key| json[key].as_str());
     let calendar = match (cell(columns.calendar), cell(columns.user)) {
@@ -74,7 +87,7 @@ pub fn read(columns: &Columns, cells: &[String]) -> Result<Option<Row>, Problem>
     let title = Some(cell(columns.title))
         .filter(|title| !title.is_empty())
         .or(inner(&["summary", "resourceName"]));
-    let rules = parts.iter().map(share).collect::<Result<_, _>>()?;
+    let rules = parts.iter().map(|parts| share(parts, domains)).collect::<Result<_, _>>()?;
     Ok(Some(Row { calendar, title: title.map(Into::into), rules }))
 }
 
@@ -98,21 +111,21 @@ fn json_rules(json: &Value) -> Vec<Parts<'_>> {
     parts.collect()
 }
 
-fn share(parts: &Parts) -> Result<Share, Problem> {
+fn share(parts: &Parts, domains: &[Domain]) -> Result<Share, Problem> {
     if parts.role.is_empty() {
         return Err(Problem::new("it has no role").hint("fill it in, or delete the row"));
     }
     let role = labels::role(parts.role)?;
     // A sheet's own `id` column may just number the rows.
     let id = Some(parts.id).filter(|id| id.contains(':') || labels::is_public(id));
-    let by_id = id.map(|id| who("", id)).transpose()?;
+    let by_id = id.map(|id| who("", id, domains)).transpose()?;
     let (who, is_typed) = match by_id.clone() {
         Some(by_id)
             if parts.who.is_empty() && (parts.scope_type.is_empty() || by_id.0 != Who::Public) =>
         {
             by_id
         }
-        _ => who(parts.scope_type, parts.who)?,
+        _ => who(parts.scope_type, parts.who, domains)?,
     };
     if let Some((by_id, _)) = by_id.filter(|(by_id, _)| by_id.principal() != who.principal()) {
         return Err(Problem::new(format!("its id says {by_id}, but its scope says {who}"))
@@ -126,7 +139,7 @@ fn share(parts: &Parts) -> Result<Share, Problem> {
     Ok(Share { who, is_typed, role })
 }
 
-fn who(scope_type: &str, text: &str) -> Result<(Who, bool), Problem> {
+fn who(scope_type: &str, text: &str, domains: &[Domain]) -> Result<(Who, bool), Problem> {
     let unknown = || {
         Problem::new(format!("`{}` is not a type", shorten(scope_type, 60)))
             .hint("write user, group, domain or public")
@@ -162,9 +175,12 @@ fn who(scope_type: &str, text: &str) -> Result<(Who, bool), Problem> {
         }
         _ if text.contains(':') => Who::parse(text)?,
         Some(kind) => Who::parse(&format!("{kind}:{}", text.trim_start_matches('@')))?,
-        None => Who::parse(text).or_else(|problem| {
-            Who::parse(&format!("domain:{}", text.trim_start_matches('@'))).map_err(|_| problem)
-        })?,
+        // `john.smith` looks just like a domain, so only `@example.com` is taken for one.
+        None if text.starts_with('@') => Who::parse(&format!("domain:{}", &text[1..]))?,
+        None if domains.iter().any(|domain| *domain == Domain::fold(text)) => {
+            Who::Domain(Domain::fold(text))
+        }
+        None => Who::parse(text)?,
     };
     if let Some(kind) = kind.filter(|kind| *kind != who.scope().0) {
         return Err(

@@ -9,7 +9,7 @@ use anyhow::{Result, bail};
 use super::Imported;
 use super::columns::Columns;
 use super::row::{self, Row, Share};
-use crate::model::{CalendarId, Principal, Role, Unlisted};
+use crate::model::{CalendarId, Domain, Principal, Role, Unlisted};
 use crate::support::files::{decode, read_bytes, tidy};
 use crate::support::problem::Problem;
 use crate::support::text::{count, some_of, trim};
@@ -22,7 +22,7 @@ const MOST_ERRORS_SHOWN: usize = 50;
 type Record = (u64, Vec<String>);
 
 /// The calendars in a sheet, and notes on what was left out.
-pub fn read_sheet(path: &Path) -> Result<(Vec<Imported>, Vec<String>)> {
+pub fn read_sheet(path: &Path, domains: &[Domain]) -> Result<(Vec<Imported>, Vec<String>)> {
     let bytes = read_bytes(path, "sheet")?;
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
         bail!(
@@ -39,7 +39,7 @@ pub fn read_sheet(path: &Path) -> Result<(Vec<Imported>, Vec<String>)> {
                 .hint("save it as CSV in UTF-8")
         ),
     };
-    parse(&text).map_err(|errors| {
+    parse(&text, domains).map_err(|errors| {
         let lines = errors
             .iter()
             .map(|(line, problem)| format!("{}:{line}: {}", path.display(), problem.in_full()));
@@ -133,7 +133,10 @@ impl Calendar {
     }
 }
 
-fn parse(text: &str) -> Result<(Vec<Imported>, Vec<String>), Vec<(u64, Problem)>> {
+fn parse(
+    text: &str,
+    domains: &[Domain],
+) -> Result<(Vec<Imported>, Vec<String>), Vec<(u64, Problem)>> {
     let (columns, (header_line, header), rows) = layout(text).map_err(|error| vec![error])?;
     let mut calendars: BTreeMap<CalendarId, Calendar> = BTreeMap::new();
     let mut errors = Vec::new();
@@ -146,7 +149,7 @@ fn parse(text: &str) -> Result<(Vec<Imported>, Vec<String>), Vec<(u64, Problem)>
                 return Err(Problem::new("its cells do not line up with the header")
                     .hint("look for a stray separator or quote"));
             }
-            let Some(Row { calendar, title, rules }) = row::read(&columns, &cells)? else {
+            let Some(Row { calendar, title, rules }) = row::read(&columns, &cells, domains)? else {
                 return Ok(());
             };
             let calendar = calendars.entry(calendar).or_default();
@@ -173,6 +176,13 @@ fn parse(text: &str) -> Result<(Vec<Imported>, Vec<String>), Vec<(u64, Problem)>
             count(unread.len(), "calendar")
         )
     });
+    let dates = columns.dates.iter().map(|column| {
+        format!(
+            "the column `{}` was not imported: these grants have no dates until you add them",
+            header[*column]
+        )
+    });
+    let notes = note.into_iter().chain(dates).collect();
     let imported = read.into_iter().map(|(id, Calendar { mut titles, mut rules })| {
         rules.remove(&Principal::Address(id.address()));
         let rules = rules
@@ -182,5 +192,5 @@ fn parse(text: &str) -> Result<(Vec<Imported>, Vec<String>), Vec<(u64, Problem)>
         // An export can be incomplete without showing it, so nothing is removed on its word.
         Imported { id, title: titles.pop_first(), rules: rules.collect(), unlisted: Unlisted::Keep }
     });
-    Ok((imported.collect(), note.into_iter().collect()))
+    Ok((imported.collect(), notes))
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use crate::google::{ApiError, CalendarInfo, Fault, Member, Reader, Room, User};
-use crate::model::{Actor, Address};
+use crate::model::{Actor, Address, CalendarId};
 use crate::support::problem::Problem;
 
 /// A group's people, those of nested groups included.
@@ -47,6 +47,8 @@ pub struct Directory {
     pub owned: Lists,
     /// All the calendars in each user's list.
     pub lists: Lists,
+    /// Shared calendars that were asked about one by one.
+    pub details: BTreeMap<CalendarId, Result<CalendarInfo, ApiError>>,
 }
 
 /// Without a listing nobody can say which calendars or people are meant, so the run stops.
@@ -100,6 +102,11 @@ impl Directory {
         let fetched = reader.each("Listing groups", jobs, |address| fetch(address)).await?;
         self.groups.extend(fetched);
         Ok(())
+    }
+
+    /// Takes an address that is not a group for an empty one.
+    pub fn assume_group(&mut self, address: &Address) {
+        self.groups.entry(address.clone()).or_default().get_or_insert_default();
     }
 
     pub fn group(&self, address: &Address) -> Option<&Group> {

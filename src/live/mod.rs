@@ -5,7 +5,7 @@ mod select;
 mod subscribers;
 
 pub use directory::Directory;
-pub use select::expand;
+pub use select::{expand, missed_shared};
 pub use subscribers::{Wanted, missing_subscribers};
 
 use crate::google::{ApiError, Fault, Reader};

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use super::Directory;
-use crate::google::{Fault, Reader};
+use crate::google::{ApiError, CalendarInfo, Fault, Reader};
 use crate::model::{
-    Address, CalendarId, CalendarKind, Found, Glob, Organisation, Selector, Standing,
+    Actor, Address, CalendarId, CalendarKind, Found, Glob, Organisation, Selector, Standing,
 };
 use crate::support::problem::Problem;
 
@@ -122,4 +122,46 @@ async fn shared(
         }
     }
     Ok(found.into_values().collect())
+}
+
+/// Those of `named` that the walk of people's lists would have found, had it been able to read
+/// their data owner's. Planning them without their selectors would delete what those grant.
+pub async fn missed_shared(
+    reader: &Reader,
+    directory: &mut Directory,
+    named: Vec<(Actor, CalendarId)>,
+) -> Result<Vec<Arc<Found>>, Problem> {
+    let users = directory.users(reader).await?;
+    let was_read = |user: &&Address| directory.owned.get(*user).is_some_and(Result::is_ok);
+    let unread: HashSet<_> =
+        users.iter().map(|user| &user.primary_email).filter(|user| !was_read(user)).collect();
+    let seen: HashSet<_> =
+        directory.owned.values().flatten().flatten().map(|calendar| &calendar.id).collect();
+    let unseen: Vec<_> =
+        named.into_iter().filter(|(_, id)| !unread.is_empty() && !seen.contains(id)).collect();
+    let new = unseen.iter().filter(|(_, id)| !directory.details.contains_key(id));
+    let ask = async |(actor, id): &(Actor, CalendarId)| {
+        ApiError::sort(reader.calendar(actor, id).await).map(|answer| (id.clone(), answer))
+    };
+    let answers = reader.each(
+        "Asking for data owners",
+        new.map(|job| (job.0.clone(), job)).collect(),
+        |job| ask(job),
+    );
+    let answers = answers.await?;
+    directory.details.extend(answers);
+    let found =
+        unseen.into_iter().filter_map(|(_, id)| match directory.details.get(&id)?.clone() {
+            Ok(CalendarInfo { summary: title, data_owner, .. }) => unread
+                .contains(data_owner.as_ref()?)
+                .then_some(Found { id, title, data_owner, standing: Standing::Ready }),
+            // Reading its rules will fail in the same way, with a better message.
+            Err(error) if error.fault == Fault::NotFound => None,
+            Err(error) => {
+                let standing =
+                    Standing::Failed(format!("cannot tell which selectors cover it: {error}"));
+                Some(Found { id, title: None, data_owner: None, standing })
+            }
+        });
+    Ok(found.map(Arc::new).collect())
 }

@@ -66,7 +66,10 @@ pub async fn missing_subscribers(
             let verdict = match directory.lists.get(&person) {
                 Some(Ok(list)) if list.iter().any(|entry| entry.id == *calendar) => continue,
                 Some(Err(error)) if error.fault == Fault::NotACalendarUser => continue,
-                Some(Err(error)) => Err(error.to_string()),
+                Some(Err(error)) if matches!(error.fault, Fault::BadSubject | Fault::NotFound) => {
+                    Err(error.to_string())
+                }
+                // With any other failure the write looks again first, and fails in the open.
                 _ => Ok(rule.clone()),
             };
             missing.entry(person).or_insert(verdict);

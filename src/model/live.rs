@@ -1,5 +1,6 @@
 //! What Google holds.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::{Address, CalendarId, LiveRole, Principal, Who};
@@ -63,5 +64,40 @@ impl LiveCalendar {
     pub fn shares(&self) -> impl Iterator<Item = &Rule> {
         let own = Who::User(self.id.address());
         self.rules.iter().filter(move |rule| rule.who != own)
+    }
+}
+
+/// A calendar's rules by who, as last known.
+#[derive(Default)]
+pub struct Rules(BTreeMap<Who, Rule>);
+
+impl Rules {
+    pub fn new(rules: Vec<Rule>) -> Self {
+        Self(rules.into_iter().map(|rule| (rule.who.clone(), rule)).collect())
+    }
+
+    pub fn exactly(&self, who: &Who) -> Option<&Rule> {
+        self.0.get(who)
+    }
+
+    /// The rule of `who`, as a user or as a group.
+    pub fn get(&self, who: &Who) -> Option<&Rule> {
+        self.exactly(who).or_else(|| {
+            let address = who.address()?;
+            [Who::User, Who::Group].iter().find_map(|kind| self.0.get(&kind(address.clone())))
+        })
+    }
+
+    /// Gives the rule that was there.
+    pub fn replace(&mut self, who: &Who, rule: Option<Rule>) -> Option<Rule> {
+        match rule.filter(|rule| rule.role != LiveRole::ABSENT) {
+            Some(rule) => self.0.insert(who.clone(), rule),
+            None => self.0.remove(who),
+        }
+    }
+
+    /// Those whose rule is new, or has been written to.
+    pub fn changed_since(&self, earlier: &Self) -> impl Iterator<Item = &Who> {
+        self.0.iter().filter(|(who, rule)| earlier.0.get(who) != Some(rule)).map(|(who, _)| who)
     }
 }

@@ -16,7 +16,7 @@ pub use desired::{
     Unlisted,
 };
 pub use guardrail::{Audience, Guardrail};
-pub use live::{LiveCalendar, Protection, Rule};
+pub use live::{LiveCalendar, Protection, Rule, Rules};
 pub use pattern::{Glob, Pattern};
 pub use role::{LiveRole, Role};
 pub use selector::{Found, SelectKind, Selector};

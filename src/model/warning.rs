@@ -33,6 +33,8 @@ pub enum Code {
     NoDataOwner,
     /// The policy disagrees with the acting account's or the data owner's rule, which cannot change
     ProtectedRule,
+    /// The acting account may be an owner only through a group or domain rule that is being narrowed
+    ActorMayLoseAccess,
     /// A live rule has a role or scope type that calacl does not know, and is left alone
     UnknownRule,
     /// A live rule is above a guardrail that is not enforced
@@ -88,5 +90,30 @@ impl Warning {
     pub fn at<'a>(mut self, source: impl Into<Option<&'a Source>>) -> Self {
         self.source = source.into().cloned();
         self
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::ValueEnum;
+
+    use super::*;
+
+    #[test]
+    fn the_page_of_warning_codes_is_current() {
+        let mut page = "# Warning codes\n\nEvery warning in [JSON](formats.md) has one of these codes. \
+                        A code keeps its meaning in every release;\nmessages may be reworded, and new \
+                        codes may be added.\n\n| code | meaning |\n| --- | --- |\n"
+            .to_owned();
+        for code in Code::value_variants() {
+            let (name, value) =
+                (serde_json::to_value(code).unwrap(), code.to_possible_value().unwrap());
+            page += &format!("| `{}` | {} |\n", name.as_str().unwrap(), value.get_help().unwrap());
+        }
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/warnings.md");
+        if std::env::var_os("UPDATE_GENERATED").is_some() {
+            std::fs::write(path, &page).unwrap();
+        }
+        assert_eq!(std::fs::read_to_string(path).unwrap(), page, "run with UPDATE_GENERATED=1");
     }
 }

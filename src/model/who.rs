@@ -97,7 +97,8 @@ impl Who {
                 "`{word}` is the whole internet and takes no address; for one person write `user:{}`",
                 shorten(rest, 100)
             ))),
-            Some(word) if word == "mailto" || word.contains(['“', '‘']) => {
+            Some("team") => Err(not_a_who().hint("a team cannot stand here; name one of its members")),
+Some(word) if word == "mailto" || word.contains(['“', '‘']) => {
                 Address::parse(text).map(Self::User)
             }
             Some(word) => Err(not_a_who().hint(

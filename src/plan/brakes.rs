@@ -57,7 +57,8 @@ struct Trip {
 }
 
 fn trips(plan: &Plan, spent: Limits) -> Vec<Trip> {
-    let (all, limits) = (spent.plus(plan.changes().map(|(_, change)| change)), plan.context.limits);
+    let pending = plan.changes().map(|(_, change)| change).filter(|change| change.result.is_none());
+    let (all, limits) = (spent.plus(pending), plan.context.limits);
     let brakes = [
         ("removal", " that no line asks for", all.removals, spent.removals, limits.removals),
         ("grant", "", all.grants, spent.grants, limits.grants),
@@ -138,11 +139,13 @@ fn refusal(plan: &Plan, conditions: &Conditions) -> Option<Warning> {
 
 /// Holds the changes that `is_held` picks, and those that would be unsafe without them.
 fn hold(calendar: &mut CalendarPlan, is_held: impl Fn(&Change) -> bool) {
+    let is_pending = |change: &Change| change.result != Some(Outcome::Done);
+    let is_held = |change: &Change| is_pending(change) && is_held(change);
     let held = || calendar.changes.iter().filter(|change| is_held(change));
     let no_new_owner = held().any(Change::grants_owner);
     let no_transfer = held().any(|change| matches!(change.step, Step::Transfer { .. }));
     let outgoing = calendar.outgoing_owner().filter(|_| no_transfer);
-    for change in &mut calendar.changes {
+    for change in calendar.changes.iter_mut().filter(|change| is_pending(change)) {
         if is_held(change)
             || (no_new_owner && change.waits_for_new_owners())
             || (change.is_narrowing() && outgoing.as_ref() == Some(&change.who))

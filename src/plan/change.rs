@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Address, Domain, LiveRole, Risk, Role, Source, Who};
+use crate::model::{Address, Domain, LiveRole, Risk, Role, Rule, Rules, Source, Who};
 
 /// What is done.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -161,6 +161,15 @@ impl Change {
     /// Narrowing that must wait until the calendar's new owners are in place.
     pub fn waits_for_new_owners(&self) -> bool {
         self.narrows_owner() && self.basis != Basis::Revoked
+    }
+
+    /// The rule that this is about. All but inserts were planned from one exact rule.
+    pub fn rule_in<'r>(&self, rules: &'r Rules) -> Option<&'r Rule> {
+        if matches!(self.step, Step::Insert { .. }) {
+            rules.get(&self.who)
+        } else {
+            rules.exactly(&self.who)
+        }
     }
 
     pub fn settle(&mut self, outcome: Outcome, note: Option<String>) {

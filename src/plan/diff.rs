@@ -44,6 +44,7 @@ pub fn plan_calendar(target: &Target, live: &LiveCalendar) -> CalendarPlan {
     for (_, grant) in desired.grants.iter().filter(|(principal, _)| !present.contains(*principal)) {
         planner.rule(&grant.who, &LiveRole::ABSENT);
     }
+    planner.warn_of_lockout();
     let mut plan = planner.plan;
     let may_stray = |change: &Change| {
         matches!(change.step, Step::Insert { .. } | Step::Transfer { .. })
@@ -74,9 +75,15 @@ impl Planner<'_> {
         let (desired, current) = (self.desired, self.live.data_owner.as_ref());
         let revocation = |address| desired.organisation.revoked.get(address);
         if let Some((owner, source)) = current.and_then(|owner| Some((owner, revocation(owner)?))) {
+            let is_leaving =
+                desired.expected_data_owner().is_some_and(|heir| revocation(heir).is_none());
             let message = format!(
-                "{owner} is revoked but is the data owner: this calendar will be deleted with \
-                 their account unless `data_owner` moves it first"
+                "{owner} is revoked, and a calendar is deleted with its data owner's account: {}",
+                if is_leaving {
+                    "see that this transfer is done first"
+                } else {
+                    "move this one with `data_owner`"
+                }
             );
             self.plan.warnings.push(Warning::new(Code::RevokedDataOwner, message).at(source));
         }
@@ -108,6 +115,26 @@ impl Planner<'_> {
             }
         };
         self.plan.warnings.push(warning.at(source));
+    }
+
+    /// The acting account's own rule is protected, but not a group's that it is an owner through.
+    fn warn_of_lockout(&mut self) {
+        let reader = Who::User(self.live.reader.clone());
+        let has_own_rule =
+            self.live.rules.iter().any(|rule| rule.who == reader && rule.role.is(Role::Owner));
+        let may_include = |who: &Who| matches!(who, Who::Group(_)) || who.includes(&reader);
+        let mut changes = self.plan.changes.iter().filter(|_| !has_own_rule);
+        if let Some(change) =
+            changes.find(|change| change.narrows_owner() && may_include(&change.who))
+        {
+            let message = format!(
+                "{reader} has no owner rule here; unless it is an admin, it may lose this calendar with {}",
+                change.who
+            );
+            self.plan
+                .warnings
+                .push(Warning::new(Code::ActorMayLoseAccess, message).at(&change.source));
+        }
     }
 
     /// As the calendar's own, but looking past a planned transfer.

@@ -23,8 +23,8 @@ pub use diff::{needs_data_owner, plan_calendar, warn_of_idle_removals};
 pub use subscribe::{add_subscription, subscribing_rules};
 
 use crate::model::{
-    Actor, Address, CalendarId, Code, Domain, Limits, LiveRole, Role, Rule, Standing, Target,
-    Warning, Who,
+    Actor, Address, CalendarId, Code, Domain, Limits, LiveRole, Principal, Role, Rule, Standing,
+    Target, Warning, Who,
 };
 use crate::support::sha256;
 
@@ -133,6 +133,9 @@ pub struct CalendarPlan {
     /// Absent in a saved plan, whose calendars are read again.
     #[serde(skip)]
     pub seen: Option<Seen>,
+    /// Where writes did not land as they were sent: both names of an alias, and capped rules.
+    #[serde(skip)]
+    pub astray: Vec<Principal>,
 }
 
 impl CalendarPlan {
@@ -153,6 +156,7 @@ impl CalendarPlan {
             notify: target.desired.notify,
             named: BTreeMap::new(),
             seen: None,
+            astray: Vec::new(),
         }
     }
 

@@ -1,11 +1,11 @@
-//! Reads a plan back from its JSON.
+//! Reads a plan back from its JSON, and compares it with what is live by now.
 
 use std::collections::HashSet;
 
 use anyhow::{Result, bail, ensure};
 
-use super::{FORMAT_VERSION, Plan, Status};
-use crate::model::Code;
+use super::{CalendarPlan, FORMAT_VERSION, Outcome, Plan, Status, Step};
+use crate::model::{Address, Code, LiveRole, Rules};
 use crate::support::files::parse_versioned;
 use crate::support::problem::Problem;
 
@@ -46,5 +46,38 @@ impl Plan {
         }
         plan.total_up();
         Ok(plan)
+    }
+}
+
+impl CalendarPlan {
+    /// Marks what is already in effect as done. Says how the plan is stale, if it is.
+    pub fn catch_up(&mut self, rules: &Rules, data_owner: Option<&Address>) -> Option<String> {
+        let mut moved = None;
+        for change in self.changes.iter_mut().filter(|change| change.result.is_none()) {
+            let (is_done, is_as_planned, now) = match (&change.step, change.step.roles()) {
+                (Step::Transfer { from, to }, _) => {
+                    let now = format!(
+                        "the data owner is now {}",
+                        data_owner.map_or("unknown", Address::as_str)
+                    );
+                    (data_owner == Some(to), data_owner == Some(from), now)
+                }
+                (_, Some((from, to))) => {
+                    let role = change.rule_in(rules).map_or(&LiveRole::ABSENT, |rule| &rule.role);
+                    (
+                        role.is(to),
+                        *role == from,
+                        format!("{} is now {role}, not {from}", change.who),
+                    )
+                }
+                (_, None) => continue,
+            };
+            if is_done {
+                change.settle(Outcome::Done, None);
+            } else if !is_as_planned {
+                moved.get_or_insert(now);
+            }
+        }
+        moved
     }
 }

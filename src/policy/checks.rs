@@ -62,12 +62,16 @@ pub struct Breach<'a> {
 
 impl Breach<'_> {
     pub fn problem(&self, rail: &Guardrail) -> Problem {
-        Problem::new(format!(
-            "{} may not be {}: the guardrail `{}` allows {} at most",
-            self.member.who, self.role, rail.name, rail.max_role
-        ))
-        .hint(format!("lower the role, or add an exception at {}", rail.source))
+        over_the_cap(self.member, self.role, rail)
     }
+}
+
+fn over_the_cap(Named { who, .. }: &Named, role: Role, rail: &Guardrail) -> Problem {
+    let Guardrail { name, max_role, source, .. } = rail;
+    Problem::new(format!(
+        "{who} may not be {role}: the guardrail `{name}` allows {max_role} at most"
+    ))
+    .hint(format!("lower the role, or add an exception at {source}"))
 }
 
 /// The lines among `layers` that break `rail`.
@@ -84,6 +88,13 @@ pub fn breaches<'a>(
         .filter(|(_, member, _)| !is_revoked(&member.who))
         .map(|(line, member, role)| Breach { line, member, role })
         .collect()
+}
+
+/// The problem with an entry's `data_owner`, who is an owner like any other to a guardrail.
+pub fn data_owner_breach(policy: &Policy, rail: &Guardrail, entry: &Entry) -> Option<Problem> {
+    let member = &Named { who: Who::User(entry.data_owner.clone()?.0), bare: false };
+    let is_over = rail.forbids(&member.who, false, Role::Owner, &policy.organisation.domains);
+    (is_over && !rail.allow_listed).then(|| over_the_cap(member, Role::Owner, rail))
 }
 
 /// Reports the breaches that are certain offline. The rest are found calendar by calendar.
@@ -121,6 +132,9 @@ fn lines_obey_guardrails(policy: &Policy, found: &mut Diagnostics) {
                 }
             };
             if rail.reaches(&names) && !may_escape {
+                if let Some(problem) = data_owner_breach(policy, rail, entry) {
+                    found.error(entry.span, problem);
+                }
                 for breach in breaches(policy, rail, &entry.layers) {
                     found.error(breach.line.span, breach.problem(rail));
                 }

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use super::checks::{breaches, too_many_rules};
+use super::checks::{breaches, data_owner_breach, too_many_rules};
 use super::precedence::{Tie, across_entries, within_entry};
 use super::{Entry, Policy, Subject};
 use crate::model::{
@@ -103,11 +103,17 @@ impl Policy {
             )),
             _ => too_many_rules(&grants).map(|problem| problem.in_full()),
         };
+        let lead = top[keeper.unwrap_or(0)];
         let breaches = self.guardrails.iter().map(|rail| {
             let layers =
                 entries.iter().filter(|_| !rail.allow_listed).flat_map(|entry| &entry.layers);
-            let breach = breaches(self, rail, layers).into_iter().next()?;
-            Some(format!("{}: {}", breach.line.source, breach.problem(rail).in_full()))
+            let line = breaches(self, rail, layers)
+                .into_iter()
+                .next()
+                .map(|b| (&b.line.source, b.problem(rail)));
+            let (source, problem) =
+                line.or_else(|| Some((&lead.source, data_owner_breach(self, rail, lead)?)))?;
+            Some(format!("{source}: {}", problem.in_full()))
         });
         Blend {
             lead: indexes[keeper.unwrap_or(0)],

@@ -27,7 +27,7 @@ pub struct Located {
     pub path: String,
     pub line: usize,
     pub column: usize,
-    /// The line at fault, cut to a readable length, and the bytes of it to underline.
+    /// The line at fault and the bytes of it to underline, unless they lie too far along it.
     pub excerpt: Option<(String, Range<usize>)>,
     pub problem: Problem,
 }
@@ -101,7 +101,7 @@ impl<'a> Diagnostics<'a> {
         let offset = |at: u32| text.floor_char_boundary((at as usize).saturating_sub(line_start));
         let start = offset(span.start);
         let end = offset(span.end).clamp(start, text.floor_char_boundary(start + MARGIN));
-        let before = &text[text.floor_char_boundary(start.saturating_sub(MARGIN))..start];
+        let before = if start <= 4 * MARGIN { &text[..start] } else { "" };
         let after = &text[end..text.floor_char_boundary(end + MARGIN)];
         let [before, marked, after] = [before, &text[start..end], after].map(|part| {
             part.replace(|c| c != '\t' && is_unsafe(c), "\u{fffd}").replace("##[", "#\u{fffd}[")
@@ -111,7 +111,8 @@ impl<'a> Diagnostics<'a> {
             path: file.path.clone(),
             line: line + 1,
             column: text[..start].chars().count() + 1,
-            excerpt: Some((format!("{before}{marked}{after}"), underlined)),
+            excerpt: (start <= 4 * MARGIN)
+                .then(|| (format!("{before}{marked}{after}"), underlined)),
             problem,
         }
     }

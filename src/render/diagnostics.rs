@@ -36,11 +36,13 @@ pub fn error(error: &anyhow::Error) -> String {
 /// One error in a file, as a compiler would show it.
 fn located(Located { path, line, column, excerpt, problem }: &Located) -> String {
     let title = Group::with_title(Level::ERROR.primary_title(plain(&problem.message)));
-    let mut group = title.element(Origin::path(plain(path)).line(*line).char_column(*column));
-    if let Some((text, underlined)) = excerpt {
-        let annotation = AnnotationKind::Primary.span(underlined.clone());
-        group = group.element(Snippet::source(text).line_start(*line).annotation(annotation));
-    }
+    let group = match excerpt {
+        Some((text, underlined)) => {
+            let snippet = Snippet::source(text).line_start(*line).path(plain(path));
+            title.element(snippet.annotation(AnnotationKind::Primary.span(underlined.clone())))
+        }
+        None => title.element(Origin::path(plain(path)).line(*line).char_column(*column)),
+    };
     let group = group.elements(problem.hints.iter().map(|hint| Level::HELP.message(plain(hint))));
     Renderer::styled().render(&[group]) + "\n\n"
 }

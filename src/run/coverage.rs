@@ -35,21 +35,16 @@ pub fn directory_for(policy: &Policy) -> Directory {
 
 /// The kinds of calendar that `--only` can match, so that the others need not be listed.
 pub fn kinds_for(policy: &Policy, only: &[Glob]) -> Vec<CalendarKind> {
-    let kind_named = |glob: &Glob| {
-        let text = glob.literal()?;
-        match policy
-            .entries
-            .iter()
-            .find(|entry| glob.matches(&entry.name))
-            .map(|entry| &entry.subject)
-        {
-            Some(Subject::Id(id)) => Some(id.kind()),
-            Some(_) => None,
-            None => Some(CalendarId::fold(text).kind()),
+    let mut kinds = BTreeSet::new();
+    for glob in only {
+        let Some(text) = glob.literal() else { return EVERY_KIND.into() };
+        kinds.extend(CalendarId::parse(text).map(|id| id.kind()));
+        for entry in policy.entries.iter().filter(|entry| glob.matches(&entry.name)) {
+            let Subject::Id(id) = &entry.subject else { return EVERY_KIND.into() };
+            kinds.insert(id.kind());
         }
-    };
-    let kinds: Option<BTreeSet<_>> = only.iter().map(kind_named).collect();
-    kinds.filter(|_| !only.is_empty()).map_or(EVERY_KIND.into(), Vec::from_iter)
+    }
+    if only.is_empty() { EVERY_KIND.into() } else { Vec::from_iter(kinds) }
 }
 
 /// Every scope that planning, or with `writes` applying, this policy may ask for.
@@ -87,9 +82,15 @@ pub async fn cover(
     kinds: &[CalendarKind],
 ) -> Result<Coverage> {
     reader.expect_scopes(scopes_for(&policy, reader.can_write()));
+    let selects = |policy: &Policy, kind| {
+        kinds.contains(&kind)
+            && policy.entries.iter().filter_map(Entry::selector).any(|s| s.kind.includes(kind))
+    };
+    if policy.uses_directory || selects(&policy, CalendarKind::Person) {
+        policy = people::with_directory_aliases(reader, directory, policy).await?;
+    }
     let mut warnings = Vec::new();
     if policy.uses_directory {
-        policy = people::with_directory_aliases(reader, directory, policy).await?;
         warnings = people::doubtful_people(reader, directory, &policy).await?;
     }
     let (mut selection, mut primary) = (Selection::new(), None);
@@ -108,6 +109,17 @@ pub async fn cover(
                 }
                 selection.insert(index, found);
             }
+        }
+    }
+    if selects(&policy, CalendarKind::Shared) {
+        let named = policy.cover(&Selection::new(), None).into_iter();
+        let named = named.filter(|target| target.id.kind() == CalendarKind::Shared);
+        let missed =
+            live::missed_shared(reader, directory, named.map(|t| (t.actor, t.id)).collect())
+                .await?;
+        for (index, found) in &mut selection {
+            let may_cover = |id| policy.entries[*index].selector().is_some_and(|s| s.may_cover(id));
+            found.extend(missed.iter().filter(|missed| may_cover(&missed.id)).cloned());
         }
     }
     warnings.extend(policy.warnings.iter().cloned());

@@ -15,7 +15,7 @@ use jiff::tz::TimeZone;
 use url::Url;
 
 pub use coverage::{Coverage, cover, directory_for, kinds_for, scopes_for};
-pub use planning::{Narrowing, jobs, plan, plan_covered, plan_rollback};
+pub use planning::{Narrowing, discount_what_is_done, jobs, plan, plan_covered, plan_rollback};
 pub use survey::{Survey, Surveyed, survey, survey_policy};
 
 use crate::apply::{self, Header, Journal};

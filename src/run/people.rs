@@ -1,26 +1,38 @@
 //! What `settings.directory` adds: aliases, and warnings about the people that a policy names.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use anyhow::Result;
 
 use crate::google::Reader;
 use crate::live::Directory;
-use crate::model::{Code, Warning};
-use crate::policy::{Aliases, Mention, Policy};
+use crate::model::{Code, Glob, Warning};
+use crate::policy::{Aliases, Mention, Policy, Subject};
 use crate::support::text::did_you_mean;
 
+/// Without `settings.directory`, only the aliases that stand for a calendar are learnt: a selector
+/// would take that calendar for another one, and the two would undo each other for ever.
 pub async fn with_directory_aliases(
     reader: &Reader,
     directory: &mut Directory,
     policy: Arc<Policy>,
 ) -> Result<Arc<Policy>> {
     let users = directory.users(reader).await?;
+    let calendars: HashSet<_> = policy
+        .entries
+        .iter()
+        .flat_map(|entry| match &entry.subject {
+            Subject::Id(id) => vec![id.as_str()],
+            Subject::Select(selector) => selector.except.iter().filter_map(Glob::literal).collect(),
+            Subject::Primary => Vec::new(),
+        })
+        .collect();
     let learnt: Aliases = (users.iter())
         .flat_map(|user| {
             user.all_aliases().map(|alias| (alias.clone(), user.primary_email.clone()))
         })
+        .filter(|(alias, _)| policy.uses_directory || calendars.contains(alias.as_str()))
         .collect();
     Ok(if learnt.is_empty() { policy } else { Arc::new(policy.with_aliases(&learnt)?) })
 }

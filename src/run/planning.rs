@@ -3,17 +3,18 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use anyhow::{Result, bail};
+use anyhow::{Context as _, Result, bail};
 use jiff::Timestamp;
 
 use super::coverage::{matches_nothing, picks};
 use super::{Coverage, cover, directory_for, kinds_for, refuse_sandbox_origin, today_utc};
 use crate::apply::History;
 use crate::auth::Scope;
-use crate::google::Reader;
+use crate::google::{ApiError, Reader};
 use crate::live::{self, Directory, Wanted};
 use crate::model::{
-    Actor, CalendarId, Code, Glob, Limits, LiveCalendar, Organisation, Standing, Target, Warning,
+    Actor, CalendarId, Code, Glob, Limits, LiveCalendar, Organisation, Rules, Standing, Target,
+    Warning,
 };
 use crate::plan::{self, CalendarPlan, Cause, Change, Context, Plan, Seen};
 use crate::policy::Policy;
@@ -60,7 +61,12 @@ pub async fn plan(reader: &Reader, policy: Arc<Policy>, narrowing: &Narrowing) -
     let mut head = cover(reader, &mut directory, policy, &kinds).await?;
     let mut base = HashMap::new();
     if let Some(policy) = narrowing.base.clone() {
-        let targets = cover(reader, &mut directory, policy, &kinds).await?.targets;
+        // The pull request may be the one that stops naming a group that has been deleted.
+        let groups = policy.entries.iter().filter_map(|entry| entry.selector()?.member_of.as_ref());
+        directory.fetch_groups(reader, groups.clone()).await?;
+        groups.for_each(|group| directory.assume_group(group));
+        let covered = cover(reader, &mut directory, policy, &kinds).await;
+        let targets = covered.context("cannot use `--base`")?.targets;
         base.extend(targets.into_iter().map(|target| (target.id.clone(), target)));
         head.warnings.extend(abandoned(&head.targets, &base));
     }
@@ -176,6 +182,34 @@ fn context(reader: &Reader, organisation: &Organisation, limits: Limits) -> Cont
         sandbox: reader.is_sandbox(),
         hypothetical: false,
     }
+}
+
+/// Marks what a saved plan has already done, so that a second run of it does not trip the brakes.
+pub async fn discount_what_is_done(reader: &Reader, plan: &mut Plan) -> Result<()> {
+    let work = async |calendar: &mut CalendarPlan| {
+        let (actor, id) = (&calendar.acts_as, &calendar.id);
+        let read = async {
+            let details = if calendar.outgoing_owner().is_some() {
+                Some(reader.calendar(actor, id).await?)
+            } else {
+                None
+            };
+            Ok((
+                Rules::new(reader.rules(actor, id).await?),
+                details.and_then(|details| details.data_owner),
+            ))
+        };
+        // A calendar that is stale or unreadable is reported when its turn comes.
+        if let Ok((rules, data_owner)) = ApiError::sort(read.await)? {
+            calendar.catch_up(&rules, data_owner.as_ref());
+        }
+        Ok::<_, Problem>(())
+    };
+    let busy = plan.calendars.iter_mut().filter(|calendar| !calendar.changes.is_empty());
+    reader
+        .each("Reading calendars", busy.map(|c| (c.acts_as.clone(), c)).collect(), |c| work(c))
+        .await?;
+    Ok(())
 }
 
 /// Plans the undoing of whatever a journal's runs did that is still in effect.

@@ -14,11 +14,12 @@ use url::Url;
 use super::receiver::Inbox;
 use crate::google::{Fault, OpenedChannel, Reader};
 use crate::model::{Actor, CalendarId, Standing, Target};
-use crate::support::random_token;
 use crate::support::text::count;
+use crate::support::{lock, random_token};
 
 const A_DAY: Duration = Duration::from_secs(86_400);
 const ATTEMPTS: usize = 3;
+const FIRST_RETRY: Duration = Duration::from_secs(2);
 /// A channel that cannot be stopped expires by itself, so stopping is not worth a long wait.
 const STOP_ONE_WITHIN: Duration = Duration::from_secs(4);
 const STOP_ALL_WITHIN: Duration = Duration::from_secs(25);
@@ -45,12 +46,21 @@ pub struct Channels<'a> {
     address: &'a Url,
     inbox: Arc<Inbox>,
     open: Mutex<HashMap<CalendarId, Channel>>,
+    /// Calendars whose channel could not be opened, with when to try again and the last wait.
+    missing: std::sync::Mutex<HashMap<CalendarId, (Actor, Instant, Duration)>>,
     have_changed: Notify,
 }
 
 impl<'a> Channels<'a> {
     pub fn new(reader: &'a Reader, address: &'a Url, inbox: Arc<Inbox>) -> Self {
-        Self { reader, address, inbox, open: Mutex::default(), have_changed: Notify::new() }
+        Self {
+            reader,
+            address,
+            inbox,
+            open: Mutex::default(),
+            missing: Default::default(),
+            have_changed: Notify::new(),
+        }
     }
 
     pub async fn count(&self) -> usize {
@@ -65,6 +75,7 @@ impl<'a> Channels<'a> {
         let wanted: HashMap<_, _> = active.map(|target| (&target.id, &target.actor)).collect();
         let unwanted = open.extract_if(|id, channel| wanted.get(id) != Some(&&channel.actor));
         self.stop(unwanted.map(|(_, channel)| channel).collect()).await;
+        lock(&self.missing).retain(|id, (actor, ..)| wanted.get(id) == Some(&&*actor));
         let missing = wanted.into_iter().filter(|(id, _)| !open.contains_key(*id));
         let missing = missing.map(|(id, actor)| (id.clone(), actor.clone())).collect();
         let failures = self.replace(&mut open, missing).await;
@@ -75,7 +86,8 @@ impl<'a> Channels<'a> {
     /// Returns when a channel is due to be replaced.
     pub async fn until_due(&self) {
         loop {
-            let due = self.open.lock().await.values().map(|channel| channel.renew_at).min();
+            let renewal = self.open.lock().await.values().map(|channel| channel.renew_at).min();
+            let due = lock(&self.missing).values().map(|(_, due, _)| *due).chain(renewal).min();
             tokio::select! {
                 () = sleep_until(due.unwrap_or_else(|| Instant::now() + A_DAY)) => return,
                 () = self.have_changed.notified() => {}
@@ -85,21 +97,23 @@ impl<'a> Channels<'a> {
 
     pub async fn renew(&self) -> Vec<String> {
         let mut open = self.open.lock().await;
-        let mut due = Vec::new();
+        let mut due = HashMap::new();
         for (id, channel) in
             open.iter_mut().filter(|(_, channel)| channel.renew_at <= Instant::now())
         {
-            // In case this attempt fails.
-            channel.renew_at = Channel::next_renewal(&channel.opened);
-            due.push((id.clone(), channel.actor.clone()));
+            // If this attempt fails, the calendar is among the missing from then on.
+            channel.renew_at = Instant::now() + A_DAY;
+            due.insert(id.clone(), channel.actor.clone());
         }
-        let failures = self.replace(&mut open, due).await;
-        // One that has ended is the next sweep's to open again.
-        let ended = open.extract_if(|_, channel| {
-            channel.opened.ends.is_some_and(|ends| ends < Timestamp::now())
-        });
-        ended.for_each(|(_, channel)| self.inbox.dismiss(&channel.id));
-        failures
+        let is_due =
+            |(_, (_, due, _)): &(&CalendarId, &(Actor, Instant, Duration))| *due <= Instant::now();
+        due.extend(
+            lock(&self.missing)
+                .iter()
+                .filter(is_due)
+                .map(|(id, (actor, ..))| (id.clone(), actor.clone())),
+        );
+        self.replace(&mut open, Vec::from_iter(due)).await
     }
 
     /// Stops every channel. Gives how many could not be stopped.
@@ -116,14 +130,23 @@ impl<'a> Channels<'a> {
     ) -> Vec<String> {
         let jobs = calendars.into_iter().map(|(id, actor)| (actor.clone(), (id, actor))).collect();
         let work = async |(id, actor): (CalendarId, Actor)| {
-            Ok::<_, Infallible>((self.open_one(&id, actor).await, id))
+            Ok::<_, Infallible>((self.open_one(&id, actor.clone()).await, id, actor))
         };
         let Ok(results) = self.reader.each("Opening channels", jobs, work).await;
         let (mut old, mut failures) = (Vec::new(), HashMap::new());
-        for (result, id) in results {
+        for (result, id, actor) in results {
+            let last_wait = lock(&self.missing).remove(&id).map(|(.., wait)| wait);
             match result {
-                Ok(channel) => old.extend(open.insert(id, channel)),
-                Err(why) => *failures.entry(why).or_insert(0) += 1,
+                Ok(channel) => {
+                    // Whatever changed while there was no channel has gone unannounced.
+                    self.inbox.mark(last_wait.map(|_| id.clone()));
+                    old.extend(open.insert(id, channel));
+                }
+                Err(why) => {
+                    let wait = last_wait.map_or(FIRST_RETRY, |wait| A_DAY.min(wait * 2));
+                    lock(&self.missing).insert(id, (actor, Instant::now() + wait, wait));
+                    *failures.entry(why).or_insert(0) += 1;
+                }
             }
         }
         self.stop(old).await;

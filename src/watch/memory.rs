@@ -1,6 +1,7 @@
 //! What has been reported and tried, so that nothing is said twice and no repair runs in a circle.
 
 use std::collections::{HashMap, HashSet};
+use std::time::{Duration, Instant};
 
 use super::{Happening, WatchEvent};
 use crate::model::{CalendarId, Code, Principal, Warning, Who};
@@ -16,6 +17,8 @@ struct Known {
     is_in_error: bool,
     /// Writes that Google takes but that do not converge. Each would set off another notification.
     stuck: HashSet<Principal>,
+    /// How many passes in a row could not read it or repair it.
+    setbacks: u32,
 }
 
 #[derive(Default)]
@@ -25,6 +28,8 @@ pub struct Memory {
     /// Said since the last sweep.
     said: HashSet<String>,
     last_failure: Option<String>,
+    /// When to look again at calendars that had a setback.
+    retries: HashMap<CalendarId, Instant>,
 }
 
 fn words(warning: &Warning) -> String {
@@ -75,6 +80,32 @@ impl Memory {
             self.calendars.entry(calendar.id.clone()).or_default().update(calendar, &mut events);
         }
         events
+    }
+
+    /// Notes which of `plan`'s calendars need another pass, each after twice its last wait.
+    pub fn schedule_retries(&mut self, plan: &Plan) {
+        for calendar in &plan.calendars {
+            let Some(known) = self.calendars.get_mut(&calendar.id) else { continue };
+            let has_failed = calendar.changes.iter().any(|change| {
+                change.result == Some(Outcome::Failed)
+                    && !known.stuck.contains(&change.who.principal())
+            });
+            if calendar.status == Status::Error || has_failed {
+                let wait = Duration::from_secs(2 << known.setbacks.min(12));
+                known.setbacks += 1;
+                self.retries.insert(calendar.id.clone(), Instant::now() + wait);
+            } else {
+                known.setbacks = 0;
+            }
+        }
+    }
+
+    pub fn retry_soon(&mut self, calendar: &CalendarId) {
+        self.retries.insert(calendar.clone(), Instant::now() + Duration::from_secs(1));
+    }
+
+    pub fn take_due_retries(&mut self) -> Vec<CalendarId> {
+        self.retries.extract_if(|_, due| *due <= Instant::now()).map(|(id, _)| id).collect()
     }
 
     pub fn leave_out_the_stuck(&self, plan: &mut Plan) {
@@ -142,17 +173,13 @@ impl Known {
     }
 
     fn repaired(&mut self, calendar: &CalendarPlan, events: &mut Vec<WatchEvent>) {
-        let aliases: Vec<_> =
-            calendar.warnings.iter().filter(|w| w.code == Code::AliasRewritten).collect();
-        events.extend(
-            aliases.iter().map(|w| WatchEvent::new(Happening::Warning, words(w)).on(calendar)),
-        );
+        let aliases = calendar.warnings.iter().filter(|w| w.code == Code::AliasRewritten);
+        events.extend(aliases.map(|w| WatchEvent::new(Happening::Warning, words(w)).on(calendar)));
+        self.stuck.extend(calendar.astray.iter().cloned());
         for change in &calendar.changes {
             let key = (change.who.clone(), change.step.clone());
-            let is_by_alias = matches!(change.step, Step::Insert { .. })
-                && aliases.iter().any(|w| w.source == change.source);
             let happening = match change.result {
-                Some(Outcome::Done) if !is_by_alias => {
+                Some(Outcome::Done) if !self.stuck.contains(&change.who.principal()) => {
                     self.drift.remove(&key);
                     events.push(WatchEvent::of(Happening::Repaired, calendar, change));
                     continue;
@@ -161,10 +188,6 @@ impl Known {
                 Some(Outcome::Failed) => Happening::Failed,
                 _ => Happening::Held,
             };
-            let is_spared = !aliases.is_empty() && change.result == Some(Outcome::NotAttempted);
-            if is_by_alias || is_spared || (happening == Happening::Failed && change.is_grant()) {
-                self.stuck.insert(change.who.principal());
-            }
             if self.drift.insert(key, Some(happening)) != Some(Some(happening)) {
                 events.push(WatchEvent::of(happening, calendar, change));
             }

@@ -4,17 +4,20 @@ mod channels;
 mod event;
 mod memory;
 mod metrics;
+mod pass;
 mod receiver;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
 use tokio::sync::Mutex as AsyncMutex;
-use tokio::time::{Instant, sleep, sleep_until};
+use tokio::time::{Instant, MissedTickBehavior, sleep, sleep_until};
 use url::Url;
 
 pub use event::{Happening, WatchEvent};
@@ -22,9 +25,7 @@ pub use event::{Happening, WatchEvent};
 use crate::google::{Client, RoleChange};
 use crate::live::Directory;
 use crate::model::{CalendarId, Glob, Limits};
-use crate::plan::{Outcome, Plan};
-use crate::policy::Policy;
-use crate::run::{self, Coverage, Narrowing, Overrides};
+use crate::run::Overrides;
 use crate::support::lock;
 use crate::support::text::count;
 use channels::Channels;
@@ -34,6 +35,7 @@ use receiver::Inbox;
 
 /// Long enough to merge the notifications of one edit, short enough not to be felt.
 const BURST: Duration = Duration::from_millis(100);
+const MOST_PASSES: usize = 32;
 const RETRY_SWEEP: Duration = Duration::from_secs(30);
 const RETRY_PUSH: Duration = Duration::from_secs(2);
 
@@ -61,8 +63,12 @@ struct Watcher<'a> {
     /// The last sweep's listings, so that a notification costs no call to the Directory.
     directory: AsyncMutex<Directory>,
     memory: Mutex<Memory>,
-    /// When this interval began and what has been done in it. Held while writing.
-    spent: AsyncMutex<(Instant, Limits)>,
+    /// When this interval began, and what has been done in it or is being done.
+    spent: Mutex<(Instant, Limits)>,
+    /// The calendars that a pass is writing to.
+    writing: Mutex<HashSet<CalendarId>>,
+    /// Held while writing to a journal that was named, which takes one run at a time.
+    journal: AsyncMutex<()>,
 }
 
 /// Runs until a stop is requested.
@@ -87,7 +93,9 @@ pub async fn watch(client: &Client, options: &Options, emit: &dyn Fn(WatchEvent)
             .map(|address| Channels::new(reader, address, inbox.clone())),
         directory: AsyncMutex::default(),
         memory: Mutex::default(),
-        spent: AsyncMutex::new((Instant::now(), Limits::ZERO)),
+        spent: Mutex::new((Instant::now(), Limits::ZERO)),
+        writing: Mutex::default(),
+        journal: AsyncMutex::default(),
         client,
         options,
         emit,
@@ -143,15 +151,35 @@ impl Watcher<'_> {
         }
     }
 
+    /// Passes run side by side, so that a calendar that is slow to answer holds up no other.
     async fn pushes(&self) {
-        while self.rest(self.inbox.arrival()).await && self.rest(sleep(BURST)).await {
-            let calendars = self.inbox.take();
-            if let Err(error) = self.push(&calendars).await {
-                self.fail(&error);
-                self.inbox.put_back(calendars);
-                self.rest(sleep(RETRY_PUSH)).await;
+        let (mut passes, mut busy) = (FuturesUnordered::new(), HashSet::new());
+        let mut tick = tokio::time::interval(BURST);
+        tick.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        while !(self.client.reader().stop().is_requested() && passes.is_empty()) {
+            tokio::select! {
+                Some(calendars) = passes.next() => busy = &busy - &calendars,
+                _ = tick.tick() => {
+                    self.inbox.mark(lock(&self.memory).take_due_retries());
+                    let has_room = passes.len() < MOST_PASSES && !self.client.reader().stop().is_requested();
+                    let calendars = self.inbox.take(|id| has_room && !busy.contains(id));
+                    busy.extend(calendars.iter().cloned());
+                    // A few get a pass each. Many share them, since each pass reads the policy.
+                    let calendars = Vec::from_iter(calendars);
+                    let batches = calendars.chunks(calendars.len().div_ceil(MOST_PASSES / 4).max(1));
+                    passes.extend(batches.map(|batch| self.push_or_retry(batch.iter().cloned().collect())));
+                }
             }
         }
+    }
+
+    async fn push_or_retry(&self, calendars: HashSet<CalendarId>) -> HashSet<CalendarId> {
+        if let Err(error) = self.push(&calendars).await {
+            self.fail(&error);
+            self.rest(sleep(RETRY_PUSH)).await;
+            self.inbox.mark(calendars.iter().cloned());
+        }
+        calendars
     }
 
     async fn renewals(&self) {
@@ -167,100 +195,5 @@ impl Watcher<'_> {
         lock(&self.metrics).channels = open;
         let events = lock(&self.memory).channel_failures(failures);
         self.publish(events);
-    }
-
-    fn load(&self) -> Result<Arc<Policy>> {
-        let policy = Policy::load(&self.options.policy, None);
-        lock(&self.metrics).policy_is_valid = policy.is_ok();
-        policy.map(Arc::new).context("nothing is written until this is mended")
-    }
-
-    async fn cover(&self, policy: Arc<Policy>, directory: &mut Directory) -> Result<Coverage> {
-        let fresh = run::directory_for(&policy);
-        if fresh.admin != directory.admin {
-            *directory = fresh;
-        }
-        let kinds = run::kinds_for(&policy, &self.options.only);
-        let mut coverage = run::cover(self.client.reader(), directory, policy, &kinds).await?;
-        coverage.keep_only(&self.options.only)?;
-        Ok(coverage)
-    }
-
-    async fn plan(&self, coverage: &Coverage, directory: &mut Directory) -> Result<Plan> {
-        run::plan_covered(
-            self.client.reader(),
-            directory,
-            coverage,
-            &HashMap::new(),
-            &Narrowing::default(),
-        )
-        .await
-    }
-
-    async fn sweep(&self) -> Result<()> {
-        let mut directory = Directory::default();
-        let coverage = self.cover(self.load()?, &mut directory).await?;
-        *self.directory.lock().await = directory.clone();
-        if let Some(channels) = &self.channels {
-            // Before the reading, so that no change can fall between the two.
-            let failures = channels.follow(&coverage.targets).await;
-            self.note_channels(channels, failures).await;
-        }
-        let plan = self.plan(&coverage, &mut directory).await?;
-        lock(&self.memory).begin_sweep(&plan);
-        let summary = plan.summary;
-        let drift = plan.changes().count();
-        self.settle(plan, &coverage.policy).await?;
-        lock(&self.metrics).swept(&summary);
-        let message = format!(
-            "{}, {} in error, {} of drift",
-            count(summary.calendars, "calendar"),
-            summary.errors,
-            count(drift, "change")
-        );
-        self.publish(vec![WatchEvent::new(Happening::Swept, message)]);
-        Ok(())
-    }
-
-    async fn push(&self, calendars: &HashSet<CalendarId>) -> Result<()> {
-        let mut directory = self.directory.lock().await;
-        let mut coverage = self.cover(self.load()?, &mut directory).await?;
-        coverage.targets.retain(|target| calendars.contains(&target.id));
-        // Unlike the Directory's listings, these are changed by our own repairs.
-        directory.lists.clear();
-        let plan = self.plan(&coverage, &mut directory).await?;
-        drop(directory);
-        self.settle(plan, &coverage.policy).await
-    }
-
-    /// Reports what is new in `plan`, and repairs what may be repaired.
-    async fn settle(&self, mut plan: Plan, planned_from: &Policy) -> Result<()> {
-        let events = lock(&self.memory).findings(&plan);
-        self.publish(events);
-        let Client::Writing(writer) = self.client else { return Ok(()) };
-        lock(&self.memory).leave_out_the_stuck(&mut plan);
-        Narrowing { narrow_only: !self.options.widen, ..Narrowing::default() }.cut(&mut plan)?;
-        if !plan.has_changes() {
-            return Ok(());
-        }
-        let (began, spent) = &mut *self.spent.lock().await;
-        // A sweep can take minutes, and must not undo what a newer policy has asked for.
-        anyhow::ensure!(
-            self.load()?.is_same_as(planned_from),
-            "the policy changed during a pass, which will be repeated"
-        );
-        if began.elapsed() >= self.options.interval {
-            (*began, *spent) = (Instant::now(), Limits::ZERO);
-        }
-        self.options.overrides.set(&mut plan);
-        let approved = run::approve(plan, None, *spent);
-        let journal = self.options.journal.as_deref().filter(|_| approved.pending() > 0);
-        let applied = run::execute(writer, approved, journal, self.options.role_change).await?;
-        let done =
-            applied.plan.changes().filter(|(_, change)| change.result == Some(Outcome::Done));
-        *spent = spent.plus(done.map(|(_, change)| change));
-        let events = lock(&self.memory).results(&applied);
-        self.publish(events);
-        Ok(())
     }
 }

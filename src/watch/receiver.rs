@@ -13,7 +13,7 @@ use hyper_util::rt::TokioIo;
 use hyper_util::service::TowerToHyperService;
 use secrecy::{ExposeSecret, SecretString};
 use tokio::net::TcpListener;
-use tokio::sync::{Notify, Semaphore};
+use tokio::sync::Semaphore;
 
 use super::metrics::Metrics;
 use crate::model::CalendarId;
@@ -31,7 +31,6 @@ pub struct Inbox {
     senders: Mutex<HashMap<String, (SecretString, CalendarId)>>,
     /// A set, so that a burst is one read and memory does not grow with notifications.
     changed: Mutex<HashSet<CalendarId>>,
-    bell: Notify,
 }
 
 impl Inbox {
@@ -43,19 +42,12 @@ impl Inbox {
         lock(&self.senders).remove(channel);
     }
 
-    pub async fn arrival(&self) {
-        while lock(&self.changed).is_empty() {
-            self.bell.notified().await;
-        }
+    pub fn take(&self, is_wanted: impl Fn(&CalendarId) -> bool) -> HashSet<CalendarId> {
+        lock(&self.changed).extract_if(|calendar| is_wanted(calendar)).collect()
     }
 
-    pub fn take(&self) -> HashSet<CalendarId> {
-        std::mem::take(&mut lock(&self.changed))
-    }
-
-    pub fn put_back(&self, calendars: impl IntoIterator<Item = CalendarId>) {
+    pub fn mark(&self, calendars: impl IntoIterator<Item = CalendarId>) {
         lock(&self.changed).extend(calendars);
-        self.bell.notify_one();
     }
 
     fn sender(&self, channel: &str, token: &str) -> Option<CalendarId> {
@@ -80,7 +72,7 @@ async fn notified(State((inbox, metrics)): Shared, headers: HeaderMap) -> Status
     lock(&metrics).notifications += 1;
     // `sync` only says that the channel is open.
     if header("x-goog-resource-state") != "sync" {
-        inbox.put_back([calendar]);
+        inbox.mark([calendar]);
     }
     StatusCode::OK
 }
