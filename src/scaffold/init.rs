@@ -14,6 +14,24 @@ const FILES: &[(&str, &str)] = &[
     (".gitignore", embedded!("examples/starter/gitignore")),
     (".vscode/settings.json", embedded!("examples/starter/vscode-settings.json")),
     (".github/CODEOWNERS", embedded!("examples/starter/CODEOWNERS")),
+    (
+        ".github/workflows/calacl-pull-request.yml",
+        embedded!("examples/github/workflows/calacl-pull-request.yml"),
+    ),
+    (".github/workflows/calacl-merge.yml", embedded!("examples/github/workflows/calacl-merge.yml")),
+    (
+        ".github/workflows/calacl-reconcile.yml",
+        embedded!("examples/github/workflows/calacl-reconcile.yml"),
+    ),
+    (".github/scripts/common.sh", embedded!("examples/github/scripts/common.sh")),
+    (".github/scripts/forge.sh", embedded!("examples/github/scripts/forge.sh")),
+    (".github/scripts/plan.sh", embedded!("examples/github/scripts/plan.sh")),
+    (".github/scripts/merge.sh", embedded!("examples/github/scripts/merge.sh")),
+    (".github/scripts/reconcile.sh", embedded!("examples/github/scripts/reconcile.sh")),
+    (".github/scripts/issue.sh", embedded!("examples/github/scripts/issue.sh")),
+    (".github/actions/calacl/action.yml", embedded!("action.yml")),
+    (".github/actions/calacl/action/install.sh", embedded!("action/install.sh")),
+    (".github/actions/calacl/action/run.sh", embedded!("action/run.sh")),
 ];
 
 /// Writes the files that are missing. Gives each name, and whether it was written.
