@@ -70,7 +70,10 @@ pub async fn apply(
     // If the run is cut short, it matters most that access was taken away.
     busy.sort_by_key(|calendar| !pending(calendar, true));
     let jobs = busy.into_iter().map(|calendar| (calendar.acts_as.clone(), calendar)).collect();
-    let work = async |calendar| Ok::<_, Infallible>(calendar::apply(&run, calendar).await);
+    let work = async |calendar| {
+        calendar::apply(&run, calendar).await;
+        Ok::<_, Infallible>(())
+    };
     let Ok(_) = writer.reader().each("Applying", jobs, work).await;
 
     let Run { halt, out_of_shares, .. } = run;

@@ -12,7 +12,7 @@ use jiff::civil::Date;
 use serde::Serialize;
 
 pub use explain::{Explanation, explain};
-pub use scope::survey_with_lines;
+pub use scope::{learn_suspensions, survey_with_lines};
 
 use crate::google::{ApiError, Reader};
 use crate::model::{

@@ -35,3 +35,11 @@ pub async fn survey_with_lines(
     }
     run::survey(reader, directory, coverage).await
 }
+
+/// Lists the users, if there are data owners who might be suspended. An account that may not is no
+/// error: the audit then says that it does not know.
+pub async fn learn_suspensions(reader: &Reader, survey: &mut Survey) {
+    if super::read(&survey.calendars).any(|(_, live)| live.data_owner.is_some()) {
+        let _ = survey.directory.users(reader).await;
+    }
+}

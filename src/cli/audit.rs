@@ -59,13 +59,16 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let picked = args.settings.covering(&args.calendars, policy.as_deref());
     let (reader, _session) = args.connection.reader(globals).await?;
     let taken_at = jiff::Timestamp::now();
-    let survey = match policy {
+    let mut survey = match policy {
         Some(policy) if args.calendars.is_empty() => {
             run::survey_policy(&reader, policy, &only).await?
         }
         Some(policy) => audit::survey_with_lines(&reader, picked, policy).await?,
         None => run::survey_policy(&reader, picked, &[]).await?,
     };
+    if args.format == Format::Html {
+        audit::learn_suspensions(&reader, &mut survey).await;
+    }
     let audit = Audit::new(&reader, &survey, taken_at, &args.risk).await?;
     let text = match args.format {
         Format::Text => render::audit::text(&audit),

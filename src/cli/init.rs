@@ -29,9 +29,10 @@ pub fn run(args: &Args) -> Result<Exit> {
         "Set `domains` and `act_as` in policies/calacl.yaml. Then, in {}:",
         args.folder.display()
     );
+    let workflows = "Before you push, set up the workflows as the manual's GitOps page says.";
     let next = table(&next.map(|command| vec![(PLAIN, command.into())]));
     output::print(&format!(
-        "{}\n{}\n{next}",
+        "{}\n{workflows}\n{}\n{next}",
         table(&files.collect::<Vec<_>>()),
         paint(BOLD, heading)
     ))?;

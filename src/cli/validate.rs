@@ -12,9 +12,7 @@ pub struct Args {}
 
 pub fn run(globals: &Globals) -> Result<Exit> {
     let policy = globals.load_policy(None)?;
-    let mut warnings: Vec<_> = policy.warnings.iter().collect();
-    warnings.sort_by_key(|warning| &warning.source);
-    output::annotate(|| annotations::warnings(&policy, warnings.iter().copied()));
+    output::annotate(|| annotations::warnings(&policy, &policy.warnings));
     let selectors = policy.entries.iter().filter(|entry| entry.selector().is_some()).count();
     let verdict = format!(
         "The policy is valid: {} and {} in {}.",
@@ -22,7 +20,7 @@ pub fn run(globals: &Globals) -> Result<Exit> {
         count(selectors, "selector"),
         count(policy.file_count(), "file"),
     );
-    let warnings: String = warnings.iter().map(|warning| text::warning(warning, &[])).collect();
+    let warnings = text::warnings(&policy.warnings);
     output::print(&format!("{warnings}{}\n", paint(GREEN.bold(), verdict)))?;
     Ok(Exit::Done)
 }

@@ -191,7 +191,7 @@ async fn calendars(
     if read.iter().any(Result::is_ok) {
         report(Check::pass(format!(
             "Calendar API: read the rules of {}",
-            count(fine + unsure.len(), "calendar")
+            count(read.iter().flatten().count(), "calendar")
         )));
     }
     if for_apply && fine > 0 {

@@ -9,7 +9,7 @@ use super::Imported;
 use crate::model::{Actor, CalendarId, CalendarKind, Domain, Role, Unlisted, Who};
 use crate::policy::ROOT_FILE;
 use crate::support::sha256;
-use crate::support::text::thousands;
+use crate::support::text::{composed, thousands};
 
 /// Past this many entries, a kind is split into a file for each first letter.
 const MOST_IN_A_FILE: usize = 200;
@@ -62,7 +62,7 @@ impl<'a> File<'a> {
 
 /// `Team Büro / 2F` → `team-büro-2f`.
 fn slug(title: &str) -> String {
-    let lower = title.to_lowercase();
+    let lower = composed(title).to_lowercase();
     let words: Vec<_> =
         lower.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
     words.join("-").chars().take(48).collect::<String>().trim_end_matches('-').to_owned()

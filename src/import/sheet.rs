@@ -20,6 +20,7 @@ const MOST_ERRORS_SHOWN: usize = 50;
 
 /// A row's first line and its cells.
 type Record = (u64, Vec<String>);
+type BadLine = (u64, Problem);
 
 /// The calendars in a sheet, and notes on what was left out.
 pub fn read_sheet(path: &Path, domains: &[Domain]) -> Result<(Vec<Imported>, Vec<String>)> {
@@ -75,7 +76,7 @@ fn records(text: &str, delimiter: u8, quote: u8) -> impl Iterator<Item = Record>
 }
 
 /// Finds the header, and with it the separator.
-fn layout(text: &str) -> Result<(Columns, Record, impl Iterator<Item = Record>), (u64, Problem)> {
+fn layout(text: &str) -> Result<(Columns, Record, impl Iterator<Item = Record>), BadLine> {
     // GAM's `quotechar "'"` keeps JSON readable.
     let quote =
         if [",'{", ";'{", "\t'{"].iter().any(|start| text.contains(start)) { b'\'' } else { b'"' };
@@ -133,10 +134,7 @@ impl Calendar {
     }
 }
 
-fn parse(
-    text: &str,
-    domains: &[Domain],
-) -> Result<(Vec<Imported>, Vec<String>), Vec<(u64, Problem)>> {
+fn parse(text: &str, domains: &[Domain]) -> Result<(Vec<Imported>, Vec<String>), Vec<BadLine>> {
     let (columns, (header_line, header), rows) = layout(text).map_err(|error| vec![error])?;
     let mut calendars: BTreeMap<CalendarId, Calendar> = BTreeMap::new();
     let mut errors = Vec::new();

@@ -99,7 +99,7 @@ impl Directory {
             Err(error) => Err(failed(&format!("the members of {address}"), error)),
         };
         let jobs = new.into_iter().map(|address| (admin.clone(), address)).collect();
-        let fetched = reader.each("Listing groups", jobs, |address| fetch(address)).await?;
+        let fetched = reader.each("Listing groups", jobs, fetch).await?;
         self.groups.extend(fetched);
         Ok(())
     }
@@ -128,7 +128,7 @@ impl Directory {
                 .map(|list| (user.clone(), list))
         };
         let jobs = new.into_iter().map(|user| (Some(user.clone()), user)).collect();
-        lists.extend(reader.each("Listing people's calendars", jobs, |user| fetch(user)).await?);
+        lists.extend(reader.each("Listing people's calendars", jobs, fetch).await?);
         Ok(())
     }
 }

@@ -143,11 +143,8 @@ pub async fn missed_shared(
     let ask = async |(actor, id): &(Actor, CalendarId)| {
         ApiError::sort(reader.calendar(actor, id).await).map(|answer| (id.clone(), answer))
     };
-    let answers = reader.each(
-        "Asking for data owners",
-        new.map(|job| (job.0.clone(), job)).collect(),
-        |job| ask(job),
-    );
+    let answers =
+        reader.each("Asking for data owners", new.map(|job| (job.0.clone(), job)).collect(), ask);
     let answers = answers.await?;
     directory.details.extend(answers);
     let found =

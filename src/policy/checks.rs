@@ -13,9 +13,10 @@ use crate::support::text::{count, thousands};
 const NOTICE_DAYS: i32 = 14;
 
 pub fn run(policy: &mut Policy, acls: &[Arc<Acl>], found: &mut Diagnostics) {
-    for entry in &policy.entries {
-        rules_fit(policy, entry, found);
-    }
+    // Each is costly to find, and they tend to have one cause.
+    let crowded =
+        policy.entries.iter().filter_map(|entry| Some((entry.span, crowding(policy, entry)?)));
+    crowded.take(10).for_each(|(span, problem)| found.error(span, problem));
     lines_obey_guardrails(policy, found);
     for line in acls.iter().flat_map(|acl| acl.ranks()).flatten() {
         note_dates(policy, line);
@@ -28,7 +29,7 @@ pub fn run(policy: &mut Policy, acls: &[Arc<Acl>], found: &mut Diagnostics) {
     }
     policy.mentions.retain(|mention| mention.who.address().is_some());
     note_revoked(policy);
-    policy.warnings.sort();
+    policy.warnings.sort_by(|a, b| (&a.source, a).cmp(&(&b.source, b)));
     policy.warnings.dedup();
 }
 
@@ -44,13 +45,10 @@ pub fn too_many_rules(grants: &Grants) -> Option<Problem> {
     })
 }
 
-fn rules_fit(policy: &Policy, entry: &Entry, found: &mut Diagnostics) {
+fn crowding(policy: &Policy, entry: &Entry) -> Option<Problem> {
     let lines = entry.layers.iter().flat_map(|acl| acl.ranks()).flatten();
-    if lines.map(|line| line.members.len()).sum::<usize>() > MOST_RULES
-        && let Some(problem) = too_many_rules(&within_entry(&entry.layers, policy.today))
-    {
-        found.error(entry.span, problem);
-    }
+    let may_be_crowded = lines.map(|line| line.members.len()).sum::<usize>() > MOST_RULES;
+    may_be_crowded.then(|| too_many_rules(&within_entry(&entry.layers, policy.today)))?
 }
 
 /// A line that breaks a guardrail.

@@ -16,7 +16,7 @@ use super::read::{Item, Read, Reader};
 use super::syntax::{AclSyntax, FileSyntax};
 use super::values::{Name, Named, WhoOrTeam};
 use super::yaml::{self, Budget};
-use super::{Aliases, Mention, Policy, checks, settings, slips};
+use super::{Aliases, MOST_VALUES, Mention, Policy, census, checks, settings, slips};
 use crate::model::{Role, Who};
 use crate::support::problem::Problem;
 use crate::support::text::did_you_mean;
@@ -61,6 +61,7 @@ pub fn compile(
         acls: Vec::new(),
         mentions: Vec::new(),
     };
+    compiler.take_census();
     let mut root = FileSyntax::default();
     let (mut teams, mut templates, mut entries) = (Vec::new(), Vec::new(), Vec::new());
     for (index, file) in files.iter().enumerate() {
@@ -109,8 +110,22 @@ pub fn compile(
 }
 
 impl Compiler<'_> {
+    fn take_census(&mut self) {
+        // The root of the first file, which the census does not see.
+        let mut room = MOST_VALUES - 1;
+        let mut files = self.found.files.iter().enumerate();
+        let overflow = files.find_map(|(file, source)| {
+            Some((file, census::overflow(&source.text, &mut room)? as u32))
+        });
+        if let Some((file, start)) = overflow {
+            self.is_partial = true;
+            self.spend(usize::MAX, Span { file, start, end: start + 1 });
+        }
+    }
+
     fn parse(&mut self, file: usize) -> Option<FileSyntax> {
         let span = |at: Range<usize>| Span { file, start: at.start as u32, end: at.end as u32 };
+        self.budget.as_ref()?;
         let files = self.found.files;
         let mut has_tab = false;
         let text = slips::mend(&files[file].text, |at, problem| {

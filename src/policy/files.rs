@@ -10,6 +10,7 @@ use anyhow::{Context, Result, bail};
 use super::MOST_BYTES;
 use crate::support::files::{decode, read_up_to};
 use crate::support::problem::Problem;
+use crate::support::text::composed;
 
 /// The file at the top of a policy folder that holds its settings.
 pub const ROOT_FILE: &str = "calacl.yaml";
@@ -90,7 +91,7 @@ fn text_of(bytes: Vec<u8>) -> Result<String, (usize, Problem)> {
     }
     // Editors and web pages leave these where YAML needs a plain space.
     let no_break = ['\u{a0}', '\u{202f}'];
-    Ok(if text.contains(no_break) { text.replace(no_break, " ") } else { text })
+    Ok(if text.is_ascii() { text } else { composed(&text).replace(no_break, " ") })
 }
 
 /// Part of a policy, without its root file, would run without `revoked` and the guardrails.

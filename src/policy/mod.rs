@@ -3,6 +3,7 @@
 //! `files` → `yaml` (a tree with positions) → `syntax` (typed) → `compile` (names resolved)
 //! → `cover` (one [`Desired`](crate::model::Desired) a calendar).
 
+mod census;
 mod checks;
 mod compile;
 mod cover;

@@ -30,8 +30,12 @@ enum Progress {
 
 /// One member an address. A prefix says more than a bare address, and `group:` the most.
 fn distinct(mut members: Vec<Named>) -> Arc<[Named]> {
-    members.sort_by_cached_key(|m| (m.who.principal(), !matches!(m.who, Who::Group(_)), m.bare));
-    members.dedup_by_key(|member| member.who.principal());
+    fn order(member: &Named) -> (Option<&str>, bool, bool) {
+        (member.who.scope().1, !matches!(member.who, Who::Group(_)), member.bare)
+    }
+    // Inner teams come sorted, which this sort only has to merge.
+    members.sort_by(|a, b| order(a).cmp(&order(b)));
+    members.dedup_by(|a, b| order(a).0 == order(b).0);
     members.into()
 }
 

@@ -82,7 +82,7 @@ fn too_deep() -> Problem {
 
 fn malformed(error: &ScanError) -> Malformed {
     let at = error.marker().byte_offset().unwrap_or(0);
-    let is_over_limit = matches!(error.kind(), ErrorKind::RecursionLimitExceeded { .. });
+    let is_over_limit = matches!(error.kind(), ErrorKind::RecursionLimitExceeded);
     let invalid = || Problem::new(format!("this is not valid YAML: {}", error.info()));
     Malformed {
         at: at..at + 1,

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::rows::{self, Row};
 use super::wording::{self, Tense};
-use crate::model::Warning;
+use crate::model::{Warning, Who};
 use crate::plan::{CalendarPlan, Cause, Change, Outcome, Plan, Status};
 use crate::support::text::{count, plain, shorten, thousands};
 
@@ -44,14 +44,38 @@ fn code(raw: &str) -> String {
     format!("`{}`", plain(raw))
 }
 
+/// As [`text`], but with addresses as code, so that they can be found and copied.
+fn words(raw: &str) -> String {
+    let word = |word: &str| {
+        let inner = word.trim_matches(['(', ')', ',', ';', ':']);
+        match word
+            .split_once(inner)
+            .filter(|_| inner.contains(['@', ':']) && Who::parse(inner).is_ok())
+        {
+            Some((before, after)) => text(before) + &code(inner) + &text(after),
+            None => text(word),
+        }
+    };
+    plain(&shorten(raw, 700)).split(' ').map(word).collect::<Vec<_>>().join(" ")
+}
+
 /// One of our own messages, whose backticks mark code.
 fn prose(message: &str) -> String {
     let message = shorten(message, 1000);
     message
         .split('`')
         .enumerate()
-        .map(|(i, part)| if i % 2 == 1 { code(part) } else { text(part) })
+        .map(|(i, part)| if i % 2 == 1 { code(part) } else { words(part) })
         .collect()
+}
+
+/// Titles are anyone's to set, so an address in one is not dressed up as an id.
+fn calendars(calendars: &[&CalendarPlan]) -> String {
+    let has_own_words = |calendar: &&CalendarPlan| {
+        calendar.title.is_some() || *calendar.name != *calendar.id.as_str()
+    };
+    let label = wording::calendars(calendars);
+    if calendars.iter().take(3).any(has_own_words) { text(&label) } else { words(&label) }
 }
 
 struct Section {
@@ -80,17 +104,21 @@ impl Section {
                 change.note.iter().map(|note| format!(": {}", prose(note))).collect::<String>();
             let risks = wording::risks(&change.risks);
             [
-                text(&wording::calendars(&row.calendars)),
+                calendars(&row.calendars),
                 format!(
                     "{} {}",
                     wording::sign(change).replace('-', "−"),
                     code(&change.who.to_string())
                 ),
-                text(&wording::effect(change)),
+                words(&wording::effect(change)),
                 if risks.is_empty() { risks } else { format!("**{risks}**") },
                 if shows_cause { wording::cause(change).into() } else { String::new() },
                 format!("{}{note}", wording::outcome(change)),
-                text(&wording::origin(row)),
+                if change.source.is_some() && !row.has_many_sources {
+                    code(&wording::origin(row))
+                } else {
+                    text(&wording::origin(row))
+                },
                 text(&wording::reason(row)),
             ]
         };
@@ -133,14 +161,11 @@ impl Section {
     }
 }
 
-fn warning(warning: &Warning, calendars: &[&CalendarPlan]) -> String {
-    let about = if calendars.is_empty() {
-        String::new()
-    } else {
-        format!("**{}**: ", text(&wording::calendars(calendars)))
-    };
-    let source = warning.source.iter().map(|source| format!(" ({})", code(&source.to_string())));
-    format!("{about}{}{}", prose(&warning.message), source.collect::<String>())
+fn warning(same: &[&Warning], about: &[&CalendarPlan]) -> String {
+    let about =
+        if about.is_empty() { String::new() } else { format!("**{}**: ", calendars(about)) };
+    let places = wording::places(same).map(|places| format!(" ({})", code(&places)));
+    format!("{about}{}{}", prose(&same[0].message), places.unwrap_or_default())
 }
 
 /// In the order in which a reviewer should meet them, which is also the order of their claim to room.
@@ -156,14 +181,15 @@ fn sections(plan: &Plan, tense: Tense) -> Vec<Section> {
         Section::table(title, &rows, false)
     };
     let messages = |status| {
-        let line = |row: Row<&str>| {
-            format!("**{}**: {}", text(&wording::calendars(&row.calendars)), prose(row.item))
-        };
+        let line =
+            |row: Row<&str>| format!("**{}**: {}", calendars(&row.calendars), prose(row.item));
         rows::messages(plan, status).into_iter().map(line)
     };
-    let (obstacles, general): (Vec<_>, Vec<_>) =
-        plan.warnings.iter().partition(|w| wording::is_obstacle(w.code));
-    let particular = rows::warnings(plan).into_iter().map(|row| warning(row.item, &row.calendars));
+    let (obstacles, general): (Vec<_>, Vec<_>) = rows::alike(&plan.warnings)
+        .into_iter()
+        .partition(|same| wording::is_obstacle(same[0].code));
+    let particular =
+        rows::warnings(plan).into_iter().map(|row| warning(&[row.item], &row.calendars));
     let is_sent = |change: &Change| tense == Tense::Planned || change.result == Some(Outcome::Done);
     let mailed =
         plan.changes().filter(|(calendar, change)| calendar.mails(change) && is_sent(change));
@@ -215,8 +241,8 @@ mod tests {
 
     #[test]
     fn outside_text_cannot_become_markup() {
-        let escaped = text("@ana [x](http://e.test) <img> a|b `c` #12");
-        for live in ["@ana", "[x](", "http://", "<img", "|", " `c", "#12"] {
+        let escaped = text("@ana [x](http://e.test) <img> a|b `c` #12 .");
+        for live in ["@ana", "[x](", "http://", "<img", "|", " `c", "#12 "] {
             assert!(!escaped.contains(live), "{live} in {escaped}");
         }
         assert_eq!(code("user:a@b.test"), "`user:a@b.test`");

@@ -63,3 +63,14 @@ pub fn messages(plan: &Plan, status: Status) -> Vec<Row<'_, &str>> {
         |message| message,
     )
 }
+
+/// Warnings that differ only in their line, in the order in which each first comes.
+pub fn alike<'a>(warnings: impl IntoIterator<Item = &'a Warning>) -> Vec<Vec<&'a Warning>> {
+    let (mut groups, mut places): (Vec<Vec<_>>, _) = (Vec::new(), HashMap::new());
+    for warning in warnings {
+        let place = *places.entry(&warning.message).or_insert(groups.len());
+        groups.resize(groups.len().max(place + 1), Vec::new());
+        groups[place].push(warning);
+    }
+    groups
+}

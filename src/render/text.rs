@@ -84,17 +84,21 @@ fn changes(plan: &Plan) -> Vec<String> {
     blocks.into_values().collect()
 }
 
-/// One warning, about `calendars` if there are any.
-pub fn warning(warning: &Warning, calendars: &[&CalendarPlan]) -> String {
+/// One warning that may have several lines, about `calendars` if there are any.
+fn warning(same: &[&Warning], calendars: &[&CalendarPlan]) -> String {
     let about =
         if calendars.is_empty() { String::new() } else { wording::calendars(calendars) + ": " };
-    let source =
-        warning.source.iter().map(|source| paint(DIM, format!(" ({source})"))).collect::<String>();
-    let label = match warning.code {
+    let places = wording::places(same).map(|places| paint(DIM, format!(" ({places})")));
+    let label = match same[0].code {
         Code::Stopped => paint(ALARM, "error:"),
         _ => paint(CAUTION, "warning:"),
     };
-    format!("{label} {}{source}\n", paint(PLAIN, about + &warning.message))
+    format!("{label} {}{}\n", paint(PLAIN, about + &same[0].message), places.unwrap_or_default())
+}
+
+/// Warnings that are about no one calendar.
+pub fn warnings<'a>(warnings: impl IntoIterator<Item = &'a Warning>) -> String {
+    rows::alike(warnings).iter().map(|same| warning(same, &[])).collect()
 }
 
 /// Everything but the changes: what was skipped, the warnings and the errors.
@@ -111,10 +115,10 @@ pub fn remarks(plan: &Plan) -> String {
     let (obstacles, general): (Vec<_>, Vec<_>) =
         plan.warnings.iter().partition(|w| wording::is_obstacle(w.code));
     statuses(Status::Skipped, paint(DIM, "skipped:"))
-        .chain(general.into_iter().map(|each| warning(each, &[])))
-        .chain(rows::warnings(plan).into_iter().map(|row| warning(row.item, &row.calendars)))
+        .chain([warnings(general)])
+        .chain(rows::warnings(plan).into_iter().map(|row| warning(&[row.item], &row.calendars)))
         .chain(statuses(Status::Error, paint(ALARM, "error:")))
-        .chain(obstacles.into_iter().map(|each| warning(each, &[])))
+        .chain([warnings(obstacles)])
         .collect()
 }
 

@@ -1,7 +1,7 @@
 //! The phrases that the text and Markdown forms of a plan share.
 
 use super::rows::Row;
-use crate::model::{Code, Risk};
+use crate::model::{Code, Risk, Warning};
 use crate::plan::{Basis, CalendarPlan, Cause, Change, Outcome, Plan, Step};
 use crate::support::text::{count, shorten, some_of, thousands};
 
@@ -102,6 +102,12 @@ pub fn calendars(calendars: &[&CalendarPlan]) -> String {
     }
 }
 
+/// The lines that these warnings are about, if any.
+pub fn places(warnings: &[&Warning]) -> Option<String> {
+    Some(some_of(warnings.iter().filter_map(|warning| warning.source.as_ref()), 5))
+        .filter(|places| !places.is_empty())
+}
+
 /// Warnings that say why a run was or would be cut short.
 pub fn is_obstacle(code: Code) -> bool {
     matches!(
@@ -123,7 +129,7 @@ pub fn verdict(plan: &Plan, tense: Tense) -> String {
     let summary = &plan.summary;
     let read = summary.calendars - summary.errors - summary.skipped;
     let touched = plan.calendars.iter().filter(|calendar| !calendar.changes.is_empty()).count();
-    let place = format!("on {} of {}", thousands(touched), count(read, "calendar"));
+    let place = format!("on {} of {}", thousands(touched), count(summary.calendars, "calendar"));
     let mut sentences = vec![match tense {
         _ if touched == 0 && summary.errors > 0 => "Incomplete: no changes found".to_owned(),
         _ if touched == 0 => format!("No changes: {} checked", count(read, "calendar")),

@@ -141,7 +141,7 @@ pub async fn plan_covered(
         Ok((plan, Some(Box::new((Wanted { calendar: target.id.clone(), rules }, live, at)))))
     };
     let (mut calendars, unfinished): (Vec<_>, Vec<_>) =
-        reader.each("Reading calendars", jobs(targets), |t| work(t)).await?.into_iter().unzip();
+        reader.each("Reading calendars", jobs(targets), work).await?.into_iter().unzip();
 
     let unfinished =
         unfinished.into_iter().enumerate().filter_map(|(index, rest)| Some((index, *rest?)));
@@ -206,9 +206,7 @@ pub async fn discount_what_is_done(reader: &Reader, plan: &mut Plan) -> Result<(
         Ok::<_, Problem>(())
     };
     let busy = plan.calendars.iter_mut().filter(|calendar| !calendar.changes.is_empty());
-    reader
-        .each("Reading calendars", busy.map(|c| (c.acts_as.clone(), c)).collect(), |c| work(c))
-        .await?;
+    reader.each("Reading calendars", busy.map(|c| (c.acts_as.clone(), c)).collect(), work).await?;
     Ok(())
 }
 
@@ -237,7 +235,7 @@ pub async fn plan_rollback(
         })
     };
     let targets = history.targets();
-    let calendars = reader.each("Reading calendars", jobs(&targets), |target| work(target)).await?;
+    let calendars = reader.each("Reading calendars", jobs(&targets), work).await?;
     let context = context(reader, &history.organisation, Limits::DEFAULT);
     let mut plan = Plan::new(today_utc(), calendars, Vec::new(), context);
     narrowing.cut(&mut plan)?;

@@ -44,6 +44,11 @@ pub fn trim(text: &str) -> &str {
     })
 }
 
+/// One spelling for accented letters, which macOS tends to save in two parts.
+pub fn composed(text: &str) -> Cow<'_, str> {
+    icu_normalizer::ComposingNormalizerBorrowed::new_nfc().normalize(text)
+}
+
 /// `12,345`.
 pub fn thousands(number: usize) -> String {
     match number {

@@ -205,11 +205,7 @@ impl<'a> Channels<'a> {
             );
             stopped.await.map(|result| left.fetch_sub(result.is_ok().into(), Ordering::Relaxed))
         };
-        let _ = timeout(
-            STOP_ALL_WITHIN,
-            self.reader.each("Stopping channels", jobs, |channel| work(channel)),
-        )
-        .await;
+        let _ = timeout(STOP_ALL_WITHIN, self.reader.each("Stopping channels", jobs, work)).await;
         left.into_inner()
     }
 }

@@ -114,7 +114,9 @@ fn other_findings(audit: &Audit) -> Markup {
     });
     let no_leavers = match audit.knows_suspensions {
         true => "No data owner is suspended, archived or revoked.",
-        false => "No data owner is revoked. The Directory was not asked who is suspended.",
+        false => {
+            "No data owner is revoked. Who is suspended is not known: the Directory was not read."
+        }
     };
     html! {
         (findings("ending", &format!("Access that ends within {NOTICE_DAYS} days"), &["Last day", "Calendar", "Who", "Role", "Reason"], &ending.collect::<Vec<_>>(), "None."))
