@@ -1,0 +1,18 @@
+//! The real program, over real HTTP, against a fake Google on loopback.
+
+mod adoption;
+mod applying;
+mod credentials;
+mod docs;
+mod faults;
+mod fleet;
+mod formats;
+mod language;
+mod mistakes;
+mod oversight;
+mod properties;
+mod review;
+mod saved;
+mod simulation;
+mod support;
+mod watching;

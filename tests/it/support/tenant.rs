@@ -1,0 +1,114 @@
+//! The fake's organisation.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde_json::Value;
+
+pub const ROLES: [&str; 6] =
+    ["none", "freeBusyReader", "reader", "writerWithoutPrivateAccess", "writer", "owner"];
+
+pub fn rank(role: &str) -> usize {
+    ROLES.iter().position(|known| *known == role).unwrap_or(0)
+}
+
+/// Rule id → role.
+pub type Acl = BTreeMap<String, String>;
+
+/// From `ana=reader group:sre@example.com=writer default=reader`. A bare name is a user at example.com.
+pub fn acl(rules: &str) -> Acl {
+    let rule = |rule: &str| {
+        let (who, role) = rule.split_once('=').unwrap();
+        let is_name = who != "default" && !who.contains(':');
+        (if is_name { format!("user:{who}@example.com") } else { who.into() }, role.into())
+    };
+    rules.split_whitespace().map(rule).collect()
+}
+
+#[derive(Default)]
+pub struct Calendar {
+    pub title: String,
+    pub data_owner: Option<String>,
+    /// Rule id → role and version. A deleted rule stays, with the role `none`.
+    pub rules: BTreeMap<String, (String, u64)>,
+}
+
+#[derive(Default)]
+pub struct User {
+    pub org_unit: String,
+    pub suspended: bool,
+    pub no_calendar: bool,
+    pub list: BTreeSet<String>,
+}
+
+#[derive(Default)]
+pub struct Tenant {
+    pub users: BTreeMap<String, User>,
+    pub aliases: BTreeMap<String, String>,
+    /// Flat: Google expands nested groups for the caller.
+    pub groups: BTreeMap<String, Vec<String>>,
+    /// Room id → building.
+    pub rooms: BTreeMap<String, String>,
+    pub calendars: BTreeMap<String, Calendar>,
+    pub channels: BTreeMap<String, (String, Value)>,
+    pub emails: Vec<String>,
+    /// Every role that any rule has been set to, in order: calendar, rule, role.
+    pub history: Vec<(String, String, String)>,
+    pub quirks: Quirks,
+}
+
+/// Where Google's behaviour is unknown, or differs between organisations.
+#[derive(Default)]
+pub struct Quirks {
+    pub lists_deleted: bool,
+    pub page_size: Option<usize>,
+    pub external_cap: Option<&'static str>,
+    pub shares_left: Option<usize>,
+    pub delegated_scopes: Option<Vec<&'static str>>,
+    pub channel_milliseconds: Option<i64>,
+    /// What a transfer leaves the old data owner as.
+    pub outgoing_role: Option<&'static str>,
+}
+
+impl Tenant {
+    pub fn user(&mut self, address: &str, rules: &str) -> &mut User {
+        self.calendar(address, rules);
+        self.users.entry(address.into()).or_default()
+    }
+
+    pub fn calendar(&mut self, id: &str, rules: &str) -> &mut Calendar {
+        self.calendars.insert(id.into(), Calendar { title: id.into(), ..Calendar::default() });
+        self.set(id, &format!("user:{id}=owner {rules}"));
+        self.calendars.get_mut(id).unwrap()
+    }
+
+    /// A shared calendar with a title and a data owner.
+    pub fn shared(&mut self, id: &str, title: &str, owner: &str, rules: &str) {
+        let calendar = self.calendar(id, &format!("user:{owner}=owner {rules}"));
+        (calendar.title, calendar.data_owner) = (title.into(), Some(owner.into()));
+        self.users.get_mut(owner).unwrap().list.insert(id.into());
+    }
+
+    pub fn room(&mut self, id: &str, name: &str, building: &str, rules: &str) {
+        self.calendar(id, rules).title = name.into();
+        self.rooms.insert(id.into(), building.into());
+    }
+
+    pub fn set(&mut self, id: &str, rules: &str) {
+        for (rule, role) in acl(rules) {
+            self.history.push((id.into(), rule.clone(), role.clone()));
+            self.calendars
+                .get_mut(id)
+                .unwrap()
+                .rules
+                .insert(rule, (role, self.history.len() as u64));
+        }
+    }
+
+    /// The live rules, without the calendar's own.
+    pub fn acl(&self, id: &str) -> Acl {
+        let rules = self.calendars[id].rules.iter();
+        let live =
+            rules.filter(|(rule, (role, _))| role != "none" && **rule != format!("user:{id}"));
+        live.map(|(rule, (role, _))| (rule.clone(), role.clone())).collect()
+    }
+}
