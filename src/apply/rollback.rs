@@ -50,6 +50,14 @@ pub struct History {
 
 impl History {
     pub fn read(path: &Path) -> Result<Self> {
+        if let Some(last) =
+            path.read_dir().ok().and_then(|files| files.flatten().map(|file| file.path()).max())
+        {
+            bail!(
+                Problem::new(format!("{} is a folder", path.display()))
+                    .hint(format!("name one journal; the last there is {}", last.display()))
+            );
+        }
         let bytes = read_bytes(path, "journal")?;
         // Lossy, because a torn line may end inside a character.
         let text = tidy(encoding_rs::UTF_8.decode(&bytes).0.into_owned());
@@ -74,7 +82,8 @@ impl History {
                 Ok(Record::Run { format_version, header, .. }) => {
                     ensure!(
                         format_version == FORMAT_VERSION,
-                        "it has format_version {format_version}, and this calacl reads {FORMAT_VERSION}: upgrade calacl"
+                        "it has format_version {format_version}, and this calacl reads \
+                         {FORMAT_VERSION}: upgrade calacl"
                     );
                     sandbox = Some(sandbox == Some(true) || header.sandbox);
                     domains = header.domains;
@@ -184,20 +193,22 @@ impl History {
             let Touched { who, origin, ours, source, .. } = touched;
             let roles = roles.get(*principal).map_or(&[][..], Vec::as_slice);
             let now = roles.first().copied().unwrap_or(&LiveRole::ABSENT);
-            let may_be_an_alias = touched.is_unfinished && *origin == LiveRole::ABSENT && who.address().is_some();
+            let may_be_an_alias =
+                touched.is_unfinished && *origin == LiveRole::ABSENT && who.address().is_some();
             let message = match origin.known() {
                 _ if touched.has_twin || roles.len() > 1 => {
                     format!("{who} has had both a user's and a group's rule; restore them by hand")
                 }
                 _ if now == origin && may_be_an_alias => format!(
-                    "the insert of {who} was cut off and is not there; if that is an alias, check the real address's rule"
+                    "the insert of {who} was cut off and is not there; if that is an alias, \
+                     check the real address's rule"
                 ),
                 _ if now == origin => return false,
                 Some(_) if ours.contains(now) => return true,
                 Some(_) => format!("{who} has been made {now} since, so it is left alone"),
-                None => format!("{who} was {origin}, a role that calacl does not know; restore it by hand"),
+                None => format!("{who} was {origin}, an unknown role; restore it by hand"),
             };
-warnings.push(Warning::new(Code::NotRolledBack, message).at(source));
+            warnings.push(Warning::new(Code::NotRolledBack, message).at(source));
             false
         });
         let mut target = wanting(target, ours.map(|(_, touched)| touched));

@@ -46,13 +46,14 @@ pub async fn run(mut args: Args, globals: &Globals) -> Result<Exit> {
 }
 
 fn read_plan(path: &Path) -> Result<Plan> {
-    if path.is_dir()
-        || path.extension().is_some_and(|extension| extension == "yaml" || extension == "yml")
-    {
+    let other_command = match path.extension().and_then(|extension| extension.to_str()) {
+        Some("jsonl") => Some("to undo a journal, write `calacl rollback"),
+        Some("yaml" | "yml") => Some("to apply a policy, write `--policy"),
+        _ => path.is_dir().then_some("to apply a policy, write `--policy"),
+    };
+    if let Some(command) = other_command {
         let problem = Problem::new(format!("{} is not a saved plan", path.display()));
-        return Err(problem
-            .hint(format!("to apply it as a policy, write `--policy {}`", path.display()))
-            .into());
+        return Err(problem.hint(format!("{command} {}`", path.display())).into());
     }
     Plan::from_json(&read_text(path, "plan")?)
         .with_context(|| format!("cannot apply the plan {}", path.display()))

@@ -64,7 +64,7 @@ impl ApplyFlags {
                 Problem::new(
                     "there is no terminal to ask for confirmation, so nothing was changed"
                 )
-                .hint("pass `--yes`; or review `calacl plan --out FILE` and apply that file")
+                .hint("pass `--yes`; or review `--dry-run --out FILE`, then `calacl apply FILE`")
             );
         }
         connection.writer(globals).await.map(|(writer, session)| (Client::Writing(writer), session))
@@ -132,6 +132,9 @@ impl ApplyFlags {
             .transpose()?
             .flatten()
             .transpose()?;
+        if answer.is_none() {
+            output::log("\n");
+        }
         if !answer
             .is_some_and(|answer| ["yes", "y"].contains(&answer.trim().to_lowercase().as_str()))
         {

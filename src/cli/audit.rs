@@ -1,6 +1,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use clap::ValueEnum;
 
 use super::connection::ConnectionFlags;
 use super::flags::{CalendarFlags, OnlyFlag, SettingsFlags};
@@ -13,13 +14,13 @@ use crate::{render, run};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   calacl audit --risk public
-  calacl audit --select all --act-as admin@example.com --domain example.com --format html --out audit.html")]
+  calacl audit --select all --act-as admin@example.com --domain example.com --out audit.html")]
 pub struct Args {
     #[command(flatten)]
     calendars: CalendarFlags,
-    /// How to print the audit
-    #[arg(long, default_value = "text")]
-    format: Format,
+    /// How to print the audit [default: by the extension of --out, or text]
+    #[arg(long)]
+    format: Option<Format>,
     /// Only rules with this risk. Repeatable
     #[arg(long, value_name = "KIND", value_delimiter = ',')]
     risk: Vec<Risk>,
@@ -34,7 +35,7 @@ pub struct Args {
     connection: ConnectionFlags,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum Format {
     Text,
     Json,
@@ -43,6 +44,8 @@ enum Format {
 }
 
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
+    let by_extension = || Format::from_str(args.out.as_ref()?.extension()?.to_str()?, true).ok();
+    let format = args.format.or_else(by_extension).unwrap_or(Format::Text);
     let only = args.only.globs();
     anyhow::ensure!(
         only.is_empty() || args.calendars.is_empty(),
@@ -66,18 +69,18 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
         Some(policy) => audit::survey_with_lines(&reader, picked, policy).await?,
         None => run::survey_policy(&reader, picked, &[]).await?,
     };
-    if args.format == Format::Html {
+    if format == Format::Html {
         audit::learn_suspensions(&reader, &mut survey).await;
     }
     let audit = Audit::new(&reader, &survey, taken_at, &args.risk).await?;
-    let text = match args.format {
+    let text = match format {
         Format::Text => render::audit::text(&audit),
         Format::Json => render::json(&audit)?,
         Format::Csv => render::audit::csv(&audit)?,
         Format::Html => render::html::report(&audit)?,
     };
     output::deliver(&text, args.out.as_deref())?;
-    if args.format != Format::Text || args.out.is_some() {
+    if format != Format::Text || args.out.is_some() {
         output::note(&render::audit::provenance(&audit));
     }
     Ok(Exit::failed_if(audit::has_errors(&audit.unread)))

@@ -135,7 +135,7 @@ fn stop_on_signals() -> Result<Stop> {
     tokio::spawn(async move {
         next_signal().await;
         requester.request();
-        output::note("Stopping once the writes in flight have finished");
+        output::note("Stopping; any write in flight will finish first");
         // A CI runner sends both signals, moments apart, and means them as one.
         let _ = tokio::time::timeout(Duration::from_millis(500), next_signal()).await;
         next_signal().await;

@@ -20,7 +20,7 @@ pub struct Args {
     /// Read a CSV file instead of Google
     #[arg(long, value_name = "FILE", conflicts_with_all = ["ids", "select"])]
     from: Option<PathBuf>,
-    /// Write files to this policy folder instead of standard output. Overwrites nothing
+    /// Add files to this policy folder, whose settings are used, instead of printing. Overwrites nothing
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     #[command(flatten)]
@@ -31,7 +31,10 @@ pub struct Args {
 
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let existing = args.out.as_deref().map(import::policy_in).transpose()?.flatten();
-    let picked = args.settings.covering(&args.calendars, existing.as_ref());
+    let named = globals.policy.as_ref().map(|_| globals.load_policy(None)).transpose()?;
+    let picked = args.settings.covering(&args.calendars, existing.as_ref().or(named.as_deref()));
+    let settings =
+        Settings { domains: picked.organisation.domains.clone(), act_as: picked.act_as.clone() };
     let (mut unread, mut session) = (Vec::new(), None);
     let (calendars, notes) = match &args.from {
         Some(path) => import::read_sheet(path, &picked.organisation.domains)?,
@@ -49,7 +52,7 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
             import::from_live(&surveyed.calendars)
         }
     };
-    let settings = Settings { domains: args.settings.domain, act_as: args.settings.act_as };
+
     match &args.out {
         Some(folder) => import::into_folder(folder, existing.as_ref(), &calendars, &settings)?
             .iter()

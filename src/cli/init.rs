@@ -1,4 +1,4 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
@@ -25,10 +25,12 @@ pub fn run(args: &Args) -> Result<Exit> {
         "calacl import --select shared --select rooms --out policies",
         "calacl plan",
     ];
-    let heading = format!(
-        "Set `domains` and `act_as` in policies/calacl.yaml. Then, in {}:",
-        args.folder.display()
-    );
+    let place = if args.folder == Path::new(".") {
+        String::new()
+    } else {
+        format!(", in {}", args.folder.display())
+    };
+    let heading = format!("Set `domains` and `act_as` in policies/calacl.yaml. Then{place}:");
     let workflows = "Before you push, set up the workflows as the manual's GitOps page says.";
     let next = table(&next.map(|command| vec![(PLAIN, command.into())]));
     output::print(&format!(

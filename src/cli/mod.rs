@@ -42,7 +42,7 @@ use crate::render;
   calacl plan     Show what would change
   calacl apply    Make it so
 
-Exit codes: 0 done, 1 an error, 2 changes are pending (--detailed-exitcode), 3 apply held something back"
+Exit codes: 0 done, 1 an error, 2 changes pending (--detailed-exitcode), 3 something held back"
 )]
 struct Cli {
     #[command(subcommand)]

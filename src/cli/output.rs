@@ -6,7 +6,8 @@ use std::path::Path;
 use anyhow::{Context, Result};
 
 use crate::render::style::{DIM, paint};
-use crate::support::files::write_atomically;
+use crate::support::files::{read_up_to, write_atomically};
+use crate::support::problem::Problem;
 
 /// Prints a result. A reader that has gone away, as `head` does, is no error.
 pub fn print(text: &str) -> Result<()> {
@@ -17,10 +18,37 @@ pub fn print(text: &str) -> Result<()> {
     }
 }
 
+/// Saves a result, but never over a file that calacl reads and could not make again.
+pub fn save(path: &Path, content: &[u8]) -> Result<()> {
+    const MARKS: [(&str, &str); 5] = [
+        (r#"{"type":"run""#, "journal"),
+        (r#""signed_in_as""#, "sandbox file"),
+        (r#""private_key"#, "credential"),
+        (r#""refresh_token""#, "credential"),
+        (r#""audience""#, "credential"),
+    ];
+    let kind = |bytes: &[u8]| {
+        let start = String::from_utf8_lossy(&bytes[..bytes.len().min(1000)]);
+        MARKS.iter().find(|(mark, _)| start.contains(mark)).map(|(_, kind)| *kind)
+    };
+    if path.is_file() {
+        let is_policy =
+            path.extension().is_some_and(|extension| extension == "yaml" || extension == "yml");
+        let old = kind(&read_up_to(path, 1000).unwrap_or_default())
+            .or(is_policy.then_some("policy file"));
+        if let Some(old) = old.filter(|old| Some(*old) != kind(content)) {
+            let problem =
+                Problem::new(format!("{} is a {old}, so it was not overwritten", path.display()));
+            return Err(problem.hint("give `--out` another name").into());
+        }
+    }
+    write_atomically(path, content)
+}
+
 /// Prints a result, or with a path saves it without its colours.
 pub fn deliver(text: &str, path: Option<&Path>) -> Result<()> {
     let Some(path) = path else { return print(text) };
-    write_atomically(path, anstream::adapter::strip_str(text).to_string().as_bytes())?;
+    save(path, anstream::adapter::strip_str(text).to_string().as_bytes())?;
     note(&format!("Wrote {}", path.display()));
     Ok(())
 }

@@ -11,7 +11,6 @@ use crate::policy::{Policy, parse_date};
 use crate::render::text::Tense;
 use crate::render::{self, annotations};
 use crate::run;
-use crate::support::files::write_atomically;
 
 /// Show what would change. Cannot write, and asks only for read-only scopes
 #[derive(clap::Args)]
@@ -94,7 +93,7 @@ pub fn show(plan: &Plan, format: Format, tense: Tense) -> Result<()> {
 pub fn finish(plan: &Plan, format: Format, saving: &SavingFlags) -> Result<Exit> {
     show(plan, format, Tense::Planned)?;
     if let Some(path) = &saving.out {
-        write_atomically(path, render::json(plan)?.as_bytes())?;
+        output::save(path, render::json(plan)?.as_bytes())?;
         output::note(&format!("Saved to {} with digest {}", path.display(), plan.digest));
     }
     Ok(match saving.detailed_exitcode && plan.has_changes() {

@@ -5,7 +5,6 @@ use anyhow::Result;
 use super::connection::ConnectionFlags;
 use super::flags::OnlyFlag;
 use super::{Exit, Globals, output};
-use crate::support::files::write_atomically;
 use crate::support::text::count;
 use crate::{audit, import, render, run};
 
@@ -28,7 +27,7 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let policy = globals.load_policy(None)?;
     let (reader, _session) = args.connection.reader(globals).await?;
     let mut survey = run::survey_policy(&reader, policy, &args.only.globs()).await?;
-    write_atomically(&args.out, &import::snapshot(&reader, &mut survey).await?.to_json()?)?;
+    output::save(&args.out, &import::snapshot(&reader, &mut survey).await?.to_json()?)?;
     let unread = audit::unread(&survey.calendars);
     output::log(&render::audit::unread(&unread));
     let (calendars, file) =

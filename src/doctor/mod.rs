@@ -68,7 +68,7 @@ pub async fn examine(
         return;
     }
     if policy.entries.is_empty() {
-        return report(match reader.calendar(&actor, &CalendarId::fold("primary")).await {
+        report(match reader.calendar(&actor, &CalendarId::fold("primary")).await {
             Ok(calendar) => Check::pass(format!("Calendar API: answers for {}", calendar.id)),
             Err(error) => Check::fail(error.problem),
         });

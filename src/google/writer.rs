@@ -1,4 +1,4 @@
-//! Everything that changes Calendar. A lost answer is [`Fault::Uncertain`](super::Fault), never resent here.
+//! Everything that changes Calendar. A write whose answer is lost is never resent here.
 
 use reqwest::Method;
 use serde::de::IgnoredAny;

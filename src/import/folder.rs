@@ -3,16 +3,23 @@
 use std::collections::HashSet;
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 
 use super::policy::as_files;
 use super::{Imported, Settings};
 use crate::policy::{Policy, ROOT_FILE, Subject, has_policy_files};
 use crate::support::files::{create, folder_of, free_name};
+use crate::support::problem::Problem;
 use crate::support::text::{count, some_of};
 
 /// The policy that is in `folder` already, if there is one.
 pub fn policy_in(folder: &Path) -> Result<Option<Policy>> {
+    if folder.extension().is_some_and(|extension| extension == "yaml" || extension == "yml") {
+        bail!(
+            Problem::new("`--out` takes a folder")
+                .hint(format!("for one file, write `> {}`", folder.display()))
+        );
+    }
     let existing = has_policy_files(folder).then(|| Policy::load(folder, None)).transpose();
     existing.context("nothing was imported")
 }
@@ -52,9 +59,18 @@ pub fn into_folder(
             count(known.len(), "calendar")
         ));
     }
+    let outranked = entries
+        .iter()
+        .filter(|entry| entry.selector().is_some_and(|s| new.iter().any(|c| s.may_cover(&c.id))));
+    notes.extend(outranked.map(|entry| {
+        format!(
+            "The new entries win over the selector `{}`; delete those that it should decide",
+            entry.name
+        )
+    }));
     notes.push(match Policy::load(folder, None) {
         Ok(_) => format!("Imported {}", count(new.len(), "calendar")),
-        Err(_) => "Imported, but today's sharing breaks the root file's rules: `calacl validate` shows where".into(),
+        Err(_) => "Imported, but it breaks the root file's rules: see `calacl validate`".into(),
     });
     Ok(notes)
 }

@@ -59,7 +59,8 @@ fn failed(what: &str, error: ApiError) -> Problem {
     let problem = Problem::new(format!("cannot list {what}: {error}"));
     match error.fault {
         Fault::GaveUp | Fault::BadSubject => problem,
-        _ => problem.hint("the Directory answers only to an admin: set `act_as` to one"),
+        _ => problem
+            .hint("the Directory answers only to an admin: name one in `act_as` or `--act-as`"),
     }
 }
 

@@ -9,7 +9,7 @@ pub use select::{expand, missed_shared};
 pub use subscribers::{Wanted, missing_subscribers};
 
 use crate::google::{ApiError, Fault, Reader};
-use crate::model::{LiveCalendar, Standing, Target};
+use crate::model::{CalendarKind, LiveCalendar, Standing, Target};
 use crate::support::problem::Problem;
 
 /// Reads a calendar whole, or says why not. `Err` is only for what must stop the run.
@@ -48,8 +48,14 @@ fn standing(target: &Target, error: &ApiError) -> Standing {
         }
         Fault::NotFound => {
             let actor = target.actor.as_ref().map_or("the credential", |actor| actor.as_str());
+            let aside = match target.id.kind() {
+                CalendarKind::Person if !is_their_own => {
+                    "; to act as its user, put their domain in `domains` or `--domain`"
+                }
+                _ => "",
+            };
             Standing::Failed(format!(
-                "{error}; either the id is wrong, or {actor} has no access to it"
+                "{error}; either the id is wrong, or {actor} has no access to it{aside}"
             ))
         }
         _ => Standing::Failed(error.to_string()),

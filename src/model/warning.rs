@@ -37,7 +37,7 @@ pub enum Code {
     ActorMayLoseAccess,
     /// A live rule has a role or scope type that calacl does not know, and is left alone
     UnknownRule,
-    /// A live rule is above a guardrail that is not enforced
+    /// A live rule is above a guardrail that is not enforced, or a bare address has slipped past one
     Guardrail,
     /// A removal or lowering changes nothing, because a domain or public rule gives as much
     StillHasAccess,
@@ -45,6 +45,8 @@ pub enum Code {
     OwnerKept,
     /// A selector matches no calendar
     SelectorEmpty,
+    /// A guardrail names an entry that does not exist, or no entry gives it or `revoked` anything to reach
+    ReachesNothing,
     /// Selectors of equal priority disagree on `unlisted`, so `keep` holds
     SelectorTie,
     /// With `directory: true`: an internal address is neither a user nor a group

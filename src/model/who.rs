@@ -87,7 +87,7 @@ impl Who {
             }
             None if !rest.contains('@') => {
                 Err(not_a_who().hint(did_you_mean(rest, ["public"]).unwrap_or_else(|| {
-                    "write an address, `group:ADDRESS`, `domain:NAME`, `team:NAME` or `public`".into()
+                    "write a whole address, a prefix such as `group:`, or `public`".into()
                 })))
             }
             None | Some("user") => Address::parse(rest).map(Self::User),

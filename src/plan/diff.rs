@@ -7,7 +7,7 @@ use super::wish::Wish;
 use super::{Basis, CalendarPlan, Change, Step, Unmanaged};
 use crate::model::{
     Address, CalendarKind, Code, Desired, Guardrail, LiveCalendar, LiveRole, Principal, Protection,
-    Role, Standing, Target, Warning, Who,
+    Role, Source, Standing, Target, Warning, Who,
 };
 
 /// Whether the plan depends on who the data owner is: their rule looks like any other owner's.
@@ -78,11 +78,12 @@ impl Planner<'_> {
             let is_leaving =
                 desired.expected_data_owner().is_some_and(|heir| revocation(heir).is_none());
             let message = format!(
-                "{owner} is revoked, and a calendar is deleted with its data owner's account: {}",
+                "{owner} is revoked, and while they are its data owner this calendar will be \
+                 deleted with their account: {}",
                 if is_leaving {
                     "see that this transfer is done first"
                 } else {
-                    "move this one with `data_owner`"
+                    "move it with `data_owner`"
                 }
             );
             self.plan.warnings.push(Warning::new(Code::RevokedDataOwner, message).at(source));
@@ -128,7 +129,8 @@ impl Planner<'_> {
             changes.find(|change| change.narrows_owner() && may_include(&change.who))
         {
             let message = format!(
-                "{reader} has no owner rule here; unless it is an admin, it may lose this calendar with {}",
+                "{reader} has no owner rule here; unless it is an admin, it may lose \
+                 this calendar with {}",
                 change.who
             );
             self.plan
@@ -157,6 +159,9 @@ impl Planner<'_> {
             return self.note_protected(who, role, &wish, protection);
         }
         let Some((to, basis)) = wish.aim() else { return self.leave(who, role, &wish) };
+        if basis == Basis::Line && *role != LiveRole::ABSENT {
+            self.recheck_line(who, to, wish.source());
+        }
         let Some(step) = Step::between(role.clone(), to) else { return };
         let domains = &self.desired.organisation.domains;
         let mut change = Change::new(who.clone(), step, basis, wish.source().cloned(), domains);
@@ -165,6 +170,19 @@ impl Planner<'_> {
             _ => None,
         };
         self.plan.changes.push(change);
+    }
+
+    /// A bare address passes as a user or a group. Only its live rule tells which it is.
+    fn recheck_line(&mut self, who: &Who, role: Role, source: Option<&Source>) {
+        let domains = &self.desired.organisation.domains;
+        let mut rails = self.desired.guardrails.iter().filter(|rail| !rail.allow_listed);
+        if let Some(rail) = rails.find(|rail| rail.forbids(who, false, role, domains)) {
+            let message = format!(
+                "this line makes {who} {role}, but the guardrail `{}` allows {} at most",
+                rail.name, rail.max_role
+            );
+            self.plan.warnings.push(Warning::new(Code::Guardrail, message).at(source));
+        }
     }
 
     fn leave(&mut self, who: &Who, role: &LiveRole, wish: &Wish) {
@@ -182,7 +200,8 @@ impl Planner<'_> {
             Wish::Leave(Some(rail)) => Warning::new(
                 Code::Guardrail,
                 format!(
-                    "{who} is {role}, but the guardrail `{}` allows {} at most; `enforce: true` would fix it",
+                    "{who} is {role}, but the guardrail `{}` allows {} at most; \
+                     `enforce: true` would fix it",
                     rail.name, rail.max_role
                 ),
             ),

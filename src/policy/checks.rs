@@ -8,7 +8,7 @@ use super::values::Named;
 use super::{Entry, MOST_RULES, Mention, Policy, Subject};
 use crate::model::{CalendarId, Code, Glob, Grants, Guardrail, Role, Warning, Who};
 use crate::support::problem::Problem;
-use crate::support::text::{count, thousands};
+use crate::support::text::{count, did_you_mean, thousands};
 
 const NOTICE_DAYS: i32 = 14;
 
@@ -29,6 +29,7 @@ pub fn run(policy: &mut Policy, acls: &[Arc<Acl>], found: &mut Diagnostics) {
     }
     policy.mentions.retain(|mention| mention.who.address().is_some());
     note_revoked(policy);
+    note_what_reaches_nothing(policy);
     policy.warnings.sort_by(|a, b| (&a.source, a).cmp(&(&b.source, b)));
     policy.warnings.dedup();
 }
@@ -148,11 +149,12 @@ fn note_dates(policy: &mut Policy, line: &Line) {
             Some(team) => format!("team:{team}"),
             None => line.members[0].who.to_string(),
         };
+        let part = if line.forms.len() > 1 { "part of the line" } else { "line" };
         let warning = match (until - policy.today).get_days() {
             ..0 => Warning::new(
                 Code::LineEnded,
                 format!(
-                    "{who} as {} ended on {until}; delete the line once that is applied",
+                    "{who} as {} ended on {until}; delete that {part} once this is applied",
                     form.role
                 ),
             ),
@@ -182,4 +184,34 @@ fn note_revoked(policy: &mut Policy) {
         policy.warnings.push(Warning::new(Code::RevokedNamed, message).at(source));
         false
     });
+}
+
+/// A safeguard that silently guards nothing is worse than none.
+fn note_what_reaches_nothing(policy: &mut Policy) {
+    let names =
+        || policy.entries.iter().filter(|entry| entry.trusted_name).map(|entry| &*entry.name);
+    for rail in &policy.guardrails {
+        let globs = rail.calendars.iter().flatten().chain(&rail.except_calendars);
+        let idle = globs.filter(|glob| {
+            !glob.as_str().contains(['@', '*']) && !names().any(|name| glob.matches(name))
+        });
+        policy.warnings.extend(idle.map(|glob| {
+            let hint = did_you_mean(glob.as_str(), names())
+                .unwrap_or_else(|| "write the calendar's id".into());
+            let message =
+                format!("the guardrail `{}` can match no entry named `{glob}`; {hint}", rail.name);
+            Warning::new(Code::ReachesNothing, message).at(&rail.source)
+        }));
+    }
+    let first = policy
+        .organisation
+        .revoked
+        .values()
+        .chain(policy.guardrails.iter().map(|rail| &rail.source))
+        .min();
+    if first.is_some() && policy.entries.is_empty() {
+        let message = "`revoked` and guardrails reach only calendars that an entry covers; to cover them \
+                       all, add one with `{select: {kind: all}, unlisted: keep, priority: -1, acl: {}}`";
+        policy.warnings.push(Warning::new(Code::ReachesNothing, message).at(first));
+    }
 }

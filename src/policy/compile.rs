@@ -161,7 +161,10 @@ impl Compiler<'_> {
         ] {
             let Some(span) = key else { continue };
             let problem = Problem::new(format!("`{name}` may stand only in the root file"));
-            let hint = format!("move it to `{ROOT_FILE}` at the top of the policy folder");
+            let hint = match &*self.found.files[span.file].name {
+                "calacl.yml" => format!("rename this file to `{ROOT_FILE}`"),
+                _ => format!("move it to `{ROOT_FILE}` at the top of the policy folder"),
+            };
             self.found.error(span, problem.hint(hint));
         }
     }

@@ -134,6 +134,10 @@ impl Compiler<'_> {
             let problem = Problem::new("an organisational unit is a path from the top");
             self.found.error(unit.span, problem.hint(format!("did you mean `/{}`?", unit.value)));
         }
+        for at in written.except.items().filter(|at| !at.value.as_str().contains(['@', '*'])) {
+            let problem = Problem::new(format!("`{}` can match no calendar id", at.value));
+            self.found.error(at.span, problem.hint("`except` takes ids, not names"));
+        }
         Some(Selector {
             kind,
             org_unit: written.org_unit.get().map(ToString::to_string),

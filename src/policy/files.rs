@@ -31,8 +31,10 @@ pub struct SourceFile {
 /// The files of the policy at `path`: the root file first, then by name.
 pub fn load(path: &Path) -> Result<Vec<SourceFile>> {
     let real = fs::canonicalize(path).map_err(|error| {
-        Problem::new(format!("cannot read the policy {}: {error}", path.display()))
-            .hint("name it with `--policy PATH`, or start one with `calacl init`")
+        Problem::new(format!("cannot read the policy {}: {error}", path.display())).hint(match Path::new(ROOT_FILE).exists() {
+            true => "this folder is a policy itself: pass `--policy .`",
+            false => "check the path (`--policy` defaults to `policies`), or start one with `calacl init`",
+        })
     })?;
     refuse_part_of_a_policy(path, &real)?;
     let is_folder = real.is_dir();

@@ -106,6 +106,9 @@ impl Reader<'_, '_> {
             Some(Value::Text(key)) if ["user", "group", "domain", "team"].contains(&&**key) => {
                 format!("write no space after `{key}:`")
             }
+            _ if ["users", "rooms", "shared", "all"].contains(&text) => {
+                format!("did you mean `{{kind: {text}}}`?")
+            }
             _ if text.contains(':') => "put a space after the `:` that ends a key".to_owned(),
             _ if matches!(node.value, Value::List(_)) => "leave out the `-` or the brackets".into(),
             _ => "check the indentation; `calacl schema` describes every key".to_owned(),
@@ -191,6 +194,8 @@ impl Reader<'_, '_> {
         let connection = ["api_url", "credentials", "scopes", "sandbox", "concurrency", "timeout"];
         let hint = if connection.contains(&pair.name) {
             format!("a policy cannot set the connection; use `--{}`", pair.name.replace('_', "-"))
+        } else if known.contains(&"reason") && matches!(pair.value.value, Value::Nothing) {
+            "put a reason that holds a comma in quotes".to_owned()
         } else if known.contains(&"acl") && pair.name.contains(['@', ':']) {
             "indent it under `acl:`".to_owned()
         } else {

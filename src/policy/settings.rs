@@ -123,6 +123,10 @@ impl Compiler<'_> {
                     other => other.clone(),
                 });
             }
+            if let Some(empty) = rail.who.value.as_ref().filter(|list| list.value.0.is_empty()) {
+                let problem = Problem::new("this guardrail is about nobody");
+                self.found.error(empty.span, problem.hint("list patterns, `external` or `anyone`"));
+            }
             let Some(&max_role) = rail.max_role.get() else { continue };
             guardrails.push(Arc::new(Guardrail {
                 name: item.key.value.to_string(),

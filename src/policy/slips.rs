@@ -58,6 +58,11 @@ pub fn hint(text: &str, at: usize) -> &'static str {
         "the file has git conflict markers; finish the merge"
     } else if line.contains(['“', '”', '‘', '’']) {
         "the line has curly quotes; use straight ones"
+    } else if line
+        .split_once('{')
+        .is_some_and(|(_, rest)| rest.contains(" #") && rest.trim_end().ends_with('}'))
+    {
+        "` #` starts a comment; put text that holds one in quotes"
     } else if line.contains('\t') {
         "the line has a tab; use spaces"
     } else if line.split([' ', '[', ',']).any(|word| word.starts_with(['*', '@'])) {
@@ -65,6 +70,7 @@ pub fn hint(text: &str, at: usize) -> &'static str {
     } else if line.matches(": ").count() > 1 && !line.contains('{') {
         "write one `key: value` a line, and put text that holds `: ` in quotes"
     } else {
-        "check the indentation, quotes and brackets here and just above, and that `:` has a space after it"
+        "check the indentation, quotes and brackets here and just above, and that `:` \
+         has a space after it"
     }
 }

@@ -20,13 +20,18 @@ pub fn provenance(audit: &Audit) -> String {
         [] => String::new(),
         risks => format!(" Only rules with these risks are listed: {}.", wording::risks(risks)),
     };
+    let skipped =
+        match audit.unread.iter().filter(|unread| unread.status == Status::Skipped).count() {
+            0 => String::new(),
+            skipped => format!(", {} skipped", thousands(skipped)),
+        };
     let domains = if audit.domains.is_empty() {
         " No domain was given, so nobody counts as external."
     } else {
         ""
     };
     format!(
-        "Taken at {}{place} as {}: {read} of {} read.{filter}{domains}",
+        "Taken at {}{place} as {}: {read} of {} read{skipped}.{filter}{domains}",
         audit.taken_at,
         audit.acting_as,
         count(audit.calendars, "calendar")

@@ -147,16 +147,15 @@ impl Section {
         let fits = |line: &&String| room.checked_sub(line.len()).map(|left| room = left).is_some();
         let shown: Vec<_> = self.lines.iter().take_while(fits).map(String::as_str).collect();
         let mut body = self.head.clone() + &shown.concat();
+        let mut title = self.title.clone();
         if shown.len() < self.lines.len() {
+            title += ", cut short";
             let cut = count(self.lines.len() - shown.len(), "more line");
             body += &format!("\n_{cut} cut to fit one comment; `--format json` has them all._\n");
         }
         match self.may_fold && self.lines.len() > MOST_UNFOLDED {
-            true => format!(
-                "\n<details><summary><b>{}</b></summary>\n\n{body}\n</details>\n",
-                self.title
-            ),
-            false => format!("\n#### {}\n\n{body}", self.title),
+            true => format!("\n<details><summary><b>{title}</b></summary>\n\n{body}\n</details>\n"),
+            false => format!("\n#### {title}\n\n{body}"),
         }
     }
 }

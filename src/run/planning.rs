@@ -94,7 +94,8 @@ fn abandoned(head: &[Target], base: &HashMap<CalendarId, Target>) -> Vec<Warning
     let warnings = by_entry.into_iter().map(|(entry, mut ids)| {
         ids.sort();
         let message = format!(
-            "`{}` no longer manages {} ({}), whose sharing stays as it is; to revoke, empty its `acl` first",
+            "`{}` no longer manages {} ({}), whose sharing stays as it is; to revoke it, first \
+             apply its lines as `none`",
             entry.map_or("", |name| name),
             count(ids.len(), "calendar"),
             some_of(&ids, 3),

@@ -88,14 +88,11 @@ fn listed<'t>(tenant: &'t Tenant, request: &'t Request) -> Result<BTreeSet<&'t s
     if let Some(why) = &user.list_unreadable {
         return Err(refuse(403, "forbidden", why));
     }
-    let shared = tenant
-        .calendars
-        .iter()
-        .filter(|(_, calendar)| calendar.data_owner.as_ref() == Some(&request.caller));
+    let shared = tenant.owned.get(&request.caller).into_iter().flatten();
     Ok(user
         .calendar_list
         .iter()
-        .chain(shared.map(|(id, _)| id))
+        .chain(shared)
         .chain([&request.caller])
         .map(String::as_str)
         .collect())
@@ -240,6 +237,7 @@ fn transfer(tenant: &mut Tenant, request: &Request, id: &str) -> Answer {
             "This calendar cannot be transferred to that user by this caller.",
         ));
     };
+    tenant.owned.entry(heir.clone()).or_default().push(id.clone());
     let calendar = tenant.calendars.entry(id).or_default();
     calendar.acl.extend([&outgoing, &heir].map(|owner| (format!("user:{owner}"), "owner".into())));
     calendar.data_owner = Some(heir);

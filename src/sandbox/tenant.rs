@@ -39,6 +39,9 @@ pub struct Tenant {
     pub groups: BTreeMap<String, Vec<String>>,
     #[serde(default)]
     pub calendars: BTreeMap<String, Calendar>,
+    /// Each data owner's calendars when the file was read, so that a list needs no search.
+    #[serde(skip)]
+    pub owned: BTreeMap<String, Vec<String>>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -106,7 +109,10 @@ impl Tenant {
         tenant.groups.values_mut().flatten().for_each(|member| member.make_ascii_lowercase());
         for (id, calendar) in &mut tenant.calendars {
             lower_keys(&mut calendar.acl, "rules")?;
-            calendar.data_owner.iter_mut().for_each(|owner| owner.make_ascii_lowercase());
+            if let Some(owner) = &mut calendar.data_owner {
+                owner.make_ascii_lowercase();
+                tenant.owned.entry(owner.clone()).or_default().push(id.clone());
+            }
             if let Some(role) = calendar.acl.remove("public") {
                 calendar.acl.insert("default".into(), role);
             }

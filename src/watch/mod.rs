@@ -159,18 +159,25 @@ impl Watcher<'_> {
         while !(self.client.reader().stop().is_requested() && passes.is_empty()) {
             tokio::select! {
                 Some(calendars) = passes.next() => busy = &busy - &calendars,
-                _ = tick.tick() => {
-                    self.inbox.mark(lock(&self.memory).take_due_retries());
-                    let has_room = passes.len() < MOST_PASSES && !self.client.reader().stop().is_requested();
-                    let calendars = self.inbox.take(|id| has_room && !busy.contains(id));
-                    busy.extend(calendars.iter().cloned());
-                    // A few get a pass each. Many share them, since each pass reads the policy.
-                    let calendars = Vec::from_iter(calendars);
-                    let batches = calendars.chunks(calendars.len().div_ceil(MOST_PASSES / 4).max(1));
-                    passes.extend(batches.map(|batch| self.push_or_retry(batch.iter().cloned().collect())));
+                _ = tick.tick() => if passes.len() < MOST_PASSES {
+                    let batches = self.next_batches(&mut busy).into_iter();
+                    passes.extend(batches.map(|batch| self.push_or_retry(batch)));
                 }
             }
         }
+    }
+
+    /// The calendars that wait for a pass and are not in one. A few get a pass each; many share
+    /// them, since each pass reads the policy.
+    fn next_batches(&self, busy: &mut HashSet<CalendarId>) -> Vec<HashSet<CalendarId>> {
+        if self.client.reader().stop().is_requested() {
+            return Vec::new();
+        }
+        self.inbox.mark(lock(&self.memory).take_due_retries());
+        let calendars = Vec::from_iter(self.inbox.take(|id| !busy.contains(id)));
+        busy.extend(calendars.iter().cloned());
+        let batches = calendars.chunks(calendars.len().div_ceil(MOST_PASSES / 4).max(1));
+        batches.map(|batch| batch.iter().cloned().collect()).collect()
     }
 
     async fn push_or_retry(&self, calendars: HashSet<CalendarId>) -> HashSet<CalendarId> {

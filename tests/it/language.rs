@@ -203,3 +203,12 @@ fn accents_compare_alike_however_they_are_encoded() {
     );
     world.run(0, "import --from sheet.csv").says(&["  büro:"]);
 }
+
+#[test]
+fn a_bare_address_that_passed_as_a_group_is_checked_again_against_its_live_rule() {
+    let world = World::new();
+    world.calendar(TEAM, "bo=owner group:sre@example.com=owner");
+    world.root("", "guardrails: {groups-only: {who: anyone, except: 'group:*', max_role: reader}}");
+    world.team("acl: {bo@example.com: owner, sre@example.com: owner}");
+    assert_eq!(world.plan("").says(&["makes user:bo@example.com owner"]).codes(), ["guardrail"]);
+}

@@ -89,3 +89,32 @@ fn mistakes_on_the_command_line_have_a_way_out() {
     });
     insta::assert_snapshot!(transcript.join("\n"));
 }
+
+#[test]
+fn out_never_overwrites_a_file_that_calacl_reads() {
+    let world = World::new();
+    world.run(0, "demo try");
+    for file in ["try/demo.jsonl", "try/sandbox.json", "policies/calacl.yaml", "key.json"] {
+        let before = world.read(file);
+        for command in ["plan", "audit"] {
+            world.run(1, &format!("{command} --out {file}")).says(&["not overwritten"]);
+        }
+        assert_eq!(world.read(file), before);
+    }
+    world.run(0, "snapshot --out try/sandbox.json");
+    world.run(0, "audit --out audit.csv");
+    assert!(world.read("audit.csv").starts_with("name,id,"));
+}
+
+#[test]
+fn a_safeguard_that_could_guard_nothing_is_not_silent() {
+    let world = World::new();
+    world.root("", "revoked: [leo@example.com]");
+    world.run(0, "validate").says(&["kind: all"]);
+    world.team("acl: {}");
+    world.root("", "guardrails: {a: {who: public, max_role: none, calendars: [taem]}}");
+    world.run(0, "validate").says(&["did you mean `team`?"]);
+    world.root("", "guardrails: {a: {who: [], max_role: none}}");
+    world.calendars(&["rooms: {select: {kind: rooms, except: [Oak]}, unlisted: remove, acl: {}}"]);
+    world.run(1, "validate").says(&["about nobody", "ids, not names"]);
+}

@@ -4,12 +4,13 @@
 
 use anyhow::Result;
 use base64::Engine;
+use jiff::civil::Date;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use serde_json::json;
 
 use super::audit::provenance;
 use super::wording::titled;
-use crate::audit::{Audit, Exposure};
+use crate::audit::{Audit, AuditedRule, Exposure};
 use crate::plan::Status;
 use crate::support::text::{count, plain, thousands};
 
@@ -51,7 +52,8 @@ fn chart(audit: &Audit) -> Markup {
             @for (exposure, class, label) in EXPOSURES {
                 @let calendars = audit.exposed(exposure);
                 span { (label) }
-                svg viewBox="0 0 1000 16" preserveAspectRatio="none" role="img" aria-label=(count(calendars, "calendar")) {
+                svg viewBox="0 0 1000 16" preserveAspectRatio="none" role="img"
+                    aria-label=(count(calendars, "calendar")) {
                     rect.track width="1000" height="16" {}
                     rect class=(class) width=((calendars * 1000).div_ceil(total)) height="16" {}
                 }
@@ -61,32 +63,31 @@ fn chart(audit: &Audit) -> Markup {
     }
 }
 
-fn findings(
-    id: &str,
-    title: &str,
-    columns: &[&str],
-    rows: &[Vec<String>],
-    if_none: &str,
-) -> Markup {
+fn findings(title: &str, columns: &[&str], rows: Vec<Vec<String>>, if_none: &str) -> Markup {
     html! {
-        section id=(id) {
+        section {
             h2 { (title) " " span.count { (thousands(rows.len())) } }
             @if rows.is_empty() { p.quiet { (if_none) } } @else {
                 .scroll { table {
                     thead { tr { @for column in columns { th { (column) } } } }
-                    tbody { @for row in rows { tr { @for cell in row { td { (plain(cell)) } } } } }
+                    tbody { @for row in rows { tr { @for cell in row { td { (plain(&cell)) } } } } }
                 } }
             }
         }
     }
 }
 
-fn other_findings(audit: &Audit) -> Markup {
+/// Rules whose line ends soon or has ended, soonest first.
+fn ending(audit: &Audit) -> Vec<(Date, &AuditedRule)> {
     let mut ending: Vec<_> =
         audit.rules.iter().filter_map(|rule| Some((rule.until?, rule))).collect();
     ending.retain(|(until, _)| (*until - audit.today).get_days() <= NOTICE_DAYS);
     ending.sort_by_key(|(until, _)| *until);
-    let ending = ending.into_iter().map(|(until, rule)| {
+    ending
+}
+
+fn other_findings(audit: &Audit) -> Markup {
+    let ending = ending(audit).into_iter().map(|(until, rule)| {
         let until = if until < audit.today {
             format!("{until}, and still live")
         } else {
@@ -118,11 +119,27 @@ fn other_findings(audit: &Audit) -> Markup {
             "No data owner is revoked. Who is suspended is not known: the Directory was not read."
         }
     };
-    html! {
-        (findings("ending", &format!("Access that ends within {NOTICE_DAYS} days"), &["Last day", "Calendar", "Who", "Role", "Reason"], &ending.collect::<Vec<_>>(), "None."))
-        (findings("leaving", "Calendars that will be deleted with a leaver's account", &["Calendar", "Data owner", "State"], &leaving.collect::<Vec<_>>(), no_leavers))
-        (findings("unread", "Calendars that were not read", &["Calendar", "Status", "Why"], &unread.collect::<Vec<_>>(), "Every calendar was read."))
-    }
+    let sections = [
+        findings(
+            &format!("Access that ends within {NOTICE_DAYS} days"),
+            &["Last day", "Calendar", "Who", "Role", "Reason"],
+            ending.collect(),
+            "None.",
+        ),
+        findings(
+            "Calendars that will be deleted with a leaver's account",
+            &["Calendar", "Data owner", "State"],
+            leaving.collect(),
+            no_leavers,
+        ),
+        findings(
+            "Calendars that were not read",
+            &["Calendar", "Status", "Why"],
+            unread.collect(),
+            "Every calendar was read.",
+        ),
+    ];
+    html! { @for section in sections { (section) } }
 }
 
 fn controls() -> Markup {
@@ -133,7 +150,8 @@ fn controls() -> Markup {
                 button data-view="calendar" aria-pressed="false" { "By calendar" }
                 button data-view="person" aria-pressed="false" { "By person" }
             }
-            input #search type="search" placeholder="Search people, calendars, reasons" aria-label="Search";
+            input #search type="search" placeholder="Search people, calendars, reasons"
+                aria-label="Search";
             select #risk aria-label="Risk" {
                 option value="" { "Any rule" }
                 option value="any" { "Any risk" }
@@ -155,6 +173,8 @@ pub fn report(audit: &Audit) -> Result<String> {
         (audit.rules.len(), "rules", false),
         (audit.exposed(Exposure::Public), "public calendars", true),
         (risky, "risky rules", true),
+        (ending(audit).len(), "ending soon", false),
+        (audit.data_owners_leaving.len(), "owned by leavers", true),
         (errors, "could not be read", true),
     ];
     let page = html! {
@@ -180,8 +200,12 @@ pub fn report(audit: &Audit) -> Result<String> {
                     h2 { "Rules " span #shown .count {} }
                     (controls())
                     table #table {}
-                    p #more hidden { span #left .quiet {} " " button #next { "Show more" } " " button #all { "Show all" } }
-                    noscript { "The table of rules needs JavaScript; `calacl audit --format csv` has the same rows." }
+                    p #more hidden {
+                        span #left .quiet {} " "
+                        button #next { "Show more" } " "
+                        button #all { "Show all" }
+                    }
+                    noscript { "This table needs JavaScript; `--format csv` has the same rows." }
                 }
                 (other_findings(audit))
                 script #data type="application/json" { (PreEscaped(data(audit)?)) }

@@ -7,19 +7,21 @@ use serde_json::Value;
 
 use super::world::{Running, World, until};
 
-/// An address to listen on. It is free now, and the system does not hand it out again soon.
-fn free_address() -> String {
-    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string()
-}
-
 /// Starts `watch` with push, and waits for its first sweep. Gives the address that it listens on.
 pub fn start_watching(world: &World, flags: &str) -> (Running, String) {
-    let address = free_address();
-    let running = world.start(&format!(
-        "watch --format json --listen {address} --address http://{address}/hook {flags}"
-    ));
-    until(|| events(world, "swept") > 0);
-    (running, address)
+    loop {
+        let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string();
+        let command = format!(
+            "watch --format json --listen {address} --address http://{address}/hook {flags}"
+        );
+        let mut running = world.start(&command);
+        until(|| events(world, "swept") > 0 || running.0.try_wait().unwrap().is_some());
+        if events(world, "swept") > 0 {
+            return (running, address);
+        }
+        // Another test may have been handed the port meanwhile.
+        assert!(world.read("err.log").contains("cannot listen"), "{}", world.read("err.log"));
+    }
 }
 
 pub fn events(world: &World, kind: &str) -> usize {
