@@ -1,0 +1,28 @@
+//! The figures in `docs/performance.md`, from the real program. Linux only: it reads `/proc`.
+//!
+//! `cargo bench` runs every group; `cargo bench -- fleet` runs one.
+
+mod fleet;
+mod measure;
+mod policy;
+#[path = "../../tests/it/support/mod.rs"]
+#[allow(dead_code, unused_imports, reason = "the tests use the rest")]
+mod support;
+mod watch;
+
+fn main() {
+    let groups: [(&str, fn()); 4] = [
+        ("policy", policy::sizes),
+        ("limits", policy::limits),
+        ("fleet", fleet::run),
+        ("watch", watch::run),
+    ];
+    let wanted: Vec<_> =
+        std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    for (name, run) in groups {
+        if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
+            println!("\n{name}");
+            run();
+        }
+    }
+}
