@@ -1,18 +1,23 @@
-//! Reading and writing many people's calendars, on the sandbox server with added latency.
+//! Reading and writing many people's calendars.
 
 use serde_json::{Map, json};
 
 use crate::measure::{once, report};
 use crate::support::{ADMIN, World};
 
+const STAFF: &str = "staff: {select: {kind: users, org_unit: /Staff}, unlisted: keep, acl: {domain:example.com: freebusy}}";
+
+/// The ten rules of one person's calendar, all readers.
+fn readers(number: usize, people: usize) -> impl Iterator<Item = String> {
+    let colleague = move |k| format!("user:u{}@example.com", (number + k) % people);
+    (1..10).map(colleague).chain(["domain:example.com".into()])
+}
+
 fn write_sandbox(world: &World, people: usize, latency_ms: u32) {
     let (mut users, mut calendars) =
         (Map::from_iter([(ADMIN.into(), json!({"admin": true}))]), Map::new());
     for number in 0..people {
-        let mut acl: Map<_, _> = (1..10)
-            .map(|k| (format!("user:u{}@example.com", (number + k) % people), json!("reader")))
-            .collect();
-        acl.insert("domain:example.com".into(), json!("reader"));
+        let acl: Map<_, _> = readers(number, people).map(|who| (who, json!("reader"))).collect();
         users.insert(format!("u{number}@example.com"), json!({"org_unit": "/Staff"}));
         calendars.insert(format!("u{number}@example.com"), json!({"acl": acl}));
     }
@@ -20,9 +25,10 @@ fn write_sandbox(world: &World, people: usize, latency_ms: u32) {
     world.write("sandbox.json", tenant.to_string());
 }
 
-pub fn run() {
+/// On the sandbox server, with added latency.
+pub fn speed() {
     let world = World::new();
-    world.calendars(&["staff: {select: {kind: users, org_unit: /Staff}, unlisted: keep, acl: {domain:example.com: freebusy}}"]);
+    world.calendars(&[STAFF]);
     for (what, command, says) in
         [("read", "plan", "500 to change"), ("write", "apply --yes", "500 done")]
     {
@@ -31,15 +37,34 @@ pub fn run() {
             once(&world, 0, &format!("{command} --sandbox sandbox.json"), says)
         });
     }
+    write_sandbox(&world, 50_000, 0);
+    report("read 50,000 calendars, the sandbox included", 3, || {
+        once(&world, 0, "plan --sandbox sandbox.json", "50,000 to change")
+    });
+}
+
+/// On the tests' fake, which runs in this process: the cost is calacl's alone, signing included.
+pub fn scale() {
+    let run = |thousands: usize, command: &str, says: &str| {
+        let (world, people) = (World::new(), thousands * 1000);
+        world.calendars(&[STAFF]);
+        world.edit(|tenant| {
+            for number in 0..people {
+                let rules: String = readers(number, people).map(|who| who + "=reader ").collect();
+                tenant.user(&format!("u{number}@example.com"), &rules).org_unit = "/Staff".into();
+            }
+        });
+        let command = format!("{command} --project-quota 10000000");
+        once(&world, 0, &command, &format!("{thousands},000 {says}"))
+    };
     let [small, large] = [5, 50].map(|thousands| {
-        write_sandbox(&world, thousands * 1000, 0);
-        let what = format!("plan {thousands},000 calendars, the sandbox included");
-        report(&what, 5, || {
-            once(&world, 0, "plan --sandbox sandbox.json", &format!("{thousands},000 to change"))
+        report(&format!("read {thousands},000 calendars"), 3, || {
+            run(thousands, "plan", "to change")
         })
     });
     println!(
         "  ten times the calendars take {:.1} times the CPU",
         large.cpu_seconds / small.cpu_seconds
     );
+    report("write 50,000 calendars", 1, || run(50, "apply --yes", "done"));
 }

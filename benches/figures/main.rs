@@ -11,10 +11,11 @@ mod support;
 mod watch;
 
 fn main() {
-    let groups: [(&str, fn()); 4] = [
+    let groups: [(&str, fn()); 5] = [
         ("policy", policy::sizes),
         ("limits", policy::limits),
-        ("fleet", fleet::run),
+        ("fleet", fleet::speed),
+        ("scale", fleet::scale),
         ("watch", watch::run),
     ];
     let wanted: Vec<_> =
