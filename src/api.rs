@@ -124,7 +124,7 @@ pub struct Report(plan::Plan);
 impl Report {
     /// Whether nothing failed and nothing was held: what exit code 0 means.
     pub fn is_complete(&self) -> bool {
-        !self.0.has_failures() && !self.0.was_held()
+        self.0.is_complete()
     }
 
     /// How many changes are now in effect.

@@ -5,7 +5,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 
 use super::Run;
-use super::write::Writes;
+use super::write::{Writes, role_of};
 use crate::google::{ApiError, Fault};
 use crate::model::{Address, Code, LiveRole, Role, Rule, Rules, Warning, Who};
 use crate::plan::{Basis, CalendarPlan, Change, Outcome, Step};
@@ -169,7 +169,7 @@ impl Applier<'_> {
             (step, _) => step.roles().map_or(Role::None, |(_, to)| to),
         };
         let current = change.rule_in(&self.writes.rules).cloned();
-        let role = current.as_ref().map_or(LiveRole::ABSENT, |rule| rule.role.clone());
+        let role = role_of(current.as_ref());
         // An alias or a transfer may have done this already, or taken the rule lower still.
         let is_under_cap =
             change.basis == Basis::Guardrail && role.known().is_some_and(|role| role < to);
@@ -239,9 +239,6 @@ impl Applier<'_> {
         let revoked = self.run.revoked.contains(address).then_some(&Role::None);
         let Some(&role) = revoked.or(self.plan.named.get(address)) else { return Ok(()) };
         let current = self.writes.rules.get(who).cloned();
-        if current.as_ref().map_or(role == Role::None, |rule| rule.role.is(role)) {
-            return Ok(());
-        }
         let restored = self.writes.set(who, current, role, false).await.map_err(|mut error| {
             if error.is_fatal() {
                 self.run.halt(error.problem.clone());

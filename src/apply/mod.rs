@@ -12,7 +12,7 @@ use std::sync::{Mutex, OnceLock};
 pub use journal::{Header, Journal};
 pub use rollback::History;
 
-use crate::google::{RoleChange, Writer};
+use crate::google::{ApiError, RoleChange, Writer};
 use crate::model::{Actor, Address, Code, Warning};
 use crate::plan::{Approved, CalendarPlan, Outcome, Plan};
 use crate::support::lock;
@@ -38,7 +38,7 @@ impl Run<'_> {
 
     fn is_halted(&self) -> bool {
         if self.writer.reader().stop().is_requested() {
-            self.halt(Problem::new("stopped by a signal"));
+            self.halt(ApiError::interrupted().problem);
         }
         self.halt.get().is_some()
     }

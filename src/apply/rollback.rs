@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 
 use super::journal::{FORMAT_VERSION, Intent, Record, Stored};
 use crate::model::{
     CalendarId, Code, Desired, Grant, Grants, LiveCalendar, LiveRole, Organisation, Principal,
     Source, Standing, Target, Unlisted, Warning, Who,
 };
-use crate::support::files::{read_bytes, tidy};
+use crate::support::files::{check_version, read_bytes, tidy};
 use crate::support::problem::Problem;
 
 /// A rule that a journal touched.
@@ -80,11 +80,7 @@ impl History {
             }
             let (entry, end) = match record {
                 Ok(Record::Run { format_version, header, .. }) => {
-                    ensure!(
-                        format_version == FORMAT_VERSION,
-                        "it has format_version {format_version}, and this calacl reads \
-                         {FORMAT_VERSION}: upgrade calacl"
-                    );
+                    check_version(format_version, FORMAT_VERSION)?;
                     sandbox = Some(sandbox == Some(true) || header.sandbox);
                     domains = header.domains;
                     open.clear();

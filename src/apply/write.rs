@@ -13,7 +13,7 @@ use crate::support::problem::Problem;
 /// How often a rule may turn out to be as planned after Google has said that it is not.
 const MOST_CONFLICTS: u32 = 3;
 
-fn role_of(rule: Option<&Rule>) -> LiveRole {
+pub fn role_of(rule: Option<&Rule>) -> LiveRole {
     rule.map_or(LiveRole::ABSENT, |rule| rule.role.clone())
 }
 

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::{Unread, read, unread};
 use crate::auth::Scope;
-use crate::google::Reader;
+use crate::google::{ApiError, Reader};
 use crate::model::{Address, CalendarId, LiveRole, Role, Source, Who};
 use crate::run::Survey;
 use crate::support::problem::Problem;
@@ -62,7 +62,7 @@ pub async fn explain(reader: &Reader, mut survey: Survey, who: &Who) -> Result<E
     reader.expect_scopes([Scope::ReadMembers]);
     let failure = directory.fetch_groups(reader, own.iter().copied()).await.err();
     if reader.stop().is_requested() {
-        bail!(Problem::new("stopped by a signal"));
+        bail!(ApiError::interrupted().problem);
     }
     let unexpanded =
         own.iter().chain(&foreign).filter(|group| directory.group(group).is_none()).map(|group| {

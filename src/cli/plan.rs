@@ -81,7 +81,7 @@ pub fn show(plan: &Plan, format: Format, tense: Tense) -> Result<()> {
             output::log(&(render::text::remarks(plan) + &render::text::verdict(plan, tense)))
         }
         // These may be going to a file, and whoever is watching must still learn that it went wrong.
-        Format::Json | Format::Markdown if plan.has_failures() || plan.was_held() => {
+        Format::Json | Format::Markdown if !plan.is_complete() => {
             output::log(&render::text::verdict(plan, tense));
         }
         _ => {}

@@ -26,10 +26,11 @@ pub async fn expand(
             CalendarKind::Shared => shared(reader, directory, organisation).await?,
         });
     }
-    let is_excepted =
-        |id: &CalendarId| selector.except.iter().any(|glob| glob.matches(id.as_str()));
+
     // A list that could not be read may hide calendars that are not excepted.
-    all.retain(|found| matches!(found.standing, Standing::Failed(_)) || !is_excepted(&found.id));
+    all.retain(|found| {
+        matches!(found.standing, Standing::Failed(_)) || !selector.excepts(&found.id)
+    });
     Ok(all.into_iter().map(Arc::new).collect())
 }
 

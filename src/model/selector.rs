@@ -47,7 +47,11 @@ impl Selector {
 
     /// Whether `id` is not ruled out by what is known offline.
     pub fn may_cover(&self, id: &CalendarId) -> bool {
-        self.kind.includes(id.kind()) && !self.except.iter().any(|glob| glob.matches(id.as_str()))
+        self.kind.includes(id.kind()) && !self.excepts(id)
+    }
+
+    pub fn excepts(&self, id: &CalendarId) -> bool {
+        self.except.iter().any(|glob| glob.matches(id.as_str()))
     }
 
     /// Whether `path` is the wanted organisational unit or lies below it.

@@ -88,6 +88,14 @@ pub enum Status {
 }
 
 impl Status {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Ok => "ok",
+            Self::Skipped => "skipped",
+            Self::Error => "error",
+        }
+    }
+
     /// The status and message of a calendar in this standing.
     pub fn of(standing: &Standing) -> (Self, Option<String>) {
         match standing {
@@ -266,6 +274,11 @@ impl Plan {
     /// A calendar is in error, a change failed, or the run stopped early.
     pub fn has_failures(&self) -> bool {
         self.summary.errors > 0 || self.count(Outcome::Failed) > 0 || self.warns_of(Code::Stopped)
+    }
+
+    /// Nothing failed and nothing was held.
+    pub fn is_complete(&self) -> bool {
+        !self.has_failures() && !self.was_held()
     }
 
     /// A brake, `--expect`, or a stale or old plan held something back.

@@ -127,13 +127,13 @@ pub fn csv(audit: &Audit) -> Result<String> {
             or_empty(rule.source.as_ref()),
             or_empty(rule.until.as_ref()),
             or_empty(rule.reason.as_ref()),
-            "ok".into(),
+            Status::Ok.as_str().into(),
             String::new(),
         ];
         table.write_record(cells.map(|cell| inert(&cell)))?;
     }
     for Unread { id, status, message } in &audit.unread {
-        let status = if *status == Status::Error { "error" } else { "skipped" };
+        let status = status.as_str();
         let cells = [id.as_str(), id.as_str(), "", "", "", "", "", "", "", "", status, message];
         table.write_record(cells.map(inert))?;
     }

@@ -189,10 +189,7 @@ fn sections(plan: &Plan, tense: Tense) -> Vec<Section> {
         .partition(|same| wording::is_obstacle(same[0].code));
     let particular =
         rows::warnings(plan).into_iter().map(|row| warning(&[row.item], &row.calendars));
-    let is_sent = |change: &Change| tense == Tense::Planned || change.result == Some(Outcome::Done);
-    let mailed =
-        plan.changes().filter(|(calendar, change)| calendar.mails(change) && is_sent(change));
-    let mailed: BTreeSet<_> = mailed.map(|(_, change)| &change.who).collect();
+    let mailed: BTreeSet<_> = wording::mailed(plan, tense).map(|change| &change.who).collect();
     let is_planned = tense == Tense::Planned;
     vec![
         Section::table("⚠️ Public, external and owner grants", &risky, true).unfolded(),

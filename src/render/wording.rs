@@ -124,6 +124,15 @@ fn tally<const N: usize>(parts: [(usize, &str); N]) -> String {
         .join(", ")
 }
 
+/// The changes that will send mail, or that did.
+pub fn mailed(plan: &Plan, tense: Tense) -> impl Iterator<Item = &Change> {
+    let is_sent =
+        move |change: &Change| tense == Tense::Planned || change.result == Some(Outcome::Done);
+    plan.changes()
+        .filter(move |(calendar, change)| calendar.mails(change) && is_sent(change))
+        .map(|(_, change)| change)
+}
+
 /// The whole run in one line.
 pub fn verdict(plan: &Plan, tense: Tense) -> String {
     let summary = &plan.summary;
@@ -150,19 +159,16 @@ pub fn verdict(plan: &Plan, tense: Tense) -> String {
                 (plan.count(Outcome::Held), "held"),
                 (plan.count(Outcome::NotAttempted), "not attempted"),
             ]);
-            let is_whole = !plan.has_failures() && !plan.was_held();
+
             format!(
                 "{}: {outcomes}, {place}",
-                if is_whole { "Applied" } else { "Not fully applied" }
+                if plan.is_complete() { "Applied" } else { "Not fully applied" }
             )
         }
     }];
     let is_planned = tense == Tense::Planned;
     let risky = plan.changes().filter(|(_, change)| is_planned && !change.risks.is_empty()).count();
-    let mailed = plan.changes().filter(|(c, change)| {
-        c.mails(change) && (is_planned || change.result == Some(Outcome::Done))
-    });
-    let emails = mailed.count();
+    let emails = mailed(plan, tense).count();
     let extras = [
         (risky, format!("{} risky", thousands(risky))),
         (summary.errors, format!("{} in error", count(summary.errors, "calendar"))),

@@ -7,7 +7,7 @@ use anyhow::Result;
 
 use crate::google::Reader;
 use crate::live::Directory;
-use crate::model::{Code, Glob, Warning};
+use crate::model::{Address, Code, Glob, Warning};
 use crate::policy::{Aliases, Mention, Policy, Subject};
 use crate::support::text::did_you_mean;
 
@@ -37,6 +37,10 @@ pub async fn with_directory_aliases(
     Ok(if learnt.is_empty() { policy } else { Arc::new(policy.with_aliases(&learnt)?) })
 }
 
+fn local_part(address: &Address) -> &str {
+    address.as_str().split('@').next().unwrap_or_default()
+}
+
 /// Google takes a rule for an address that belongs to nobody, so a typo would go unseen.
 pub async fn doubtful_people(
     reader: &Reader,
@@ -62,14 +66,8 @@ pub async fn doubtful_people(
             }
             None if directory.group(address).is_some() => return None,
             None => {
-                let local =
-                    |address: &'_ str| address.split('@').next().unwrap_or_default().to_owned();
-                let known: Vec<_> = users
-                    .iter()
-                    .take(2000)
-                    .map(|user| local(user.primary_email.as_str()))
-                    .collect();
-                let hint = did_you_mean(&local(address.as_str()), known.iter().map(String::as_str));
+                let known = users.iter().map(|user| local_part(&user.primary_email));
+                let hint = did_you_mean(local_part(address), known);
                 let hint = hint.unwrap_or_else(|| "check its spelling".into());
                 Warning::new(
                     Code::UnknownPerson,

@@ -124,9 +124,15 @@ pub fn parse_versioned<T: serde::de::DeserializeOwned>(text: &str, current: u32)
         format_version: u32,
     }
     let Versioned { format_version } = serde_json::from_str(text)?;
-    anyhow::ensure!(
-        format_version == current,
-        "it has format_version {format_version}, and this calacl reads {current}: upgrade calacl"
-    );
+    check_version(format_version, current)?;
     Ok(serde_json::from_str(text)?)
+}
+
+/// Refuses a stored format that this release cannot read.
+pub fn check_version(found: u32, current: u32) -> Result<()> {
+    anyhow::ensure!(
+        found == current,
+        "it has format_version {found}, and this calacl reads {current}: upgrade calacl"
+    );
+    Ok(())
 }

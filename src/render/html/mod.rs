@@ -110,8 +110,7 @@ fn other_findings(audit: &Audit) -> Markup {
         ]
     });
     let unread = audit.unread.iter().map(|calendar| {
-        let status = if calendar.status == Status::Error { "error" } else { "skipped" };
-        vec![calendar.id.to_string(), status.into(), calendar.message.clone()]
+        vec![calendar.id.to_string(), calendar.status.as_str().into(), calendar.message.clone()]
     });
     let no_leavers = match audit.knows_suspensions {
         true => "No data owner is suspended, archived or revoked.",
