@@ -7,6 +7,7 @@ use super::connection::ConnectionFlags;
 use super::flags::NarrowingFlags;
 use super::{Exit, Globals, plan};
 use crate::plan::Plan;
+use crate::policy::is_yaml;
 use crate::run;
 use crate::support::files::read_text;
 use crate::support::problem::Problem;
@@ -48,8 +49,7 @@ pub async fn run(mut args: Args, globals: &Globals) -> Result<Exit> {
 fn read_plan(path: &Path) -> Result<Plan> {
     let other_command = match path.extension().and_then(|extension| extension.to_str()) {
         Some("jsonl") => Some("to undo a journal, write `calacl rollback"),
-        Some("yaml" | "yml") => Some("to apply a policy, write `--policy"),
-        _ => path.is_dir().then_some("to apply a policy, write `--policy"),
+        _ => (is_yaml(path) || path.is_dir()).then_some("to apply a policy, write `--policy"),
     };
     if let Some(command) = other_command {
         let problem = Problem::new(format!("{} is not a saved plan", path.display()));

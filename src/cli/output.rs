@@ -5,6 +5,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 
+use crate::policy::is_yaml;
 use crate::render::style::{DIM, paint};
 use crate::support::files::{read_up_to, write_atomically};
 use crate::support::problem::Problem;
@@ -32,10 +33,8 @@ pub fn save(path: &Path, content: &[u8]) -> Result<()> {
         MARKS.iter().find(|(mark, _)| start.contains(mark)).map(|(_, kind)| *kind)
     };
     if path.is_file() {
-        let is_policy =
-            path.extension().is_some_and(|extension| extension == "yaml" || extension == "yml");
         let old = kind(&read_up_to(path, 1000).unwrap_or_default())
-            .or(is_policy.then_some("policy file"));
+            .or(is_yaml(path).then_some("policy file"));
         if let Some(old) = old.filter(|old| Some(*old) != kind(content)) {
             let problem =
                 Problem::new(format!("{} is a {old}, so it was not overwritten", path.display()));

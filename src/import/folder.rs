@@ -7,14 +7,14 @@ use anyhow::{Context, Result, bail};
 
 use super::policy::as_files;
 use super::{Imported, Settings};
-use crate::policy::{Policy, ROOT_FILE, Subject, has_policy_files};
+use crate::policy::{Policy, ROOT_FILE, Subject, has_policy_files, is_yaml};
 use crate::support::files::{create, folder_of, free_name};
 use crate::support::problem::Problem;
 use crate::support::text::{count, some_of};
 
 /// The policy that is in `folder` already, if there is one.
 pub fn policy_in(folder: &Path) -> Result<Option<Policy>> {
-    if folder.extension().is_some_and(|extension| extension == "yaml" || extension == "yml") {
+    if is_yaml(folder) {
         bail!(
             Problem::new("`--out` takes a folder")
                 .hint(format!("for one file, write `> {}`", folder.display()))

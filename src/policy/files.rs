@@ -111,7 +111,8 @@ fn refuse_part_of_a_policy(path: &Path, real: &Path) -> Result<()> {
     )
 }
 
-fn is_yaml(path: &Path) -> bool {
+/// Whether a file of this name is read as part of a policy folder.
+pub fn is_yaml(path: &Path) -> bool {
     path.extension()
         .is_some_and(|e| e.eq_ignore_ascii_case("yaml") || e.eq_ignore_ascii_case("yml"))
 }

@@ -28,7 +28,7 @@ use jiff::civil::Date;
 
 pub use cover::Selection;
 pub use diagnostic::{Located, PolicyError};
-pub use files::{ROOT_FILE, has_policy_files};
+pub use files::{ROOT_FILE, has_policy_files, is_yaml};
 pub use syntax::schema;
 pub use values::{IdOrPrimary, parse_date, parse_id};
 

@@ -94,13 +94,22 @@ fn mistakes_on_the_command_line_have_a_way_out() {
 fn out_never_overwrites_a_file_that_calacl_reads() {
     let world = World::new();
     world.run(0, "demo try");
-    for file in ["try/demo.jsonl", "try/sandbox.json", "policies/calacl.yaml", "key.json"] {
+    world.write("policies/TEAMS.YAML", "teams: {}");
+    for file in [
+        "try/demo.jsonl",
+        "try/sandbox.json",
+        "policies/calacl.yaml",
+        "policies/TEAMS.YAML",
+        "key.json",
+    ] {
         let before = world.read(file);
         for command in ["plan", "audit"] {
             world.run(1, &format!("{command} --out {file}")).says(&["not overwritten"]);
         }
         assert_eq!(world.read(file), before);
     }
+    world.run(1, "apply policies/TEAMS.YAML").says(&["not a saved plan", "--policy"]);
+    world.run(1, "import --select rooms --out NEW.YML").says(&["takes a folder"]);
     world.run(0, "snapshot --out try/sandbox.json");
     world.run(0, "audit --out audit.csv");
     assert!(world.read("audit.csv").starts_with("name,id,"));
