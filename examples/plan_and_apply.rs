@@ -17,7 +17,9 @@ async fn main() -> anyhow::Result<()> {
     let plan = workspace.plan(project.join("policies")).await?;
     println!("{plan}");
 
-    let report = workspace.apply(plan, scratch.path().join("run.jsonl")).await?;
+    let report = workspace
+        .apply(plan, scratch.path().join("run.jsonl"))
+        .await?;
     anyhow::ensure!(report.is_complete(), "{report}");
     println!("Made {} changes.", report.done());
     Ok(())

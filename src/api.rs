@@ -63,7 +63,9 @@ impl Workspace {
     pub async fn plan(&self, policy: impl AsRef<Path>) -> Result<Plan> {
         let policy = Arc::new(Policy::load(policy.as_ref(), None)?);
         let (connection, _sandbox) = self.connect().await?;
-        run::plan(&Reader::new(connection), policy, &Narrowing::default()).await.map(Plan)
+        run::plan(&Reader::new(connection), policy, &Narrowing::default())
+            .await
+            .map(Plan)
     }
 
     /// Makes the changes that the plan's brakes allow, and records them in `journal`.
@@ -72,8 +74,10 @@ impl Workspace {
     /// Only before the first write. What happens after it is in the [`Report`].
     pub async fn apply(&self, plan: Plan, journal: impl AsRef<Path>) -> Result<Report> {
         let (connection, _sandbox) = self.connect().await?;
-        let (writer, approved) =
-            (Writer::new(connection), run::approve(plan.0, None, Limits::ZERO));
+        let (writer, approved) = (
+            Writer::new(connection),
+            run::approve(plan.0, None, Limits::ZERO),
+        );
         let applied =
             run::execute(&writer, approved, Some(journal.as_ref()), RoleChange::Patch).await?;
         Ok(Report(applied.plan))

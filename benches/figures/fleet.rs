@@ -14,11 +14,18 @@ fn readers(number: usize, people: usize) -> impl Iterator<Item = String> {
 }
 
 fn write_sandbox(world: &World, people: usize, latency_ms: u32) {
-    let (mut users, mut calendars) =
-        (Map::from_iter([(ADMIN.into(), json!({"admin": true}))]), Map::new());
+    let (mut users, mut calendars) = (
+        Map::from_iter([(ADMIN.into(), json!({"admin": true}))]),
+        Map::new(),
+    );
     for number in 0..people {
-        let acl: Map<_, _> = readers(number, people).map(|who| (who, json!("reader"))).collect();
-        users.insert(format!("u{number}@example.com"), json!({"org_unit": "/Staff"}));
+        let acl: Map<_, _> = readers(number, people)
+            .map(|who| (who, json!("reader")))
+            .collect();
+        users.insert(
+            format!("u{number}@example.com"),
+            json!({"org_unit": "/Staff"}),
+        );
         calendars.insert(format!("u{number}@example.com"), json!({"acl": acl}));
     }
     let tenant = json!({"format_version": 1, "signed_in_as": ADMIN, "latency_ms": latency_ms, "users": users, "calendars": calendars});
@@ -29,13 +36,23 @@ fn write_sandbox(world: &World, people: usize, latency_ms: u32) {
 pub fn speed() {
     let world = World::new();
     world.calendars(&[STAFF]);
-    for (what, command, says) in
-        [("read", "plan", "500 to change"), ("write", "apply --yes", "500 done")]
-    {
-        report(&format!("{what} 500 calendars at 100 ms a request"), 3, || {
-            write_sandbox(&world, 500, 100);
-            once(&world, 0, &format!("{command} --sandbox sandbox.json"), says)
-        });
+    for (what, command, says) in [
+        ("read", "plan", "500 to change"),
+        ("write", "apply --yes", "500 done"),
+    ] {
+        report(
+            &format!("{what} 500 calendars at 100 ms a request"),
+            3,
+            || {
+                write_sandbox(&world, 500, 100);
+                once(
+                    &world,
+                    0,
+                    &format!("{command} --sandbox sandbox.json"),
+                    says,
+                )
+            },
+        );
     }
     write_sandbox(&world, 50_000, 0);
     report("read 50,000 calendars, the sandbox included", 3, || {
@@ -50,8 +67,12 @@ pub fn scale() {
         world.calendars(&[STAFF]);
         world.edit(|tenant| {
             for number in 0..people {
-                let rules: String = readers(number, people).map(|who| who + "=reader ").collect();
-                tenant.user(&format!("u{number}@example.com"), &rules).org_unit = "/Staff".into();
+                let rules: String = readers(number, people)
+                    .map(|who| who + "=reader ")
+                    .collect();
+                tenant
+                    .user(&format!("u{number}@example.com"), &rules)
+                    .org_unit = "/Staff".into();
             }
         });
         let command = format!("{command} --project-quota 10000000");
@@ -66,5 +87,7 @@ pub fn scale() {
         "  ten times the calendars take {:.1} times the CPU",
         large.cpu_seconds / small.cpu_seconds
     );
-    report("write 50,000 calendars", 1, || run(50, "apply --yes", "done"));
+    report("write 50,000 calendars", 1, || {
+        run(50, "apply --yes", "done")
+    });
 }

@@ -22,7 +22,11 @@ pub fn memory(process: u32, key: &str) -> Option<f64> {
 fn children_cpu_seconds() -> f64 {
     let stat = fs::read_to_string("/proc/self/stat").unwrap();
     let fields = stat.rsplit(") ").next().unwrap().split(' ');
-    fields.skip(13).take(2).map(|ticks| ticks.parse::<f64>().unwrap() / 100.0).sum()
+    fields
+        .skip(13)
+        .take(2)
+        .map(|ticks| ticks.parse::<f64>().unwrap() / 100.0)
+        .sum()
 }
 
 /// Runs the program once, and checks that it ended as it should have.
@@ -39,7 +43,10 @@ pub fn once(world: &World, code: i32, arguments: &str, says: &str) -> Cost {
         megabytes,
     };
     let said = world.read("out.log") + &world.read("err.log");
-    assert!(running.exit_code() == Some(code) && said.contains(says), "{arguments}: {said:.2000}");
+    assert!(
+        running.exit_code() == Some(code) && said.contains(says),
+        "{arguments}: {said:.2000}"
+    );
     cost
 }
 

@@ -8,7 +8,12 @@ pub fn sizes() {
     let [small, large] = [10_000, 100_000].map(|entries| {
         let entry = |number: usize| {
             let lines: String = (0..10)
-                .map(|line| format!("      u{}@example.com: reader\n", (number + 7 * line) % 5000))
+                .map(|line| {
+                    format!(
+                        "      u{}@example.com: reader\n",
+                        (number + 7 * line) % 5000
+                    )
+                })
                 .collect();
             format!("  c{number}:\n    id: c_{number}@group.calendar.google.com\n    acl:\n{lines}")
         };
@@ -20,7 +25,10 @@ pub fn sizes() {
             once(&world, 0, "validate", "is valid")
         })
     });
-    println!("  ten times the policy takes {:.1} times as long", large.seconds / small.seconds);
+    println!(
+        "  ten times the policy takes {:.1} times as long",
+        large.seconds / small.seconds
+    );
 }
 
 pub fn limits() {
@@ -34,10 +42,16 @@ pub fn limits() {
         })
     };
     let aliases = numbered(40, &|n| format!("  t{n}: &t{n} [*t{0}, *t{0}]\n", n - 1));
-    let chain = numbered(4000, &|n| format!("  t{n}: [u{n}@example.com, team:t{}]\n", n - 1));
+    let chain = numbered(4000, &|n| {
+        format!("  t{n}: [u{n}@example.com, team:t{}]\n", n - 1)
+    });
     for (what, text, limit) in [
         ("over 64 MiB", "#".repeat(65 << 20), "64 MiB"),
-        ("nested too deep", format!("teams: {}", "[".repeat(10_000_000)), "32 levels"),
+        (
+            "nested too deep",
+            format!("teams: {}", "[".repeat(10_000_000)),
+            "32 levels",
+        ),
         (
             "too many values, written out",
             format!("revoked:\n{}", "- a@b.cc\n".repeat(5_000_001)),
@@ -48,15 +62,27 @@ pub fn limits() {
             format!("teams:\n  t0: &t0 [a@b.cc]\n{aliases}"),
             "5,000,000",
         ),
-        ("too many values, by teams in teams", format!("teams:\n  t0: []\n{chain}"), "5,000,000"),
+        (
+            "too many values, by teams in teams",
+            format!("teams:\n  t0: []\n{chain}"),
+            "5,000,000",
+        ),
         (
             "too many values, by a team's uses",
-            format!("teams: {{all: [{}]}}\ncalendars:\n{}", people(5000), entries(2000)),
+            format!(
+                "teams: {{all: [{}]}}\ncalendars:\n{}",
+                people(5000),
+                entries(2000)
+            ),
             "5,000,000",
         ),
         (
             "too many rules on each calendar",
-            format!("teams: {{all: [{}]}}\ncalendars:\n{}", people(6001), entries(800)),
+            format!(
+                "teams: {{all: [{}]}}\ncalendars:\n{}",
+                people(6001),
+                entries(800)
+            ),
             "6,000",
         ),
     ] {

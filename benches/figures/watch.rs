@@ -20,7 +20,10 @@ pub fn run() {
     };
     let mut times: Vec<_> = (0..21).map(repair).collect();
     times.sort();
-    println!("  notification to repair: median {:.0?}, worst {:.0?} of 21", times[10], times[20]);
+    println!(
+        "  notification to repair: median {:.0?}, worst {:.0?} of 21",
+        times[10], times[20]
+    );
 
     for sent in 1..=10_000 {
         assert_eq!(notify(&world, &address, TEAM, None), "200");

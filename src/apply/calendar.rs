@@ -52,11 +52,19 @@ struct Applier<'a> {
 
 pub async fn apply(run: &Run<'_>, plan: &mut CalendarPlan) {
     let is_fresh = |at: &Timestamp| Timestamp::now().duration_since(*at).unsigned_abs() < FRESH_FOR;
-    let fresh =
-        plan.seen.take().filter(|seen| is_fresh(&seen.at)).map(|seen| Rules::new(seen.rules));
+    let fresh = plan
+        .seen
+        .take()
+        .filter(|seen| is_fresh(&seen.at))
+        .map(|seen| Rules::new(seen.rules));
     let must_read = fresh.is_none();
     let writes = Writes::new(run, plan, fresh.unwrap_or_default());
-    let mut applier = Applier { run, writes, plan, lost_owner: None };
+    let mut applier = Applier {
+        run,
+        writes,
+        plan,
+        lost_owner: None,
+    };
     if must_read
         && !run.is_halted()
         && let Err(error) = applier.read_again().await
@@ -68,8 +76,9 @@ pub async fn apply(run: &Run<'_>, plan: &mut CalendarPlan) {
         );
     }
     let changes = &applier.plan.changes;
-    let mut order: Vec<_> =
-        (0..changes.len()).filter(|index| changes[*index].result.is_none()).collect();
+    let mut order: Vec<_> = (0..changes.len())
+        .filter(|index| changes[*index].result.is_none())
+        .collect();
     order.sort_by_key(|index| phase(&changes[*index]));
     for index in order {
         let change = applier.plan.changes[index].clone();
@@ -86,7 +95,11 @@ pub async fn apply(run: &Run<'_>, plan: &mut CalendarPlan) {
 
 impl Applier<'_> {
     fn settle_the_rest(&mut self, outcome: Outcome, note: Option<String>) {
-        let pending = self.plan.changes.iter_mut().filter(|change| change.result.is_none());
+        let pending = self
+            .plan
+            .changes
+            .iter_mut()
+            .filter(|change| change.result.is_none());
         pending.for_each(|change| change.settle(outcome, note.clone()));
     }
 
@@ -107,7 +120,10 @@ impl Applier<'_> {
             None
         };
         if let Some(now) = self.plan.catch_up(&self.writes.rules, data_owner.as_ref()) {
-            self.plan.warn(Code::Stale, format!("the plan is stale here: {now}; make a new plan"));
+            self.plan.warn(
+                Code::Stale,
+                format!("the plan is stale here: {now}; make a new plan"),
+            );
             self.settle_the_rest(Outcome::Held, None);
         }
         Ok(())
@@ -122,7 +138,8 @@ impl Applier<'_> {
 
     /// Someone who should be an owner by now and is not.
     fn missing_owner(&self) -> Option<&Who> {
-        self.unmade(Change::grants_owner).or(self.lost_owner.as_ref())
+        self.unmade(Change::grants_owner)
+            .or(self.lost_owner.as_ref())
     }
 
     /// Why `change` must not be tried, given how the earlier ones went.
@@ -176,16 +193,25 @@ impl Applier<'_> {
         if role.is(to) || is_under_cap {
             return Ok(());
         }
-        let written = self.writes.set(&change.who, current, to, self.plan.mails(change)).await;
-        let is_in_doubt = written.as_ref().is_err_and(|error| error.fault == Fault::Uncertain);
+        let written = self
+            .writes
+            .set(&change.who, current, to, self.plan.mails(change))
+            .await;
+        let is_in_doubt = written
+            .as_ref()
+            .is_err_and(|error| error.fault == Fault::Uncertain);
         if is_in_doubt && matches!(change.step, Step::Insert { .. }) {
             // It may have landed on any rule that has moved.
             self.plan.astray.extend(self.writes.moved().await);
         }
-        let Some(stored) = written? else { return Ok(()) };
+        let Some(stored) = written? else {
+            return Ok(());
+        };
         let is_rewritten = stored.who.principal() != change.who.principal();
         if is_rewritten || !stored.role.is(to) {
-            self.plan.astray.extend([change.who.principal(), stored.who.principal()]);
+            self.plan
+                .astray
+                .extend([change.who.principal(), stored.who.principal()]);
         }
         if is_rewritten {
             self.follow_rewrite(change, &stored).await?;
@@ -202,18 +228,27 @@ impl Applier<'_> {
                  `{typed}: {real}` to `settings.aliases`"
             ),
             (_, Some(_)) => {
-                format!("Google stores {} as {}: write that in this line", change.who, stored.who)
+                format!(
+                    "Google stores {} as {}: write that in this line",
+                    change.who, stored.who
+                )
             }
             (_, None) => {
                 self.writes.take_back(stored).await?;
-                let message =
-                    format!("Google took {} for the public, so that was undone", change.who);
+                let message = format!(
+                    "Google took {} for the public, so that was undone",
+                    change.who
+                );
                 return Err(ApiError::new(Fault::Refused, Problem::new(message)));
             }
         };
-        self.plan.warnings.push(Warning::new(Code::AliasRewritten, message).at(&change.source));
-        let is_revoked =
-            stored.who.address().is_some_and(|address| self.run.revoked.contains(address));
+        self.plan
+            .warnings
+            .push(Warning::new(Code::AliasRewritten, message).at(&change.source));
+        let is_revoked = stored
+            .who
+            .address()
+            .is_some_and(|address| self.run.revoked.contains(address));
         let has_lowered_an_owner =
             self.writes.replaced.is(Role::Owner) && !change.grants_owner() && !is_revoked;
         if let Some(who) = self.missing_owner().filter(|_| has_lowered_an_owner) {
@@ -226,7 +261,11 @@ impl Applier<'_> {
         }
         self.restore_named_role(&stored.who).await?;
         if change.grants_owner()
-            && !self.writes.rules.get(&stored.who).is_some_and(|rule| rule.role.is(Role::Owner))
+            && !self
+                .writes
+                .rules
+                .get(&stored.who)
+                .is_some_and(|rule| rule.role.is(Role::Owner))
         {
             self.lost_owner = Some(change.who.clone());
         }
@@ -235,18 +274,31 @@ impl Applier<'_> {
 
     /// Puts a rule that was written as a side effect to the role of its own line or of `revoked`.
     async fn restore_named_role(&mut self, who: &Who) -> Result<(), ApiError> {
-        let Some(address) = who.address() else { return Ok(()) };
+        let Some(address) = who.address() else {
+            return Ok(());
+        };
         let revoked = self.run.revoked.contains(address).then_some(&Role::None);
-        let Some(&role) = revoked.or(self.plan.named.get(address)) else { return Ok(()) };
+        let Some(&role) = revoked.or(self.plan.named.get(address)) else {
+            return Ok(());
+        };
         let current = self.writes.rules.get(who).cloned();
-        let restored = self.writes.set(who, current, role, false).await.map_err(|mut error| {
-            if error.is_fatal() {
-                self.run.halt(error.problem.clone());
-            }
-            error.problem.message =
-                format!("{who} was changed too and is not yet {role}: {}", error.problem);
-            ApiError { fault: Fault::Refused, ..error }
-        })?;
+        let restored = self
+            .writes
+            .set(who, current, role, false)
+            .await
+            .map_err(|mut error| {
+                if error.is_fatal() {
+                    self.run.halt(error.problem.clone());
+                }
+                error.problem.message = format!(
+                    "{who} was changed too and is not yet {role}: {}",
+                    error.problem
+                );
+                ApiError {
+                    fault: Fault::Refused,
+                    ..error
+                }
+            })?;
         restored.map_or(Ok(()), |rule| compare_roles(role, &rule.role))
     }
 
@@ -259,7 +311,11 @@ impl Applier<'_> {
             ApiError::new(Fault::Refused, Problem::new(message))
         })?;
         let outgoing = Who::User(from.clone());
-        if self.plan.changes.iter().any(|change| change.who == outgoing)
+        if self
+            .plan
+            .changes
+            .iter()
+            .any(|change| change.who == outgoing)
             || self.plan.acts_as.as_ref() == Some(from)
         {
             return Ok(());

@@ -91,8 +91,11 @@ fn line(record: &Record) -> Vec<u8> {
 }
 
 fn unwritable(path: &Path, why: impl std::fmt::Display) -> Problem {
-    Problem::new(format!("cannot write the journal {}: {why}", path.display()))
-        .hint("no write is sent without one; make room, or name another with `--journal FILE`")
+    Problem::new(format!(
+        "cannot write the journal {}: {why}",
+        path.display()
+    ))
+    .hint("no write is sent without one; make room, or name another with `--journal FILE`")
 }
 
 impl Journal {
@@ -107,11 +110,21 @@ impl Journal {
             )
         };
         let path = path.map_or_else(default, Path::to_owned);
-        let first = line(&Record::Run { format_version: FORMAT_VERSION, time, header });
+        let first = line(&Record::Run {
+            format_version: FORMAT_VERSION,
+            time,
+            header,
+        });
         let file = start(&path, &first).map_err(|error| unwritable(&path, error))?;
         let (lines, queue) = mpsc::channel();
-        std::thread::Builder::new().name("journal".into()).spawn(move || keep(file, &queue))?;
-        Ok(Self { path, lines, next_entry: AtomicU64::new(1) })
+        std::thread::Builder::new()
+            .name("journal".into())
+            .spawn(move || keep(file, &queue))?;
+        Ok(Self {
+            path,
+            lines,
+            next_entry: AtomicU64::new(1),
+        })
     }
 
     pub fn path(&self) -> &Path {
@@ -122,16 +135,22 @@ impl Journal {
         let (receipt, answer) = oneshot::channel();
         // If the thread has gone, the receipt is dropped and `answer` says so.
         let _ = self.lines.send((line, Some(receipt)));
-        let answer = answer.await.unwrap_or_else(|_| Err("its writer has stopped".into()));
+        let answer = answer
+            .await
+            .unwrap_or_else(|_| Err("its writer has stopped".into()));
         answer.map_err(|why| unwritable(&self.path, why))
     }
 
     /// Returns once the intent is on disk.
     pub(super) async fn intend(&self, intent: Intent) -> Result<u64, Problem> {
         let entry = self.next_entry.fetch_add(1, Ordering::Relaxed);
-        self.sync(line(&Record::Intent { entry, time: Timestamp::now(), intent }))
-            .await
-            .map(|()| entry)
+        self.sync(line(&Record::Intent {
+            entry,
+            time: Timestamp::now(),
+            intent,
+        }))
+        .await
+        .map(|()| entry)
     }
 
     /// A failure to write this line fails the next intent, or `close`.
@@ -154,7 +173,11 @@ impl Journal {
 
 fn start(path: &Path, first_line: &[u8]) -> io::Result<File> {
     fs::create_dir_all(folder_of(path))?;
-    let mut file = File::options().read(true).append(true).create(true).open(path)?;
+    let mut file = File::options()
+        .read(true)
+        .append(true)
+        .create(true)
+        .open(path)?;
     if let Err(fs::TryLockError::WouldBlock) = file.try_lock() {
         return Err(io::Error::other("another run is writing it"));
     }
@@ -188,13 +211,19 @@ fn keep(mut file: File, queue: &mpsc::Receiver<(Vec<u8>, Option<Receipt>)>) {
         let receipts: Vec<_> = receipts.into_iter().flatten().collect();
         let mut write = || {
             file.write_all(&lines.concat())?;
-            if receipts.is_empty() { Ok(()) } else { file.sync_data() }
+            if receipts.is_empty() {
+                Ok(())
+            } else {
+                file.sync_data()
+            }
         };
         state = state.and_then(|()| write().map_err(|error| error.to_string()));
         if is_last {
             // Before the receipt, so that the next run of this process finds it free.
             let _ = file.unlock();
         }
-        receipts.into_iter().for_each(|receipt| drop(receipt.send(state.clone())));
+        receipts
+            .into_iter()
+            .for_each(|receipt| drop(receipt.send(state.clone())));
     }
 }

@@ -63,31 +63,47 @@ pub async fn apply(
     };
 
     let pending = |calendar: &CalendarPlan, only_narrowing: bool| {
-        calendar.changes.iter().any(|c| c.result.is_none() && (!only_narrowing || c.is_narrowing()))
+        calendar
+            .changes
+            .iter()
+            .any(|c| c.result.is_none() && (!only_narrowing || c.is_narrowing()))
     };
-    let mut busy: Vec<_> =
-        plan.calendars.iter_mut().filter(|calendar| pending(calendar, false)).collect();
+    let mut busy: Vec<_> = plan
+        .calendars
+        .iter_mut()
+        .filter(|calendar| pending(calendar, false))
+        .collect();
     // If the run is cut short, it matters most that access was taken away.
     busy.sort_by_key(|calendar| !pending(calendar, true));
-    let jobs = busy.into_iter().map(|calendar| (calendar.acts_as.clone(), calendar)).collect();
+    let jobs = busy
+        .into_iter()
+        .map(|calendar| (calendar.acts_as.clone(), calendar))
+        .collect();
     let work = async |calendar| {
         calendar::apply(&run, calendar).await;
         Ok::<_, Infallible>(())
     };
     let Ok(_) = writer.reader().each("Applying", jobs, work).await;
 
-    let Run { halt, out_of_shares, .. } = run;
+    let Run {
+        halt,
+        out_of_shares,
+        ..
+    } = run;
     for actor in lock(&out_of_shares).drain() {
         let theirs = plan
             .changes()
             .filter(|(calendar, change)| calendar.acts_as == actor && change.is_grant());
-        let left = theirs.filter(|(_, change)| change.result != Some(Outcome::Done)).count();
+        let left = theirs
+            .filter(|(_, change)| change.result != Some(Outcome::Done))
+            .count();
         let actor = actor.map_or("the credential".into(), |address| address.to_string());
         let message = format!(
             "{actor} has met Google's sharing limit with {} left; apply again in some hours",
             count(left, "grant")
         );
-        plan.warnings.push(Warning::new(Code::SharingLimit, message));
+        plan.warnings
+            .push(Warning::new(Code::SharingLimit, message));
     }
     if let Some(problem) = halt.into_inner().or(journal.close().await.err()) {
         let message = format!("{}; apply again to finish", problem.in_full());

@@ -50,12 +50,16 @@ pub struct History {
 
 impl History {
     pub fn read(path: &Path) -> Result<Self> {
-        if let Some(last) =
-            path.read_dir().ok().and_then(|files| files.flatten().map(|file| file.path()).max())
+        if let Some(last) = path
+            .read_dir()
+            .ok()
+            .and_then(|files| files.flatten().map(|file| file.path()).max())
         {
             bail!(
-                Problem::new(format!("{} is a folder", path.display()))
-                    .hint(format!("name one journal; the last there is {}", last.display()))
+                Problem::new(format!("{} is a folder", path.display())).hint(format!(
+                    "name one journal; the last there is {}",
+                    last.display()
+                ))
             );
         }
         let bytes = read_bytes(path, "journal")?;
@@ -69,17 +73,27 @@ impl History {
     fn parse(text: &str, file: Arc<str>) -> Result<Self> {
         let (mut writes, mut open): (Vec<Write>, BTreeMap<u64, usize>) = Default::default();
         let (mut sandbox, mut domains, mut torn) = (None, Vec::new(), None);
-        for (line, text) in (1..).zip(text.lines()).filter(|(_, text)| !text.trim().is_empty()) {
+        for (line, text) in (1..)
+            .zip(text.lines())
+            .filter(|(_, text)| !text.trim().is_empty())
+        {
             let record = serde_json::from_str::<Record>(text);
             // A run that was killed may leave half a line, but only as its last.
-            if let Some(torn) = torn.take().filter(|_| !matches!(record, Ok(Record::Run { .. }))) {
+            if let Some(torn) = torn
+                .take()
+                .filter(|_| !matches!(record, Ok(Record::Run { .. })))
+            {
                 bail!(
                     Problem::new(format!("line {torn} is damaged"))
                         .hint("restore the file, or delete that line")
                 );
             }
             let (entry, end) = match record {
-                Ok(Record::Run { format_version, header, .. }) => {
+                Ok(Record::Run {
+                    format_version,
+                    header,
+                    ..
+                }) => {
                     check_version(format_version, FORMAT_VERSION)?;
                     sandbox = Some(sandbox == Some(true) || header.sandbox);
                     domains = header.domains;
@@ -89,7 +103,11 @@ impl History {
                 _ if sandbox.is_none() => break,
                 Ok(Record::Intent { entry, intent, .. }) => {
                     open.insert(entry, writes.len());
-                    writes.push(Write { intent, end: End::Unknown, line });
+                    writes.push(Write {
+                        intent,
+                        end: End::Unknown,
+                        line,
+                    });
                     continue;
                 }
                 Ok(Record::Made { entry, stored }) => (entry, End::Made(stored)),
@@ -108,35 +126,49 @@ impl History {
             Problem::new("it does not start as a journal does")
                 .hint("`apply` prints the name of its journal")
         };
-        let organisation = Arc::new(Organisation { domains, ..Organisation::default() });
+        let organisation = Arc::new(Organisation {
+            domains,
+            ..Organisation::default()
+        });
         let mut history = Self {
             sandbox: sandbox.ok_or_else(not_a_journal)?,
             organisation,
             calendars: BTreeMap::new(),
         };
         for write in writes {
-            let source = Source { file: file.clone(), line: write.line };
+            let source = Source {
+                file: file.clone(),
+                line: write.line,
+            };
             history.add(write, source);
         }
         Ok(history)
     }
 
     fn add(&mut self, Write { intent, end, .. }: Write, source: Source) {
-        let role =
-            |text: &Option<String>| text.as_deref().map_or(LiveRole::ABSENT, LiveRole::from_google);
+        let role = |text: &Option<String>| {
+            text.as_deref()
+                .map_or(LiveRole::ABSENT, LiveRole::from_google)
+        };
         let (who, before, after, is_sure) = match end {
             End::NotMade => return,
             End::Made(Some(stored)) => (stored.who, stored.earlier, stored.role, true),
-            End::Made(None) | End::Unknown => {
-                (intent.who.clone(), role(&intent.from), role(&intent.to), false)
-            }
+            End::Made(None) | End::Unknown => (
+                intent.who.clone(),
+                role(&intent.from),
+                role(&intent.to),
+                false,
+            ),
         };
         let new = || (target(&intent, &self.organisation), BTreeMap::new());
-        let (target, rules) = self.calendars.entry(intent.calendar.clone()).or_insert_with(new);
+        let (target, rules) = self
+            .calendars
+            .entry(intent.calendar.clone())
+            .or_insert_with(new);
         let untouchable = match intent.action.as_str() {
-            "transfer" => {
-                Some(format!("the transfer to {who} stays; to move it back, change `data_owner`"))
-            }
+            "transfer" => Some(format!(
+                "the transfer to {who} stays; to move it back, change `data_owner`"
+            )),
             "subscribe" => {
                 Some("subscriptions stay; people can hide or remove the calendar themselves".into())
             }
@@ -167,7 +199,11 @@ impl History {
             *touched = fresh();
         }
         (touched.is_unfinished, touched.has_twin) = (!is_sure, has_twin);
-        touched.ours = if is_sure { vec![after] } else { vec![before, after] };
+        touched.ours = if is_sure {
+            vec![after]
+        } else {
+            vec![before, after]
+        };
     }
 
     /// Each calendar, wanting every touched rule back as it was.
@@ -181,12 +217,21 @@ impl History {
     pub fn still_ours(&self, live: &LiveCalendar) -> Option<Target> {
         let (target, rules) = self.calendars.get(&live.id)?;
         let mut roles = BTreeMap::<_, Vec<_>>::new();
-        live.rules
-            .iter()
-            .for_each(|rule| roles.entry(rule.who.principal()).or_default().push(&rule.role));
+        live.rules.iter().for_each(|rule| {
+            roles
+                .entry(rule.who.principal())
+                .or_default()
+                .push(&rule.role)
+        });
         let mut warnings = Vec::new();
         let ours = rules.iter().filter(|(principal, touched)| {
-            let Touched { who, origin, ours, source, .. } = touched;
+            let Touched {
+                who,
+                origin,
+                ours,
+                source,
+                ..
+            } = touched;
             let roles = roles.get(*principal).map_or(&[][..], Vec::as_slice);
             let now = roles.first().copied().unwrap_or(&LiveRole::ABSENT);
             let may_be_an_alias =
@@ -214,19 +259,26 @@ impl History {
 }
 
 fn wanting<'a>(target: &Target, rules: impl Iterator<Item = &'a Touched>) -> Target {
-    let grants = rules.filter_map(|Touched { who, origin, source, .. }| {
-        let (who, role, source) = (who.clone(), origin.known()?, source.clone());
-        let grant = Grant {
-            who,
-            role,
-            source,
-            reason: None,
-            until: None,
-            ended: false,
-            follows_an_end: false,
-        };
-        Some((grant.who.principal(), grant))
-    });
+    let grants = rules.filter_map(
+        |Touched {
+             who,
+             origin,
+             source,
+             ..
+         }| {
+            let (who, role, source) = (who.clone(), origin.known()?, source.clone());
+            let grant = Grant {
+                who,
+                role,
+                source,
+                reason: None,
+                until: None,
+                ended: false,
+                follows_an_end: false,
+            };
+            Some((grant.who.principal(), grant))
+        },
+    );
     let mut target = target.clone();
     target.desired.grants = Arc::new(grants.collect::<Grants>());
     target

@@ -40,7 +40,14 @@ pub struct Writes<'a> {
 impl<'a> Writes<'a> {
     pub fn new(run: &'a Run, plan: &CalendarPlan, rules: Rules) -> Self {
         let (id, name, actor) = (plan.id.clone(), plan.name.clone(), plan.acts_as.clone());
-        Self { run, id, name, actor, rules, replaced: LiveRole::ABSENT }
+        Self {
+            run,
+            id,
+            name,
+            actor,
+            rules,
+            replaced: LiveRole::ABSENT,
+        }
     }
 
     fn reader(&self) -> &'a Reader {
@@ -57,7 +64,11 @@ impl<'a> Writes<'a> {
     }
 
     pub async fn data_owner(&self) -> Result<Option<Address>, ApiError> {
-        Ok(self.reader().calendar(&self.actor, &self.id).await?.data_owner)
+        Ok(self
+            .reader()
+            .calendar(&self.actor, &self.id)
+            .await?
+            .data_owner)
     }
 
     async fn intend(&self, who: &Who, step: &Step) -> Result<u64, ApiError> {
@@ -82,14 +93,19 @@ impl<'a> Writes<'a> {
     /// Closes a failed write's journal entry, unless it may have been made after all.
     fn failed(&self, entry: u64, effect: &Effect, error: ApiError) -> ApiError {
         if *effect == Effect::None {
-            self.run.journal.not_made(entry, error.problem.message.clone());
+            self.run
+                .journal
+                .not_made(entry, error.problem.message.clone());
             return error;
         }
         if error.is_fatal() {
             self.run.halt(error.problem.clone());
         }
         let message = format!("an answer was lost, so this may or may not be in effect: {error}");
-        ApiError::new(Fault::Uncertain, Problem::new(message).hint("plan again to see"))
+        ApiError::new(
+            Fault::Uncertain,
+            Problem::new(message).hint("plan again to see"),
+        )
     }
 
     /// Takes the rule of `who` from `current` to `to`. Gives the rule as Google stored it.
@@ -101,7 +117,9 @@ impl<'a> Writes<'a> {
         mail: bool,
     ) -> Result<Option<Rule>, ApiError> {
         let who = current.as_ref().map_or(who, |rule| &rule.who).clone();
-        let Some(step) = Step::between(role_of(current.as_ref()), to) else { return Ok(current) };
+        let Some(step) = Step::between(role_of(current.as_ref()), to) else {
+            return Ok(current);
+        };
         let entry = self.intend(&who, &step).await?;
         let mut effect = Effect::None;
         let stored = match self.insist(&who, current, to, mail, &mut effect).await {
@@ -116,13 +134,18 @@ impl<'a> Writes<'a> {
         self.replaced = role_of(self.rules.replace(&landed_on, stored.clone()).as_ref());
         let role = role_of(stored.as_ref());
         match effect {
-            Effect::None => {
-                self.run.journal.not_made(entry, "someone else made the same change".into())
-            }
-            Effect::Possible => self
+            Effect::None => self
                 .run
                 .journal
-                .made(entry, Some(Stored { who: landed_on, role, earlier: self.replaced.clone() })),
+                .not_made(entry, "someone else made the same change".into()),
+            Effect::Possible => self.run.journal.made(
+                entry,
+                Some(Stored {
+                    who: landed_on,
+                    role,
+                    earlier: self.replaced.clone(),
+                }),
+            ),
         }
         Ok(stored)
     }
@@ -130,7 +153,9 @@ impl<'a> Writes<'a> {
     /// Undoes the last write, which landed on `stored`.
     pub async fn take_back(&mut self, stored: &Rule) -> Result<(), ApiError> {
         let earlier = self.replaced.known().unwrap_or(Role::None);
-        self.set(&stored.who, Some(stored.clone()), earlier, false).await.map(drop)
+        self.set(&stored.who, Some(stored.clone()), earlier, false)
+            .await
+            .map(drop)
     }
 
     async fn send(
@@ -148,9 +173,10 @@ impl<'a> Writes<'a> {
                 .map(Some)
                 .map_err(|error| explain_insert(who, error)),
             Some(rule) if to == Role::None => writer.delete(actor, id, rule).await.map(|()| None),
-            Some(rule) => {
-                writer.change(actor, id, rule, (to, self.run.role_change), mail).await.map(Some)
-            }
+            Some(rule) => writer
+                .change(actor, id, rule, (to, self.run.role_change), mail)
+                .await
+                .map(Some),
         }
     }
 
@@ -181,7 +207,11 @@ impl<'a> Writes<'a> {
                 }
                 Fault::Changed | Fault::NotFound if current.is_some() => {
                     conflicts += 1;
-                    if conflicts > MOST_CONFLICTS { Err(error) } else { Ok(()) }
+                    if conflicts > MOST_CONFLICTS {
+                        Err(error)
+                    } else {
+                        Ok(())
+                    }
                 }
                 _ => return Err(error),
             };
@@ -227,17 +257,33 @@ impl<'a> Writes<'a> {
         }
         let now = Rules::new(self.reader().rules(&self.actor, &self.id).await?);
         let others_moved = now.changed_since(&self.rules).next().is_some();
-        Ok((if known.is_some() { now.exactly(who) } else { now.get(who) }.cloned(), others_moved))
+        Ok((
+            if known.is_some() {
+                now.exactly(who)
+            } else {
+                now.get(who)
+            }
+            .cloned(),
+            others_moved,
+        ))
     }
 
     /// The rules that are not as last known; none if that cannot be found out.
     pub async fn moved(&self) -> Vec<Principal> {
-        let now = Rules::new(self.reader().rules(&self.actor, &self.id).await.unwrap_or_default());
+        let now = Rules::new(
+            self.reader()
+                .rules(&self.actor, &self.id)
+                .await
+                .unwrap_or_default(),
+        );
         now.changed_since(&self.rules).map(Who::principal).collect()
     }
 
     pub async fn transfer(&self, from: &Address, to: &Address) -> Result<(), ApiError> {
-        let step = Step::Transfer { from: from.clone(), to: to.clone() };
+        let step = Step::Transfer {
+            from: from.clone(),
+            to: to.clone(),
+        };
         let entry = self.intend(&Who::User(to.clone()), &step).await?;
         let (mut patience, mut effect) = (self.reader().patience(), Effect::None);
         let insist = async {
@@ -260,7 +306,9 @@ impl<'a> Writes<'a> {
             }
             Ok(())
         };
-        insist.await.map_err(|error| self.failed(entry, &effect, error))?;
+        insist
+            .await
+            .map_err(|error| self.failed(entry, &effect, error))?;
         self.run.journal.made(entry, None);
         Ok(())
     }
@@ -271,7 +319,9 @@ impl<'a> Writes<'a> {
             return Ok(());
         }
         let who = Who::User(user.clone());
-        let entry = self.intend(&who, &Step::Subscribe { via: who.clone() }).await?;
+        let entry = self
+            .intend(&who, &Step::Subscribe { via: who.clone() })
+            .await?;
         let result = self.run.writer.subscribe(user, &self.id).await;
         result.map_err(|error| self.failed(entry, &Effect::None, error))?;
         self.run.journal.made(entry, None);

@@ -44,14 +44,18 @@ pub struct Unexpanded {
 }
 
 pub async fn explain(reader: &Reader, mut survey: Survey, who: &Who) -> Result<Explanation> {
-    let (organisation, directory, surveyed) =
-        (&survey.policy.organisation, &mut survey.directory, &survey.calendars);
+    let (organisation, directory, surveyed) = (
+        &survey.policy.organisation,
+        &mut survey.directory,
+        &survey.calendars,
+    );
     let who = match who {
         Who::User(typed) => Who::User(survey.policy.stored_address(typed)),
         other => other.clone(),
     };
-    let groups =
-        read(surveyed).flat_map(|(_, live)| &live.rules).filter_map(|rule| match &rule.who {
+    let groups = read(surveyed)
+        .flat_map(|(_, live)| &live.rules)
+        .filter_map(|rule| match &rule.who {
             Who::Group(group) if who.address().is_some_and(|address| address != group) => {
                 Some(group)
             }
@@ -60,18 +64,30 @@ pub async fn explain(reader: &Reader, mut survey: Survey, who: &Who) -> Result<E
     let (foreign, own): (BTreeSet<_>, BTreeSet<_>) = groups
         .partition(|group| !organisation.domains.is_empty() && !organisation.is_internal(group));
     reader.expect_scopes([Scope::ReadMembers]);
-    let failure = directory.fetch_groups(reader, own.iter().copied()).await.err();
+    let failure = directory
+        .fetch_groups(reader, own.iter().copied())
+        .await
+        .err();
     if reader.stop().is_requested() {
         bail!(ApiError::interrupted().problem);
     }
-    let unexpanded =
-        own.iter().chain(&foreign).filter(|group| directory.group(group).is_none()).map(|group| {
+    let unexpanded = own
+        .iter()
+        .chain(&foreign)
+        .filter(|group| directory.group(group).is_none())
+        .map(|group| {
             let failure = failure
                 .as_ref()
                 .filter(|_| own.contains(group) && !directory.groups.contains_key(*group));
-            let message =
-                failure.map_or("the Directory does not have this group".into(), Problem::in_full);
-            Unexpanded { group: (*group).clone(), message, is_failure: failure.is_some() }
+            let message = failure.map_or(
+                "the Directory does not have this group".into(),
+                Problem::in_full,
+            );
+            Unexpanded {
+                group: (*group).clone(),
+                message,
+                is_failure: failure.is_some(),
+            }
         });
 
     let is_in = |group: &Address, address: &Address| {
@@ -89,18 +105,34 @@ pub async fn explain(reader: &Reader, mut survey: Survey, who: &Who) -> Result<E
         _ => None,
     };
     let access = read(surveyed).filter_map(|(target, live)| {
-        let reaching = live.shares().filter_map(|rule| Some((rule, closeness(&rule.who)?)));
+        let reaching = live
+            .shares()
+            .filter_map(|rule| Some((rule, closeness(&rule.who)?)));
         let best = reaching.max_by_key(|(rule, closeness)| (rule.role.clone(), *closeness));
         let is_data_owner = live.data_owner.is_some() && live.data_owner.as_ref() == who.address();
-        let is_theirs =
-            is_data_owner || who.address().is_some_and(|address| address.calendar() == live.id);
+        let is_theirs = is_data_owner
+            || who
+                .address()
+                .is_some_and(|address| address.calendar() == live.id);
         let (via, role) = match best {
             _ if is_theirs => (who.clone(), LiveRole::Known(Role::Owner)),
             best => best.map(|(rule, _)| (rule.who.clone(), rule.role.clone()))?,
         };
-        let source = target.desired.grants.get(&via.principal()).map(|grant| grant.source.clone());
+        let source = target
+            .desired
+            .grants
+            .get(&via.principal())
+            .map(|grant| grant.source.clone());
         let (name, id, title) = (target.name.clone(), target.id.clone(), live.title.clone());
-        Some(Access { name, id, title, role, via, source, is_data_owner })
+        Some(Access {
+            name,
+            id,
+            title,
+            role,
+            via,
+            source,
+            is_data_owner,
+        })
     });
     Ok(Explanation {
         access: access.collect(),

@@ -114,11 +114,15 @@ pub fn unread(surveyed: &[Surveyed]) -> Vec<Unread> {
 
 /// Whether any of these is an error, not just skipped.
 pub fn has_errors(unread: &[Unread]) -> bool {
-    unread.iter().any(|calendar| calendar.status == Status::Error)
+    unread
+        .iter()
+        .any(|calendar| calendar.status == Status::Error)
 }
 
 fn read(surveyed: &[Surveyed]) -> impl Iterator<Item = (&Target, &LiveCalendar)> {
-    surveyed.iter().filter_map(|each| Some((&each.target, each.live.as_ref().ok()?)))
+    surveyed
+        .iter()
+        .filter_map(|each| Some((&each.target, each.live.as_ref().ok()?)))
 }
 
 impl Audit {
@@ -129,7 +133,12 @@ impl Audit {
         taken_at: Timestamp,
         only_risks: &[Risk],
     ) -> Result<Self> {
-        let Survey { policy, directory, calendars: surveyed, .. } = survey;
+        let Survey {
+            policy,
+            directory,
+            calendars: surveyed,
+            ..
+        } = survey;
         let acting_as = ApiError::sort(reader.address_of(&policy.act_as).await)??;
         let organisation = &policy.organisation;
         let mut rules = Vec::new();
@@ -155,8 +164,9 @@ impl Audit {
             }
         }
         let users = directory.users.iter().flat_map(|users| users.iter());
-        let inactive: HashMap<_, _> =
-            users.filter_map(|user| Some((&user.primary_email, user.inactivity()?))).collect();
+        let inactive: HashMap<_, _> = users
+            .filter_map(|user| Some((&user.primary_email, user.inactivity()?)))
+            .collect();
         let data_owners_leaving = read(surveyed).filter_map(|(target, live)| {
             let owner = live.data_owner.as_ref()?;
             let state = organisation
@@ -165,7 +175,13 @@ impl Audit {
                 .map(|_| "revoked")
                 .or(inactive.get(owner).copied())?;
             let (name, id, title) = (target.name.clone(), target.id.clone(), live.title.clone());
-            Some(LeavingOwner { name, id, title, data_owner: owner.clone(), state })
+            Some(LeavingOwner {
+                name,
+                id,
+                title,
+                data_owner: owner.clone(),
+                state,
+            })
         });
         Ok(Self {
             taken_at: taken_at.round(jiff::Unit::Second).unwrap_or(taken_at),
@@ -174,7 +190,12 @@ impl Audit {
             rules,
             unread: unread(surveyed),
             domains: organisation.domains.clone(),
-            only_risks: only_risks.iter().copied().collect::<BTreeSet<_>>().into_iter().collect(),
+            only_risks: only_risks
+                .iter()
+                .copied()
+                .collect::<BTreeSet<_>>()
+                .into_iter()
+                .collect(),
             data_owners_leaving: data_owners_leaving.collect(),
             sandbox: reader.is_sandbox(),
             exposure: read(surveyed)
@@ -187,6 +208,9 @@ impl Audit {
 
     /// How many of the calendars that were read have this as their widest audience.
     pub fn exposed(&self, exposure: Exposure) -> usize {
-        self.exposure.iter().filter(|each| **each == exposure).count()
+        self.exposure
+            .iter()
+            .filter(|each| **each == exposure)
+            .count()
     }
 }

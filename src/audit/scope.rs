@@ -17,14 +17,29 @@ pub async fn survey_with_lines(
     policy: Arc<Policy>,
 ) -> Result<Survey> {
     let mut directory = run::directory_for(&picked);
-    let mut coverage =
-        run::cover(reader, &mut directory, picked.clone(), &run::kinds_for(&picked, &[])).await?;
-    let kinds: BTreeSet<_> = coverage.targets.iter().map(|target| target.id.kind()).collect();
+    let mut coverage = run::cover(
+        reader,
+        &mut directory,
+        picked.clone(),
+        &run::kinds_for(&picked, &[]),
+    )
+    .await?;
+    let kinds: BTreeSet<_> = coverage
+        .targets
+        .iter()
+        .map(|target| target.id.kind())
+        .collect();
     let known = run::cover(reader, &mut directory, policy, &Vec::from_iter(kinds)).await?;
-    let by_id: HashMap<_, _> = known.targets.iter().map(|target| (&target.id, target)).collect();
+    let by_id: HashMap<_, _> = known
+        .targets
+        .iter()
+        .map(|target| (&target.id, target))
+        .collect();
     let acts_alike = picked.act_as == known.policy.act_as;
     for target in &mut coverage.targets {
-        let Some(known) = by_id.get(&target.id) else { continue };
+        let Some(known) = by_id.get(&target.id) else {
+            continue;
+        };
         (target.name, target.desired) = (known.name.clone(), known.desired.clone());
         if acts_alike {
             target.actor.clone_from(&known.actor);

@@ -30,7 +30,10 @@ impl Token {
         let lifetime = lifetime.min(Duration::from_secs(12 * 3600));
         // A call may wait a few minutes for quota between getting its token and using it.
         let margin = (lifetime / 4).min(Duration::from_secs(300));
-        Self { secret: Arc::new(secret.into()), renew_at: Instant::now() + lifetime - margin }
+        Self {
+            secret: Arc::new(secret.into()),
+            renew_at: Instant::now() + lifetime - margin,
+        }
     }
 
     pub fn expose(&self) -> &str {
@@ -63,7 +66,11 @@ impl<T> Slot<T> {
     fn refused(error: &AuthError) -> Self {
         // Those who queued behind a passing fault share it, instead of each waiting out a timeout.
         let passing = matches!(error, AuthError::Passing { .. });
-        let memory = if passing { Duration::from_millis(100) } else { REFUSAL_MEMORY };
+        let memory = if passing {
+            Duration::from_millis(100)
+        } else {
+            REFUSAL_MEMORY
+        };
         Self::Refused(Box::new((error.clone(), Instant::now() + memory)))
     }
 }
@@ -81,7 +88,11 @@ pub struct Tokens {
 impl Tokens {
     pub fn new(credential: Credential, http: Arc<Http>, api_url: Option<Url>) -> Self {
         let issuer = Issuer::new(credential, http, api_url);
-        Self { issuer, tokens: Mutex::default(), scopes: Mutex::default() }
+        Self {
+            issuer,
+            tokens: Mutex::default(),
+            scopes: Mutex::default(),
+        }
     }
 
     pub fn credential(&self) -> &Credential {
@@ -101,7 +112,10 @@ impl Tokens {
         refused: Option<&Token>,
     ) -> Result<Token, AuthError> {
         // A person's token has the scopes that they agreed to, whatever is asked.
-        let is_fixed = matches!(self.credential(), Credential::User { .. } | Credential::Token(_));
+        let is_fixed = matches!(
+            self.credential(),
+            Credential::User { .. } | Credential::Token(_)
+        );
         let key = (subject.cloned(), if is_fixed { "" } else { scope });
         let slot = lock(&self.tokens).entry(key).or_default().clone();
         let mut slot = slot.lock().await;
@@ -112,7 +126,9 @@ impl Tokens {
             return Ok(token.clone());
         }
         let fetched = self.fetch(subject, scope).await;
-        *slot = fetched.as_ref().map_or_else(Slot::refused, |token| Slot::Good(token.clone()));
+        *slot = fetched
+            .as_ref()
+            .map_or_else(Slot::refused, |token| Slot::Good(token.clone()));
         fetched
     }
 
@@ -121,7 +137,10 @@ impl Tokens {
         subject: Option<&Address>,
         scope: &'static str,
     ) -> Result<Token, AuthError> {
-        let gate = lock(&self.scopes).entry((subject.is_some(), scope)).or_default().clone();
+        let gate = lock(&self.scopes)
+            .entry((subject.is_some(), scope))
+            .or_default()
+            .clone();
         let mut gate = gate.lock().await;
         gate.refusal()?;
         if matches!(*gate, Slot::Good(())) {

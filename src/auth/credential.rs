@@ -103,12 +103,21 @@ impl Credential {
             );
         }
         let json = serde_json::from_str(&read_text(path, "credentials file")?).map_err(|error| {
-            format!("it is not JSON (line {}, column {})", error.line(), error.column())
+            format!(
+                "it is not JSON (line {}, column {})",
+                error.line(),
+                error.column()
+            )
         });
         json.and_then(|json| Self::parse(&json)).map_err(|why| {
-            Problem::new(format!("cannot use the credentials file {}: {why}", path.display()))
-                .hint(format!("it must be the JSON that Google wrote, of type {KINDS}"))
-                .into()
+            Problem::new(format!(
+                "cannot use the credentials file {}: {why}",
+                path.display()
+            ))
+            .hint(format!(
+                "it must be the JSON that Google wrote, of type {KINDS}"
+            ))
+            .into()
         })
     }
 
@@ -121,12 +130,21 @@ impl Credential {
         };
         let impersonating = |source| -> Result<Self, String> {
             let iam_url = url("service_account_impersonation_url", None)?;
-            let last = iam_url.path().rsplit('/').next().and_then(|last| last.split(':').next());
+            let last = iam_url
+                .path()
+                .rsplit('/')
+                .next()
+                .and_then(|last| last.split(':').next());
             let account = percent_encoding::percent_decode_str(last.unwrap_or_default());
             let account = Address::parse(&account.decode_utf8_lossy())
                 .map_err(|_| "`service_account_impersonation_url` names no service account")?;
             let delegates = json["delegates"].clone();
-            Ok(Self::Impersonated { source: Box::new(source), account, iam_url, delegates })
+            Ok(Self::Impersonated {
+                source: Box::new(source),
+                account,
+                iam_url,
+                delegates,
+            })
         };
         if json.get("installed").or(json.get("web")).is_some() {
             return Err("it describes an OAuth client, and signs nobody in".into());
@@ -179,7 +197,10 @@ impl Credential {
 
     /// Whether it can act as other people, given domain-wide delegation.
     pub fn can_delegate(&self) -> bool {
-        !matches!(self, Self::User { .. } | Self::Federated(_) | Self::Token(_))
+        !matches!(
+            self,
+            Self::User { .. } | Self::Federated(_) | Self::Token(_)
+        )
     }
 
     /// The project that a person's calls are billed to.
@@ -195,8 +216,13 @@ impl Credential {
             Self::Key { account, .. } => format!("a key of the service account {account}"),
             Self::User { .. } => "a user's refresh token".into(),
             Self::Federated(_) => "workload identity federation".into(),
-            Self::Impersonated { source, account, .. } => {
-                format!("the service account {account}, through {}", source.describe())
+            Self::Impersonated {
+                source, account, ..
+            } => {
+                format!(
+                    "the service account {account}, through {}",
+                    source.describe()
+                )
             }
             Self::Token(_) => "the token in GOOGLE_OAUTH_ACCESS_TOKEN".into(),
             Self::Metadata(_) => "the metadata server".into(),

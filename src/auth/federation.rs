@@ -23,12 +23,16 @@ pub async fn token(config: &Value, scope: &str, timeout: Duration) -> Result<Tok
         )
     };
     // Not the builder's own words: they can quote the file.
-    let credentials =
-        (Builder::new(config.clone()).with_scopes([scope]).build_access_token_credentials())
-            .map_err(|_| {
-                broken("the credentials file lacks a field, or has one of the wrong type".into())
-            })?;
-    let passing = |message| AuthError::Passing { message, retry_after: None };
+    let credentials = (Builder::new(config.clone())
+        .with_scopes([scope])
+        .build_access_token_credentials())
+    .map_err(|_| {
+        broken("the credentials file lacks a field, or has one of the wrong type".into())
+    })?;
+    let passing = |message| AuthError::Passing {
+        message,
+        retry_after: None,
+    };
     match tokio::time::timeout(timeout, credentials.access_token()).await {
         Ok(Ok(token)) => Ok(Token::new(token.token, ASSUMED_LIFETIME)),
         Ok(Err(error))
@@ -39,7 +43,10 @@ pub async fn token(config: &Value, scope: &str, timeout: Duration) -> Result<Tok
             Err(passing(explain(&error)))
         }
         Ok(Err(error)) => Err(broken(explain(&error))),
-        Err(_) => Err(passing(format!("no federated token in {}", seconds(timeout)))),
+        Err(_) => Err(passing(format!(
+            "no federated token in {}",
+            seconds(timeout)
+        ))),
     }
 }
 
@@ -49,7 +56,10 @@ fn causes<'a>(error: &'a (dyn Error + 'static)) -> impl Iterator<Item = &'a (dyn
 
 fn is_broken_connection(error: &(dyn Error + 'static)) -> bool {
     let http_errors = || causes(error).filter_map(|cause| cause.downcast_ref::<reqwest::Error>());
-    http_errors().any(|e| e.status().map_or(!e.is_builder(), |s| s.is_server_error() || s == 429))
+    http_errors().any(|e| {
+        e.status()
+            .map_or(!e.is_builder(), |s| s.is_server_error() || s == 429)
+    })
 }
 
 /// The innermost cause, which is the only one that says what happened. URLs' queries and answers
@@ -61,22 +71,40 @@ fn explain(error: &(dyn Error + 'static)) -> String {
         let json = serde_json::Deserializer::from_str(&text[text.find('{')?..]);
         let body: Value = json.into_iter().next()?.ok()?;
         let error = &body["error"];
-        let parts =
-            [&body["error_description"], &error["message"], &error["errors"][0]["reason"], error];
-        Some(parts.iter().filter_map(|part| part.as_str()).collect::<Vec<_>>().join(": "))
+        let parts = [
+            &body["error_description"],
+            &error["message"],
+            &error["errors"][0]["reason"],
+            error,
+        ];
+        Some(
+            parts
+                .iter()
+                .filter_map(|part| part.as_str())
+                .collect::<Vec<_>>()
+                .join(": "),
+        )
     });
     let said = match (googles.filter(|words| !words.is_empty()), http) {
         (Some(words), _) => words,
         (None, Some(http)) => format!(
             "{} {}",
-            http.url().and_then(|url| url.host_str()).unwrap_or("the server"),
+            http.url()
+                .and_then(|url| url.host_str())
+                .unwrap_or("the server"),
             http.status()
-                .map_or("gave no usable answer".into(), |status| format!("answered {status}"))
+                .map_or("gave no usable answer".into(), |status| format!(
+                    "answered {status}"
+                ))
         ),
         _ if causes(error).any(|cause| cause.is::<serde_json::Error>()) => {
             "an answer was not the expected JSON".into()
         }
-        _ => texts.last().and_then(|text| text.split(['<', '{']).next()).unwrap_or_default().into(),
+        _ => texts
+            .last()
+            .and_then(|text| text.split(['<', '{']).next())
+            .unwrap_or_default()
+            .into(),
     };
     shorten(&said, 400).into()
 }

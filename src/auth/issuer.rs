@@ -43,8 +43,14 @@ fn setup(message: String, hint: impl Into<String>) -> AuthError {
 }
 
 fn garbled(url: &Url) -> AuthError {
-    let message = format!("{} answered, but not with a token", url.host_str().unwrap_or_default());
-    setup(message, "check the credentials file's URLs, `--api-url` and any proxy")
+    let message = format!(
+        "{} answered, but not with a token",
+        url.host_str().unwrap_or_default()
+    );
+    setup(
+        message,
+        "check the credentials file's URLs, `--api-url` and any proxy",
+    )
 }
 
 impl Issuer {
@@ -60,8 +66,17 @@ impl Issuer {
 
     /// How the Admin console knows this credential.
     pub fn client(&self) -> String {
-        match (&self.credential, self.credential.account().or(self.metadata_account.get())) {
-            (Credential::Key { client_id: Some(id), .. }, _) => format!("the client id {id}"),
+        match (
+            &self.credential,
+            self.credential.account().or(self.metadata_account.get()),
+        ) {
+            (
+                Credential::Key {
+                    client_id: Some(id),
+                    ..
+                },
+                _,
+            ) => format!("the client id {id}"),
             (_, Some(account)) => {
                 format!("the client id (Unique ID) of the service account {account}")
             }
@@ -72,19 +87,39 @@ impl Issuer {
     pub async fn fetch(&self, subject: Option<&Address>, scope: &str) -> Result<Token, AuthError> {
         let subject = subject.filter(|subject| Some(*subject) != self.credential.account());
         match (&self.credential, subject) {
-            (Credential::Impersonated { source, account, iam_url, delegates }, _) => {
-                let signer = Signer { source, account, iam_url, delegates };
+            (
+                Credential::Impersonated {
+                    source,
+                    account,
+                    iam_url,
+                    delegates,
+                },
+                _,
+            ) => {
+                let signer = Signer {
+                    source,
+                    account,
+                    iam_url,
+                    delegates,
+                };
                 match subject {
                     Some(subject) => self.delegate(&signer, subject, scope).await,
                     None => self.impersonate(&signer, scope).await,
                 }
             }
             (source @ Credential::Metadata(url), Some(subject)) => {
-                let account =
-                    self.metadata_account.get_or_try_init(|| self.account_at(url)).await?;
+                let account = self
+                    .metadata_account
+                    .get_or_try_init(|| self.account_at(url))
+                    .await?;
                 let iam_url = &Url::parse(IAM_URL).map_err(|_| garbled(url))?;
                 self.delegate(
-                    &Signer { source, account, iam_url, delegates: &Value::Null },
+                    &Signer {
+                        source,
+                        account,
+                        iam_url,
+                        delegates: &Value::Null,
+                    },
                     subject,
                     scope,
                 )
@@ -102,23 +137,40 @@ impl Issuer {
         scope: &str,
     ) -> Result<Token, AuthError> {
         match credential {
-            Credential::Key { account, key, token_url, .. } => {
-                let assertion =
-                    key.sign(&jwt::claims(account, subject, scope, token_url.as_str())).await;
+            Credential::Key {
+                account,
+                key,
+                token_url,
+                ..
+            } => {
+                let assertion = key
+                    .sign(&jwt::claims(account, subject, scope, token_url.as_str()))
+                    .await;
                 let unsigned = || setup("the private key cannot sign".into(), "make a new key");
-                self.exchange(token_url, &assertion.ok_or_else(unsigned)?, subject).await
+                self.exchange(token_url, &assertion.ok_or_else(unsigned)?, subject)
+                    .await
             }
-            Credential::User { client_id, secret, refresh, token_url, .. } => {
+            Credential::User {
+                client_id,
+                secret,
+                refresh,
+                token_url,
+                ..
+            } => {
                 let form = [
                     ("grant_type", "refresh_token"),
                     ("client_id", client_id),
                     ("client_secret", secret.expose_secret()),
                     ("refresh_token", refresh.expose_secret()),
                 ];
-                let answer =
-                    self.call(Method::POST, token_url, |request| request.form(&form)).await?;
+                let answer = self
+                    .call(Method::POST, token_url, |request| request.form(&form))
+                    .await?;
                 let refused = |refusal| {
-                    setup(format!("Google refused the refresh token: {refusal}"), "sign in again")
+                    setup(
+                        format!("Google refused the refresh token: {refusal}"),
+                        "sign in again",
+                    )
                 };
                 oauth_token(&answer.map_err(refused)?, token_url)
             }
@@ -133,7 +185,10 @@ impl Issuer {
             }
             Credential::Sandbox(secret) => {
                 let subject = subject.map_or("", Address::as_str);
-                Ok(Token::new(format!("{} {scope} {subject}", secret.expose_secret()), AN_HOUR))
+                Ok(Token::new(
+                    format!("{} {scope} {subject}", secret.expose_secret()),
+                    AN_HOUR,
+                ))
             }
             Credential::Impersonated { .. } => Err(setup(
                 "the credentials impersonate one service account through another".into(),
@@ -178,7 +233,10 @@ impl Issuer {
             ("grant_type", "urn:ietf:params:oauth:grant-type:jwt-bearer"),
             ("assertion", assertion),
         ];
-        let refusal = match self.call(Method::POST, url, |request| request.form(&form)).await? {
+        let refusal = match self
+            .call(Method::POST, url, |request| request.form(&form))
+            .await?
+        {
             Ok(answer) => return oauth_token(&answer, url),
             Err(refusal) => refusal,
         };
@@ -194,8 +252,9 @@ impl Issuer {
     }
 
     async fn metadata(&self, url: &Url) -> Result<Answer, AuthError> {
-        let answer =
-            self.call(Method::GET, url, |request| request.header("metadata-flavor", "Google"));
+        let answer = self.call(Method::GET, url, |request| {
+            request.header("metadata-flavor", "Google")
+        });
         answer.await?.map_err(|refusal| {
             setup(
                 format!("the metadata server refused: {refusal}"),
@@ -205,7 +264,9 @@ impl Issuer {
     }
 
     async fn account_at(&self, url: &Url) -> Result<Address, AuthError> {
-        let answer = self.metadata(&url.join("email").map_err(|_| garbled(url))?).await?;
+        let answer = self
+            .metadata(&url.join("email").map_err(|_| garbled(url))?)
+            .await?;
         Address::parse(&String::from_utf8_lossy(&answer.body)).map_err(|_| garbled(url))
     }
 
@@ -218,7 +279,9 @@ impl Issuer {
         if let Some(token) = base.as_ref().filter(|token| token.is_usable(refused)) {
             return Ok(token.clone());
         }
-        Ok(base.insert(self.direct(source, None, CLOUD_PLATFORM).await?).clone())
+        Ok(base
+            .insert(self.direct(source, None, CLOUD_PLATFORM).await?)
+            .clone())
     }
 
     async fn iam(
@@ -228,15 +291,19 @@ impl Issuer {
         mut body: Value,
     ) -> Result<Value, AuthError> {
         let mut url = self.api_url.as_ref().unwrap_or(signer.iam_url).clone();
-        url.set_path(&format!("/v1/projects/-/serviceAccounts/{}:{verb}", signer.account));
+        url.set_path(&format!(
+            "/v1/projects/-/serviceAccounts/{}:{verb}",
+            signer.account
+        ));
         if signer.delegates.is_array() {
             body["delegates"] = signer.delegates.clone();
         }
         let mut refused = None;
         loop {
             let token = self.base_token(signer.source, refused.as_ref()).await?;
-            let answer =
-                self.call(Method::POST, &url, |r| r.bearer_auth(token.expose()).json(&body));
+            let answer = self.call(Method::POST, &url, |r| {
+                r.bearer_auth(token.expose()).json(&body)
+            });
             match answer.await? {
                 Ok(answer) => {
                     return serde_json::from_slice(&answer.body).map_err(|_| garbled(&url));
@@ -260,12 +327,17 @@ impl Issuer {
     }
 
     async fn impersonate(&self, signer: &Signer<'_>, scope: &str) -> Result<Token, AuthError> {
-        let answer = self.iam(signer, "generateAccessToken", json!({"scope": [scope]})).await?;
-        let ends =
-            answer["expireTime"].as_str().and_then(|time| time.parse::<jiff::Timestamp>().ok());
+        let answer = self
+            .iam(signer, "generateAccessToken", json!({"scope": [scope]}))
+            .await?;
+        let ends = answer["expireTime"]
+            .as_str()
+            .and_then(|time| time.parse::<jiff::Timestamp>().ok());
         let lifetime =
             ends.and_then(|ends| jiff::Timestamp::now().duration_until(ends).try_into().ok());
-        let token = answer["accessToken"].as_str().ok_or_else(|| garbled(signer.iam_url))?;
+        let token = answer["accessToken"]
+            .as_str()
+            .ok_or_else(|| garbled(signer.iam_url))?;
         Ok(Token::new(token.into(), lifetime.unwrap_or(AN_HOUR)))
     }
 
@@ -276,17 +348,32 @@ impl Issuer {
         subject: &Address,
         scope: &str,
     ) -> Result<Token, AuthError> {
-        let url = self.api_url.as_ref().map_or(Url::parse(TOKEN_URL), |url| url.join("/token"));
+        let url = self
+            .api_url
+            .as_ref()
+            .map_or(Url::parse(TOKEN_URL), |url| url.join("/token"));
         let url = url.map_err(|_| garbled(signer.iam_url))?;
         let claims = jwt::claims(signer.account, Some(subject), scope, url.as_str());
-        let answer = self.iam(signer, "signJwt", json!({"payload": claims.to_string()})).await?;
-        let assertion = answer["signedJwt"].as_str().ok_or_else(|| garbled(signer.iam_url))?;
+        let answer = self
+            .iam(signer, "signJwt", json!({"payload": claims.to_string()}))
+            .await?;
+        let assertion = answer["signedJwt"]
+            .as_str()
+            .ok_or_else(|| garbled(signer.iam_url))?;
         self.exchange(&url, assertion, Some(subject)).await
     }
 }
 
 fn oauth_token(answer: &Answer, url: &Url) -> Result<Token, AuthError> {
     let body: Value = serde_json::from_slice(&answer.body).unwrap_or_default();
-    let lifetime = body["expires_in"].as_u64().map_or(AN_HOUR, Duration::from_secs);
-    Ok(Token::new(body["access_token"].as_str().ok_or_else(|| garbled(url))?.into(), lifetime))
+    let lifetime = body["expires_in"]
+        .as_u64()
+        .map_or(AN_HOUR, Duration::from_secs);
+    Ok(Token::new(
+        body["access_token"]
+            .as_str()
+            .ok_or_else(|| garbled(url))?
+            .into(),
+        lifetime,
+    ))
 }

@@ -34,8 +34,13 @@ impl SigningKey {
         let pem = pem.replace("\\n", "\n");
         let body: String = pem.split("-----").nth(2)?.split_whitespace().collect();
         let der = STANDARD.decode(body).ok()?;
-        let pair = RsaKeyPair::from_pkcs8(&der).or_else(|_| RsaKeyPair::from_der(&der)).ok()?;
-        Some(Self { pair: Arc::new(pair), id })
+        let pair = RsaKeyPair::from_pkcs8(&der)
+            .or_else(|_| RsaKeyPair::from_der(&der))
+            .ok()?;
+        Some(Self {
+            pair: Arc::new(pair),
+            id,
+        })
     }
 
     /// An RS256 JWT. Signing takes a millisecond, so it is kept off the async threads.
@@ -44,13 +49,19 @@ impl SigningKey {
         if let Some(id) = &self.id {
             header["kid"] = json!(id);
         }
-        let signed =
-            [&header, claims].map(|part| URL_SAFE_NO_PAD.encode(part.to_string())).join(".");
+        let signed = [&header, claims]
+            .map(|part| URL_SAFE_NO_PAD.encode(part.to_string()))
+            .join(".");
         let pair = self.pair.clone();
         let sign = move || {
             let mut signature = vec![0; pair.public_modulus_len()];
-            pair.sign(&RSA_PKCS1_SHA256, &SystemRandom::new(), signed.as_bytes(), &mut signature)
-                .ok()?;
+            pair.sign(
+                &RSA_PKCS1_SHA256,
+                &SystemRandom::new(),
+                signed.as_bytes(),
+                &mut signature,
+            )
+            .ok()?;
             Some(format!("{signed}.{}", URL_SAFE_NO_PAD.encode(signature)))
         };
         tokio::task::spawn_blocking(sign).await.ok()?

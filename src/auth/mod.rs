@@ -19,7 +19,10 @@ use crate::support::problem::Problem;
 #[derive(Clone, Debug)]
 pub enum AuthError {
     /// Worth trying again.
-    Passing { message: String, retry_after: Option<Duration> },
+    Passing {
+        message: String,
+        retry_after: Option<Duration>,
+    },
     /// Domain-wide delegation is not authorised for the scope. Holds Google's words.
     NotDelegated(String),
     /// Google will not issue tokens for this subject.

@@ -53,7 +53,9 @@ fn read_plan(path: &Path) -> Result<Plan> {
     };
     if let Some(command) = other_command {
         let problem = Problem::new(format!("{} is not a saved plan", path.display()));
-        return Err(problem.hint(format!("{command} {}`", path.display())).into());
+        return Err(problem
+            .hint(format!("{command} {}`", path.display()))
+            .into());
     }
     Plan::from_json(&read_text(path, "plan")?)
         .with_context(|| format!("cannot apply the plan {}", path.display()))

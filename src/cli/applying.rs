@@ -67,7 +67,10 @@ impl ApplyFlags {
                 .hint("pass `--yes`; or review `--dry-run --out FILE`, then `calacl apply FILE`")
             );
         }
-        connection.writer(globals).await.map(|(writer, session)| (Client::Writing(writer), session))
+        connection
+            .writer(globals)
+            .await
+            .map(|(writer, session)| (Client::Writing(writer), session))
     }
 
     /// Takes `plan` through the brakes, the question and the writes; or on a dry run only shows it.
@@ -77,7 +80,10 @@ impl ApplyFlags {
             return plan::finish(&plan, self.format, &self.saving);
         };
         if plan.warns_of(Code::Brake)
-            && plan.calendars.iter().all(|calendar| calendar.seen.is_none())
+            && plan
+                .calendars
+                .iter()
+                .all(|calendar| calendar.seen.is_none())
         {
             run::refuse_sandbox_origin(writer.reader(), plan.context.sandbox, "plan")?;
             run::discount_what_is_done(writer.reader(), &mut plan).await?;
@@ -99,10 +105,14 @@ impl ApplyFlags {
             Format::Text if must_ask => output::print(&text::aftermath(plan)),
             format => plan::show(plan, format, Tense::Applied),
         };
-        if let Some(journal) =
-            applied.journal.filter(|_| plan.count(Outcome::Done) + plan.count(Outcome::Failed) > 0)
+        if let Some(journal) = applied
+            .journal
+            .filter(|_| plan.count(Outcome::Done) + plan.count(Outcome::Failed) > 0)
         {
-            output::note(&format!("Journal for `calacl rollback`: {}", journal.display()));
+            output::note(&format!(
+                "Journal for `calacl rollback`: {}",
+                journal.display()
+            ));
         }
         shown?;
         Ok(if plan.was_held() && !plan.has_failures() {
@@ -120,8 +130,10 @@ impl ApplyFlags {
         } else {
             output::log(&plan)
         }
-        let question =
-            format!("Make {}? Type yes to go ahead: ", count(approved.pending(), "change"));
+        let question = format!(
+            "Make {}? Type yes to go ahead: ",
+            count(approved.pending(), "change")
+        );
         output::log(&format!("\n{}", paint(BOLD, question)));
         let line = tokio::task::spawn_blocking(|| std::io::stdin().lines().next());
         let answer = writer

@@ -66,7 +66,10 @@ impl Drop for Session {
 
 impl ConnectionFlags {
     pub fn to_sandbox(file: &Path) -> Self {
-        Self { sandbox: Some(file.to_owned()), ..Self::default() }
+        Self {
+            sandbox: Some(file.to_owned()),
+            ..Self::default()
+        }
     }
 
     pub async fn reader(&self, globals: &Globals) -> Result<(Reader, Session)> {
@@ -86,8 +89,10 @@ impl ConnectionFlags {
             Some(file) => {
                 let started = crate::run::start_sandbox(file).await?;
                 output::log(
-                    &(paint(CYAN, format!("Sandbox {}: nothing reaches Google", file.display()))
-                        + "\n"),
+                    &(paint(
+                        CYAN,
+                        format!("Sandbox {}: nothing reaches Google", file.display()),
+                    ) + "\n"),
                 );
                 started
             }
@@ -98,7 +103,11 @@ impl ConnectionFlags {
                     .map(secure_url)
                     .transpose()
                     .context("cannot use `--api-url`")?;
-                (Credential::find(self.credentials.as_deref())?, api_url, None)
+                (
+                    Credential::find(self.credentials.as_deref())?,
+                    api_url,
+                    None,
+                )
             }
         };
         let defaults = Tuning::default();
@@ -113,9 +122,20 @@ impl ConnectionFlags {
         let progress = Arc::new(progress);
         let shown = progress.clone();
         let listener = Arc::new(move |event: Event| shown.show(event));
-        let connection =
-            Connection { credential, api_url, tuning, listener, stop: stop_on_signals()? };
-        Ok((connection, Session { progress, _sandbox: sandbox }))
+        let connection = Connection {
+            credential,
+            api_url,
+            tuning,
+            listener,
+            stop: stop_on_signals()?,
+        };
+        Ok((
+            connection,
+            Session {
+                progress,
+                _sandbox: sandbox,
+            },
+        ))
     }
 }
 
@@ -124,8 +144,10 @@ fn stop_on_signals() -> Result<Stop> {
     #[cfg(unix)]
     let mut next_signal = {
         use tokio::signal::unix::{SignalKind, signal};
-        let (mut interrupt, mut terminate) =
-            (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+        let (mut interrupt, mut terminate) = (
+            signal(SignalKind::interrupt())?,
+            signal(SignalKind::terminate())?,
+        );
         async move || tokio::select! { _ = interrupt.recv() => (), _ = terminate.recv() => () }
     };
     #[cfg(not(unix))]

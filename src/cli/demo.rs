@@ -25,21 +25,33 @@ pub struct Args {
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let folder = match args.folder {
         Some(folder) => folder,
-        None => tempfile::Builder::new().prefix("calacl-demo-").tempdir()?.keep(),
+        None => tempfile::Builder::new()
+            .prefix("calacl-demo-")
+            .tempdir()?
+            .keep(),
     };
     write_demo(&folder)?;
     let policy = std::sync::Arc::new(Policy::load(&folder.join("policies"), None)?);
-    let (writer, _session) =
-        ConnectionFlags::to_sandbox(&folder.join("sandbox.json")).writer(globals).await?;
+    let (writer, _session) = ConnectionFlags::to_sandbox(&folder.join("sandbox.json"))
+        .writer(globals)
+        .await?;
     let step = |command: &str, text: String| {
-        output::print(&format!("\n{}\n{text}", paint(CYAN.bold(), format!("$ calacl {command}"))))
+        output::print(&format!(
+            "\n{}\n{text}",
+            paint(CYAN.bold(), format!("$ calacl {command}"))
+        ))
     };
     let plan = async || run::plan(writer.reader(), policy.clone(), &Narrowing::default()).await;
 
     let before = plan().await?;
     step("plan", text::plan(&before, Tense::Planned))?;
-    let (approved, journal) = (run::approve(before, None, Limits::ZERO), folder.join("demo.jsonl"));
-    let applied = run::execute(&writer, approved, Some(&journal), RoleChange::Patch).await?.plan;
+    let (approved, journal) = (
+        run::approve(before, None, Limits::ZERO),
+        folder.join("demo.jsonl"),
+    );
+    let applied = run::execute(&writer, approved, Some(&journal), RoleChange::Patch)
+        .await?
+        .plan;
     step("apply --yes", text::verdict(&applied, Tense::Applied))?;
     let after = plan().await?;
     step("plan", text::verdict(&after, Tense::Planned))?;
@@ -58,7 +70,12 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
         ]
     });
     let go_there = paint(PLAIN, format!("cd {}", shell_word(&folder)));
-    let heading = paint(BOLD, "That ran against a sandbox file, not Google. Try next:");
+    let heading = paint(
+        BOLD,
+        "That ran against a sandbox file, not Google. Try next:",
+    );
     output::print(&format!("\n{heading}\n  {go_there}\n{}", table(&rows)))?;
-    Ok(Exit::failed_if(applied.has_failures() || after.has_changes()))
+    Ok(Exit::failed_if(
+        applied.has_failures() || after.has_changes(),
+    ))
 }

@@ -37,8 +37,10 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
         let _ = output::print(&render::doctor::check(&check));
     };
     if let Some((calendar, grantee)) = args.probe.as_ref().zip(args.grantee.as_ref()) {
-        let picked =
-            CalendarFlags { ids: vec![IdOrPrimary::Id(calendar.clone())], select: Vec::new() };
+        let picked = CalendarFlags {
+            ids: vec![IdOrPrimary::Id(calendar.clone())],
+            select: Vec::new(),
+        };
         let scratch = args.settings.covering(&picked, policy.as_deref());
         let actor_under = |policy: &Policy| {
             policy
@@ -47,12 +49,17 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
                 .find(|target| target.id == *calendar)
                 .map(|t| t.actor)
         };
-        let actor =
-            policy.as_deref().filter(|_| args.settings.act_as.is_none()).and_then(actor_under);
+        let actor = policy
+            .as_deref()
+            .filter(|_| args.settings.act_as.is_none())
+            .and_then(actor_under);
         let actor = actor.or_else(|| actor_under(&scratch)).flatten();
         let (writer, _session) = args.connection.writer(globals).await?;
         let observations = doctor::probe(&writer, (&actor, calendar), grantee, &mut report).await?;
-        output::print(&render::doctor::observations(&observations, writer.reader().is_sandbox()))?;
+        output::print(&render::doctor::observations(
+            &observations,
+            writer.reader().is_sandbox(),
+        ))?;
     } else {
         let policy =
             policy.unwrap_or_else(|| args.settings.covering(&CalendarFlags::default(), None));

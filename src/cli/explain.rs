@@ -43,5 +43,7 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
         }
     }
     let has_failed = explanation.unexpanded.iter().any(|group| group.is_failure);
-    Ok(Exit::failed_if(has_failed || audit::has_errors(&explanation.unread)))
+    Ok(Exit::failed_if(
+        has_failed || audit::has_errors(&explanation.unread),
+    ))
 }

@@ -25,7 +25,10 @@ pub fn duration(text: &str) -> Result<Duration, String> {
     const A_YEAR: Duration = Duration::from_secs(366 * 86_400);
     let spelt = || {
         let span: jiff::Span = text.parse().ok()?;
-        span.to_duration(jiff::SpanRelativeTo::days_are_24_hours()).ok()?.try_into().ok()
+        span.to_duration(jiff::SpanRelativeTo::days_are_24_hours())
+            .ok()?
+            .try_into()
+            .ok()
     };
     let parsed = text.parse().ok().map(Duration::from_secs).or_else(spelt);
     parsed
@@ -64,7 +67,11 @@ pub struct CutFlags {
 
 impl CutFlags {
     pub fn narrowing(&self) -> Narrowing {
-        Narrowing { only: self.only.globs(), narrow_only: self.narrow_only, ..Narrowing::default() }
+        Narrowing {
+            only: self.only.globs(),
+            narrow_only: self.narrow_only,
+            ..Narrowing::default()
+        }
     }
 }
 
@@ -141,10 +148,16 @@ impl SettingsFlags {
     /// A policy that covers these calendars. What the flags do not set comes from `policy`.
     pub fn covering(&self, calendars: &CalendarFlags, policy: Option<&Policy>) -> Arc<Policy> {
         let act_as = self.act_as.clone().or_else(|| policy?.act_as.clone());
-        let inherited =
-            policy.filter(|_| self.domain.is_empty()).map(|policy| &policy.organisation.domains);
+        let inherited = policy
+            .filter(|_| self.domain.is_empty())
+            .map(|policy| &policy.organisation.domains);
         let domains = inherited.unwrap_or(&self.domain).clone();
-        Arc::new(Policy::covering(&calendars.ids, &calendars.select, act_as, domains))
+        Arc::new(Policy::covering(
+            &calendars.ids,
+            &calendars.select,
+            act_as,
+            domains,
+        ))
     }
 }
 

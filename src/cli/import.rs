@@ -30,11 +30,24 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
-    let existing = args.out.as_deref().map(import::policy_in).transpose()?.flatten();
-    let named = globals.policy.as_ref().map(|_| globals.load_policy(None)).transpose()?;
-    let picked = args.settings.covering(&args.calendars, existing.as_ref().or(named.as_deref()));
-    let settings =
-        Settings { domains: picked.organisation.domains.clone(), act_as: picked.act_as.clone() };
+    let existing = args
+        .out
+        .as_deref()
+        .map(import::policy_in)
+        .transpose()?
+        .flatten();
+    let named = globals
+        .policy
+        .as_ref()
+        .map(|_| globals.load_policy(None))
+        .transpose()?;
+    let picked = args
+        .settings
+        .covering(&args.calendars, existing.as_ref().or(named.as_deref()));
+    let settings = Settings {
+        domains: picked.organisation.domains.clone(),
+        act_as: picked.act_as.clone(),
+    };
     let (mut unread, mut session) = (Vec::new(), None);
     let (calendars, notes) = match &args.from {
         Some(path) => import::read_sheet(path, &picked.organisation.domains)?,
@@ -48,7 +61,10 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
             let (reader, _) = session.insert(args.connection.reader(globals).await?);
             let surveyed = run::survey_policy(reader, picked, &[]).await?;
             unread = audit::unread(&surveyed.calendars);
-            surveyed.warnings.iter().for_each(|warning| output::note(&warning.message));
+            surveyed
+                .warnings
+                .iter()
+                .for_each(|warning| output::note(&warning.message));
             import::from_live(&surveyed.calendars)
         }
     };
@@ -59,7 +75,10 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
             .for_each(|note| output::note(note)),
         None => output::print(&import::as_one_file(&calendars, &settings)?)?,
     }
-    notes.iter().chain(&import::suggestions(&calendars)).for_each(|note| output::note(note));
+    notes
+        .iter()
+        .chain(&import::suggestions(&calendars))
+        .for_each(|note| output::note(note));
     output::log(&render::audit::unread(&unread));
     Ok(Exit::failed_if(audit::has_errors(&unread)))
 }

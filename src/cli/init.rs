@@ -16,10 +16,16 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<Exit> {
-    let files = write_repository(&args.folder)?.into_iter().map(|(name, is_new)| {
-        let (style, verb) = if is_new { (GREEN, "wrote") } else { (DIM, "kept") };
-        vec![(style, verb.into()), (PLAIN, name.into())]
-    });
+    let files = write_repository(&args.folder)?
+        .into_iter()
+        .map(|(name, is_new)| {
+            let (style, verb) = if is_new {
+                (GREEN, "wrote")
+            } else {
+                (DIM, "kept")
+            };
+            vec![(style, verb.into()), (PLAIN, name.into())]
+        });
     let next = [
         "calacl doctor",
         "calacl import --select shared --select rooms --out policies",

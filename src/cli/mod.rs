@@ -119,7 +119,9 @@ fn without_empty_variables(command: clap::Command) -> clap::Command {
         Some(value) if value.is_empty() => arg.env(None),
         _ => arg.hide_env_values(true),
     };
-    command.mut_args(unset_if_empty).mut_subcommands(without_empty_variables)
+    command
+        .mut_args(unset_if_empty)
+        .mut_subcommands(without_empty_variables)
 }
 
 async fn dispatch(Cli { command, globals }: Cli) -> Result<Exit> {

@@ -64,7 +64,10 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
 }
 
 pub fn annotate(policy: &Policy, plan: &Plan) {
-    let particular = plan.calendars.iter().flat_map(|calendar| &calendar.warnings);
+    let particular = plan
+        .calendars
+        .iter()
+        .flat_map(|calendar| &calendar.warnings);
     output::annotate(|| annotations::warnings(policy, plan.warnings.iter().chain(particular)));
 }
 
@@ -94,7 +97,11 @@ pub fn finish(plan: &Plan, format: Format, saving: &SavingFlags) -> Result<Exit>
     show(plan, format, Tense::Planned)?;
     if let Some(path) = &saving.out {
         output::save(path, render::json(plan)?.as_bytes())?;
-        output::note(&format!("Saved to {} with digest {}", path.display(), plan.digest));
+        output::note(&format!(
+            "Saved to {} with digest {}",
+            path.display(),
+            plan.digest
+        ));
     }
     Ok(match saving.detailed_exitcode && plan.has_changes() {
         true if !plan.has_failures() => Exit::ChangesPending,

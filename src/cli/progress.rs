@@ -61,11 +61,22 @@ impl Stage {
                 .with_style(style.progress_chars("=> "))
                 .with_prefix(name.to_owned())
         });
-        Self { name: name.into(), done: 0, total, last_line: Instant::now(), bar }
+        Self {
+            name: name.into(),
+            done: 0,
+            total,
+            last_line: Instant::now(),
+            bar,
+        }
     }
 
     fn tally(&self) -> String {
-        format!("{}: {} of {}", self.name, thousands(self.done), thousands(self.total))
+        format!(
+            "{}: {} of {}",
+            self.name,
+            thousands(self.done),
+            thousands(self.total)
+        )
     }
 
     fn step(&mut self) {
@@ -94,13 +105,19 @@ impl State {
     }
 
     fn say(&self, line: &str) {
-        self.bar().map_or_else(|| note(line), |bar| bar.suspend(|| note(line)));
+        self.bar()
+            .map_or_else(|| note(line), |bar| bar.suspend(|| note(line)));
     }
 }
 
 impl Progress {
     pub fn new(is_verbose: bool, shows_stages: bool) -> Self {
-        Self { is_verbose, shows_stages, began: Instant::now(), state: Mutex::default() }
+        Self {
+            is_verbose,
+            shows_stages,
+            began: Instant::now(),
+            state: Mutex::default(),
+        }
     }
 
     pub fn show(&self, event: Event) {
@@ -111,11 +128,20 @@ impl Progress {
             }
             Event::Stepped => state.stage.iter_mut().for_each(Stage::step),
             Event::Ended => state.stage = None,
-            Event::Request { method, url, outcome, quota_units, took } => {
+            Event::Request {
+                method,
+                url,
+                outcome,
+                quota_units,
+                took,
+            } => {
                 state.requests += 1;
                 state.quota_units += quota_units as usize;
                 if self.is_verbose {
-                    state.say(&format!("{method} {url} → {outcome} in {} ms", took.as_millis()));
+                    state.say(&format!(
+                        "{method} {url} → {outcome} in {} ms",
+                        took.as_millis()
+                    ));
                 }
             }
             Event::WaitingForQuota(wait) if wait < NOTICEABLE => {}
@@ -123,7 +149,10 @@ impl Progress {
                 Some(bar) => bar.set_message("(waiting for quota)"),
                 None => {
                     if is_due(&mut state.last_quota_line, LINE_EVERY) {
-                        let tally = state.stage.iter().map(|stage| format!(" ({})", stage.tally()));
+                        let tally = state
+                            .stage
+                            .iter()
+                            .map(|stage| format!(" ({})", stage.tally()));
                         note(&format!(
                             "Waiting for quota, {}{}",
                             seconds(wait),
@@ -145,9 +174,14 @@ impl Progress {
         let state = &mut *lock(&self.state);
         state.stage = None;
         if state.requests > 0 {
-            let (requests, units) =
-                (count(state.requests, "request"), count(state.quota_units, "quota unit"));
-            note(&format!("{requests}, {units}, {}", seconds(self.began.elapsed())));
+            let (requests, units) = (
+                count(state.requests, "request"),
+                count(state.quota_units, "quota unit"),
+            );
+            note(&format!(
+                "{requests}, {units}, {}",
+                seconds(self.began.elapsed())
+            ));
         }
     }
 }

@@ -27,11 +27,18 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let policy = globals.load_policy(None)?;
     let (reader, _session) = args.connection.reader(globals).await?;
     let mut survey = run::survey_policy(&reader, policy, &args.only.globs()).await?;
-    output::save(&args.out, &import::snapshot(&reader, &mut survey).await?.to_json()?)?;
+    output::save(
+        &args.out,
+        &import::snapshot(&reader, &mut survey).await?.to_json()?,
+    )?;
     let unread = audit::unread(&survey.calendars);
     output::log(&render::audit::unread(&unread));
-    let (calendars, file) =
-        (count(survey.calendars.len() - unread.len(), "calendar"), output::shell_word(&args.out));
-    output::note(&format!("Saved {calendars}; rehearse with `--sandbox {file}`"));
+    let (calendars, file) = (
+        count(survey.calendars.len() - unread.len(), "calendar"),
+        output::shell_word(&args.out),
+    );
+    output::note(&format!(
+        "Saved {calendars}; rehearse with `--sandbox {file}`"
+    ));
     Ok(Exit::failed_if(audit::has_errors(&unread)))
 }

@@ -13,7 +13,11 @@ pub struct Args {}
 pub fn run(globals: &Globals) -> Result<Exit> {
     let policy = globals.load_policy(None)?;
     output::annotate(|| annotations::warnings(&policy, &policy.warnings));
-    let selectors = policy.entries.iter().filter(|entry| entry.selector().is_some()).count();
+    let selectors = policy
+        .entries
+        .iter()
+        .filter(|entry| entry.selector().is_some())
+        .count();
     let verdict = format!(
         "The policy is valid: {} and {} in {}.",
         count(policy.entries.len() - selectors, "calendar"),

@@ -49,8 +49,10 @@ pub struct Args {
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     // Later on an invalid policy is waited out; at the start it is likelier to be a wrong path.
     globals.load_policy(None)?;
-    let (connection, _session) =
-        args.connection.open(Progress::new(globals.verbose, false)).await?;
+    let (connection, _session) = args
+        .connection
+        .open(Progress::new(globals.verbose, false))
+        .await?;
     let client = if args.apply {
         Client::Writing(Writer::new(connection))
     } else {

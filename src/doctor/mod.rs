@@ -33,11 +33,17 @@ pub struct Check {
 
 impl Check {
     pub fn pass(what: impl Into<String>) -> Self {
-        Self { verdict: Verdict::Pass, finding: Problem::new(what) }
+        Self {
+            verdict: Verdict::Pass,
+            finding: Problem::new(what),
+        }
     }
 
     pub fn fail(finding: Problem) -> Self {
-        Self { verdict: Verdict::Fail, finding }
+        Self {
+            verdict: Verdict::Fail,
+            finding,
+        }
     }
 
     pub fn of_error(error: &anyhow::Error) -> Self {
@@ -52,7 +58,10 @@ pub async fn examine(
     for_apply: bool,
     report: &mut dyn FnMut(Check),
 ) {
-    report(Check::pass(format!("Credential: {}", reader.credential().describe())));
+    report(Check::pass(format!(
+        "Credential: {}",
+        reader.credential().describe()
+    )));
     let mut scopes = run::scopes_for(&policy, false);
     if for_apply {
         scopes.extend(run::scopes_for(&policy, true));
@@ -68,29 +77,47 @@ pub async fn examine(
         return;
     }
     if policy.entries.is_empty() {
-        report(match reader.calendar(&actor, &CalendarId::fold("primary")).await {
-            Ok(calendar) => Check::pass(format!("Calendar API: answers for {}", calendar.id)),
-            Err(error) => Check::fail(error.problem),
-        });
+        report(
+            match reader.calendar(&actor, &CalendarId::fold("primary")).await {
+                Ok(calendar) => Check::pass(format!("Calendar API: answers for {}", calendar.id)),
+                Err(error) => Check::fail(error.problem),
+            },
+        );
     }
-    let coverage =
-        match run::cover(reader, &mut directory, policy.clone(), &run::kinds_for(&policy, &[]))
-            .await
-        {
-            Ok(coverage) => coverage,
-            Err(error) => return report(Check::of_error(&error)),
-        };
+    let coverage = match run::cover(
+        reader,
+        &mut directory,
+        policy.clone(),
+        &run::kinds_for(&policy, &[]),
+    )
+    .await
+    {
+        Ok(coverage) => coverage,
+        Err(error) => return report(Check::of_error(&error)),
+    };
     let listed = [
-        directory.users.as_ref().map(|users| count(users.len(), "user")),
-        directory.rooms.as_ref().map(|rooms| count(rooms.len(), "room")),
+        directory
+            .users
+            .as_ref()
+            .map(|users| count(users.len(), "user")),
+        directory
+            .rooms
+            .as_ref()
+            .map(|rooms| count(rooms.len(), "room")),
     ];
     if listed.iter().any(Option::is_some) {
-        report(Check::pass(format!("Directory API: {}", some_of(listed.iter().flatten(), 2))));
+        report(Check::pass(format!(
+            "Directory API: {}",
+            some_of(listed.iter().flatten(), 2)
+        )));
     }
-    let (named, selected): (Vec<_>, Vec<_>) =
-        coverage.targets.into_iter().partition(|target| !target.selected);
-    let (failed, sound): (Vec<_>, Vec<_>) =
-        selected.into_iter().partition(|t| matches!(t.standing, Standing::Failed(_)));
+    let (named, selected): (Vec<_>, Vec<_>) = coverage
+        .targets
+        .into_iter()
+        .partition(|target| !target.selected);
+    let (failed, sound): (Vec<_>, Vec<_>) = selected
+        .into_iter()
+        .partition(|t| matches!(t.standing, Standing::Failed(_)));
     let spread = sound.len().div_ceil(SAMPLE).max(1);
     let targets: Vec<_> = named
         .into_iter()
@@ -107,24 +134,34 @@ async fn tokens(
     scopes: &BTreeSet<Scope>,
     report: &mut dyn FnMut(Check),
 ) -> bool {
-    let who = actor.as_ref().map_or("the credential itself".into(), ToString::to_string);
+    let who = actor
+        .as_ref()
+        .map_or("the credential itself".into(), ToString::to_string);
     let breadth = reader.tuning().breadth;
     let (mut seen, mut missing, mut can_read) = (BTreeSet::new(), None::<ApiError>, true);
-    for scope in scopes.iter().filter(|scope| seen.insert(scope.url(breadth))) {
+    for scope in scopes
+        .iter()
+        .filter(|scope| seen.insert(scope.url(breadth)))
+    {
         match reader.try_token(actor, *scope).await {
             // A person's token has the scopes that it has; only a call can tell which.
             Ok(()) if !reader.credential().can_delegate() => {
                 report(Check::pass("Token: issued"));
                 return true;
             }
-            Ok(()) => report(Check::pass(format!("Token as {who}: {}", scope.url(breadth)))),
+            Ok(()) => report(Check::pass(format!(
+                "Token as {who}: {}",
+                scope.url(breadth)
+            ))),
             Err(error) if error.fault == Fault::NotDelegated => {
                 report(Check::fail(Problem::new(format!(
                     "Token as {who}: {} is not delegated",
                     scope.url(breadth)
                 ))));
-                can_read &=
-                    matches!(scope, Scope::WriteAcls | Scope::WriteCalendars | Scope::WriteLists);
+                can_read &= matches!(
+                    scope,
+                    Scope::WriteAcls | Scope::WriteCalendars | Scope::WriteLists
+                );
                 missing = Some(error);
             }
             Err(error) => {
@@ -139,17 +176,28 @@ async fn tokens(
     if let Some(mut error) = missing {
         error.problem.hints.truncate(1);
         let aside = "if this account is only for plans, check it with `--read-only`";
-        report(Check::fail(if can_read { error.problem.hint(aside) } else { error.problem }));
+        report(Check::fail(if can_read {
+            error.problem.hint(aside)
+        } else {
+            error.problem
+        }));
     }
     can_read
 }
 
 /// The acting account's role, as far as the rules show it. Reading them takes `writer`.
 fn evident_role(live: &LiveCalendar) -> Option<Role> {
-    let own =
-        live.rules.iter().find(|rule| rule.who == Who::User(live.reader.clone()))?.role.known()?;
-    let may_own_through_another =
-        || live.rules.iter().any(|r| r.role.is(Role::Owner) && !matches!(r.who, Who::User(_)));
+    let own = live
+        .rules
+        .iter()
+        .find(|rule| rule.who == Who::User(live.reader.clone()))?
+        .role
+        .known()?;
+    let may_own_through_another = || {
+        live.rules
+            .iter()
+            .any(|r| r.role.is(Role::Owner) && !matches!(r.who, Who::User(_)))
+    };
     Some(own).filter(|role| {
         *role == Role::Owner || (*role == Role::Writer && !may_own_through_another())
     })
@@ -207,6 +255,9 @@ async fn calendars(
             some_of(&unsure, 3)
         );
         let hint = "changing rules takes owner; `--probe` tries that on a scratch calendar";
-        report(Check { verdict: Verdict::Unsure, finding: Problem::new(message).hint(hint) });
+        report(Check {
+            verdict: Verdict::Unsure,
+            finding: Problem::new(message).hint(hint),
+        });
     }
 }

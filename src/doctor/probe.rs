@@ -26,8 +26,13 @@ pub async fn probe(
     report: &mut dyn FnMut(Check),
 ) -> Result<Vec<(&'static str, String)>> {
     let reader = writer.reader();
-    let before = reader.rules(actor, calendar).await.map_err(|error| error.problem)?;
-    if before.iter().any(|rule| rule.who.address() == Some(grantee))
+    let before = reader
+        .rules(actor, calendar)
+        .await
+        .map_err(|error| error.problem)?;
+    if before
+        .iter()
+        .any(|rule| rule.who.address() == Some(grantee))
         || reader.address_of(actor).await? == *grantee
     {
         bail!(
@@ -38,14 +43,23 @@ pub async fn probe(
         );
     }
     let landed_on = Who::User(grantee.clone());
-    let mut probe = Probe { writer, actor, calendar, report, observations: Vec::new(), landed_on };
+    let mut probe = Probe {
+        writer,
+        actor,
+        calendar,
+        report,
+        observations: Vec::new(),
+        landed_on,
+    };
     if let Err(problem) = probe.exercise(grantee, &before).await {
         (probe.report)(Check::fail(problem));
     }
     reader.stop().withdraw();
     let restored = probe.restore(&before).await.map_err(|error| {
-        Problem::new(format!("the probe could not clean up: {error}"))
-            .hint(format!("check the rule of {} on {calendar} by hand", probe.landed_on))
+        Problem::new(format!("the probe could not clean up: {error}")).hint(format!(
+            "check the rule of {} on {calendar} by hand",
+            probe.landed_on
+        ))
     });
     (probe.report)(
         restored.map_or_else(Check::fail, |()| Check::pass("The calendar is as it was")),
@@ -56,7 +70,10 @@ pub async fn probe(
 fn outcome<T>(result: &Result<T, ApiError>, success: impl FnOnce(&T) -> String) -> String {
     match result {
         Ok(value) => success(value),
-        Err(ApiError { refusal: Some(refusal), .. }) => {
+        Err(ApiError {
+            refusal: Some(refusal),
+            ..
+        }) => {
             format!("{} {}", refusal.status, refusal.reason)
         }
         Err(_) => "no answer".into(),
@@ -79,15 +96,32 @@ impl Probe<'_> {
         // Spelt as an unknown scope only so that its letter case is not folded on the way out.
         let shouted =
             Who::Unknown(format!("user:{}", grantee.as_str().to_ascii_uppercase()).into());
-        let inserted = writer.insert(actor, calendar, &shouted, Role::FreeBusyReader, false).await;
+        let inserted = writer
+            .insert(actor, calendar, &shouted, Role::FreeBusyReader, false)
+            .await;
         let inserted = self.step("acl.insert", inserted)?;
         self.landed_on = inserted.who.clone();
         let is_alias = inserted.who.address() != Some(grantee);
-        let case = if inserted.id().contains(char::is_uppercase) { "kept" } else { "lowered" };
+        let case = if inserted.id().contains(char::is_uppercase) {
+            "kept"
+        } else {
+            "lowered"
+        };
         self.observations.extend([
             ("letter case of an address sent in capitals", case.into()),
-            ("scope type stored for a grantee sent as `user`", inserted.who.scope().0.into()),
-            ("address stored", if is_alias { "another one" } else { "the one sent" }.into()),
+            (
+                "scope type stored for a grantee sent as `user`",
+                inserted.who.scope().0.into(),
+            ),
+            (
+                "address stored",
+                if is_alias {
+                    "another one"
+                } else {
+                    "the one sent"
+                }
+                .into(),
+            ),
         ]);
         if before.iter().any(|rule| rule.who == inserted.who) {
             return Err(Problem::new(format!(
@@ -96,24 +130,37 @@ impl Probe<'_> {
             ))
             .hint("name someone else"));
         }
-        let got = self.step("acl.get", reader.rule(actor, calendar, &inserted.id()).await)?;
+        let got = self.step(
+            "acl.get",
+            reader.rule(actor, calendar, &inserted.id()).await,
+        )?;
         let listed = self.step("acl.list", reader.rules(actor, calendar).await)?;
         let is_listed = listed.iter().any(|rule| rule.who == got.who);
-        self.observations.push(("a new rule is listed at once", is_listed.to_string()));
+        self.observations
+            .push(("a new rule is listed at once", is_listed.to_string()));
 
         let raise = (Role::Reader, RoleChange::Patch);
-        let patched =
-            self.step("acl.patch", writer.change(actor, calendar, &got, raise, false).await)?;
+        let patched = self.step(
+            "acl.patch",
+            writer.change(actor, calendar, &got, raise, false).await,
+        )?;
         self.observations.push((
             "role stored when `reader` is asked (lower under a sharing cap)",
             patched.role.to_string(),
         ));
         let stale = writer.change(actor, calendar, &got, raise, false).await;
-        self.observations.push(("patch with an old etag", outcome(&stale, |_| "accepted".into())));
-        let (current, lower) =
-            (stale.unwrap_or(patched), (Role::FreeBusyReader, RoleChange::Update));
-        let updated =
-            self.step("acl.update", writer.change(actor, calendar, &current, lower, false).await)?;
+        self.observations.push((
+            "patch with an old etag",
+            outcome(&stale, |_| "accepted".into()),
+        ));
+        let (current, lower) = (
+            stale.unwrap_or(patched),
+            (Role::FreeBusyReader, RoleChange::Update),
+        );
+        let updated = self.step(
+            "acl.update",
+            writer.change(actor, calendar, &current, lower, false).await,
+        )?;
         self.step("acl.delete", writer.delete(actor, calendar, &updated).await)?;
 
         let got = reader.rule(actor, calendar, &updated.id()).await;
@@ -124,7 +171,8 @@ impl Probe<'_> {
         let rows = reader.rows(actor, calendar).await;
         let has_row =
             |rows: &Vec<Rule>| rows.iter().any(|rule| rule.who == updated.who).to_string();
-        self.observations.push(("a plain list has the deleted rule", outcome(&rows, has_row)));
+        self.observations
+            .push(("a plain list has the deleted rule", outcome(&rows, has_row)));
         let again = writer
             .delete(
                 actor,
@@ -132,8 +180,10 @@ impl Probe<'_> {
                 &Rule::new(Some(updated.id()), updated.who, LiveRole::ABSENT, None),
             )
             .await;
-        self.observations
-            .push(("delete of a deleted rule", outcome(&again, |()| "accepted".into())));
+        self.observations.push((
+            "delete of a deleted rule",
+            outcome(&again, |()| "accepted".into()),
+        ));
         Ok(())
     }
 
@@ -141,7 +191,10 @@ impl Probe<'_> {
         let (writer, reader, actor, calendar) =
             (self.writer, self.writer.reader(), self.actor, self.calendar);
         let ours = |rules: &[Rule]| {
-            rules.iter().find(|rule| rule.who.principal() == self.landed_on.principal()).cloned()
+            rules
+                .iter()
+                .find(|rule| rule.who.principal() == self.landed_on.principal())
+                .cloned()
         };
         let mut patience = reader.patience();
         loop {

@@ -11,7 +11,11 @@ use crate::model::{Actor, Address};
 use crate::support::problem::Problem;
 use crate::support::sha256;
 
-const SEGMENT: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+const SEGMENT: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b'-')
+    .remove(b'.')
+    .remove(b'_')
+    .remove(b'~');
 
 /// One call to Calendar or, if its scope says so, to Directory.
 #[derive(Clone)]
@@ -30,7 +34,16 @@ pub struct Call<'a> {
 impl<'a> Call<'a> {
     pub fn new(method: Method, actor: &'a Actor, scope: Scope, path: &'a [&'a str]) -> Self {
         let is_write = method != Method::GET;
-        Self { method, actor, scope, path, query: Vec::new(), body: None, if_match: None, is_write }
+        Self {
+            method,
+            actor,
+            scope,
+            path,
+            query: Vec::new(),
+            body: None,
+            if_match: None,
+            is_write,
+        }
     }
 
     pub fn with(mut self, name: &'a str, value: impl ToString) -> Self {
@@ -45,9 +58,15 @@ impl<'a> Call<'a> {
             false => ("https://www.googleapis.com", "/calendar/v3"),
         };
         let invalid = |why: String| {
-            ApiError::new(Fault::Refused, Problem::new(format!("cannot form a URL: {why}")))
+            ApiError::new(
+                Fault::Refused,
+                Problem::new(format!("cannot form a URL: {why}")),
+            )
         };
-        if let Some(segment) = self.path.iter().find(|segment| matches!(**segment, "" | "." | ".."))
+        if let Some(segment) = self
+            .path
+            .iter()
+            .find(|segment| matches!(**segment, "" | "." | ".."))
         {
             return Err(invalid(format!("`{segment}` is not an id")));
         }
@@ -55,13 +74,20 @@ impl<'a> Call<'a> {
             .cloned()
             .map_or_else(|| Url::parse(host), Ok)
             .map_err(|e| invalid(e.to_string()))?;
-        let segments = self.path.iter().map(|segment| utf8_percent_encode(segment, SEGMENT));
+        let segments = self
+            .path
+            .iter()
+            .map(|segment| utf8_percent_encode(segment, SEGMENT));
         url.set_path(&segments.fold(root.to_owned(), |path, segment| format!("{path}/{segment}")));
         url.query_pairs_mut()
             .clear()
             .extend_pairs(&self.query)
             .append_pair("prettyPrint", "false")
-            .extend_pairs(self.actor.as_ref().map(|user| ("quotaUser", quota_user(user))));
+            .extend_pairs(
+                self.actor
+                    .as_ref()
+                    .map(|user| ("quotaUser", quota_user(user))),
+            );
         Ok(url)
     }
 }

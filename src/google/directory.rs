@@ -12,7 +12,9 @@ impl Reader {
         let fields = "users(primaryEmail,aliases,nonEditableAliases,suspended,archived,orgUnitPath),nextPageToken";
         let call = Call::new(Method::GET, admin, Scope::ReadUsers, &["users"]);
         self.pages(
-            call.with("customer", "my_customer").with("maxResults", 500).with("fields", fields),
+            call.with("customer", "my_customer")
+                .with("maxResults", 500)
+                .with("fields", fields),
         )
         .await
     }
@@ -21,7 +23,11 @@ impl Reader {
     pub async fn members(&self, admin: &Actor, group: &Address) -> Result<Vec<Member>, ApiError> {
         let path = ["groups", group.as_str(), "members"];
         let call = Call::new(Method::GET, admin, Scope::ReadMembers, &path);
-        self.pages(call.with("includeDerivedMembership", true).with("maxResults", 200)).await
+        self.pages(
+            call.with("includeDerivedMembership", true)
+                .with("maxResults", 200),
+        )
+        .await
     }
 
     pub async fn rooms(&self, admin: &Actor) -> Result<Vec<Room>, ApiError> {

@@ -42,7 +42,12 @@ pub struct ApiError {
 
 impl ApiError {
     pub fn new(fault: Fault, problem: Problem) -> Self {
-        Self { fault, problem, refusal: None, retry_after: None }
+        Self {
+            fault,
+            problem,
+            refusal: None,
+            retry_after: None,
+        }
     }
 
     pub fn interrupted() -> Self {
@@ -56,9 +61,10 @@ impl ApiError {
                 Fault::SharingLimit,
                 "this account has met Google's sharing limit, which lifts after some hours",
             ),
-            ("notACalendarUser", _) => {
-                (Fault::NotACalendarUser, "the user is suspended or has no Calendar")
-            }
+            ("notACalendarUser", _) => (
+                Fault::NotACalendarUser,
+                "the user is suspended or has no Calendar",
+            ),
             ("requiredAccessLevel", _) => (
                 Fault::Refused,
                 "make the acting account an owner of this calendar, or set `act_as` to one",
@@ -75,13 +81,23 @@ impl ApiError {
             _ => (Fault::Refused, ""),
         };
         let mut problem = Problem::new(refusal.to_string());
-        problem.hints.extend((!hint.is_empty()).then(|| hint.to_owned()));
-        Self { fault, problem, refusal: Some(Box::new(refusal)), retry_after: None }
+        problem
+            .hints
+            .extend((!hint.is_empty()).then(|| hint.to_owned()));
+        Self {
+            fault,
+            problem,
+            refusal: Some(Box::new(refusal)),
+            retry_after: None,
+        }
     }
 
     /// Whether the whole run must stop.
     pub fn is_fatal(&self) -> bool {
-        matches!(self.fault, Fault::Setup | Fault::NotDelegated | Fault::Interrupted)
+        matches!(
+            self.fault,
+            Fault::Setup | Fault::NotDelegated | Fault::Interrupted
+        )
     }
 
     /// Separates what stops the run from what is one calendar's failure.

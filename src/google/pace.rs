@@ -44,8 +44,14 @@ impl Lane {
             self.spent -= cost;
         }
         let is_full = self.spent.saturating_add(cost) > quota;
-        let window = self.spending.front().filter(|_| is_full).map_or(now, |(at, _)| *at + WINDOW);
-        self.slowed.as_ref().map_or(window, |slowed| window.max(slowed.next_call))
+        let window = self
+            .spending
+            .front()
+            .filter(|_| is_full)
+            .map_or(now, |(at, _)| *at + WINDOW);
+        self.slowed
+            .as_ref()
+            .map_or(window, |slowed| window.max(slowed.next_call))
     }
 
     fn charge(&mut self, now: Instant, cost: u32) {
@@ -58,9 +64,20 @@ impl Lane {
 
     /// Gives the pause, unless the call left before the last one began and so is old news.
     fn refuse(&mut self, trip: Range<Instant>, pause: Range<Duration>) -> Option<Duration> {
-        let (Range { start: sent, end: now }, Range { start: at_least, end: at_most }) =
-            (trip, pause);
-        let is_news = self.slowed.as_ref().is_none_or(|slowed| sent >= slowed.refused_at);
+        let (
+            Range {
+                start: sent,
+                end: now,
+            },
+            Range {
+                start: at_least,
+                end: at_most,
+            },
+        ) = (trip, pause);
+        let is_news = self
+            .slowed
+            .as_ref()
+            .is_none_or(|slowed| sent >= slowed.refused_at);
         let slowed = self.slowed.get_or_insert_with(|| {
             Box::new(Slowed {
                 refused_at: now,
@@ -74,7 +91,12 @@ impl Lane {
         if !is_news {
             return None;
         }
-        let pause = slowed.pauses.next().unwrap_or(at_most).min(at_most).max(at_least);
+        let pause = slowed
+            .pauses
+            .next()
+            .unwrap_or(at_most)
+            .min(at_most)
+            .max(at_least);
         slowed.refused_since.get_or_insert(now);
         (slowed.refused_at, slowed.gap) = (now, FIRST_GAP);
         slowed.next_call = slowed.next_call.max(now + pause);
@@ -82,7 +104,11 @@ impl Lane {
     }
 
     fn succeed(&mut self, sent: Instant) {
-        let Some(slowed) = self.slowed.as_mut().filter(|slowed| sent >= slowed.refused_at) else {
+        let Some(slowed) = self
+            .slowed
+            .as_mut()
+            .filter(|slowed| sent >= slowed.refused_at)
+        else {
             return;
         };
         (slowed.refused_since, slowed.pauses) = (None, backoff());
@@ -129,12 +155,20 @@ pub enum Turn {
 
 impl Pace {
     pub fn new(project_quota: u32, user_quota: u32) -> Self {
-        Self { project_quota, user_quota, lanes: Mutex::default() }
+        Self {
+            project_quota,
+            user_quota,
+            lanes: Mutex::default(),
+        }
     }
 
     /// Charges the call if it may go.
     pub fn turn(&self, now: Instant, actor: &Actor, cost: u32, patience: Duration) -> Turn {
-        let Lanes { project, users, stalled } = &mut *lock(&self.lanes);
+        let Lanes {
+            project,
+            users,
+            stalled,
+        } = &mut *lock(&self.lanes);
         let user = users.entry(actor.clone()).or_default();
         if user.is_hopeless(now, patience) || project.is_hopeless(now, patience) {
             return Turn::GiveUp;
@@ -162,13 +196,21 @@ impl Pace {
         pause: Range<Duration>,
     ) -> Option<Duration> {
         let Lanes { project, users, .. } = &mut *lock(&self.lanes);
-        let lane = if whole_project { project } else { users.entry(actor.clone()).or_default() };
+        let lane = if whole_project {
+            project
+        } else {
+            users.entry(actor.clone()).or_default()
+        };
         lane.refuse(trip, pause)
     }
 
     pub fn succeeded(&self, actor: &Actor, sent: Instant) {
         let Lanes { project, users, .. } = &mut *lock(&self.lanes);
-        users.get_mut(actor).into_iter().chain([project]).for_each(|lane| lane.succeed(sent));
+        users
+            .get_mut(actor)
+            .into_iter()
+            .chain([project])
+            .for_each(|lane| lane.succeed(sent));
     }
 
     /// The users whose calls are waiting on their own quota.
@@ -206,10 +248,15 @@ mod tests {
     fn a_minutes_quota_goes_at_once_and_no_minute_ever_holds_more() {
         let (pace, began) = (Pace::new(90, 30), Instant::now());
         let mut clock = began;
-        let times: Vec<_> =
-            (0..200).map(|call| go(&pace, &mut clock, &user(call % 4), 3)).collect();
+        let times: Vec<_> = (0..200)
+            .map(|call| go(&pace, &mut clock, &user(call % 4), 3))
+            .collect();
         assert_eq!(times[29], began);
-        assert!(times.windows(31).all(|calls| calls[30] - calls[0] > Duration::from_secs(60)));
+        assert!(
+            times
+                .windows(31)
+                .all(|calls| calls[30] - calls[0] > Duration::from_secs(60))
+        );
         assert_eq!(times[199] - began, 6 * WINDOW);
     }
 
@@ -217,9 +264,17 @@ mod tests {
     fn a_refusal_slows_one_user_until_calls_succeed() {
         let (pace, began) = (Pace::new(10_000, 600), Instant::now());
         let clock = &mut began.clone();
-        pace.refused(&user(0), began..began, false, Duration::from_secs(5)..PATIENCE);
+        pace.refused(
+            &user(0),
+            began..began,
+            false,
+            Duration::from_secs(5)..PATIENCE,
+        );
         assert_eq!(go(&pace, clock, &user(1), 1), began);
-        assert_eq!(go(&pace, clock, &user(0), 1), began + Duration::from_secs(5));
+        assert_eq!(
+            go(&pace, clock, &user(0), 1),
+            began + Duration::from_secs(5)
+        );
         for _ in 0..50 {
             pace.succeeded(&user(0), go(&pace, clock, &user(0), 1));
         }

@@ -26,20 +26,31 @@ pub struct Patience {
 
 impl Patience {
     pub fn new(allowed: Duration) -> Self {
-        Self { allowed, first_failure: None, waits: backoff() }
+        Self {
+            allowed,
+            first_failure: None,
+            waits: backoff(),
+        }
     }
 
     /// Notes a failure. Gives the time left, or `None` if that is too little for `retry_after`.
     pub fn left(&mut self, retry_after: Option<Duration>) -> Option<Duration> {
-        let left = self
-            .allowed
-            .checked_sub(self.first_failure.get_or_insert_with(Instant::now).elapsed())?;
+        let left = self.allowed.checked_sub(
+            self.first_failure
+                .get_or_insert_with(Instant::now)
+                .elapsed(),
+        )?;
         (retry_after.unwrap_or_default() < left).then_some(left)
     }
 
     /// Notes a failure. Gives the wait before the next attempt, or `None` to give up.
     pub fn next_wait(&mut self, retry_after: Option<Duration>) -> Option<Duration> {
         let left = self.left(retry_after)?;
-        Some(self.waits.next()?.max(retry_after.unwrap_or_default()).min(left))
+        Some(
+            self.waits
+                .next()?
+                .max(retry_after.unwrap_or_default())
+                .min(left),
+        )
     }
 }

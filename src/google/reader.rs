@@ -41,8 +41,11 @@ impl Reader {
     }
 
     pub(super) fn with_scope(connection: Connection, acl_scope: Scope) -> Self {
-        let reader =
-            Self { transport: Transport::new(connection), acl_scope, identity: OnceCell::new() };
+        let reader = Self {
+            transport: Transport::new(connection),
+            acl_scope,
+            identity: OnceCell::new(),
+        };
         reader.expect_scopes([acl_scope]);
         reader
     }
@@ -88,14 +91,19 @@ impl Reader {
         error: &ApiError,
     ) -> Result<(), ApiError> {
         let why = &error.problem.message;
-        let wait =
-            patience.next_wait(error.retry_after).ok_or_else(|| self.transport.gave_up(why))?;
+        let wait = patience
+            .next_wait(error.retry_after)
+            .ok_or_else(|| self.transport.gave_up(why))?;
         self.transport.wait(why, wait).await
     }
 
     /// Sends a call, unless the credential cannot act as its actor and would act as itself.
     pub(super) async fn send<T: DeserializeOwned>(&self, call: &Call<'_>) -> Result<T, ApiError> {
-        if let Some(actor) = call.actor.as_ref().filter(|_| !self.credential().can_delegate()) {
+        if let Some(actor) = call
+            .actor
+            .as_ref()
+            .filter(|_| !self.credential().can_delegate())
+        {
             let own = self.own_address().await?;
             if own != *actor {
                 let credential = self.credential().describe();
@@ -135,9 +143,18 @@ impl Reader {
             return Ok(account.clone());
         }
         let ask = async || {
-            let call =
-                Call::new(Method::GET, &None, Scope::ReadCalendars, &["calendars", "primary"]);
-            Ok(self.transport.send::<CalendarInfo>(&call).await?.id.address())
+            let call = Call::new(
+                Method::GET,
+                &None,
+                Scope::ReadCalendars,
+                &["calendars", "primary"],
+            );
+            Ok(self
+                .transport
+                .send::<CalendarInfo>(&call)
+                .await?
+                .id
+                .address())
         };
         self.identity.get_or_try_init(ask).await.cloned()
     }
@@ -154,7 +171,12 @@ impl Reader {
     pub async fn rows(&self, actor: &Actor, calendar: &CalendarId) -> Result<Vec<Rule>, ApiError> {
         let path = ["calendars", calendar.as_str(), "acl"];
         let call = Call::new(Method::GET, actor, self.acl_scope, &path).with("maxResults", 250);
-        Ok(self.pages::<AclRule>(call).await?.into_iter().map(Rule::from).collect())
+        Ok(self
+            .pages::<AclRule>(call)
+            .await?
+            .into_iter()
+            .map(Rule::from)
+            .collect())
     }
 
     /// A calendar's live rules.
@@ -184,8 +206,13 @@ impl Reader {
 
     /// A calendar's title and data owner.
     pub async fn calendar(&self, actor: &Actor, id: &CalendarId) -> Result<CalendarInfo, ApiError> {
-        self.send(&Call::new(Method::GET, actor, Scope::ReadCalendars, &["calendars", id.as_str()]))
-            .await
+        self.send(&Call::new(
+            Method::GET,
+            actor,
+            Scope::ReadCalendars,
+            &["calendars", id.as_str()],
+        ))
+        .await
     }
 
     /// The calendars in a user's list, hidden ones too.
@@ -195,12 +222,21 @@ impl Reader {
         owned_only: bool,
     ) -> Result<Vec<CalendarInfo>, ApiError> {
         let actor = Some(user.clone());
-        let call =
-            Call::new(Method::GET, &actor, Scope::ReadLists, &["users", "me", "calendarList"])
-                .with("maxResults", 250)
-                .with("showHidden", true)
-                .with("fields", "items(id,summary,dataOwner),nextPageToken");
-        self.pages(if owned_only { call.with("minAccessRole", "owner") } else { call }).await
+        let call = Call::new(
+            Method::GET,
+            &actor,
+            Scope::ReadLists,
+            &["users", "me", "calendarList"],
+        )
+        .with("maxResults", 250)
+        .with("showHidden", true)
+        .with("fields", "items(id,summary,dataOwner),nextPageToken");
+        self.pages(if owned_only {
+            call.with("minAccessRole", "owner")
+        } else {
+            call
+        })
+        .await
     }
 
     pub async fn is_subscribed(
@@ -208,9 +244,14 @@ impl Reader {
         user: &Address,
         calendar: &CalendarId,
     ) -> Result<bool, ApiError> {
-        let (actor, path) =
-            (Some(user.clone()), ["users", "me", "calendarList", calendar.as_str()]);
-        match self.send::<Value>(&Call::new(Method::GET, &actor, Scope::ReadLists, &path)).await {
+        let (actor, path) = (
+            Some(user.clone()),
+            ["users", "me", "calendarList", calendar.as_str()],
+        );
+        match self
+            .send::<Value>(&Call::new(Method::GET, &actor, Scope::ReadLists, &path))
+            .await
+        {
             Ok(entry) => Ok(entry["deleted"] != true),
             Err(error) if error.fault == Fault::NotFound => Ok(false),
             Err(error) => Err(error),
@@ -227,10 +268,16 @@ impl Reader {
         let path = ["calendars", calendar.as_str(), "acl", "watch"];
         let body = Some(json!({"id": id, "type": "web_hook", "address": address, "token": token}));
         let answer: Value = self
-            .send(&Call { body, ..Call::new(Method::POST, actor, self.acl_scope, &path) })
+            .send(&Call {
+                body,
+                ..Call::new(Method::POST, actor, self.acl_scope, &path)
+            })
             .await?;
         let ends = &answer["expiration"];
-        let ends = ends.as_str().and_then(|text| text.parse().ok()).or(ends.as_i64());
+        let ends = ends
+            .as_str()
+            .and_then(|text| text.parse().ok())
+            .or(ends.as_i64());
         Ok(OpenedChannel {
             resource_id: answer["resourceId"].as_str().unwrap_or_default().into(),
             ends: ends.and_then(|milliseconds| Timestamp::from_millisecond(milliseconds).ok()),
@@ -245,6 +292,12 @@ impl Reader {
     ) -> Result<(), ApiError> {
         let body = Some(json!({"id": id, "resourceId": channel.resource_id}));
         let call = Call::new(Method::POST, actor, self.acl_scope, &["channels", "stop"]);
-        self.send::<IgnoredAny>(&Call { body, is_write: false, ..call }).await.map(drop)
+        self.send::<IgnoredAny>(&Call {
+            body,
+            is_write: false,
+            ..call
+        })
+        .await
+        .map(drop)
     }
 }

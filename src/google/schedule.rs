@@ -23,16 +23,23 @@ struct Queue<J> {
 impl<J> Queue<J> {
     fn next(&mut self, stalled: &HashSet<Actor>) -> Option<(usize, Actor, J)> {
         self.set_aside.retain(|_, jobs| !jobs.is_empty());
-        if let Some((actor, jobs)) =
-            self.set_aside.iter_mut().find(|(actor, _)| !stalled.contains(actor))
+        if let Some((actor, jobs)) = self
+            .set_aside
+            .iter_mut()
+            .find(|(actor, _)| !stalled.contains(actor))
         {
-            return jobs.pop_front().map(|(index, job)| (index, actor.clone(), job));
+            return jobs
+                .pop_front()
+                .map(|(index, job)| (index, actor.clone(), job));
         }
         for (index, (actor, job)) in self.waiting.by_ref() {
             if !stalled.contains(&actor) {
                 return Some((index, actor, job));
             }
-            self.set_aside.entry(actor).or_default().push_back((index, job));
+            self.set_aside
+                .entry(actor)
+                .or_default()
+                .push_back((index, job));
         }
         None
     }
@@ -49,14 +56,20 @@ impl Reader {
     ) -> Result<Vec<T>, E> {
         let (transport, total, limit) = (&self.transport, jobs.len(), self.tuning().concurrency);
         transport.tell(Event::Began { stage, total });
-        let mut queue = Queue { waiting: jobs.into_iter().enumerate(), set_aside: HashMap::new() };
+        let mut queue = Queue {
+            waiting: jobs.into_iter().enumerate(),
+            set_aside: HashMap::new(),
+        };
         let mut results: Vec<Option<T>> = std::iter::repeat_with(|| None).take(total).collect();
         let mut running = FuturesUnordered::new();
         let mut running_for: HashMap<Actor, usize> = HashMap::new();
         let (mut finished, mut failure) = (0, None);
         while finished < total && failure.is_none() {
             let stalled = transport.calendar_pace.stalled();
-            let idle: usize = stalled.iter().filter_map(|actor| running_for.get(actor)).sum();
+            let idle: usize = stalled
+                .iter()
+                .filter_map(|actor| running_for.get(actor))
+                .sum();
             while running.len() < (limit + idle).min(limit * MOST_OVERBOOKING)
                 && let Some((index, actor, job)) = queue.next(&stalled)
             {

@@ -58,10 +58,23 @@ pub struct Transport {
 }
 
 impl Transport {
-    pub fn new(Connection { credential, api_url, tuning, listener, stop }: Connection) -> Self {
+    pub fn new(
+        Connection {
+            credential,
+            api_url,
+            tuning,
+            listener,
+            stop,
+        }: Connection,
+    ) -> Self {
         let http = Arc::new(Http::new(tuning.timeout, listener));
-        let default =
-            |quota| if matches!(credential, Credential::Sandbox(_)) { u32::MAX } else { quota };
+        let default = |quota| {
+            if matches!(credential, Credential::Sandbox(_)) {
+                u32::MAX
+            } else {
+                quota
+            }
+        };
         let project_quota = tuning.project_quota.unwrap_or(default(10_000));
         Self {
             calendar_pace: Pace::new(project_quota, tuning.user_quota.unwrap_or(default(600))),
@@ -83,19 +96,27 @@ impl Transport {
     /// Waits, unless a stop is requested.
     pub async fn wait(&self, why: &str, after: Duration) -> Result<(), ApiError> {
         self.tell(Event::Retrying { why, after });
-        self.stop.unless_requested(sleep(after)).await.ok_or_else(ApiError::interrupted)
+        self.stop
+            .unless_requested(sleep(after))
+            .await
+            .ok_or_else(ApiError::interrupted)
     }
 
     /// Whether Google has been down for so long that each further call gets one attempt only.
     pub fn is_down(&self) -> bool {
-        lock(&self.failing_since).get_or_insert_with(Instant::now).elapsed() > self.tuning.retry_for
+        lock(&self.failing_since)
+            .get_or_insert_with(Instant::now)
+            .elapsed()
+            > self.tuning.retry_for
     }
 
     pub fn gave_up(&self, why: &str) -> ApiError {
         let patience = jiff::SignedDuration::try_from(self.tuning.retry_for).unwrap_or_default();
         ApiError::new(
             Fault::GaveUp,
-            Problem::new(format!("{why}; still so after {patience:#} (`--retry-for`)")),
+            Problem::new(format!(
+                "{why}; still so after {patience:#} (`--retry-for`)"
+            )),
         )
     }
 
@@ -119,11 +140,19 @@ impl Transport {
                 Setback::Unauthorised(_, token) => refused_token = Some(token),
                 Setback::Garbled if garbled < GARBLED_RETRIES => garbled += 1,
                 Setback::Garbled => return Err(not_json(Fault::Refused, &url)),
-                Setback::Passing { message, retry_after } => {
+                Setback::Passing {
+                    message,
+                    retry_after,
+                } => {
                     let wait = patience.next_wait(retry_after).filter(|_| !self.is_down());
-                    self.wait(&message, wait.ok_or_else(|| self.gave_up(&message))?).await?;
+                    self.wait(&message, wait.ok_or_else(|| self.gave_up(&message))?)
+                        .await?;
                 }
-                Setback::RateLimited { refusal, retry_after, sent } => {
+                Setback::RateLimited {
+                    refusal,
+                    retry_after,
+                    sent,
+                } => {
                     let why = refusal.to_string();
                     let left = patience.left(retry_after);
                     // Google names the limit that was met only in its message.
@@ -147,7 +176,11 @@ impl Transport {
     }
 
     fn pace(&self, call: &Call) -> &Pace {
-        if call.scope.is_directory() { &self.directory_pace } else { &self.calendar_pace }
+        if call.scope.is_directory() {
+            &self.directory_pace
+        } else {
+            &self.calendar_pace
+        }
     }
 
     async fn token(
@@ -156,13 +189,25 @@ impl Transport {
         scope: Scope,
         refused: Option<&Token>,
     ) -> Result<Token, Setback> {
-        let subject = actor.as_ref().filter(|_| self.tokens.credential().can_delegate());
-        let token = self.tokens.get(subject, scope.url(self.tuning.breadth), refused);
-        let token = self.stop.unless_requested(token).await.ok_or_else(ApiError::interrupted)?;
+        let subject = actor
+            .as_ref()
+            .filter(|_| self.tokens.credential().can_delegate());
+        let token = self
+            .tokens
+            .get(subject, scope.url(self.tuning.breadth), refused);
+        let token = self
+            .stop
+            .unless_requested(token)
+            .await
+            .ok_or_else(ApiError::interrupted)?;
         token.map_err(|error| match error {
-            AuthError::Passing { message, retry_after } => {
-                Setback::Passing { message, retry_after }
-            }
+            AuthError::Passing {
+                message,
+                retry_after,
+            } => Setback::Passing {
+                message,
+                retry_after,
+            },
             AuthError::NotDelegated(words) => self.lacks_scope(&words, scope, true).into(),
             AuthError::BadSubject(why) => {
                 ApiError::new(Fault::BadSubject, Problem::new(why)).into()
@@ -176,9 +221,13 @@ impl Transport {
         let mut patience = Patience::new(self.tuning.retry_for);
         loop {
             match self.token(actor, scope, None).await {
-                Err(Setback::Passing { message, retry_after }) => {
-                    let wait =
-                        patience.next_wait(retry_after).ok_or_else(|| self.gave_up(&message))?;
+                Err(Setback::Passing {
+                    message,
+                    retry_after,
+                }) => {
+                    let wait = patience
+                        .next_wait(retry_after)
+                        .ok_or_else(|| self.gave_up(&message))?;
                     self.wait(&message, wait).await?;
                 }
                 Err(Setback::Final(error)) => return Err(error),
@@ -189,7 +238,10 @@ impl Transport {
 
     async fn turn(&self, call: &Call<'_>, cost: u32) -> Result<Instant, ApiError> {
         while !self.stop.is_requested() {
-            match self.pace(call).turn(Instant::now(), call.actor, cost, self.tuning.retry_for) {
+            match self
+                .pace(call)
+                .turn(Instant::now(), call.actor, cost, self.tuning.retry_for)
+            {
                 Turn::Go(now) => return Ok(now),
                 Turn::GiveUp => return Err(self.gave_up("Google's rate limit refuses these calls")),
                 Turn::WaitUntil(then) => {
@@ -213,25 +265,30 @@ impl Transport {
         let cost = if call.method == Method::PATCH { 3 } else { 1 };
         let sent = self.turn(call, cost).await?;
         let units = if call.scope.is_directory() { 0 } else { cost };
-        let exchange = self
-            .http
-            .send(call.method.clone(), url, units, |request| self.fill(request, call, &token));
+        let exchange = self.http.send(call.method.clone(), url, units, |request| {
+            self.fill(request, call, &token)
+        });
         // A write in flight is always seen to its end.
         let answer = match call.is_write {
             true => exchange.await,
-            false => {
-                self.stop.unless_requested(exchange).await.ok_or_else(ApiError::interrupted)?
-            }
+            false => self
+                .stop
+                .unless_requested(exchange)
+                .await
+                .ok_or_else(ApiError::interrupted)?,
         };
-        let unanswered = |message: String, was_sent: bool, retry_after| match call.is_write
-            && was_sent
-        {
-            true => {
-                ApiError { retry_after, ..ApiError::new(Fault::Uncertain, Problem::new(message)) }
-                    .into()
-            }
-            false => Setback::Passing { message, retry_after },
-        };
+        let unanswered =
+            |message: String, was_sent: bool, retry_after| match call.is_write && was_sent {
+                true => ApiError {
+                    retry_after,
+                    ..ApiError::new(Fault::Uncertain, Problem::new(message))
+                }
+                .into(),
+                false => Setback::Passing {
+                    message,
+                    retry_after,
+                },
+            };
         let answer = answer.map_err(|none| unanswered(none.message, none.was_sent, None))?;
         let retry_after = answer.retry_after;
         match answer.refusal() {
@@ -239,7 +296,11 @@ impl Transport {
                 if refusal.is_rate_limit()
                     || (call.scope.is_directory() && refusal.reason == "quotaExceeded") =>
             {
-                Err(Setback::RateLimited { refusal, retry_after, sent })
+                Err(Setback::RateLimited {
+                    refusal,
+                    retry_after,
+                    sent,
+                })
             }
             Some(refusal) if refusal.is_server_fault() => {
                 Err(unanswered(refusal.to_string(), true, retry_after))
@@ -257,8 +318,13 @@ impl Transport {
 
     fn fill(&self, mut request: RequestBuilder, call: &Call, token: &Token) -> RequestBuilder {
         let project = self.tokens.credential().quota_project();
-        for (name, value) in [("if-match", call.if_match), ("x-goog-user-project", project)] {
-            request = value.into_iter().fold(request, |request, value| request.header(name, value));
+        for (name, value) in [
+            ("if-match", call.if_match),
+            ("x-goog-user-project", project),
+        ] {
+            request = value
+                .into_iter()
+                .fold(request, |request, value| request.header(name, value));
         }
         match &call.body {
             Some(body) => request.json(body),
@@ -285,7 +351,8 @@ impl Transport {
         match refusal.reason.as_str() {
             "insufficientPermissions" | "ACCESS_TOKEN_SCOPE_INSUFFICIENT" => {
                 let is_delegated = call.actor.is_some() && self.tokens.credential().can_delegate();
-                self.lacks_scope(&refusal.to_string(), call.scope, is_delegated).into()
+                self.lacks_scope(&refusal.to_string(), call.scope, is_delegated)
+                    .into()
             }
             _ if refusal.status == 401 || refusal.reason == "authError" => {
                 Setback::Unauthorised(refusal, token)
@@ -295,8 +362,10 @@ impl Transport {
     }
 
     fn lacks_scope(&self, words: &str, scope: Scope, is_delegated: bool) -> ApiError {
-        let scopes =
-            Scope::list(lock(&self.scopes).iter().copied().chain([scope]), self.tuning.breadth);
+        let scopes = Scope::list(
+            lock(&self.scopes).iter().copied().chain([scope]),
+            self.tuning.breadth,
+        );
         let problem = if is_delegated || self.tokens.credential().account().is_some() {
             Problem::new(format!(
                 "domain-wide delegation does not cover this run; Google says: {words}"
@@ -308,8 +377,10 @@ impl Transport {
             ))
             .hint("a change there can take some minutes to work; `calacl doctor` tries each scope")
         } else {
-            Problem::new(format!("the credential lacks a scope; Google says: {words}"))
-                .hint(format!("get one that has these scopes: {scopes}"))
+            Problem::new(format!(
+                "the credential lacks a scope; Google says: {words}"
+            ))
+            .hint(format!("get one that has these scopes: {scopes}"))
         };
         ApiError::new(Fault::NotDelegated, problem)
     }
@@ -321,12 +392,19 @@ impl Transport {
         }
         let credential = self.tokens.credential().describe();
         let problem = Problem::new(format!("Google does not accept {credential}: {refusal}"));
-        ApiError::new(Fault::Setup, problem.hint("it may have expired; get a new one"))
+        ApiError::new(
+            Fault::Setup,
+            problem.hint("it may have expired; get a new one"),
+        )
     }
 }
 
 fn parse<T: DeserializeOwned>(answer: &Answer, call: &Call, url: &Url) -> Result<T, Setback> {
-    let body = if answer.body.is_empty() { b"null" } else { &answer.body[..] };
+    let body = if answer.body.is_empty() {
+        b"null"
+    } else {
+        &answer.body[..]
+    };
     // serde would also take a list for a struct.
     let is_object = matches!(body.trim_ascii_start().first(), Some(b'{' | b'n'));
     match serde_json::from_slice(body) {
@@ -338,7 +416,8 @@ fn parse<T: DeserializeOwned>(answer: &Answer, call: &Call, url: &Url) -> Result
 
 fn not_json(fault: Fault, url: &Url) -> ApiError {
     let host = url.host_str().unwrap_or_default();
-    let problem =
-        Problem::new(format!("the answer from {host} is not the JSON that Google's API sends"));
+    let problem = Problem::new(format!(
+        "the answer from {host} is not the JSON that Google's API sends"
+    ));
     ApiError::new(fault, problem.hint("check `--api-url` and any proxy"))
 }

@@ -30,10 +30,19 @@ struct AclScope {
 }
 
 impl From<AclRule> for Rule {
-    fn from(AclRule { id, etag, role, scope }: AclRule) -> Self {
+    fn from(
+        AclRule {
+            id,
+            etag,
+            role,
+            scope,
+        }: AclRule,
+    ) -> Self {
         // `default` is the default type; but an id that says otherwise is believed first.
-        let (id_type, id_value) =
-            id.as_deref().and_then(|id| id.split_once(':')).unwrap_or(("default", ""));
+        let (id_type, id_value) = id
+            .as_deref()
+            .and_then(|id| id.split_once(':'))
+            .unwrap_or(("default", ""));
         let who = Who::from_scope(
             scope.r#type.as_deref().unwrap_or(id_type),
             scope.value.as_deref().unwrap_or(id_value),
@@ -71,7 +80,9 @@ pub struct User {
 impl User {
     /// `suspended` or `archived`, if they are.
     pub fn inactivity(&self) -> Option<&'static str> {
-        self.suspended.then_some("suspended").or(self.archived.then_some("archived"))
+        self.suspended
+            .then_some("suspended")
+            .or(self.archived.then_some("archived"))
     }
 
     pub fn all_aliases(&self) -> impl Iterator<Item = &Address> {

@@ -43,7 +43,10 @@ impl Writer {
 
     /// Google mails people unless told not to, so `mail` is always sent.
     async fn put(&self, call: Call<'_>, body: Value, mail: bool) -> Result<Rule, ApiError> {
-        let call = Call { body: Some(body), ..call.with("sendNotifications", mail) };
+        let call = Call {
+            body: Some(body),
+            ..call.with("sendNotifications", mail)
+        };
         self.0.send::<AclRule>(&call).await.map(Rule::from)
     }
 
@@ -80,7 +83,15 @@ impl Writer {
         };
         let path = ["calendars", calendar.as_str(), "acl", &rule.id()];
         let call = Call::new(method, actor, Scope::WriteAcls, &path);
-        self.put(Call { if_match: rule.etag.as_deref(), ..call }, body, mail).await
+        self.put(
+            Call {
+                if_match: rule.etag.as_deref(),
+                ..call
+            },
+            body,
+            mail,
+        )
+        .await
     }
 
     /// Deletes `rule`, unless someone else has changed it since it was read.
@@ -93,7 +104,10 @@ impl Writer {
         let path = ["calendars", calendar.as_str(), "acl", &rule.id()];
         let call = Call::new(Method::DELETE, actor, Scope::WriteAcls, &path);
         self.0
-            .send::<Option<Map<_, _>>>(&Call { if_match: rule.etag.as_deref(), ..call })
+            .send::<Option<Map<_, _>>>(&Call {
+                if_match: rule.etag.as_deref(),
+                ..call
+            })
             .await
             .map(drop)
     }
@@ -115,9 +129,17 @@ impl Writer {
     /// Puts a calendar in a user's list. Doing so twice does no harm.
     pub async fn subscribe(&self, user: &Address, calendar: &CalendarId) -> Result<(), ApiError> {
         let actor = Some(user.clone());
-        let call =
-            Call::new(Method::POST, &actor, Scope::WriteLists, &["users", "me", "calendarList"]);
-        let call = Call { body: Some(json!({"id": calendar})), is_write: false, ..call };
+        let call = Call::new(
+            Method::POST,
+            &actor,
+            Scope::WriteLists,
+            &["users", "me", "calendarList"],
+        );
+        let call = Call {
+            body: Some(json!({"id": calendar})),
+            is_write: false,
+            ..call
+        };
         self.0.send::<IgnoredAny>(&call).await.map(drop)
     }
 }

@@ -40,10 +40,23 @@ const CALENDAR: &[&str] = &[
     "roomemail",
     "calendar",
 ];
-const TITLE: &[&str] =
-    &["summary", "resourcename", "calendarname", "calendartitle", "title", "calendar"];
-const ROLE: &[&str] =
-    &["role", "permission", "permissions", "accesslevel", "access", "accessrole", "rights"];
+const TITLE: &[&str] = &[
+    "summary",
+    "resourcename",
+    "calendarname",
+    "calendartitle",
+    "title",
+    "calendar",
+];
+const ROLE: &[&str] = &[
+    "role",
+    "permission",
+    "permissions",
+    "accesslevel",
+    "access",
+    "accessrole",
+    "rights",
+];
 const TYPE: &[&str] = &["scopetype", "type", "usertype", "granteetype"];
 const WHO: &[&str] = &[
     "scopevalue",
@@ -80,12 +93,16 @@ impl Columns {
     pub fn of(header: &[String]) -> Self {
         let names: Vec<_> = header.iter().map(|name| squash(name)).collect();
         let find = |wanted: &[&str]| {
-            wanted.iter().find_map(|wanted| names.iter().position(|name| name == wanted))
+            wanted
+                .iter()
+                .find_map(|wanted| names.iter().position(|name| name == wanted))
         };
         let mut wide: BTreeMap<String, RuleColumns> = BTreeMap::new();
         for (index, name) in header.iter().enumerate() {
             let name = name.trim().to_lowercase();
-            let numbered = name.strip_prefix("permissions.").and_then(|rest| rest.split_once('.'));
+            let numbered = name
+                .strip_prefix("permissions.")
+                .and_then(|rest| rest.split_once('.'));
             let Some((number, field)) =
                 numbered.or(name.strip_prefix("permission.").map(|field| ("", field)))
             else {
@@ -112,10 +129,15 @@ impl Columns {
                 .filter(move |(_, name)| wanted.contains(&name.trim_end_matches(char::is_numeric)))
                 .map(|(index, _)| index)
         };
-        let rival_whos =
-            all(WHO).filter(|column| wide.is_empty() && Some(*column) != flat.who).collect();
+        let rival_whos = all(WHO)
+            .filter(|column| wide.is_empty() && Some(*column) != flat.who)
+            .collect();
         let is_whole = |rule: &RuleColumns| rule.role.is_some() && rule.who.or(rule.id).is_some();
-        let rules = if wide.is_empty() { vec![flat] } else { wide.into_values().collect() };
+        let rules = if wide.is_empty() {
+            vec![flat]
+        } else {
+            wide.into_values().collect()
+        };
         let calendar = find(CALENDAR);
         Self {
             calendar,

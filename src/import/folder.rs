@@ -20,7 +20,9 @@ pub fn policy_in(folder: &Path) -> Result<Option<Policy>> {
                 .hint(format!("for one file, write `> {}`", folder.display()))
         );
     }
-    let existing = has_policy_files(folder).then(|| Policy::load(folder, None)).transpose();
+    let existing = has_policy_files(folder)
+        .then(|| Policy::load(folder, None))
+        .transpose();
     existing.context("nothing was imported")
 }
 
@@ -34,10 +36,17 @@ pub fn into_folder(
     let entries = existing.map_or(&[][..], |policy| &policy.entries);
     let names: Vec<_> = entries.iter().map(|entry| &*entry.name).collect();
     let managed: HashSet<_> = (entries.iter())
-        .filter_map(|entry| if let Subject::Id(id) = &entry.subject { Some(id) } else { None })
+        .filter_map(|entry| {
+            if let Subject::Id(id) = &entry.subject {
+                Some(id)
+            } else {
+                None
+            }
+        })
         .collect();
-    let (known, new): (Vec<_>, Vec<_>) =
-        calendars.iter().partition(|calendar| managed.contains(&calendar.id));
+    let (known, new): (Vec<_>, Vec<_>) = calendars
+        .iter()
+        .partition(|calendar| managed.contains(&calendar.id));
 
     let mut notes = Vec::new();
     for (name, text) in as_files(&new, &names, settings)? {
@@ -49,7 +58,11 @@ pub fn into_folder(
                 "yaml",
             );
         }
-        let verb = if create(&path, &text)? { "Wrote" } else { "Kept the settings in" };
+        let verb = if create(&path, &text)? {
+            "Wrote"
+        } else {
+            "Kept the settings in"
+        };
         notes.push(format!("{verb} {}", path.display()));
     }
     if !known.is_empty() {
@@ -59,9 +72,11 @@ pub fn into_folder(
             count(known.len(), "calendar")
         ));
     }
-    let outranked = entries
-        .iter()
-        .filter(|entry| entry.selector().is_some_and(|s| new.iter().any(|c| s.may_cover(&c.id))));
+    let outranked = entries.iter().filter(|entry| {
+        entry
+            .selector()
+            .is_some_and(|s| new.iter().any(|c| s.may_cover(&c.id)))
+    });
     notes.extend(outranked.map(|entry| {
         format!(
             "The new entries win over the selector `{}`; delete those that it should decide",

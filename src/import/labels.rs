@@ -5,7 +5,10 @@ use crate::support::problem::Problem;
 
 /// Letters and digits only, in lower case, so that spacing and punctuation do not matter.
 pub fn squash(text: &str) -> String {
-    text.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+    text.chars()
+        .filter(|c| c.is_alphanumeric())
+        .flat_map(char::to_lowercase)
+        .collect()
 }
 
 /// A role by the API's name, GAM's, or the label on Calendar's sharing page, old or new.
@@ -32,7 +35,10 @@ pub fn role(text: &str) -> Result<Role, Problem> {
 /// Whether `text` is a word for the whole internet.
 pub fn is_public(text: &str) -> bool {
     !text.contains(['@', '.'])
-        && matches!(squash(text).as_str(), "public" | "default" | "makeavailabletopublic")
+        && matches!(
+            squash(text).as_str(),
+            "public" | "default" | "makeavailabletopublic"
+        )
 }
 
 /// Google's scope type for a word in a type column.

@@ -36,11 +36,19 @@ pub fn from_live(surveyed: &[Surveyed]) -> (Vec<Imported>, Vec<String>) {
 
 fn import(live: &LiveCalendar, notes: &mut Vec<String>) -> Imported {
     // People share their own calendars as they like; a policy should not take that over unasked.
-    let mut unlisted =
-        if live.id.kind() == CalendarKind::Person { Unlisted::Keep } else { Unlisted::Remove };
+    let mut unlisted = if live.id.kind() == CalendarKind::Person {
+        Unlisted::Keep
+    } else {
+        Unlisted::Remove
+    };
     // Google can hold a user's and a group's rule for one address, which are one line here.
     let mut by_principal = BTreeMap::<_, Vec<_>>::new();
-    live.shares().for_each(|rule| by_principal.entry(rule.who.principal()).or_default().push(rule));
+    live.shares().for_each(|rule| {
+        by_principal
+            .entry(rule.who.principal())
+            .or_default()
+            .push(rule)
+    });
     let mut rules = BTreeMap::new();
     for same in by_principal.into_values() {
         let (id, Rule { who, role, .. }) = (&live.id, same[0]);
@@ -51,9 +59,9 @@ fn import(live: &LiveCalendar, notes: &mut Vec<String>) -> Imported {
         };
         match role.known().filter(|_| !matches!(who, Who::Unknown(_))) {
             Some(role) if can_be_spelt(role) => drop(rules.insert(who.clone(), role)),
-            None if same.len() == 1 => {
-                notes.push(format!("{id}: {who} as {role} is of an unknown kind, and is left out"))
-            }
+            None if same.len() == 1 => notes.push(format!(
+                "{id}: {who} as {role} is of an unknown kind, and is left out"
+            )),
             _ => {
                 notes.push(format!(
                     "{id}: no line can say {who} as {role}, so unlisted rules are kept here"
@@ -62,5 +70,10 @@ fn import(live: &LiveCalendar, notes: &mut Vec<String>) -> Imported {
             }
         }
     }
-    Imported { id: live.id.clone(), title: live.title.clone(), rules, unlisted }
+    Imported {
+        id: live.id.clone(),
+        title: live.title.clone(),
+        rules,
+        unlisted,
+    }
 }

@@ -46,13 +46,28 @@ struct Entry<'a> {
 impl<'a> File<'a> {
     fn root(settings: &'a Settings) -> Self {
         let has_settings = settings.act_as.is_some() || !settings.domains.is_empty();
-        Self { version: Some(1), settings: has_settings.then_some(settings), ..Self::default() }
+        Self {
+            version: Some(1),
+            settings: has_settings.then_some(settings),
+            ..Self::default()
+        }
     }
 
     fn add(&mut self, name: String, calendar: &'a Imported) {
-        let unlisted = if calendar.unlisted == Unlisted::Keep { "keep" } else { "remove" };
+        let unlisted = if calendar.unlisted == Unlisted::Keep {
+            "keep"
+        } else {
+            "remove"
+        };
         let id = Some(&calendar.id).filter(|id| id.as_str() != name);
-        self.calendars.insert(name, Entry { id, unlisted, acl: &calendar.rules });
+        self.calendars.insert(
+            name,
+            Entry {
+                id,
+                unlisted,
+                acl: &calendar.rules,
+            },
+        );
     }
 
     fn to_yaml(&self) -> Result<String> {
@@ -63,9 +78,17 @@ impl<'a> File<'a> {
 /// `Team Büro / 2F` → `team-büro-2f`.
 fn slug(title: &str) -> String {
     let lower = composed(title).to_lowercase();
-    let words: Vec<_> =
-        lower.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
-    words.join("-").chars().take(48).collect::<String>().trim_end_matches('-').to_owned()
+    let words: Vec<_> = lower
+        .split(|c: char| !c.is_alphanumeric())
+        .filter(|word| !word.is_empty())
+        .collect();
+    words
+        .join("-")
+        .chars()
+        .take(48)
+        .collect::<String>()
+        .trim_end_matches('-')
+        .to_owned()
 }
 
 /// Calendars that share a title all get a suffix from their id, so order never decides a name.
@@ -115,7 +138,9 @@ pub fn as_files(
     settings: &Settings,
 ) -> Result<Vec<(String, String)>> {
     let mut sizes = BTreeMap::new();
-    calendars.iter().for_each(|calendar| *sizes.entry(calendar.id.kind()).or_insert(0) += 1);
+    calendars
+        .iter()
+        .for_each(|calendar| *sizes.entry(calendar.id.kind()).or_insert(0) += 1);
     let mut files = BTreeMap::from([(ROOT_FILE.to_owned(), File::root(settings))]);
     for (name, calendar) in named(calendars, taken) {
         let kind = match calendar.id.kind() {
@@ -130,13 +155,18 @@ pub fn as_files(
         };
         files.entry(path).or_default().add(name, calendar);
     }
-    files.into_iter().map(|(path, file)| Ok((path, file.to_yaml()?))).collect()
+    files
+        .into_iter()
+        .map(|(path, file)| Ok((path, file.to_yaml()?)))
+        .collect()
 }
 
 /// For each rule that most people's calendars share, the selector that would replace those lines.
 pub fn suggestions(calendars: &[Imported]) -> Vec<String> {
-    let people: Vec<_> =
-        calendars.iter().filter(|calendar| calendar.id.kind() == CalendarKind::Person).collect();
+    let people: Vec<_> = calendars
+        .iter()
+        .filter(|calendar| calendar.id.kind() == CalendarKind::Person)
+        .collect();
     let mut holders = BTreeMap::new();
     people
         .iter()

@@ -42,7 +42,9 @@ pub fn read(
     domains: &[Domain],
 ) -> Result<Option<Row>, Problem> {
     let cell = |column: Option<usize>| {
-        column.and_then(|index| cells.get(index)).map_or("", |cell| trim(cell))
+        column
+            .and_then(|index| cells.get(index))
+            .map_or("", |cell| trim(cell))
     };
     let json: Value = match cell(columns.json) {
         "" => Value::Null,
@@ -55,15 +57,26 @@ pub fn read(
         who: cell(rule.who),
         role: cell(rule.role),
     });
-    let mut parts: Vec<_> = if json.is_null() { flat.collect() } else { json_rules(&json) };
+    let mut parts: Vec<_> = if json.is_null() {
+        flat.collect()
+    } else {
+        json_rules(&json)
+    };
     parts.retain(|rule| [rule.id, rule.scope_type, rule.who, rule.role] != [""; 4]);
 
-    let named = parts.first().map_or(String::new(), |rule| rule.who.to_lowercase());
+    let named = parts
+        .first()
+        .map_or(String::new(), |rule| rule.who.to_lowercase());
     let rivals = columns.rival_whos.iter().map(|column| cell(Some(*column)));
-    if let Some(rival) =
-        rivals.filter(|text| text.contains('@')).find(|text| !text.to_lowercase().ends_with(&named))
+    if let Some(rival) = rivals
+        .filter(|text| text.contains('@'))
+        .find(|text| !text.to_lowercase().ends_with(&named))
     {
-        let message = format!("it names both {} and {}", shorten(&named, 100), shorten(rival, 100));
+        let message = format!(
+            "it names both {} and {}",
+            shorten(&named, 100),
+            shorten(rival, 100)
+        );
         return Err(Problem::new(message).hint("keep one column of people, and give each a row"));
     }
 
@@ -87,20 +100,33 @@ pub fn read(
     let title = Some(cell(columns.title))
         .filter(|title| !title.is_empty())
         .or(inner(&["summary", "resourceName"]));
-    let rules = parts.iter().map(|parts| share(parts, domains)).collect::<Result<_, _>>()?;
-    Ok(Some(Row { calendar, title: title.map(Into::into), rules }))
+    let rules = parts
+        .iter()
+        .map(|parts| share(parts, domains))
+        .collect::<Result<_, _>>()?;
+    Ok(Some(Row {
+        calendar,
+        title: title.map(Into::into),
+        rules,
+    }))
 }
 
 /// The JSON is one rule, or a calendar or a room that holds one or many.
 fn json_rules(json: &Value) -> Vec<Parts<'_>> {
-    let held = ["permissions", "acls", "permission", "acl"].iter().find_map(|key| json.get(key));
+    let held = ["permissions", "acls", "permission", "acl"]
+        .iter()
+        .find_map(|key| json.get(key));
     let rules = match held.unwrap_or(json) {
         Value::Array(rules) => rules.iter().collect(),
         rule if held.is_some() || rule.get("role").or(rule.get("scope")).is_some() => vec![rule],
         _ => Vec::new(),
     };
     let parts = rules.into_iter().map(|rule| {
-        let text = |pointer| rule.pointer(pointer).and_then(Value::as_str).unwrap_or_default();
+        let text = |pointer| {
+            rule.pointer(pointer)
+                .and_then(Value::as_str)
+                .unwrap_or_default()
+        };
         Parts {
             id: text("/id"),
             scope_type: text("/scope/type"),
@@ -128,15 +154,21 @@ fn share(parts: &Parts, domains: &[Domain]) -> Result<Share, Problem> {
         _ => who(parts.scope_type, parts.who, domains)?,
     };
     if let Some((by_id, _)) = by_id.filter(|(by_id, _)| by_id.principal() != who.principal()) {
-        return Err(Problem::new(format!("its id says {by_id}, but its scope says {who}"))
-            .hint("make them agree"));
+        return Err(
+            Problem::new(format!("its id says {by_id}, but its scope says {who}"))
+                .hint("make them agree"),
+        );
     }
     if who == Who::Public && role > Role::PUBLIC_MOST {
         return Err(
             Problem::new(format!("the public cannot be {role}")).hint("it can be reader at most")
         );
     }
-    Ok(Share { who, is_typed, role })
+    Ok(Share {
+        who,
+        is_typed,
+        role,
+    })
 }
 
 fn who(scope_type: &str, text: &str, domains: &[Domain]) -> Result<(Who, bool), Problem> {
@@ -156,14 +188,18 @@ fn who(scope_type: &str, text: &str, domains: &[Domain]) -> Result<(Who, bool), 
         .unwrap_or(text);
     let text = text.strip_prefix("mailto:").unwrap_or(text);
     let says_public = labels::is_public(text)
-        || text.trim_start_matches("default:").eq_ignore_ascii_case(PUBLIC_VALUE);
+        || text
+            .trim_start_matches("default:")
+            .eq_ignore_ascii_case(PUBLIC_VALUE);
     let who = match kind {
         Some("default") | None if says_public => Who::Public,
         Some("default") if text.is_empty() => Who::Public,
         // Google would take this and publish the calendar.
         Some("default") => {
-            let problem =
-                Problem::new(format!("its type is public, but it names `{}`", shorten(text, 100)));
+            let problem = Problem::new(format!(
+                "its type is public, but it names `{}`",
+                shorten(text, 100)
+            ));
             return Err(problem.hint(
                 "for the whole internet leave the address empty; otherwise correct the type",
             ));
@@ -184,7 +220,7 @@ fn who(scope_type: &str, text: &str, domains: &[Domain]) -> Result<(Who, bool), 
     };
     if let Some(kind) = kind.filter(|kind| *kind != who.scope().0) {
         return Err(
-            Problem::new(format!("its type is {kind}, but it names {who}")).hint("make them agree")
+            Problem::new(format!("its type is {kind}, but it names {who}")).hint("make them agree"),
         );
     }
     Ok((who, kind.is_some() || text.contains(':')))

@@ -36,8 +36,13 @@ pub fn read_sheet(path: &Path, domains: &[Domain]) -> Result<(Vec<Imported>, Vec
             tidy(encoding_rs::WINDOWS_1252.decode(&bytes).0.into_owned())
         }
         Err(bad) => bail!(
-            Problem::new(format!("{}:{}: the sheet is {}", path.display(), bad.line, bad.what))
-                .hint("save it as CSV in UTF-8")
+            Problem::new(format!(
+                "{}:{}: the sheet is {}",
+                path.display(),
+                bad.line,
+                bad.what
+            ))
+            .hint("save it as CSV in UTF-8")
         ),
     };
     parse(&text, domains).map_err(|errors| {
@@ -49,7 +54,11 @@ pub fn read_sheet(path: &Path, domains: &[Domain]) -> Result<(Vec<Imported>, Vec
             path.display(),
             count(errors.len(), "error")
         );
-        Problem { message, hints: lines.take(MOST_ERRORS_SHOWN).collect() }.into()
+        Problem {
+            message,
+            hints: lines.take(MOST_ERRORS_SHOWN).collect(),
+        }
+        .into()
     })
 }
 
@@ -65,27 +74,45 @@ fn records(text: &str, delimiter: u8, quote: u8) -> impl Iterator<Item = Record>
     // The text is valid UTF-8 and rows may be of any length, so reading cannot fail.
     reader.into_records().flatten().map(move |record| {
         // The reader's own position is before any blank lines that it skipped.
-        let before = record.position().map_or(0, |position| position.byte() as usize);
-        let start =
-            before + text.as_bytes()[before..].iter().take_while(|byte| **byte == b'\n').count();
-        line +=
-            text.as_bytes()[counted..start].iter().filter(|byte| **byte == b'\n').count() as u64;
+        let before = record
+            .position()
+            .map_or(0, |position| position.byte() as usize);
+        let start = before
+            + text.as_bytes()[before..]
+                .iter()
+                .take_while(|byte| **byte == b'\n')
+                .count();
+        line += text.as_bytes()[counted..start]
+            .iter()
+            .filter(|byte| **byte == b'\n')
+            .count() as u64;
         counted = start;
-        (line, record.iter().map(|cell| trim(cell).to_owned()).collect())
+        (
+            line,
+            record.iter().map(|cell| trim(cell).to_owned()).collect(),
+        )
     })
 }
 
 /// Finds the header, and with it the separator.
 fn layout(text: &str) -> Result<(Columns, Record, impl Iterator<Item = Record>), BadLine> {
     // GAM's `quotechar "'"` keeps JSON readable.
-    let quote =
-        if [",'{", ";'{", "\t'{"].iter().any(|start| text.contains(start)) { b'\'' } else { b'"' };
-    let candidates = [b',', b';', b'\t', b'|'].into_iter().filter_map(|delimiter| {
-        let mut rows = records(text, delimiter, quote);
-        let is_header = |(_, cells): &Record| cells.len() > 1 && Columns::of(cells).has_rules();
-        let header = rows.by_ref().take(MOST_ROWS_ABOVE_HEADER).find(is_header)?;
-        Some((Columns::of(&header.1), header, rows))
-    });
+    let quote = if [",'{", ";'{", "\t'{"]
+        .iter()
+        .any(|start| text.contains(start))
+    {
+        b'\''
+    } else {
+        b'"'
+    };
+    let candidates = [b',', b';', b'\t', b'|']
+        .into_iter()
+        .filter_map(|delimiter| {
+            let mut rows = records(text, delimiter, quote);
+            let is_header = |(_, cells): &Record| cells.len() > 1 && Columns::of(cells).has_rules();
+            let header = rows.by_ref().take(MOST_ROWS_ABOVE_HEADER).find(is_header)?;
+            Some((Columns::of(&header.1), header, rows))
+        });
     let wanted =
         "it needs columns such as `Calendar ID`, `Email` and `Role`, or to be an export of GAM's";
     match candidates.max_by_key(|(columns, ..)| columns.calendar.is_some()) {
@@ -94,9 +121,10 @@ fn layout(text: &str) -> Result<(Columns, Record, impl Iterator<Item = Record>),
             Problem::new("the header has no calendar column").hint("add one named `Calendar ID`"),
         )),
         Some(found) => Ok(found),
-        None => {
-            Err((1, Problem::new("no row is a header that names who has which role").hint(wanted)))
-        }
+        None => Err((
+            1,
+            Problem::new("no row is a header that names who has which role").hint(wanted),
+        )),
     }
 }
 
@@ -147,17 +175,25 @@ fn parse(text: &str, domains: &[Domain]) -> Result<(Vec<Imported>, Vec<String>),
                 return Err(Problem::new("its cells do not line up with the header")
                     .hint("look for a stray separator or quote"));
             }
-            let Some(Row { calendar, title, rules }) = row::read(&columns, &cells, domains)? else {
+            let Some(Row {
+                calendar,
+                title,
+                rules,
+            }) = row::read(&columns, &cells, domains)?
+            else {
                 return Ok(());
             };
             let calendar = calendars.entry(calendar).or_default();
             calendar.titles.extend(title);
-            rules.into_iter().try_for_each(|share| calendar.add(share, line))
+            rules
+                .into_iter()
+                .try_for_each(|share| calendar.add(share, line))
         };
         errors.extend(add().err().map(|problem| (line, problem)));
     }
-    let (read, unread): (Vec<_>, Vec<_>) =
-        calendars.into_iter().partition(|(_, calendar)| !calendar.rules.is_empty());
+    let (read, unread): (Vec<_>, Vec<_>) = calendars
+        .into_iter()
+        .partition(|(_, calendar)| !calendar.rules.is_empty());
     if read.is_empty() && errors.is_empty() {
         errors.push((
             header_line,
@@ -181,14 +217,27 @@ fn parse(text: &str, domains: &[Domain]) -> Result<(Vec<Imported>, Vec<String>),
         )
     });
     let notes = note.into_iter().chain(dates).collect();
-    let imported = read.into_iter().map(|(id, Calendar { mut titles, mut rules })| {
-        rules.remove(&Principal::Address(id.address()));
-        let rules = rules
-            .into_values()
-            .map(|(share, _)| (share.who, share.role))
-            .filter(|(_, role)| *role > Role::None);
-        // An export can be incomplete without showing it, so nothing is removed on its word.
-        Imported { id, title: titles.pop_first(), rules: rules.collect(), unlisted: Unlisted::Keep }
-    });
+    let imported = read.into_iter().map(
+        |(
+            id,
+            Calendar {
+                mut titles,
+                mut rules,
+            },
+        )| {
+            rules.remove(&Principal::Address(id.address()));
+            let rules = rules
+                .into_values()
+                .map(|(share, _)| (share.who, share.role))
+                .filter(|(_, role)| *role > Role::None);
+            // An export can be incomplete without showing it, so nothing is removed on its word.
+            Imported {
+                id,
+                title: titles.pop_first(),
+                rules: rules.collect(),
+                unlisted: Unlisted::Keep,
+            }
+        },
+    );
     Ok((imported.collect(), notes))
 }

@@ -20,7 +20,12 @@ pub struct Group {
 impl Group {
     fn of(members: Vec<Member>) -> Self {
         let mut group = Self::default();
-        for Member { email, r#type, status } in members {
+        for Member {
+            email,
+            r#type,
+            status,
+        } in members
+        {
             match (r#type.as_str(), email) {
                 ("CUSTOMER", _) => group.has_everyone = true,
                 ("GROUP", Some(address)) => drop(group.groups.insert(address)),
@@ -66,14 +71,20 @@ fn failed(what: &str, error: ApiError) -> Problem {
 
 impl Directory {
     pub fn new(admin: Actor) -> Self {
-        Self { admin, ..Self::default() }
+        Self {
+            admin,
+            ..Self::default()
+        }
     }
 
     pub async fn users(&mut self, reader: &Reader) -> Result<Arc<[User]>, Problem> {
         if let Some(users) = &self.users {
             return Ok(users.clone());
         }
-        let users = reader.users(&self.admin).await.map_err(|error| failed("the users", error))?;
+        let users = reader
+            .users(&self.admin)
+            .await
+            .map_err(|error| failed("the users", error))?;
         Ok(self.users.insert(users.into()).clone())
     }
 
@@ -81,7 +92,10 @@ impl Directory {
         if let Some(rooms) = &self.rooms {
             return Ok(rooms.clone());
         }
-        let rooms = reader.rooms(&self.admin).await.map_err(|error| failed("the rooms", error))?;
+        let rooms = reader
+            .rooms(&self.admin)
+            .await
+            .map_err(|error| failed("the rooms", error))?;
         Ok(self.rooms.insert(rooms.into()).clone())
     }
 
@@ -91,15 +105,20 @@ impl Directory {
         reader: &Reader,
         addresses: impl IntoIterator<Item = &Address>,
     ) -> Result<(), Problem> {
-        let new: BTreeSet<_> =
-            addresses.into_iter().filter(|a| !self.groups.contains_key(*a)).collect();
+        let new: BTreeSet<_> = addresses
+            .into_iter()
+            .filter(|a| !self.groups.contains_key(*a))
+            .collect();
         let admin = &self.admin;
         let fetch = async |address: &Address| match reader.members(admin, address).await {
             Ok(members) => Ok((address.clone(), Some(Group::of(members)))),
             Err(error) if error.fault == Fault::NotFound => Ok((address.clone(), None)),
             Err(error) => Err(failed(&format!("the members of {address}"), error)),
         };
-        let jobs = new.into_iter().map(|address| (admin.clone(), address)).collect();
+        let jobs = new
+            .into_iter()
+            .map(|address| (admin.clone(), address))
+            .collect();
         let fetched = reader.each("Listing groups", jobs, fetch).await?;
         self.groups.extend(fetched);
         Ok(())
@@ -107,7 +126,10 @@ impl Directory {
 
     /// Takes an address that is not a group for an empty one.
     pub fn assume_group(&mut self, address: &Address) {
-        self.groups.entry(address.clone()).or_default().get_or_insert_default();
+        self.groups
+            .entry(address.clone())
+            .or_default()
+            .get_or_insert_default();
     }
 
     pub fn group(&self, address: &Address) -> Option<&Group> {
@@ -121,15 +143,28 @@ impl Directory {
         users: impl IntoIterator<Item = &Address>,
         owned_only: bool,
     ) -> Result<(), Problem> {
-        let lists = if owned_only { &mut self.owned } else { &mut self.lists };
-        let new: BTreeSet<_> =
-            users.into_iter().filter(|user| !lists.contains_key(*user)).collect();
+        let lists = if owned_only {
+            &mut self.owned
+        } else {
+            &mut self.lists
+        };
+        let new: BTreeSet<_> = users
+            .into_iter()
+            .filter(|user| !lists.contains_key(*user))
+            .collect();
         let fetch = async |user: &Address| {
             ApiError::sort(reader.calendar_list(user, owned_only).await)
                 .map(|list| (user.clone(), list))
         };
-        let jobs = new.into_iter().map(|user| (Some(user.clone()), user)).collect();
-        lists.extend(reader.each("Listing people's calendars", jobs, fetch).await?);
+        let jobs = new
+            .into_iter()
+            .map(|user| (Some(user.clone()), user))
+            .collect();
+        lists.extend(
+            reader
+                .each("Listing people's calendars", jobs, fetch)
+                .await?,
+        );
         Ok(())
     }
 }

@@ -41,13 +41,19 @@ pub async fn read(
 }
 
 fn standing(target: &Target, error: &ApiError) -> Standing {
-    let is_their_own = target.actor.as_ref().is_some_and(|actor| actor.calendar() == target.id);
+    let is_their_own = target
+        .actor
+        .as_ref()
+        .is_some_and(|actor| actor.calendar() == target.id);
     match error.fault {
         Fault::NotACalendarUser if target.selected && is_their_own => {
             Standing::Skipped("the user has no Calendar".into())
         }
         Fault::NotFound => {
-            let actor = target.actor.as_ref().map_or("the credential", |actor| actor.as_str());
+            let actor = target
+                .actor
+                .as_ref()
+                .map_or("the credential", |actor| actor.as_str());
             let aside = match target.id.kind() {
                 CalendarKind::Person if !is_their_own => {
                     "; to act as its user, put their domain in `domains` or `--domain`"

@@ -35,7 +35,12 @@ pub async fn expand(
 }
 
 fn own_calendar(user: &Address, standing: Standing) -> Found {
-    Found { id: user.calendar(), title: None, data_owner: None, standing }
+    Found {
+        id: user.calendar(),
+        title: None,
+        data_owner: None,
+        standing,
+    }
 }
 
 async fn people(
@@ -47,8 +52,10 @@ async fn people(
     directory.fetch_groups(reader, &selector.member_of).await?;
     let group = selector.member_of.as_ref().map(|address| {
         directory.group(address).ok_or_else(|| {
-            Problem::new(format!("cannot list the members of {address}: there is no such group"))
-                .hint("check the selector's `member_of`")
+            Problem::new(format!(
+                "cannot list the members of {address}: there is no such group"
+            ))
+            .hint("check the selector's `member_of`")
         })
     });
     let group = group.transpose()?;
@@ -58,8 +65,9 @@ async fn people(
             && group.is_none_or(|g| g.has_everyone || addresses.any(|a| g.people.contains_key(a)))
     });
     let found = chosen.map(|user| {
-        let skipped =
-            user.inactivity().map(|state| Standing::Skipped(format!("the user is {state}")));
+        let skipped = user
+            .inactivity()
+            .map(|state| Standing::Skipped(format!("the user is {state}")));
         own_calendar(&user.primary_email, skipped.unwrap_or(Standing::Ready))
     });
     Ok(found.collect())
@@ -71,7 +79,9 @@ async fn rooms(
     selector: &Selector,
 ) -> Result<Vec<Found>, Problem> {
     let passes = |filter: &Option<Glob>, value: Option<&str>| {
-        filter.as_ref().is_none_or(|glob| value.is_some_and(|value| glob.matches(value)))
+        filter
+            .as_ref()
+            .is_none_or(|glob| value.is_some_and(|value| glob.matches(value)))
     };
     let rooms = directory.rooms(reader).await?;
     let chosen = rooms.iter().filter(|room| {
@@ -95,7 +105,9 @@ async fn shared(
 ) -> Result<Vec<Found>, Problem> {
     let users = directory.users(reader).await?;
     let active = users.iter().filter(|user| user.inactivity().is_none());
-    directory.fetch_lists(reader, active.map(|user| &user.primary_email), true).await?;
+    directory
+        .fetch_lists(reader, active.map(|user| &user.primary_email), true)
+        .await?;
     let everyone: HashSet<_> = users.iter().map(|user| &user.primary_email).collect();
     let is_internal = |owner: &Address| match organisation.domains.is_empty() {
         true => everyone.contains(owner),
@@ -112,7 +124,15 @@ async fn shared(
                 found.extend(ours.map(|calendar| {
                     let (id, title) = (calendar.id.clone(), calendar.summary.clone());
                     let data_owner = calendar.data_owner.clone();
-                    (id.clone(), Found { id, title, data_owner, standing: Standing::Ready })
+                    (
+                        id.clone(),
+                        Found {
+                            id,
+                            title,
+                            data_owner,
+                            standing: Standing::Ready,
+                        },
+                    )
                 }));
             }
             Err(error) if error.fault == Fault::NotACalendarUser => {}
@@ -134,32 +154,61 @@ pub async fn missed_shared(
 ) -> Result<Vec<Arc<Found>>, Problem> {
     let users = directory.users(reader).await?;
     let was_read = |user: &&Address| directory.owned.get(*user).is_some_and(Result::is_ok);
-    let unread: HashSet<_> =
-        users.iter().map(|user| &user.primary_email).filter(|user| !was_read(user)).collect();
-    let seen: HashSet<_> =
-        directory.owned.values().flatten().flatten().map(|calendar| &calendar.id).collect();
-    let unseen: Vec<_> =
-        named.into_iter().filter(|(_, id)| !unread.is_empty() && !seen.contains(id)).collect();
-    let new = unseen.iter().filter(|(_, id)| !directory.details.contains_key(id));
+    let unread: HashSet<_> = users
+        .iter()
+        .map(|user| &user.primary_email)
+        .filter(|user| !was_read(user))
+        .collect();
+    let seen: HashSet<_> = directory
+        .owned
+        .values()
+        .flatten()
+        .flatten()
+        .map(|calendar| &calendar.id)
+        .collect();
+    let unseen: Vec<_> = named
+        .into_iter()
+        .filter(|(_, id)| !unread.is_empty() && !seen.contains(id))
+        .collect();
+    let new = unseen
+        .iter()
+        .filter(|(_, id)| !directory.details.contains_key(id));
     let ask = async |(actor, id): &(Actor, CalendarId)| {
         ApiError::sort(reader.calendar(actor, id).await).map(|answer| (id.clone(), answer))
     };
-    let answers =
-        reader.each("Asking for data owners", new.map(|job| (job.0.clone(), job)).collect(), ask);
+    let answers = reader.each(
+        "Asking for data owners",
+        new.map(|job| (job.0.clone(), job)).collect(),
+        ask,
+    );
     let answers = answers.await?;
     directory.details.extend(answers);
     let found =
-        unseen.into_iter().filter_map(|(_, id)| match directory.details.get(&id)?.clone() {
-            Ok(CalendarInfo { summary: title, data_owner, .. }) => unread
-                .contains(data_owner.as_ref()?)
-                .then_some(Found { id, title, data_owner, standing: Standing::Ready }),
-            // Reading its rules will fail in the same way, with a better message.
-            Err(error) if error.fault == Fault::NotFound => None,
-            Err(error) => {
-                let standing =
-                    Standing::Failed(format!("cannot tell which selectors cover it: {error}"));
-                Some(Found { id, title: None, data_owner: None, standing })
-            }
-        });
+        unseen
+            .into_iter()
+            .filter_map(|(_, id)| match directory.details.get(&id)?.clone() {
+                Ok(CalendarInfo {
+                    summary: title,
+                    data_owner,
+                    ..
+                }) => unread.contains(data_owner.as_ref()?).then_some(Found {
+                    id,
+                    title,
+                    data_owner,
+                    standing: Standing::Ready,
+                }),
+                // Reading its rules will fail in the same way, with a better message.
+                Err(error) if error.fault == Fault::NotFound => None,
+                Err(error) => {
+                    let standing =
+                        Standing::Failed(format!("cannot tell which selectors cover it: {error}"));
+                    Some(Found {
+                        id,
+                        title: None,
+                        data_owner: None,
+                        standing,
+                    })
+                }
+            });
     Ok(found.map(Arc::new).collect())
 }

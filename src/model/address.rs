@@ -60,7 +60,9 @@ pub(super) fn fold(text: &str) -> String {
 fn is_domain(name: &str) -> bool {
     let is_label = |label: &str| {
         (1..=63).contains(&label.len())
-            && label.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'-' || b == b'_')
+            && label
+                .bytes()
+                .all(|b| b.is_ascii_alphanumeric() || b == b'-' || b == b'_')
     };
     name.len() <= 253 && name.contains('.') && name.split('.').all(is_label)
 }
@@ -68,7 +70,9 @@ fn is_domain(name: &str) -> bool {
 /// Names what is wrong with something typed or pasted where `what` belongs.
 fn mistake(typed: &str, what: &str, example: &str) -> Problem {
     let typed = trim(typed);
-    let bracketed = typed.split_once('<').and_then(|(_, rest)| rest.split_once('>'));
+    let bracketed = typed
+        .split_once('<')
+        .and_then(|(_, rest)| rest.split_once('>'));
     let hint = if typed.contains(['“', '”', '‘', '’', '„']) {
         "it has curly quotes; use straight ones, or none".to_owned()
     } else if let Some((address, _)) = bracketed {
@@ -81,8 +85,14 @@ fn mistake(typed: &str, what: &str, example: &str) -> Problem {
         "write one address at a time, or make a team of them".to_owned()
     } else if typed.contains(char::is_whitespace) {
         "it has a space in it".to_owned()
-    } else if let Some(odd) = typed.chars().find(|c| !c.is_ascii() && !c.is_alphanumeric()) {
-        format!("it holds the character U+{:04X}; type it afresh", u32::from(odd))
+    } else if let Some(odd) = typed
+        .chars()
+        .find(|c| !c.is_ascii() && !c.is_alphanumeric())
+    {
+        format!(
+            "it holds the character U+{:04X}; type it afresh",
+            u32::from(odd)
+        )
     } else {
         format!("write it in full, like `{example}`")
     };
@@ -141,8 +151,10 @@ impl CalendarId {
         if has_address_form(id.as_str()) {
             Ok(id)
         } else {
-            Err(mistake(text, "a calendar id", "c_91f3ac@group.calendar.google.com")
-                .hint("Calendar shows it under Settings, Integrate calendar"))
+            Err(
+                mistake(text, "a calendar id", "c_91f3ac@group.calendar.google.com")
+                    .hint("Calendar shows it under Settings, Integrate calendar"),
+            )
         }
     }
 
@@ -181,7 +193,10 @@ mod tests {
             ("ana@localhost", "in full"),
             ("an\u{200b}a@example.com", "U+200B"),
         ] {
-            assert!(Address::parse(typed).unwrap_err().in_full().contains(cause), "{typed}");
+            assert!(
+                Address::parse(typed).unwrap_err().in_full().contains(cause),
+                "{typed}"
+            );
         }
     }
 }

@@ -26,7 +26,12 @@ impl fmt::Display for Source {
 
 serde_as_text!(Source, |text| {
     text.rsplit_once(':')
-        .and_then(|(file, line)| Some(Source { file: file.into(), line: line.parse().ok()? }))
+        .and_then(|(file, line)| {
+            Some(Source {
+                file: file.into(),
+                line: line.parse().ok()?,
+            })
+        })
         .ok_or_else(|| Problem::new("a source must be FILE:LINE"))
 });
 
@@ -72,8 +77,16 @@ pub struct Limits {
 }
 
 impl Limits {
-    pub const DEFAULT: Self = Self { removals: 25, grants: 700, transfers: 0 };
-    pub const ZERO: Self = Self { removals: 0, grants: 0, transfers: 0 };
+    pub const DEFAULT: Self = Self {
+        removals: 25,
+        grants: 700,
+        transfers: 0,
+    };
+    pub const ZERO: Self = Self {
+        removals: 0,
+        grants: 0,
+        transfers: 0,
+    };
 }
 
 /// What holds on every calendar.
@@ -86,7 +99,9 @@ pub struct Organisation {
 
 impl Organisation {
     pub fn is_internal(&self, address: &Address) -> bool {
-        self.domains.iter().any(|domain| domain.as_str() == address.domain())
+        self.domains
+            .iter()
+            .any(|domain| domain.as_str() == address.domain())
     }
 }
 
@@ -108,7 +123,9 @@ impl Desired {
     /// Whether the two would plan the same changes whatever is live.
     pub fn acts_like(&self, other: &Self) -> bool {
         fn roles(grants: &Grants) -> impl Iterator<Item = (&Principal, Role)> {
-            grants.iter().map(|(principal, grant)| (principal, grant.role))
+            grants
+                .iter()
+                .map(|(principal, grant)| (principal, grant.role))
         }
         let (ours, theirs) = (&self.organisation, &other.organisation);
         roles(&self.grants).eq(roles(&other.grants))
@@ -116,7 +133,11 @@ impl Desired {
             && (&ours.domains, &ours.ignore) == (&theirs.domains, &theirs.ignore)
             && (self.unlisted, &self.ignore) == (other.unlisted, &other.ignore)
             && self.guardrails.len() == other.guardrails.len()
-            && self.guardrails.iter().zip(&other.guardrails).all(|(a, b)| a.acts_like(b))
+            && self
+                .guardrails
+                .iter()
+                .zip(&other.guardrails)
+                .all(|(a, b)| a.acts_like(b))
             && self.expected_data_owner() == other.expected_data_owner()
             && self.subscribe_mode() == other.subscribe_mode()
     }

@@ -41,7 +41,11 @@ impl Guardrail {
 
     /// Whether it holds on a calendar that goes by `names`: its id and its entries' names.
     pub fn reaches(&self, names: &[&str]) -> bool {
-        let any = |globs: &[Glob]| globs.iter().any(|glob| names.iter().any(|n| glob.matches(n)));
+        let any = |globs: &[Glob]| {
+            globs
+                .iter()
+                .any(|glob| names.iter().any(|n| glob.matches(n)))
+        };
         self.calendars.as_deref().is_none_or(any) && !any(&self.except_calendars)
     }
 

@@ -18,12 +18,19 @@ pub struct Rule {
 impl Rule {
     pub fn new(id: Option<String>, who: Who, role: LiveRole, etag: Option<String>) -> Self {
         let odd_id = id.filter(|id| *id != who.rule_id()).map(Into::into);
-        Self { who, role, etag: etag.map(Into::into), odd_id }
+        Self {
+            who,
+            role,
+            etag: etag.map(Into::into),
+            odd_id,
+        }
     }
 
     /// The id exactly as Google listed it.
     pub fn id(&self) -> String {
-        self.odd_id.as_deref().map_or_else(|| self.who.rule_id(), Into::into)
+        self.odd_id
+            .as_deref()
+            .map_or_else(|| self.who.rule_id(), Into::into)
     }
 }
 
@@ -50,7 +57,9 @@ pub struct LiveCalendar {
 
 impl LiveCalendar {
     pub fn protection(&self, principal: &Principal) -> Option<Protection> {
-        let Principal::Address(address) = principal else { return None };
+        let Principal::Address(address) = principal else {
+            return None;
+        };
         if address.as_str() == self.id.as_str() {
             Some(Protection::OwnRule)
         } else if Some(address) == self.data_owner.as_ref() {
@@ -73,7 +82,12 @@ pub struct Rules(BTreeMap<Who, Rule>);
 
 impl Rules {
     pub fn new(rules: Vec<Rule>) -> Self {
-        Self(rules.into_iter().map(|rule| (rule.who.clone(), rule)).collect())
+        Self(
+            rules
+                .into_iter()
+                .map(|rule| (rule.who.clone(), rule))
+                .collect(),
+        )
     }
 
     pub fn exactly(&self, who: &Who) -> Option<&Rule> {
@@ -84,7 +98,9 @@ impl Rules {
     pub fn get(&self, who: &Who) -> Option<&Rule> {
         self.exactly(who).or_else(|| {
             let address = who.address()?;
-            [Who::User, Who::Group].iter().find_map(|kind| self.0.get(&kind(address.clone())))
+            [Who::User, Who::Group]
+                .iter()
+                .find_map(|kind| self.0.get(&kind(address.clone())))
         })
     }
 
@@ -98,6 +114,9 @@ impl Rules {
 
     /// Those whose rule is new, or has been written to.
     pub fn changed_since(&self, earlier: &Self) -> impl Iterator<Item = &Who> {
-        self.0.iter().filter(|(who, rule)| earlier.0.get(who) != Some(rule)).map(|(who, _)| who)
+        self.0
+            .iter()
+            .filter(|(who, rule)| earlier.0.get(who) != Some(rule))
+            .map(|(who, _)| who)
     }
 }

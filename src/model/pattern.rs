@@ -18,7 +18,14 @@ pub struct Glob(Arc<str>);
 impl Glob {
     pub fn new(text: &str) -> Self {
         // An entry's name may be any text; only an address has a domain to encode.
-        Self(if text.contains('@') { fold(text) } else { trim(text).to_lowercase() }.into())
+        Self(
+            if text.contains('@') {
+                fold(text)
+            } else {
+                trim(text).to_lowercase()
+            }
+            .into(),
+        )
     }
 
     pub fn as_str(&self) -> &str {
@@ -40,10 +47,16 @@ impl Glob {
 
     fn matches_folded(&self, text: &str) -> bool {
         let mut parts = self.0.split('*');
-        let Some(rest) = text.strip_prefix(parts.next().unwrap_or_default()) else { return false };
-        let Some(last) = parts.next_back() else { return rest.is_empty() };
+        let Some(rest) = text.strip_prefix(parts.next().unwrap_or_default()) else {
+            return false;
+        };
+        let Some(last) = parts.next_back() else {
+            return rest.is_empty();
+        };
         parts
-            .try_fold(rest, |rest, part| rest.split_once(part).map(|(_, after)| after))
+            .try_fold(rest, |rest, part| {
+                rest.split_once(part).map(|(_, after)| after)
+            })
             .is_some_and(|rest| rest.ends_with(last))
     }
 }
@@ -139,7 +152,10 @@ mod tests {
 
     #[test]
     fn a_bare_address_answers_to_both_prefixes() {
-        let (groups, who) = (Pattern::parse("group:*").unwrap(), Who::parse("a@b.test").unwrap());
+        let (groups, who) = (
+            Pattern::parse("group:*").unwrap(),
+            Who::parse("a@b.test").unwrap(),
+        );
         assert!(groups.matches(&who, true));
         assert!(!groups.matches(&who, false));
         assert!(!Pattern::parse("*").unwrap().matches(&Who::Public, false));

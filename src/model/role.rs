@@ -52,7 +52,9 @@ impl Role {
             "freebusy" => Some(Self::FreeBusyReader),
             "read" => Some(Self::Reader),
             "editor" => Some(Self::Writer),
-            word => Self::ALL.into_iter().find(|role| role.as_str().eq_ignore_ascii_case(word)),
+            word => Self::ALL
+                .into_iter()
+                .find(|role| role.as_str().eq_ignore_ascii_case(word)),
         }
         .ok_or_else(|| {
             let all = || format!("the roles are {}", names.join(", "));

@@ -42,7 +42,14 @@ pub struct Selector {
 
 impl Selector {
     pub fn every(kind: SelectKind) -> Self {
-        Self { kind, org_unit: None, member_of: None, building: None, name: None, except: vec![] }
+        Self {
+            kind,
+            org_unit: None,
+            member_of: None,
+            building: None,
+            name: None,
+            except: vec![],
+        }
     }
 
     /// Whether `id` is not ruled out by what is known offline.
@@ -57,7 +64,9 @@ impl Selector {
     /// Whether `path` is the wanted organisational unit or lies below it.
     pub fn takes_org_unit(&self, path: &str) -> bool {
         let folded = |path: &str| format!("{}/", path.trim_end_matches('/').to_lowercase());
-        self.org_unit.as_ref().is_none_or(|unit| folded(path).starts_with(&folded(unit)))
+        self.org_unit
+            .as_ref()
+            .is_none_or(|unit| folded(path).starts_with(&folded(unit)))
     }
 }
 

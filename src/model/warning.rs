@@ -85,7 +85,11 @@ pub struct Warning {
 
 impl Warning {
     pub fn new(code: Code, message: impl Into<String>) -> Self {
-        Self { code, message: message.into(), source: None }
+        Self {
+            code,
+            message: message.into(),
+            source: None,
+        }
     }
 
     #[must_use]
@@ -108,14 +112,24 @@ mod tests {
                         codes may be added.\n\n| code | meaning |\n| --- | --- |\n"
             .to_owned();
         for code in Code::value_variants() {
-            let (name, value) =
-                (serde_json::to_value(code).unwrap(), code.to_possible_value().unwrap());
-            page += &format!("| `{}` | {} |\n", name.as_str().unwrap(), value.get_help().unwrap());
+            let (name, value) = (
+                serde_json::to_value(code).unwrap(),
+                code.to_possible_value().unwrap(),
+            );
+            page += &format!(
+                "| `{}` | {} |\n",
+                name.as_str().unwrap(),
+                value.get_help().unwrap()
+            );
         }
         let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/warnings.md");
         if std::env::var_os("UPDATE_GENERATED").is_some() {
             std::fs::write(path, &page).unwrap();
         }
-        assert_eq!(std::fs::read_to_string(path).unwrap(), page, "run with UPDATE_GENERATED=1");
+        assert_eq!(
+            std::fs::read_to_string(path).unwrap(),
+            page,
+            "run with UPDATE_GENERATED=1"
+        );
     }
 }

@@ -124,7 +124,10 @@ Some(word) if word == "mailto" || word.contains(['“', '‘']) => {
         match text.split_once(':') {
             None if text == "public" => Ok(Self::Public),
             Some((kind, value)) if kind != "default" => Ok(Self::from_scope(kind, value)),
-            _ => Err(Problem::new(format!("cannot tell who `{}` is", shorten(text, 100)))),
+            _ => Err(Problem::new(format!(
+                "cannot tell who `{}` is",
+                shorten(text, 100)
+            ))),
         }
     }
 
@@ -135,13 +138,19 @@ Some(word) if word == "mailto" || word.contains(['“', '‘']) => {
             Self::User(address) => ("user", Some(address.as_str())),
             Self::Group(address) => ("group", Some(address.as_str())),
             Self::Domain(domain) => ("domain", Some(domain.as_str())),
-            Self::Unknown(text) => text.split_once(':').map_or((text, None), |(k, v)| (k, Some(v))),
+            Self::Unknown(text) => text
+                .split_once(':')
+                .map_or((text, None), |(k, v)| (k, Some(v))),
         }
     }
 
     /// The id that Google usually gives this who's rule.
     pub fn rule_id(&self) -> String {
-        if *self == Self::Public { "default".into() } else { self.to_string() }
+        if *self == Self::Public {
+            "default".into()
+        } else {
+            self.to_string()
+        }
     }
 
     pub fn principal(&self) -> Principal {
@@ -177,9 +186,9 @@ Some(word) if word == "mailto" || word.contains(['“', '‘']) => {
     pub fn includes(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Public, other) => *other != Self::Public,
-            (Self::Domain(domain), other) => {
-                other.address().is_some_and(|address| address.domain() == domain.as_str())
-            }
+            (Self::Domain(domain), other) => other
+                .address()
+                .is_some_and(|address| address.domain() == domain.as_str()),
             _ => false,
         }
     }
@@ -191,7 +200,9 @@ Some(word) if word == "mailto" || word.contains(['“', '‘']) => {
             (Risk::External, self.is_outside(domains)),
             (Risk::Owner, role == Some(Role::Owner)),
         ];
-        all.into_iter().filter_map(|(risk, applies)| applies.then_some(risk)).collect()
+        all.into_iter()
+            .filter_map(|(risk, applies)| applies.then_some(risk))
+            .collect()
     }
 }
 

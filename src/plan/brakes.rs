@@ -25,7 +25,10 @@ impl Approved {
 
     /// How many changes may go ahead.
     pub fn pending(&self) -> usize {
-        self.0.changes().filter(|(_, change)| change.result.is_none()).count()
+        self.0
+            .changes()
+            .filter(|(_, change)| change.result.is_none())
+            .count()
     }
 }
 
@@ -57,19 +60,39 @@ struct Trip {
 }
 
 fn trips(plan: &Plan, spent: Limits) -> Vec<Trip> {
-    let pending = plan.changes().map(|(_, change)| change).filter(|change| change.result.is_none());
+    let pending = plan
+        .changes()
+        .map(|(_, change)| change)
+        .filter(|change| change.result.is_none());
     let (all, limits) = (spent.plus(pending), plan.context.limits);
     let brakes = [
-        ("removal", " that no line asks for", all.removals, spent.removals, limits.removals),
+        (
+            "removal",
+            " that no line asks for",
+            all.removals,
+            spent.removals,
+            limits.removals,
+        ),
         ("grant", "", all.grants, spent.grants, limits.grants),
-        ("transfer", "", all.transfers, spent.transfers, limits.transfers),
+        (
+            "transfer",
+            "",
+            all.transfers,
+            spent.transfers,
+            limits.transfers,
+        ),
     ];
-    let tripped =
-        brakes.into_iter().filter(|(.., total, spent, limit)| total > limit && total > spent);
+    let tripped = brakes
+        .into_iter()
+        .filter(|(.., total, spent, limit)| total > limit && total > spent);
     tripped
         .map(|(noun, detail, total, _, limit)| Trip {
             holds_only_transfers: noun == "transfer",
-            what: format!("{}{detail}, and the limit is {}", count(total, noun), thousands(limit)),
+            what: format!(
+                "{}{detail}, and the limit is {}",
+                count(total, noun),
+                thousands(limit)
+            ),
             way_out: format!("if that is intended, pass `--max-{noun}s {total}`"),
         })
         .collect()
@@ -77,7 +100,8 @@ fn trips(plan: &Plan, spent: Limits) -> Vec<Trip> {
 
 /// Warns of what would stop this plan.
 pub(super) fn forecast(plan: &mut Plan) {
-    plan.warnings.retain(|warning| !matches!(warning.code, Code::Brake | Code::SharingLimit));
+    plan.warnings
+        .retain(|warning| !matches!(warning.code, Code::Brake | Code::SharingLimit));
     for Trip { what, way_out, .. } in trips(plan, Limits::ZERO) {
         let message = format!("a brake would trip: {what}; {way_out} to `apply`");
         plan.warnings.push(Warning::new(Code::Brake, message));
@@ -86,14 +110,18 @@ pub(super) fn forecast(plan: &mut Plan) {
     for (calendar, _) in plan.changes().filter(|(_, change)| change.is_grant()) {
         *shares.entry(calendar.acts_as.clone()).or_insert(0) += 1;
     }
-    for (actor, shares) in shares.into_iter().filter(|(_, shares)| *shares > SHARING_LIMIT) {
+    for (actor, shares) in shares
+        .into_iter()
+        .filter(|(_, shares)| *shares > SHARING_LIMIT)
+    {
         let actor = actor.map_or("the credential".into(), |address| address.to_string());
         let message = format!(
             "{actor} would make {}, and Google's sharing limit stops one account for hours after \
              about {SHARING_LIMIT}; share with groups, or apply in parts with `--only`",
             count(shares, "share")
         );
-        plan.warnings.push(Warning::new(Code::SharingLimit, message));
+        plan.warnings
+            .push(Warning::new(Code::SharingLimit, message));
     }
 }
 
@@ -102,10 +130,17 @@ pub fn approve(mut plan: Plan, conditions: &Conditions) -> Approved {
     plan.warnings.retain(|warning| warning.code != Code::Brake);
     if let Some(refusal) = refusal(&plan, conditions) {
         plan.warnings.push(refusal);
-        plan.calendars.iter_mut().for_each(|calendar| hold(calendar, |_| true));
+        plan.calendars
+            .iter_mut()
+            .for_each(|calendar| hold(calendar, |_| true));
         return Approved(plan);
     }
-    for Trip { holds_only_transfers, what, way_out } in trips(&plan, conditions.spent) {
+    for Trip {
+        holds_only_transfers,
+        what,
+        way_out,
+    } in trips(&plan, conditions.spent)
+    {
         let message = format!("a brake tripped: {what}; {way_out}");
         plan.warnings.push(Warning::new(Code::Brake, message));
         for calendar in &mut plan.calendars {
@@ -128,8 +163,9 @@ fn refusal(plan: &Plan, conditions: &Conditions) -> Option<Warning> {
         );
         return Some(Warning::new(Code::PlanOld, message));
     }
-    let expected =
-        conditions.expect.filter(|digest| !digest.trim().eq_ignore_ascii_case(&plan.digest))?;
+    let expected = conditions
+        .expect
+        .filter(|digest| !digest.trim().eq_ignore_ascii_case(&plan.digest))?;
     let message = format!(
         "this is not the plan that was reviewed: its digest is {}, not {expected}; review it again",
         plan.digest
@@ -145,7 +181,11 @@ fn hold(calendar: &mut CalendarPlan, is_held: impl Fn(&Change) -> bool) {
     let no_new_owner = held().any(Change::grants_owner);
     let no_transfer = held().any(|change| matches!(change.step, Step::Transfer { .. }));
     let outgoing = calendar.outgoing_owner().filter(|_| no_transfer);
-    for change in calendar.changes.iter_mut().filter(|change| is_pending(change)) {
+    for change in calendar
+        .changes
+        .iter_mut()
+        .filter(|change| is_pending(change))
+    {
         if is_held(change)
             || (no_new_owner && change.waits_for_new_owners())
             || (change.is_narrowing() && outgoing.as_ref() == Some(&change.who))

@@ -22,8 +22,11 @@ pub fn label_causes(plan: &mut CalendarPlan, head: &Desired, base: Option<&Desir
                     || (new_data_owner && outgoing.as_ref() == Some(&change.who))
             }
         };
-        let has_ended =
-            || head.grants.get(&change.who.principal()).is_some_and(|g| g.follows_an_end);
+        let has_ended = || {
+            head.grants
+                .get(&change.who.principal())
+                .is_some_and(|g| g.follows_an_end)
+        };
         change.cause = Some(match is_policy {
             true => Cause::Policy,
             false if change.is_narrowing() && has_ended() => Cause::Expiry,
@@ -37,7 +40,8 @@ pub fn label_causes(plan: &mut CalendarPlan, head: &Desired, base: Option<&Desir
                 "{} stays {} although its line is gone; to revoke it, write `{}: none`",
                 rule.who, rule.role, rule.who
             );
-            plan.warnings.push(Warning::new(Code::LeftUnmanaged, message));
+            plan.warnings
+                .push(Warning::new(Code::LeftUnmanaged, message));
         }
     }
 }

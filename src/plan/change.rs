@@ -125,7 +125,17 @@ impl Change {
         domains: &[Domain],
     ) -> Self {
         let (risks, reason, cause, result, note) = Default::default();
-        let mut change = Self { who, step, basis, risks, source, reason, cause, result, note };
+        let mut change = Self {
+            who,
+            step,
+            basis,
+            risks,
+            source,
+            reason,
+            cause,
+            result,
+            note,
+        };
         change.risks = match &change.step {
             Step::Transfer { .. } => change.who.risks(Some(Role::Owner), domains),
             step if change.is_grant() => change.who.risks(step.roles().map(|(_, to)| to), domains),
@@ -155,7 +165,9 @@ impl Change {
     }
 
     pub fn narrows_owner(&self) -> bool {
-        self.step.roles().is_some_and(|(from, _)| from.is(Role::Owner))
+        self.step
+            .roles()
+            .is_some_and(|(from, _)| from.is(Role::Owner))
     }
 
     /// Narrowing that must wait until the calendar's new owners are in place.
@@ -202,11 +214,28 @@ struct Record {
 
 impl From<Change> for Record {
     fn from(change: Change) -> Self {
-        let Change { who, step, basis, risks, source, reason, cause, result, note } = change;
+        let Change {
+            who,
+            step,
+            basis,
+            risks,
+            source,
+            reason,
+            cause,
+            result,
+            note,
+        } = change;
         let (action, (from, to)) = (step.action().to_owned(), step.ends());
-        let via = if let Step::Subscribe { via } = step { Some(via) } else { None };
-        let (error, note) =
-            if result == Some(Outcome::Failed) { (note, None) } else { (None, note) };
+        let via = if let Step::Subscribe { via } = step {
+            Some(via)
+        } else {
+            None
+        };
+        let (error, note) = if result == Some(Outcome::Failed) {
+            (note, None)
+        } else {
+            (None, note)
+        };
         Self {
             action,
             who,
@@ -230,19 +259,43 @@ impl TryFrom<Record> for Change {
 
     /// Results are dropped: a plan that is read back has not been applied by this run.
     fn try_from(record: Record) -> Result<Self, String> {
-        let Record { action, who, from, to, risks, source, reason, basis, via, cause, .. } = record;
+        let Record {
+            action,
+            who,
+            from,
+            to,
+            risks,
+            source,
+            reason,
+            basis,
+            via,
+            cause,
+            ..
+        } = record;
         let step = match (action.as_str(), from, to) {
             ("subscribe", None, None) => via.map(|via| Step::Subscribe { via }),
-            ("transfer", Some(from), Some(to)) => {
-                Some(Step::Transfer { from: Address::fold(&from), to: Address::fold(&to) })
-            }
+            ("transfer", Some(from), Some(to)) => Some(Step::Transfer {
+                from: Address::fold(&from),
+                to: Address::fold(&to),
+            }),
             (_, from, to) => {
                 let from = from.map_or(LiveRole::ABSENT, |from| LiveRole::from_google(&from));
                 let to = to.map_or(Some(Role::None), |to| LiveRole::from_google(&to).known());
-                to.and_then(|to| Step::between(from, to)).filter(|step| step.action() == action)
+                to.and_then(|to| Step::between(from, to))
+                    .filter(|step| step.action() == action)
             }
         };
         let step = step.ok_or_else(|| format!("the change for {who} is not a whole `{action}`"))?;
-        Ok(Self { who, step, basis, risks, source, reason, cause, result: None, note: None })
+        Ok(Self {
+            who,
+            step,
+            basis,
+            risks,
+            source,
+            reason,
+            cause,
+            result: None,
+            note: None,
+        })
     }
 }

@@ -41,7 +41,11 @@ pub fn plan_calendar(target: &Target, live: &LiveCalendar) -> CalendarPlan {
         present.insert(rule.who.principal());
         planner.rule(&rule.who, &rule.role);
     }
-    for (_, grant) in desired.grants.iter().filter(|(principal, _)| !present.contains(*principal)) {
+    for (_, grant) in desired
+        .grants
+        .iter()
+        .filter(|(principal, _)| !present.contains(*principal))
+    {
         planner.rule(&grant.who, &LiveRole::ABSENT);
     }
     planner.warn_of_lockout();
@@ -51,8 +55,10 @@ pub fn plan_calendar(target: &Target, live: &LiveCalendar) -> CalendarPlan {
             && change.who.address().is_some()
     };
     if plan.changes.iter().any(may_stray) {
-        let named =
-            desired.grants.values().filter_map(|g| Some((g.who.address()?.clone(), g.role)));
+        let named = desired
+            .grants
+            .values()
+            .filter_map(|g| Some((g.who.address()?.clone(), g.role)));
         plan.named = named.collect();
     }
     plan.changes.shrink_to_fit();
@@ -75,8 +81,9 @@ impl Planner<'_> {
         let (desired, current) = (self.desired, self.live.data_owner.as_ref());
         let revocation = |address| desired.organisation.revoked.get(address);
         if let Some((owner, source)) = current.and_then(|owner| Some((owner, revocation(owner)?))) {
-            let is_leaving =
-                desired.expected_data_owner().is_some_and(|heir| revocation(heir).is_none());
+            let is_leaving = desired
+                .expected_data_owner()
+                .is_some_and(|heir| revocation(heir).is_none());
             let message = format!(
                 "{owner} is revoked, and while they are its data owner this calendar will be \
                  deleted with their account: {}",
@@ -86,9 +93,13 @@ impl Planner<'_> {
                     "move it with `data_owner`"
                 }
             );
-            self.plan.warnings.push(Warning::new(Code::RevokedDataOwner, message).at(source));
+            self.plan
+                .warnings
+                .push(Warning::new(Code::RevokedDataOwner, message).at(source));
         }
-        let Some((heir, source)) = &desired.data_owner else { return };
+        let Some((heir, source)) = &desired.data_owner else {
+            return;
+        };
         let warning = match current {
             Some(current) if current == heir => return,
             _ if revocation(heir).is_some() => Warning::new(
@@ -102,7 +113,10 @@ impl Planner<'_> {
                 ),
             ),
             Some(current) => {
-                let step = Step::Transfer { from: current.clone(), to: heir.clone() };
+                let step = Step::Transfer {
+                    from: current.clone(),
+                    to: heir.clone(),
+                };
                 let (who, domains) = (Who::User(heir.clone()), &desired.organisation.domains);
                 self.plan.changes.push(Change::new(
                     who,
@@ -121,8 +135,11 @@ impl Planner<'_> {
     /// The acting account's own rule is protected, but not a group's that it is an owner through.
     fn warn_of_lockout(&mut self) {
         let reader = Who::User(self.live.reader.clone());
-        let has_own_rule =
-            self.live.rules.iter().any(|rule| rule.who == reader && rule.role.is(Role::Owner));
+        let has_own_rule = self
+            .live
+            .rules
+            .iter()
+            .any(|rule| rule.who == reader && rule.role.is(Role::Owner));
         let may_include = |who: &Who| matches!(who, Who::Group(_)) || who.includes(&reader);
         let mut changes = self.plan.changes.iter().filter(|_| !has_own_rule);
         if let Some(change) =
@@ -158,11 +175,15 @@ impl Planner<'_> {
         if let Some(protection) = self.protection(&who.principal(), &wish) {
             return self.note_protected(who, role, &wish, protection);
         }
-        let Some((to, basis)) = wish.aim() else { return self.leave(who, role, &wish) };
+        let Some((to, basis)) = wish.aim() else {
+            return self.leave(who, role, &wish);
+        };
         if basis == Basis::Line && *role != LiveRole::ABSENT {
             self.recheck_line(who, to, wish.source());
         }
-        let Some(step) = Step::between(role.clone(), to) else { return };
+        let Some(step) = Step::between(role.clone(), to) else {
+            return;
+        };
         let domains = &self.desired.organisation.domains;
         let mut change = Change::new(who.clone(), step, basis, wish.source().cloned(), domains);
         change.reason = match wish {
@@ -175,13 +196,19 @@ impl Planner<'_> {
     /// A bare address passes as a user or a group. Only its live rule tells which it is.
     fn recheck_line(&mut self, who: &Who, role: Role, source: Option<&Source>) {
         let domains = &self.desired.organisation.domains;
-        let mut rails = self.desired.guardrails.iter().filter(|rail| !rail.allow_listed);
+        let mut rails = self
+            .desired
+            .guardrails
+            .iter()
+            .filter(|rail| !rail.allow_listed);
         if let Some(rail) = rails.find(|rail| rail.forbids(who, false, role, domains)) {
             let message = format!(
                 "this line makes {who} {role}, but the guardrail `{}` allows {} at most",
                 rail.name, rail.max_role
             );
-            self.plan.warnings.push(Warning::new(Code::Guardrail, message).at(source));
+            self.plan
+                .warnings
+                .push(Warning::new(Code::Guardrail, message).at(source));
         }
     }
 
@@ -189,7 +216,10 @@ impl Planner<'_> {
         if *role == LiveRole::ABSENT {
             return;
         }
-        self.plan.unmanaged.push(Unmanaged { who: who.clone(), role: role.clone() });
+        self.plan.unmanaged.push(Unmanaged {
+            who: who.clone(),
+            role: role.clone(),
+        });
         let warning = match wish {
             Wish::Unknown => Warning::new(
                 Code::UnknownRule,
@@ -213,7 +243,8 @@ impl Planner<'_> {
     fn note_protected(&mut self, who: &Who, role: &LiveRole, wish: &Wish, protection: Protection) {
         let domains = &self.desired.organisation.domains;
         let is_over = |rail: &&Arc<Guardrail>| {
-            role.known().is_some_and(|role| rail.forbids(who, false, role, domains))
+            role.known()
+                .is_some_and(|role| rail.forbids(who, false, role, domains))
         };
         let (wanted, source) = match (wish, protection) {
             // A revoked data owner has a warning of their own.
@@ -235,7 +266,9 @@ impl Planner<'_> {
             let message = format!(
                 "{who} is {whose}, whose rule Google will not change: it stays {stays}, not {wanted}"
             );
-            self.plan.warnings.push(Warning::new(Code::ProtectedRule, message).at(source));
+            self.plan
+                .warnings
+                .push(Warning::new(Code::ProtectedRule, message).at(source));
         }
     }
 }
@@ -243,19 +276,29 @@ impl Planner<'_> {
 /// Warns of narrowing that takes nothing away, because access is the highest of all rules.
 pub fn warn_of_idle_removals(plan: &mut CalendarPlan, live: &LiveCalendar) {
     let is_broad = |who: &Who| matches!(who, Who::Domain(_) | Who::Public);
-    let before = live.rules.iter().filter_map(|rule| Some((&rule.who, rule.role.known()?)));
-    let changed =
-        plan.changes.iter().filter_map(|change| Some((&change.who, change.step.roles()?.1)));
-    let broad_after: BTreeMap<_, _> =
-        before.chain(changed).filter(|(who, _)| is_broad(who)).collect();
+    let before = live
+        .rules
+        .iter()
+        .filter_map(|rule| Some((&rule.who, rule.role.known()?)));
+    let changed = plan
+        .changes
+        .iter()
+        .filter_map(|change| Some((&change.who, change.step.roles()?.1)));
+    let broad_after: BTreeMap<_, _> = before
+        .chain(changed)
+        .filter(|(who, _)| is_broad(who))
+        .collect();
     for change in plan.changes.iter().filter(|change| change.is_narrowing()) {
-        let Some(had) = change.step.roles().and_then(|(from, _)| from.known()) else { continue };
+        let Some(had) = change.step.roles().and_then(|(from, _)| from.known()) else {
+            continue;
+        };
         let mut rules = broad_after.iter();
         if let Some((wider, role)) =
             rules.find(|(who, role)| who.includes(&change.who) && **role >= had)
         {
             let message = format!("{} loses nothing: {wider} still gives {role}", change.who);
-            plan.warnings.push(Warning::new(Code::StillHasAccess, message).at(&change.source));
+            plan.warnings
+                .push(Warning::new(Code::StillHasAccess, message).at(&change.source));
         }
     }
 }

@@ -209,10 +209,16 @@ impl Plan {
 
     /// Sorts, and works out everything that follows from the changes.
     pub fn total_up(&mut self) {
-        self.calendars.sort_by(|a, b| (&a.name, &a.id).cmp(&(&b.name, &b.id)));
-        let mut summary = Summary { calendars: self.calendars.len(), ..Summary::default() };
+        self.calendars
+            .sort_by(|a, b| (&a.name, &a.id).cmp(&(&b.name, &b.id)));
+        let mut summary = Summary {
+            calendars: self.calendars.len(),
+            ..Summary::default()
+        };
         for calendar in &mut self.calendars {
-            calendar.changes.sort_by(|a, b| (&a.who, &a.step).cmp(&(&b.who, &b.step)));
+            calendar
+                .changes
+                .sort_by(|a, b| (&a.who, &a.step).cmp(&(&b.who, &b.step)));
             summary.errors += usize::from(calendar.status == Status::Error);
             summary.skipped += usize::from(calendar.status == Status::Skipped);
         }
@@ -264,7 +270,9 @@ impl Plan {
     }
 
     pub fn count(&self, outcome: Outcome) -> usize {
-        self.changes().filter(|(_, change)| change.result == Some(outcome)).count()
+        self.changes()
+            .filter(|(_, change)| change.result == Some(outcome))
+            .count()
     }
 
     pub fn warns_of(&self, code: Code) -> bool {

@@ -8,7 +8,9 @@ impl CalendarPlan {
     pub fn retain(&mut self, keep: impl Fn(&Change) -> bool) {
         let outgoing = self.outgoing_owner();
         let (kept, dropped): (Vec<_>, Vec<_>) = self.changes.drain(..).partition(keep);
-        let no_transfer = dropped.iter().any(|change| matches!(change.step, Step::Transfer { .. }));
+        let no_transfer = dropped
+            .iter()
+            .any(|change| matches!(change.step, Step::Transfer { .. }));
         let missing_owner = dropped.iter().find(|change| change.grants_owner());
         let is_not_inserted = |rule: &Who| {
             let is_insert = |change: &&Change| matches!(change.step, Step::Insert { .. });

@@ -42,7 +42,9 @@ impl Plan {
         plan.warnings
             .retain(|w| !matches!(w.code, Code::Stopped | Code::PlanOld | Code::DigestMismatch));
         for calendar in &mut plan.calendars {
-            calendar.warnings.retain(|warning| warning.code != Code::Stale);
+            calendar
+                .warnings
+                .retain(|warning| warning.code != Code::Stale);
         }
         plan.total_up();
         Ok(plan)
@@ -53,7 +55,11 @@ impl CalendarPlan {
     /// Marks what is already in effect as done. Says how the plan is stale, if it is.
     pub fn catch_up(&mut self, rules: &Rules, data_owner: Option<&Address>) -> Option<String> {
         let mut moved = None;
-        for change in self.changes.iter_mut().filter(|change| change.result.is_none()) {
+        for change in self
+            .changes
+            .iter_mut()
+            .filter(|change| change.result.is_none())
+        {
             let (is_done, is_as_planned, now) = match (&change.step, change.step.roles()) {
                 (Step::Transfer { from, to }, _) => {
                     let now = format!(
@@ -63,7 +69,9 @@ impl CalendarPlan {
                     (data_owner == Some(to), data_owner == Some(from), now)
                 }
                 (_, Some((from, to))) => {
-                    let role = change.rule_in(rules).map_or(&LiveRole::ABSENT, |rule| &rule.role);
+                    let role = change
+                        .rule_in(rules)
+                        .map_or(&LiveRole::ABSENT, |rule| &rule.role);
                     (
                         role.is(to),
                         *role == from,

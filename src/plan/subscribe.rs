@@ -9,8 +9,10 @@ pub fn subscribing_rules(desired: &Desired, live: &LiveCalendar, plan: &Calendar
     let mut rules: Vec<Who> = match desired.subscribe_mode() {
         None => return Vec::new(),
         Some(Subscribe::OnGrant) => {
-            let inserts =
-                plan.changes.iter().filter(|change| matches!(change.step, Step::Insert { .. }));
+            let inserts = plan
+                .changes
+                .iter()
+                .filter(|change| matches!(change.step, Step::Insert { .. }));
             inserts.map(|change| change.who.clone()).collect()
         }
         Some(Subscribe::Always) => (desired.grants.iter())
@@ -19,12 +21,18 @@ pub fn subscribing_rules(desired: &Desired, live: &LiveCalendar, plan: &Calendar
             })
             .map(|(principal, grant)| {
                 // The live rule knows whether a bare address is a group.
-                let live = live.rules.iter().find(|rule| rule.who.principal() == *principal);
+                let live = live
+                    .rules
+                    .iter()
+                    .find(|rule| rule.who.principal() == *principal);
                 live.map_or(&grant.who, |rule| &rule.who).clone()
             })
             .collect(),
     };
-    rules.retain(|who| who.address().is_some_and(|address| organisation.is_internal(address)));
+    rules.retain(|who| {
+        who.address()
+            .is_some_and(|address| organisation.is_internal(address))
+    });
     rules.sort_by(|a, b| b.cmp(a));
     rules
 }

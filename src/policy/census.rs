@@ -7,8 +7,12 @@
 pub fn overflow(text: &str, room: &mut usize) -> Option<usize> {
     let bytes = text.as_bytes();
     let ends_word = |at: usize| bytes.get(at + 1).is_none_or(u8::is_ascii_whitespace);
-    let skip_to =
-        |at: usize, end: u8| bytes[at + 1..].iter().position(|b| *b == end).map(|n| at + 1 + n);
+    let skip_to = |at: usize, end: u8| {
+        bytes[at + 1..]
+            .iter()
+            .position(|b| *b == end)
+            .map(|n| at + 1 + n)
+    };
     let (mut at, mut brackets) = (0, Vec::new());
     // The last byte that was not a space.
     let mut last = b'\n';
@@ -29,7 +33,9 @@ pub fn overflow(text: &str, room: &mut usize) -> Option<usize> {
             // The parser will say so, and soon.
             return None;
         }
-        let Some(left) = room.checked_sub(values) else { return Some(at) };
+        let Some(left) = room.checked_sub(values) else {
+            return Some(at);
+        };
         if !(byte == b' ' || byte == b'#' || (byte == b'\n' && !brackets.is_empty())) {
             last = byte;
         }
@@ -49,7 +55,11 @@ mod tests {
             ("a: [\n  b, # c\n  d\n]\n", 4),
         ] {
             let mut room = 100;
-            assert_eq!((super::overflow(text, &mut room), 100 - room), (None, values), "{text}");
+            assert_eq!(
+                (super::overflow(text, &mut room), 100 - room),
+                (None, values),
+                "{text}"
+            );
             assert!(super::overflow(text, &mut (values - 1)).is_some());
         }
     }

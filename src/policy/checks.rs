@@ -14,29 +14,44 @@ const NOTICE_DAYS: i32 = 14;
 
 pub fn run(policy: &mut Policy, acls: &[Arc<Acl>], found: &mut Diagnostics) {
     // Each is costly to find, and they tend to have one cause.
-    let crowded =
-        policy.entries.iter().filter_map(|entry| Some((entry.span, crowding(policy, entry)?)));
-    crowded.take(10).for_each(|(span, problem)| found.error(span, problem));
+    let crowded = policy
+        .entries
+        .iter()
+        .filter_map(|entry| Some((entry.span, crowding(policy, entry)?)));
+    crowded
+        .take(10)
+        .for_each(|(span, problem)| found.error(span, problem));
     lines_obey_guardrails(policy, found);
     for line in acls.iter().flat_map(|acl| acl.ranks()).flatten() {
         note_dates(policy, line);
-        let grants = line.forms.iter().any(|f| f.role > Role::None && !f.has_ended(policy.today));
+        let grants = line
+            .forms
+            .iter()
+            .any(|f| f.role > Role::None && !f.has_ended(policy.today));
         if line.team.is_none() && grants {
-            policy
-                .mentions
-                .push(Mention { who: line.members[0].who.clone(), source: line.source.clone() });
+            policy.mentions.push(Mention {
+                who: line.members[0].who.clone(),
+                source: line.source.clone(),
+            });
         }
     }
-    policy.mentions.retain(|mention| mention.who.address().is_some());
+    policy
+        .mentions
+        .retain(|mention| mention.who.address().is_some());
     note_revoked(policy);
     note_what_reaches_nothing(policy);
-    policy.warnings.sort_by(|a, b| (&a.source, a).cmp(&(&b.source, b)));
+    policy
+        .warnings
+        .sort_by(|a, b| (&a.source, a).cmp(&(&b.source, b)));
     policy.warnings.dedup();
 }
 
 /// The problem with `grants`, if Google could not hold them all.
 pub fn too_many_rules(grants: &Grants) -> Option<Problem> {
-    let rules = grants.values().filter(|grant| grant.role > Role::None).count();
+    let rules = grants
+        .values()
+        .filter(|grant| grant.role > Role::None)
+        .count();
     (rules > MOST_RULES).then(|| {
         let (rules, limit) = (thousands(rules), thousands(MOST_RULES));
         Problem::new(format!(
@@ -66,7 +81,12 @@ impl Breach<'_> {
 }
 
 fn over_the_cap(Named { who, .. }: &Named, role: Role, rail: &Guardrail) -> Problem {
-    let Guardrail { name, max_role, source, .. } = rail;
+    let Guardrail {
+        name,
+        max_role,
+        source,
+        ..
+    } = rail;
     Problem::new(format!(
         "{who} may not be {role}: the guardrail `{name}` allows {max_role} at most"
     ))
@@ -80,8 +100,10 @@ pub fn breaches<'a>(
     layers: impl IntoIterator<Item = &'a Arc<Acl>>,
 ) -> Vec<Breach<'a>> {
     let organisation = &policy.organisation;
-    let is_revoked =
-        |who: &Who| who.address().is_some_and(|a| organisation.revoked.contains_key(a));
+    let is_revoked = |who: &Who| {
+        who.address()
+            .is_some_and(|a| organisation.revoked.contains_key(a))
+    };
     let able = still_able_to_win(layers, policy.today).into_iter();
     able.filter(|(_, m, role)| rail.forbids(&m.who, m.bare, *role, &organisation.domains))
         .filter(|(_, member, _)| !is_revoked(&member.who))
@@ -91,8 +113,16 @@ pub fn breaches<'a>(
 
 /// The problem with an entry's `data_owner`, who is an owner like any other to a guardrail.
 pub fn data_owner_breach(policy: &Policy, rail: &Guardrail, entry: &Entry) -> Option<Problem> {
-    let member = &Named { who: Who::User(entry.data_owner.clone()?.0), bare: false };
-    let is_over = rail.forbids(&member.who, false, Role::Owner, &policy.organisation.domains);
+    let member = &Named {
+        who: Who::User(entry.data_owner.clone()?.0),
+        bare: false,
+    };
+    let is_over = rail.forbids(
+        &member.who,
+        false,
+        Role::Owner,
+        &policy.organisation.domains,
+    );
     (is_over && !rail.allow_listed).then(|| over_the_cap(member, Role::Owner, rail))
 }
 
@@ -105,15 +135,22 @@ fn lines_obey_guardrails(policy: &Policy, found: &mut Diagnostics) {
             .iter()
             .filter(|entry| entry.trusted_name && is_exempt(&entry.name))
             .collect();
-        let exempting_selectors: Vec<_> =
-            exempting.iter().filter_map(|entry| entry.selector()).collect();
+        let exempting_selectors: Vec<_> = exempting
+            .iter()
+            .filter_map(|entry| entry.selector())
+            .collect();
         for entry in &policy.entries {
-            let mut names: Vec<&str> =
-                entry.trusted_name.then_some(&*entry.name).into_iter().collect();
+            let mut names: Vec<&str> = entry
+                .trusted_name
+                .then_some(&*entry.name)
+                .into_iter()
+                .collect();
             let may_escape = match &entry.subject {
                 Subject::Id(id) => {
                     names.push(id.as_str());
-                    exempting_selectors.iter().any(|selector| selector.may_cover(id))
+                    exempting_selectors
+                        .iter()
+                        .any(|selector| selector.may_cover(id))
                 }
                 Subject::Primary => !rail.except_calendars.is_empty(),
                 Subject::Select(selector) => {
@@ -149,7 +186,11 @@ fn note_dates(policy: &mut Policy, line: &Line) {
             Some(team) => format!("team:{team}"),
             None => line.members[0].who.to_string(),
         };
-        let part = if line.forms.len() > 1 { "part of the line" } else { "line" };
+        let part = if line.forms.len() > 1 {
+            "part of the line"
+        } else {
+            "line"
+        };
         let warning = match (until - policy.today).get_days() {
             ..0 => Warning::new(
                 Code::LineEnded,
@@ -181,25 +222,38 @@ fn note_revoked(policy: &mut Policy) {
             return true;
         };
         let message = format!("{address} is revoked at {at}, so naming them here grants nothing");
-        policy.warnings.push(Warning::new(Code::RevokedNamed, message).at(source));
+        policy
+            .warnings
+            .push(Warning::new(Code::RevokedNamed, message).at(source));
         false
     });
 }
 
 /// A safeguard that silently guards nothing is worse than none.
 fn note_what_reaches_nothing(policy: &mut Policy) {
-    let names =
-        || policy.entries.iter().filter(|entry| entry.trusted_name).map(|entry| &*entry.name);
+    let names = || {
+        policy
+            .entries
+            .iter()
+            .filter(|entry| entry.trusted_name)
+            .map(|entry| &*entry.name)
+    };
     for rail in &policy.guardrails {
-        let globs = rail.calendars.iter().flatten().chain(&rail.except_calendars);
+        let globs = rail
+            .calendars
+            .iter()
+            .flatten()
+            .chain(&rail.except_calendars);
         let idle = globs.filter(|glob| {
             !glob.as_str().contains(['@', '*']) && !names().any(|name| glob.matches(name))
         });
         policy.warnings.extend(idle.map(|glob| {
             let hint = did_you_mean(glob.as_str(), names())
                 .unwrap_or_else(|| "write the calendar's id".into());
-            let message =
-                format!("the guardrail `{}` can match no entry named `{glob}`; {hint}", rail.name);
+            let message = format!(
+                "the guardrail `{}` can match no entry named `{glob}`; {hint}",
+                rail.name
+            );
             Warning::new(Code::ReachesNothing, message).at(&rail.source)
         }));
     }
@@ -212,6 +266,8 @@ fn note_what_reaches_nothing(policy: &mut Policy) {
     if first.is_some() && policy.entries.is_empty() {
         let message = "`revoked` and guardrails reach only calendars that an entry covers; to cover them \
                        all, add one with `{select: {kind: all}, unlisted: keep, priority: -1, acl: {}}`";
-        policy.warnings.push(Warning::new(Code::ReachesNothing, message).at(first));
+        policy
+            .warnings
+            .push(Warning::new(Code::ReachesNothing, message).at(first));
     }
 }

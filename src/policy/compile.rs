@@ -69,7 +69,11 @@ pub fn compile(
         teams.extend(std::mem::take(&mut syntax.teams).open().into_items());
         templates.extend(std::mem::take(&mut syntax.templates).open().into_items());
         entries.extend(std::mem::take(&mut syntax.calendars).open().into_items());
-        if file.is_root { root = syntax } else { compiler.refuse_root_keys(&syntax) }
+        if file.is_root {
+            root = syntax
+        } else {
+            compiler.refuse_root_keys(&syntax)
+        }
     }
 
     let written = root.settings.open().into_value().unwrap_or_default();
@@ -83,12 +87,21 @@ pub fn compile(
     for template in compiler.without_repeated_names("template", &templates) {
         let value = compiler.acl(template.value.as_ref().map(|acl| &acl.value));
         let file = template.key.span.file;
-        compiler.templates.insert(template.key.value.clone(), Defined { file, value });
+        compiler
+            .templates
+            .insert(template.key.value.clone(), Defined { file, value });
     }
     let entries = compiler.entries(&entries, &act_as);
 
     let zone = written.timezone.get().unwrap_or(const { &TimeZone::UTC });
-    let Compiler { mut found, aliases, acls, mentions, budget, .. } = compiler;
+    let Compiler {
+        mut found,
+        aliases,
+        acls,
+        mentions,
+        budget,
+        ..
+    } = compiler;
     let mut policy = Policy {
         files: files.clone(),
         today: day.unwrap_or_else(|| settings::today_in(zone, Timestamp::now())),
@@ -119,12 +132,23 @@ impl Compiler<'_> {
         });
         if let Some((file, start)) = overflow {
             self.is_partial = true;
-            self.spend(usize::MAX, Span { file, start, end: start + 1 });
+            self.spend(
+                usize::MAX,
+                Span {
+                    file,
+                    start,
+                    end: start + 1,
+                },
+            );
         }
     }
 
     fn parse(&mut self, file: usize) -> Option<FileSyntax> {
-        let span = |at: Range<usize>| Span { file, start: at.start as u32, end: at.end as u32 };
+        let span = |at: Range<usize>| Span {
+            file,
+            start: at.start as u32,
+            end: at.end as u32,
+        };
         self.budget.as_ref()?;
         let files = self.found.files;
         let mut has_tab = false;
@@ -133,16 +157,23 @@ impl Compiler<'_> {
             self.found.error(span(at), problem);
         });
         match yaml::parse(&text, self.budget.as_mut()?) {
-            Ok(node) => {
-                FileSyntax::read(&node?, &mut Reader { file, diagnostics: &mut self.found })
-            }
+            Ok(node) => FileSyntax::read(
+                &node?,
+                &mut Reader {
+                    file,
+                    diagnostics: &mut self.found,
+                },
+            ),
             Err(mut malformed) => {
                 self.is_partial = true;
                 if malformed.is_over_limit {
                     self.budget = None;
                 }
                 if malformed.problem.hints.is_empty() {
-                    malformed.problem.hints.push(slips::hint(&text, malformed.at.start).into());
+                    malformed
+                        .problem
+                        .hints
+                        .push(slips::hint(&text, malformed.at.start).into());
                 }
                 if !has_tab {
                     self.found.error(span(malformed.at), malformed.problem);
@@ -210,9 +241,16 @@ impl Compiler<'_> {
         }
         if !self.is_partial {
             let known = among.keys().map(|name| &**name);
-            let near = if self.found.is_full() { None } else { did_you_mean(name, known) };
+            let near = if self.found.is_full() {
+                None
+            } else {
+                did_you_mean(name, known)
+            };
             let hint = near.unwrap_or_else(|| format!("define it under `{what}s`, in any file"));
-            self.found.error(span, Problem::new(format!("there is no {what} `{name}`")).hint(hint));
+            self.found.error(
+                span,
+                Problem::new(format!("there is no {what} `{name}`")).hint(hint),
+            );
         }
         None
     }
@@ -223,7 +261,10 @@ impl Compiler<'_> {
             Who::Group(address) => Who::Group(self.address(address)),
             other => other.clone(),
         };
-        Named { who, bare: typed.bare }
+        Named {
+            who,
+            bare: typed.bare,
+        }
     }
 
     pub fn acl(&mut self, written: Option<&AclSyntax>) -> Arc<Acl> {
@@ -252,11 +293,21 @@ impl Compiler<'_> {
             }
             let forms = value.as_ref().map_or(&[][..], |forms| &forms.value.0);
             let is_public = team.is_none() && members[0].who == Who::Public;
-            for form in forms.iter().filter(|f| is_public && f.value.role > Role::PUBLIC_MOST) {
+            for form in forms
+                .iter()
+                .filter(|f| is_public && f.value.role > Role::PUBLIC_MOST)
+            {
                 let problem = Problem::new(format!("`public` cannot be `{}`", form.value.role));
-                self.found.error(form.span, problem.hint("the public can be `reader` at most"));
+                self.found.error(
+                    form.span,
+                    problem.hint("the public can be `reader` at most"),
+                );
             }
-            let lines = if team.is_some() { &mut acl.teams } else { &mut acl.named };
+            let lines = if team.is_some() {
+                &mut acl.teams
+            } else {
+                &mut acl.named
+            };
             let forms = forms.iter().map(|form| form.value.clone()).collect();
             lines.push(Line {
                 members,

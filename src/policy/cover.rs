@@ -67,9 +67,13 @@ impl Policy {
         let mut targets: Vec<_> = claims
             .into_iter()
             .map(|(id, mut claim)| {
-                claim.selectors.sort_by_key(|index| Reverse(self.entries[*index].priority));
+                claim
+                    .selectors
+                    .sort_by_key(|index| Reverse(self.entries[*index].priority));
                 let indexes = [claim.own.as_slice(), &claim.selectors].concat();
-                let blend = blends.entry(indexes.clone()).or_insert_with(|| self.blend(&indexes));
+                let blend = blends
+                    .entry(indexes.clone())
+                    .or_insert_with(|| self.blend(&indexes));
                 self.target(id, &claim, blend)
             })
             .collect();
@@ -81,13 +85,21 @@ impl Policy {
     fn blend(&self, indexes: &[usize]) -> Blend {
         let entries: Vec<&Entry> = indexes.iter().map(|index| &self.entries[*index]).collect();
         let standing = |entry: &Entry| entry.selector().map(|_| entry.priority);
-        let tiers: Vec<_> = entries.chunk_by(|a, b| standing(a) == standing(b)).collect();
+        let tiers: Vec<_> = entries
+            .chunk_by(|a, b| standing(a) == standing(b))
+            .collect();
         let resolve = |entry: &&Entry| within_entry(&entry.layers, self.today);
-        let (grants, ties) =
-            across_entries(tiers.iter().map(|tier| tier.iter().map(resolve).collect()).collect());
+        let (grants, ties) = across_entries(
+            tiers
+                .iter()
+                .map(|tier| tier.iter().map(resolve).collect())
+                .collect(),
+        );
 
         let top = tiers[0];
-        let keeper = top.iter().position(|entry| entry.unlisted == Unlisted::Keep);
+        let keeper = top
+            .iter()
+            .position(|entry| entry.unlisted == Unlisted::Keep);
         let remover = top.iter().find(|entry| entry.unlisted == Unlisted::Remove);
         let warning = keeper.zip(remover).map(|(keeper, remover)| {
             let message = format!(
@@ -105,8 +117,10 @@ impl Policy {
         };
         let lead = top[keeper.unwrap_or(0)];
         let breaches = self.guardrails.iter().map(|rail| {
-            let layers =
-                entries.iter().filter(|_| !rail.allow_listed).flat_map(|entry| &entry.layers);
+            let layers = entries
+                .iter()
+                .filter(|_| !rail.allow_listed)
+                .flat_map(|entry| &entry.layers);
             let line = breaches(self, rail, layers)
                 .into_iter()
                 .next()
@@ -118,8 +132,15 @@ impl Policy {
         Blend {
             lead: indexes[keeper.unwrap_or(0)],
             names: entries.iter().map(|entry| entry.name.clone()).collect(),
-            ignore: entries.iter().flat_map(|entry| entry.ignore.iter().cloned()).collect(),
-            unlisted: if keeper.is_some() { Unlisted::Keep } else { Unlisted::Remove },
+            ignore: entries
+                .iter()
+                .flat_map(|entry| entry.ignore.iter().cloned())
+                .collect(),
+            unlisted: if keeper.is_some() {
+                Unlisted::Keep
+            } else {
+                Unlisted::Remove
+            },
             breaches: breaches.collect(),
             grants: Arc::new(grants),
             ties,
@@ -131,11 +152,21 @@ impl Policy {
     fn target(&self, id: CalendarId, claim: &Claims, blend: &Blend) -> Target {
         let lead = &self.entries[blend.lead];
         let selected = claim.own.is_empty();
-        let covering = claim.own.iter().chain(&claim.selectors).map(|index| &self.entries[*index]);
-        let mut names: Vec<&str> = covering.filter(|e| e.trusted_name).map(|e| &*e.name).collect();
+        let covering = claim
+            .own
+            .iter()
+            .chain(&claim.selectors)
+            .map(|index| &self.entries[*index]);
+        let mut names: Vec<&str> = covering
+            .filter(|e| e.trusted_name)
+            .map(|e| &*e.name)
+            .collect();
         names.push(id.as_str());
-        let rails =
-            self.guardrails.iter().zip(&blend.breaches).filter(|(rail, _)| rail.reaches(&names));
+        let rails = self
+            .guardrails
+            .iter()
+            .zip(&blend.breaches)
+            .filter(|(rail, _)| rail.reaches(&names));
         let (guardrails, breaches): (Vec<_>, Vec<_>) =
             rails.map(|(rail, b)| (rail.clone(), b)).unzip();
         let desired = Desired {
@@ -145,20 +176,30 @@ impl Policy {
             ignore: blend.ignore.clone(),
             guardrails,
             notify: lead.notify.unwrap_or(self.notify),
-            data_owner: lead.data_owner.clone().filter(|_| id.kind() == CalendarKind::Shared),
+            data_owner: lead
+                .data_owner
+                .clone()
+                .filter(|_| id.kind() == CalendarKind::Shared),
             subscribe: lead.subscribe.clone(),
         };
         let own_rule = Principal::Address(id.address());
         let matters = |who: &Principal| *who != own_rule && desired.revocation(who).is_none();
-        let tie = blend.ties.iter().find(|(who, _)| matters(who)).map(|(_, Tie(a, b))| {
-            format!(
-                "selectors of one priority disagree on {}: {} at {}, and {} at {}; \
+        let tie = blend
+            .ties
+            .iter()
+            .find(|(who, _)| matters(who))
+            .map(|(_, Tie(a, b))| {
+                format!(
+                    "selectors of one priority disagree on {}: {} at {}, and {} at {}; \
                  give one of them a higher `priority`",
-                a.who, a.role, a.source, b.role, b.source
-            )
-        });
-        let error =
-            blend.error.clone().or(tie).or_else(|| breaches.into_iter().flatten().next().cloned());
+                    a.who, a.role, a.source, b.role, b.source
+                )
+            });
+        let error = blend
+            .error
+            .clone()
+            .or(tie)
+            .or_else(|| breaches.into_iter().flatten().next().cloned());
         let found = claim.found.as_deref();
         let standing = match found.map(|found| found.standing.clone()) {
             Some(Standing::Skipped(why)) if !selected => Standing::Failed(why),
@@ -167,10 +208,19 @@ impl Policy {
         };
         let acts_for_themself =
             self.act_as.is_some() && self.organisation.is_internal(&id.address());
-        let usual_actor =
-            || if acts_for_themself { Some(id.address()) } else { self.act_as.clone() };
+        let usual_actor = || {
+            if acts_for_themself {
+                Some(id.address())
+            } else {
+                self.act_as.clone()
+            }
+        };
         Target {
-            name: if selected { id.as_str().into() } else { lead.name.clone() },
+            name: if selected {
+                id.as_str().into()
+            } else {
+                lead.name.clone()
+            },
             entries: blend.names.clone(),
             title: found.and_then(|found| found.title.clone()),
             data_owner: found.and_then(|found| found.data_owner.clone()),

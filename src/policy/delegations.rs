@@ -48,7 +48,10 @@ impl Compiler<'_> {
 
     /// The lanes that `file` is in, or `None` if it is free to do anything.
     fn lanes_of(&self, file: usize) -> Option<impl Iterator<Item = &Lane>> {
-        let lanes = self.lanes.as_ref().filter(|_| !self.found.files[file].is_root)?;
+        let lanes = self
+            .lanes
+            .as_ref()
+            .filter(|_| !self.found.files[file].is_root)?;
         Some(lanes.iter().filter(move |lane| lane.holds_file[file]))
     }
 
@@ -57,12 +60,14 @@ impl Compiler<'_> {
     }
 
     fn is_refused(&self, file: usize, allows: impl Fn(&Lane) -> bool) -> bool {
-        self.lanes_of(file).is_some_and(|mut lanes| !lanes.any(allows))
+        self.lanes_of(file)
+            .is_some_and(|mut lanes| !lanes.any(allows))
     }
 
     pub fn check_may_manage(&mut self, id: &CalendarId, span: Span) {
-        if self.is_refused(span.file, |lane| lane.ids.iter().any(|glob| glob.matches(id.as_str())))
-        {
+        if self.is_refused(span.file, |lane| {
+            lane.ids.iter().any(|glob| glob.matches(id.as_str()))
+        }) {
             let problem = Problem::new(format!("no delegation lets this file manage {id}"));
             self.found.error(span, problem.hint(ASK));
         }
@@ -70,9 +75,12 @@ impl Compiler<'_> {
 
     /// For keys that could reach past any list of ids.
     pub fn check_may_use_key(&mut self, key: &str, span: Span) {
-        if self.is_refused(span.file, |lane| lane.ids.iter().any(|glob| glob.as_str() == "*")) {
-            let problem =
-                Problem::new(format!("only a file that is delegated \"*\" may use `{key}`"));
+        if self.is_refused(span.file, |lane| {
+            lane.ids.iter().any(|glob| glob.as_str() == "*")
+        }) {
+            let problem = Problem::new(format!(
+                "only a file that is delegated \"*\" may use `{key}`"
+            ));
             self.found.error(span, problem.hint(ASK));
         }
     }
@@ -86,7 +94,10 @@ impl Compiler<'_> {
                 "the {what} `{name}` is in {}, outside this file's delegation",
                 home.name
             ));
-            self.found.error(span, problem.hint("move it to the root file, or define your own"));
+            self.found.error(
+                span,
+                problem.hint("move it to the root file, or define your own"),
+            );
         }
     }
 }

@@ -42,10 +42,20 @@ pub struct PolicyError {
 
 impl fmt::Display for PolicyError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "the policy has {}", count(self.errors.len() + self.not_shown, "error"))?;
-        self.errors.iter().try_for_each(|Located { path, line, column, problem, .. }| {
-            write!(f, "\n{path}:{line}:{column}: {}", problem.in_full())
-        })
+        write!(
+            f,
+            "the policy has {}",
+            count(self.errors.len() + self.not_shown, "error")
+        )?;
+        self.errors.iter().try_for_each(
+            |Located {
+                 path,
+                 line,
+                 column,
+                 problem,
+                 ..
+             }| { write!(f, "\n{path}:{line}:{column}: {}", problem.in_full()) },
+        )
     }
 }
 
@@ -63,14 +73,21 @@ pub struct Diagnostics<'a> {
 impl<'a> Diagnostics<'a> {
     pub fn new(files: &'a [SourceFile]) -> Self {
         let line_starts = vec![OnceCell::new(); files.len()];
-        Self { files, line_starts, errors: BTreeMap::new(), not_shown: 0 }
+        Self {
+            files,
+            line_starts,
+            errors: BTreeMap::new(),
+            not_shown: 0,
+        }
     }
 
     pub fn error(&mut self, span: Span, problem: Problem) {
         if self.is_full() {
             self.not_shown += 1;
         } else {
-            self.errors.entry((span, problem.message.clone())).or_insert(problem);
+            self.errors
+                .entry((span, problem.message.clone()))
+                .or_insert(problem);
         }
     }
 
@@ -83,28 +100,41 @@ impl<'a> Diagnostics<'a> {
     fn line_of(&self, span: Span) -> (usize, usize) {
         let starts = self.line_starts[span.file].get_or_init(|| {
             let breaks = self.files[span.file].text.match_indices('\n');
-            std::iter::once(0).chain(breaks.map(|(at, _)| at as u32 + 1)).collect()
+            std::iter::once(0)
+                .chain(breaks.map(|(at, _)| at as u32 + 1))
+                .collect()
         });
         let line = starts.partition_point(|start| *start <= span.start) - 1;
         (line, starts[line] as usize)
     }
 
     pub fn source(&self, span: Span) -> Source {
-        Source { file: self.files[span.file].name.clone(), line: self.line_of(span).0 as u32 + 1 }
+        Source {
+            file: self.files[span.file].name.clone(),
+            line: self.line_of(span).0 as u32 + 1,
+        }
     }
 
     fn locate(&self, span: Span, problem: Problem) -> Located {
         const MARGIN: usize = 120;
         let file = &self.files[span.file];
         let (line, line_start) = self.line_of(span);
-        let text = file.text[line_start..].split('\n').next().unwrap_or_default();
+        let text = file.text[line_start..]
+            .split('\n')
+            .next()
+            .unwrap_or_default();
         let offset = |at: u32| text.floor_char_boundary((at as usize).saturating_sub(line_start));
         let start = offset(span.start);
         let end = offset(span.end).clamp(start, text.floor_char_boundary(start + MARGIN));
-        let before = if start <= 4 * MARGIN { &text[..start] } else { "" };
+        let before = if start <= 4 * MARGIN {
+            &text[..start]
+        } else {
+            ""
+        };
         let after = &text[end..text.floor_char_boundary(end + MARGIN)];
         let [before, marked, after] = [before, &text[start..end], after].map(|part| {
-            part.replace(|c| c != '\t' && is_unsafe(c), "\u{fffd}").replace("##[", "#\u{fffd}[")
+            part.replace(|c| c != '\t' && is_unsafe(c), "\u{fffd}")
+                .replace("##[", "#\u{fffd}[")
         });
         let underlined = before.len()..before.len() + marked.len();
         Located {
@@ -121,7 +151,13 @@ impl<'a> Diagnostics<'a> {
     pub fn finish(mut self) -> Result<(), PolicyError> {
         let unreadable = self.files.iter().filter_map(|file| {
             let (line, problem) = file.unreadable.clone()?;
-            Some(Located { path: file.path.clone(), line, column: 1, excerpt: None, problem })
+            Some(Located {
+                path: file.path.clone(),
+                line,
+                column: 1,
+                excerpt: None,
+                problem,
+            })
         });
         let found = std::mem::take(&mut self.errors).into_iter();
         let located = found.map(|((span, _), problem)| self.locate(span, problem));
@@ -129,7 +165,10 @@ impl<'a> Diagnostics<'a> {
         if errors.is_empty() {
             Ok(())
         } else {
-            Err(PolicyError { errors, not_shown: self.not_shown })
+            Err(PolicyError {
+                errors,
+                not_shown: self.not_shown,
+            })
         }
     }
 }

@@ -38,7 +38,11 @@ pub fn load(path: &Path) -> Result<Vec<SourceFile>> {
     })?;
     refuse_part_of_a_policy(path, &real)?;
     let is_folder = real.is_dir();
-    let found = if is_folder { walk(path, &real)? } else { vec![path.to_owned()] };
+    let found = if is_folder {
+        walk(path, &real)?
+    } else {
+        vec![path.to_owned()]
+    };
     if found.is_empty() {
         bail!(
             Problem::new(format!("{} has no *.yaml or *.yml file", path.display()))
@@ -51,12 +55,22 @@ pub fn load(path: &Path) -> Result<Vec<SourceFile>> {
         let bytes =
             read_up_to(&file, room).with_context(|| format!("cannot read {}", file.display()))?;
         room = room.checked_sub(bytes.len() as u64).ok_or_else(|| {
-            Problem::new(format!("{} takes the policy past the limit of 64 MiB", file.display()))
-                .hint("selectors and templates say the same in fewer lines")
+            Problem::new(format!(
+                "{} takes the policy past the limit of 64 MiB",
+                file.display()
+            ))
+            .hint("selectors and templates say the same in fewer lines")
         })?;
-        let folder = if is_folder { path } else { path.parent().unwrap_or(path) };
+        let folder = if is_folder {
+            path
+        } else {
+            path.parent().unwrap_or(path)
+        };
         let parts = file.strip_prefix(folder).unwrap_or(&file).iter();
-        let name = parts.map(|part| part.to_string_lossy()).collect::<Vec<_>>().join("/");
+        let name = parts
+            .map(|part| part.to_string_lossy())
+            .collect::<Vec<_>>()
+            .join("/");
         let (text, unreadable) = match text_of(bytes) {
             Ok(text) => (text, None),
             Err(why) => (String::new(), Some(why)),
@@ -82,25 +96,44 @@ pub fn has_policy_files(path: &Path) -> bool {
 
 fn text_of(bytes: Vec<u8>) -> Result<String, (usize, Problem)> {
     let text = decode(bytes).map_err(|bad| {
-        (bad.line, Problem::new(format!("this file is {}", bad.what)).hint("save it as UTF-8"))
+        (
+            bad.line,
+            Problem::new(format!("this file is {}", bad.what)).hint("save it as UTF-8"),
+        )
     })?;
     // Errors show the line at fault, which must never be a secret.
-    let secrets =
-        ["PRIVATE KEY-----", "\"client_secret\"", "\"refresh_token\"", "\"credential_source\""];
+    let secrets = [
+        "PRIVATE KEY-----",
+        "\"client_secret\"",
+        "\"refresh_token\"",
+        "\"credential_source\"",
+    ];
     if secrets.iter().any(|secret| text.contains(secret)) {
         let problem = Problem::new("this file holds a credential, not a policy");
-        return Err((1, problem.hint("keep it out of git, and name it with `--credentials`")));
+        return Err((
+            1,
+            problem.hint("keep it out of git, and name it with `--credentials`"),
+        ));
     }
     // Editors and web pages leave these where YAML needs a plain space.
     let no_break = ['\u{a0}', '\u{202f}'];
-    Ok(if text.is_ascii() { text } else { composed(&text).replace(no_break, " ") })
+    Ok(if text.is_ascii() {
+        text
+    } else {
+        composed(&text).replace(no_break, " ")
+    })
 }
 
 /// Part of a policy, without its root file, would run without `revoked` and the guardrails.
 fn refuse_part_of_a_policy(path: &Path, real: &Path) -> Result<()> {
     let is_other_root = |root: &PathBuf| fs::canonicalize(root).is_ok_and(|root| root != real);
-    let mut roots = real.ancestors().skip(1).map(|folder| folder.join(ROOT_FILE));
-    let Some(root) = roots.find(is_other_root) else { return Ok(()) };
+    let mut roots = real
+        .ancestors()
+        .skip(1)
+        .map(|folder| folder.join(ROOT_FILE));
+    let Some(root) = roots.find(is_other_root) else {
+        return Ok(());
+    };
     bail!(
         Problem::new(format!(
             "{} is inside another policy, whose root file {} would be left out",
@@ -131,8 +164,11 @@ fn walk(folder: &Path, real_folder: &Path) -> Result<Vec<PathBuf>> {
         let real = fs::canonicalize(&path).with_context(unreadable)?;
         if !real.starts_with(real_folder) {
             bail!(
-                Problem::new(format!("{} is a link out of the policy folder", path.display()))
-                    .hint("put the file itself there, so that it is reviewed with the rest")
+                Problem::new(format!(
+                    "{} is a link out of the policy folder",
+                    path.display()
+                ))
+                .hint("put the file itself there, so that it is reviewed with the rest")
             );
         }
         if !seen.insert(real) && path != folder.join(ROOT_FILE) {
@@ -148,7 +184,11 @@ fn walk(folder: &Path, real_folder: &Path) -> Result<Vec<PathBuf>> {
         children.retain(|child| !child.file_name().as_encoded_bytes().starts_with(b"."));
         children.sort_by_key(fs::DirEntry::file_name);
         for child in children.iter().map(fs::DirEntry::path) {
-            if child.is_symlink() { waiting.push_back(child) } else { waiting.push_front(child) }
+            if child.is_symlink() {
+                waiting.push_back(child)
+            } else {
+                waiting.push_front(child)
+            }
         }
     }
     Ok(files)

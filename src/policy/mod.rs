@@ -116,7 +116,11 @@ impl Entry {
 impl Policy {
     /// Reads the file or folder at `path`. `day` defaults to today in the policy's time zone.
     pub fn load(path: &Path, day: Option<Date>) -> anyhow::Result<Self> {
-        Ok(compile::compile(files::load(path)?.into(), day, &Aliases::new())?)
+        Ok(compile::compile(
+            files::load(path)?.into(),
+            day,
+            &Aliases::new(),
+        )?)
     }
 
     /// The same policy with more aliases known. Its own `settings.aliases` come first.
@@ -131,19 +135,27 @@ impl Policy {
         act_as: Actor,
         domains: Vec<Domain>,
     ) -> Self {
-        let named = ids.iter().map(|id| match (id, act_as.as_ref().map(Address::calendar)) {
-            (IdOrPrimary::Id(id), _) => (id.to_string(), Subject::Id(id.clone())),
-            (IdOrPrimary::Primary, Some(id)) => (id.to_string(), Subject::Id(id)),
-            (IdOrPrimary::Primary, None) => ("primary".into(), Subject::Primary),
-        });
+        let named = ids
+            .iter()
+            .map(|id| match (id, act_as.as_ref().map(Address::calendar)) {
+                (IdOrPrimary::Id(id), _) => (id.to_string(), Subject::Id(id.clone())),
+                (IdOrPrimary::Primary, Some(id)) => (id.to_string(), Subject::Id(id)),
+                (IdOrPrimary::Primary, None) => ("primary".into(), Subject::Primary),
+            });
         let selected = kinds.iter().map(|kind| {
-            (format!("{kind:?}").to_lowercase(), Subject::Select(Selector::every(*kind)))
+            (
+                format!("{kind:?}").to_lowercase(),
+                Subject::Select(Selector::every(*kind)),
+            )
         });
         let mut entries: Vec<_> = named
             .chain(selected)
             .map(|(name, subject)| Entry {
                 name: name.into(),
-                source: Source { file: "command line".into(), line: 1 },
+                source: Source {
+                    file: "command line".into(),
+                    line: 1,
+                },
                 span: Span::default(),
                 subject,
                 layers: Vec::new(),
@@ -162,7 +174,10 @@ impl Policy {
         Self {
             files: Arc::new([]),
             today: settings::today_in(&jiff::tz::TimeZone::UTC, jiff::Timestamp::now()),
-            organisation: Arc::new(Organisation { domains, ..Organisation::default() }),
+            organisation: Arc::new(Organisation {
+                domains,
+                ..Organisation::default()
+            }),
             act_as,
             uses_directory: false,
             limits: Limits::DEFAULT,
@@ -189,7 +204,10 @@ impl Policy {
 
     /// The path of a source's file, as the user would type it.
     pub fn path_of(&self, source: &Source) -> Option<&str> {
-        self.files.iter().find(|file| file.name == source.file).map(|file| file.path.as_str())
+        self.files
+            .iter()
+            .find(|file| file.name == source.file)
+            .map(|file| file.path.as_str())
     }
 
     /// The address that Google stores for `typed`.

@@ -64,9 +64,17 @@ impl Line {
     /// The highest form in force; failing that an ended one, which counts as `none`.
     fn grant(&self, member: &Named, today: Date) -> Option<Grant> {
         let lasting = |form: &&Form| (form.role, form.until.unwrap_or(Date::MAX));
-        let current = self.forms.iter().filter(|form| form.is_in_force(today)).max_by_key(lasting);
-        let last_ended =
-            || self.forms.iter().filter(|f| f.has_ended(today)).max_by_key(|f| f.until);
+        let current = self
+            .forms
+            .iter()
+            .filter(|form| form.is_in_force(today))
+            .max_by_key(lasting);
+        let last_ended = || {
+            self.forms
+                .iter()
+                .filter(|f| f.has_ended(today))
+                .max_by_key(|f| f.until)
+        };
         let form = current.or_else(last_ended)?;
         Some(Grant {
             who: member.who.clone(),
@@ -86,7 +94,10 @@ fn offer(grants: &mut Grants, grant: Grant, beats: impl FnOnce(&Grant, &Grant) -
         Entry::Vacant(free) => drop(free.insert(grant)),
         Entry::Occupied(mut held) if beats(&grant, held.get()) => {
             let follows_an_end = grant.follows_an_end || held.get().follows_an_end;
-            held.insert(Grant { follows_an_end, ..grant });
+            held.insert(Grant {
+                follows_an_end,
+                ..grant
+            });
         }
         Entry::Occupied(_) => {}
     }
@@ -106,7 +117,12 @@ fn underlay(upper: &mut Grants, lower: Grants) {
 /// Among equals: in force, then the highest role, then the one that knows it is a group.
 fn offer_equal(equals: &mut Grants, mut grant: Grant) {
     let strength = |g: &Grant| {
-        (!g.ended, g.role, matches!(g.who, Who::Group(_)), g.until.unwrap_or(Date::MAX))
+        (
+            !g.ended,
+            g.role,
+            matches!(g.who, Who::Group(_)),
+            g.until.unwrap_or(Date::MAX),
+        )
     };
     if let Some(held) = equals.get_mut(&grant.who.principal()) {
         held.follows_an_end |= grant.follows_an_end;
@@ -121,7 +137,11 @@ pub fn within_entry(layers: &[Arc<Acl>], today: Date) -> Grants {
     for rank in layers.iter().flat_map(|acl| acl.ranks()) {
         let mut equals = Grants::new();
         for line in rank {
-            for grant in line.members.iter().filter_map(|member| line.grant(member, today)) {
+            for grant in line
+                .members
+                .iter()
+                .filter_map(|member| line.grant(member, today))
+            {
                 offer_equal(&mut equals, grant);
             }
         }
@@ -144,7 +164,8 @@ pub fn across_entries(tiers: Vec<Vec<Grants>>) -> (Grants, BTreeMap<Principal, T
                 && !(is_settled || held.ended || grant.ended)
                 && held.role != grant.role
             {
-                ties.entry(principal).or_insert_with(|| Tie(held.clone(), grant.clone()));
+                ties.entry(principal)
+                    .or_insert_with(|| Tie(held.clone(), grant.clone()));
             }
             offer_equal(&mut equals, grant);
         }
@@ -163,10 +184,16 @@ pub fn still_able_to_win<'a>(
     let mut able = Vec::new();
     for rank in layers.into_iter().flat_map(|acl| acl.ranks()) {
         for line in rank {
-            let roles =
-                line.forms.iter().filter(|form| !form.has_ended(today)).map(|form| form.role);
+            let roles = line
+                .forms
+                .iter()
+                .filter(|form| !form.has_ended(today))
+                .map(|form| form.role);
             let Some(role) = roles.max() else { continue };
-            let open = line.members.iter().filter(|m| !settled.contains(&m.who.principal()));
+            let open = line
+                .members
+                .iter()
+                .filter(|m| !settled.contains(&m.who.principal()));
             able.extend(open.map(|member| (line, member, role)));
         }
         let is_endless = |form: &Form| form.until.is_none() && form.is_in_force(today);
@@ -187,11 +214,27 @@ mod tests {
 
     fn line(role: Role, until: Option<Date>) -> Line {
         Line {
-            members: [Named { who: Who::parse("ana@example.com").unwrap(), bare: true }].into(),
+            members: [Named {
+                who: Who::parse("ana@example.com").unwrap(),
+                bare: true,
+            }]
+            .into(),
             team: None,
-            forms: vec![Form { role, from: None, until, reason: None }],
-            source: Source { file: "a.yaml".into(), line: 1 },
-            span: Span { file: 0, start: 0, end: 0 },
+            forms: vec![Form {
+                role,
+                from: None,
+                until,
+                reason: None,
+            }],
+            source: Source {
+                file: "a.yaml".into(),
+                line: 1,
+            },
+            span: Span {
+                file: 0,
+                start: 0,
+                end: 0,
+            },
         }
     }
 
@@ -209,9 +252,17 @@ mod tests {
 
     #[test]
     fn a_named_line_beats_teams_and_the_highest_team_beats_the_rest() {
-        let teams =
-            || vec![line(Role::Writer, None), line(Role::Owner, None), line(Role::None, None)];
-        assert_eq!(role(&within_entry(&[acl(vec![], teams())], TODAY)), Role::Owner);
+        let teams = || {
+            vec![
+                line(Role::Writer, None),
+                line(Role::Owner, None),
+                line(Role::None, None),
+            ]
+        };
+        assert_eq!(
+            role(&within_entry(&[acl(vec![], teams())], TODAY)),
+            Role::Owner
+        );
         let named = acl(vec![line(Role::Reader, None)], teams());
         assert_eq!(role(&within_entry(&[named], TODAY)), Role::Reader);
     }

@@ -36,7 +36,10 @@ pub struct Field<T> {
 
 impl<T> Default for Field<T> {
     fn default() -> Self {
-        Self { key: None, value: None }
+        Self {
+            key: None,
+            value: None,
+        }
     }
 }
 
@@ -83,7 +86,11 @@ pub struct Reader<'r, 'f> {
 
 impl Reader<'_, '_> {
     pub fn span(&self, node: &Node) -> Span {
-        Span { file: self.file, start: node.start, end: node.end }
+        Span {
+            file: self.file,
+            start: node.start,
+            end: node.end,
+        }
     }
 
     pub fn fail<T>(&mut self, node: &Node, problem: Problem) -> Option<T> {
@@ -113,7 +120,10 @@ impl Reader<'_, '_> {
             _ if matches!(node.value, Value::List(_)) => "leave out the `-` or the brackets".into(),
             _ => "check the indentation; `calacl schema` describes every key".to_owned(),
         };
-        self.fail(node, Problem::new(format!("expected {what}, but found {found}")).hint(hint))
+        self.fail(
+            node,
+            Problem::new(format!("expected {what}, but found {found}")).hint(hint),
+        )
     }
 
     /// Parses a scalar with `parse`. `what` names it if the node is something else.
@@ -123,20 +133,28 @@ impl Reader<'_, '_> {
         what: &str,
         parse: impl FnOnce(&str) -> Result<T, Problem>,
     ) -> Option<T> {
-        let Value::Text(text) = &node.value else { return self.expected(node, what) };
+        let Value::Text(text) = &node.value else {
+            return self.expected(node, what);
+        };
         match parse(text) {
             Ok(value) => Some(value),
             Err(problem)
                 if text.starts_with(['“', '‘', '„']) && !problem.in_full().contains("curly") =>
             {
-                self.fail(node, problem.hint("it has curly quotes; use straight ones, or none"))
+                self.fail(
+                    node,
+                    problem.hint("it has curly quotes; use straight ones, or none"),
+                )
             }
             Err(problem) => self.fail(node, problem),
         }
     }
 
     pub fn at<T: Read>(&mut self, node: &Node) -> Option<At<T>> {
-        T::read(node, self).map(|value| At { span: self.span(node), value })
+        T::read(node, self).map(|value| At {
+            span: self.span(node),
+            value,
+        })
     }
 
     /// The value of a pair, which must have one.
@@ -176,12 +194,20 @@ impl Reader<'_, '_> {
                 (Some((earlier, first)), _) if earlier == layer => {
                     let first = self.diagnostics.source(self.span(first));
                     let problem = Problem::new(format!("`{}` is given twice", shorten(name, 100)));
-                    self.fail::<()>(key, problem.hint(format!("keep this or the one at {first}")));
+                    self.fail::<()>(
+                        key,
+                        problem.hint(format!("keep this or the one at {first}")),
+                    );
                 }
                 (_, Value::List(sources)) if name == "<<" => merged.extend(sources.iter()),
                 _ if name == "<<" => merged.push(value),
                 (Some(_), _) => {}
-                (None, _) => pairs.push(Pair { name, key, value, layer }),
+                (None, _) => pairs.push(Pair {
+                    name,
+                    key,
+                    value,
+                    layer,
+                }),
             }
         }
         for source in merged {
@@ -191,9 +217,19 @@ impl Reader<'_, '_> {
     }
 
     pub fn unknown_key(&mut self, pair: &Pair, known: &[&str]) {
-        let connection = ["api_url", "credentials", "scopes", "sandbox", "concurrency", "timeout"];
+        let connection = [
+            "api_url",
+            "credentials",
+            "scopes",
+            "sandbox",
+            "concurrency",
+            "timeout",
+        ];
         let hint = if connection.contains(&pair.name) {
-            format!("a policy cannot set the connection; use `--{}`", pair.name.replace('_', "-"))
+            format!(
+                "a policy cannot set the connection; use `--{}`",
+                pair.name.replace('_', "-")
+            )
         } else if known.contains(&"reason") && matches!(pair.value.value, Value::Nothing) {
             "put a reason that holds a comma in quotes".to_owned()
         } else if known.contains(&"acl") && pair.name.contains(['@', ':']) {
@@ -241,7 +277,11 @@ impl<K: Read, V: Read> Read for Map<K, V> {
     fn read(node: &Node, reader: &mut Reader) -> Option<Self> {
         let items = reader.pairs(node)?.into_iter().filter_map(|pair| {
             let (key, value) = (reader.at(pair.key), reader.value_of(&pair));
-            Some(Item { key: key?, value, layer: pair.layer })
+            Some(Item {
+                key: key?,
+                value,
+                layer: pair.layer,
+            })
         });
         Some(Self(items.collect()))
     }

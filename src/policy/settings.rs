@@ -24,9 +24,13 @@ pub fn today_in(zone: &TimeZone, now: Timestamp) -> Date {
 pub fn aliases(settings: &SettingsSyntax, learnt: &Aliases, found: &mut Diagnostics) -> Aliases {
     let mut written = Aliases::new();
     for item in settings.aliases.items() {
-        let (typed, Some(stored)) = (&item.key.value.0, &item.value) else { continue };
+        let (typed, Some(stored)) = (&item.key.value.0, &item.value) else {
+            continue;
+        };
         if *typed != stored.value.0
-            && written.insert(typed.clone(), stored.value.0.clone()).is_some()
+            && written
+                .insert(typed.clone(), stored.value.0.clone())
+                .is_some()
         {
             let problem = Problem::new(format!("the alias {typed} is given twice"));
             found.error(item.key.span, problem.hint("keep one"));
@@ -52,7 +56,9 @@ pub fn aliases(settings: &SettingsSyntax, learnt: &Aliases, found: &mut Diagnost
 }
 
 pub fn limits(settings: &SettingsSyntax) -> Limits {
-    let Some(given) = settings.limits.get() else { return Limits::DEFAULT };
+    let Some(given) = settings.limits.get() else {
+        return Limits::DEFAULT;
+    };
     Limits {
         removals: *given.removals.get().unwrap_or(&Limits::DEFAULT.removals),
         grants: *given.grants.get().unwrap_or(&Limits::DEFAULT.grants),
@@ -70,7 +76,9 @@ impl Compiler<'_> {
     }
 
     pub fn glob(&self, glob: &Glob) -> Glob {
-        let stored = glob.literal().and_then(|text| self.aliases.get(&Address::fold(text)));
+        let stored = glob
+            .literal()
+            .and_then(|text| self.aliases.get(&Address::fold(text)));
         stored.map_or_else(|| glob.clone(), |address| Glob::new(address.as_str()))
     }
 
@@ -79,7 +87,10 @@ impl Compiler<'_> {
     }
 
     pub fn patterns(&self, field: &Field<List<Pattern>>) -> Vec<Pattern> {
-        field.items().map(|pattern| pattern.value.map_address(|glob| self.glob(glob))).collect()
+        field
+            .items()
+            .map(|pattern| pattern.value.map_address(|glob| self.glob(glob)))
+            .collect()
     }
 
     pub fn organisation(
@@ -87,8 +98,11 @@ impl Compiler<'_> {
         settings: &SettingsSyntax,
         revoked: &Field<List<Person>>,
     ) -> Organisation {
-        let mut domains: Vec<_> =
-            settings.domains.items().map(|domain| domain.value.clone()).collect();
+        let mut domains: Vec<_> = settings
+            .domains
+            .items()
+            .map(|domain| domain.value.clone())
+            .collect();
         domains.sort();
         domains.dedup();
         let revoked = revoked.items().rev();
@@ -108,7 +122,9 @@ impl Compiler<'_> {
     ) -> Vec<Arc<Guardrail>> {
         let mut guardrails = Vec::new();
         for item in written.items() {
-            let Some(rail) = item.value.as_ref().map(|at| &at.value) else { continue };
+            let Some(rail) = item.value.as_ref().map(|at| &at.value) else {
+                continue;
+            };
             let mut who = Vec::new();
             for audience in rail.who.items() {
                 who.push(match &audience.value {
@@ -117,17 +133,28 @@ impl Compiler<'_> {
                     }
                     Audience::External if !self.has_domains => {
                         let problem = Problem::new("`external` needs to know who is internal");
-                        self.found.error(audience.span, problem.hint("set `settings.domains`"));
+                        self.found
+                            .error(audience.span, problem.hint("set `settings.domains`"));
                         continue;
                     }
                     other => other.clone(),
                 });
             }
-            if let Some(empty) = rail.who.value.as_ref().filter(|list| list.value.0.is_empty()) {
+            if let Some(empty) = rail
+                .who
+                .value
+                .as_ref()
+                .filter(|list| list.value.0.is_empty())
+            {
                 let problem = Problem::new("this guardrail is about nobody");
-                self.found.error(empty.span, problem.hint("list patterns, `external` or `anyone`"));
+                self.found.error(
+                    empty.span,
+                    problem.hint("list patterns, `external` or `anyone`"),
+                );
             }
-            let Some(&max_role) = rail.max_role.get() else { continue };
+            let Some(&max_role) = rail.max_role.get() else {
+                continue;
+            };
             guardrails.push(Arc::new(Guardrail {
                 name: item.key.value.to_string(),
                 source: self.found.source(item.key.span),

@@ -149,13 +149,23 @@ impl<T: Read> Read for Section<T> {
     const MAY_BE_BLANK: bool = true;
 
     fn read(node: &Node, reader: &mut Reader) -> Option<Self> {
-        let value = if matches!(node.value, Value::Nothing) { None } else { reader.at(node) };
-        Some(Self(Field { key: Some(reader.span(node)), value }))
+        let value = if matches!(node.value, Value::Nothing) {
+            None
+        } else {
+            reader.at(node)
+        };
+        Some(Self(Field {
+            key: Some(reader.span(node)),
+            value,
+        }))
     }
 
     fn schema() -> Json {
         let mut schema = T::schema();
-        let mut types = schema["type"].as_array().cloned().unwrap_or(vec![schema["type"].clone()]);
+        let mut types = schema["type"]
+            .as_array()
+            .cloned()
+            .unwrap_or(vec![schema["type"].clone()]);
         types.push("null".into());
         schema["type"] = types.into();
         schema
@@ -165,7 +175,10 @@ impl<T: Read> Read for Section<T> {
 impl<T> Field<Section<T>> {
     /// The section's content, with the place of its key.
     pub fn open(self) -> Field<T> {
-        Field { key: self.key, value: self.into_value().and_then(|section| section.0.value) }
+        Field {
+            key: self.key,
+            value: self.into_value().and_then(|section| section.0.value),
+        }
     }
 }
 
@@ -175,8 +188,10 @@ pub struct Forms(pub Vec<At<Form>>);
 impl Read for Forms {
     fn read(node: &Node, reader: &mut Reader) -> Option<Self> {
         if matches!(&node.value, Value::List(items) if items.is_empty()) {
-            return reader
-                .fail(node, Problem::new("this list is empty").hint("write a role, or `none`"));
+            return reader.fail(
+                node,
+                Problem::new("this list is empty").hint("write a role, or `none`"),
+            );
         }
         List::read(node, reader).map(|list| Self(list.0))
     }
@@ -193,17 +208,34 @@ impl Read for Form {
     fn read(node: &Node, reader: &mut Reader) -> Option<Self> {
         if !matches!(node.value, Value::Map(_)) {
             let role = Role::read(node, reader)?;
-            return Some(Self { role, from: None, until: None, reason: None });
+            return Some(Self {
+                role,
+                from: None,
+                until: None,
+                reason: None,
+            });
         }
-        let FormSyntax { role, from, until, reason } = FormSyntax::read(node, reader)?;
+        let FormSyntax {
+            role,
+            from,
+            until,
+            reason,
+        } = FormSyntax::read(node, reader)?;
         let (from, until) = (from.into_value(), until.into_value());
         if from.zip(until).is_some_and(|(from, until)| from > until) {
             let problem = Problem::new("`from` is after `until`, so this would never be in force");
-            return reader
-                .fail(node, problem.hint("they are the first and the last day of access"));
+            return reader.fail(
+                node,
+                problem.hint("they are the first and the last day of access"),
+            );
         }
         let reason = reason.into_value().map(|text| text.0);
-        Some(Self { role: role.into_value()?, from, until, reason })
+        Some(Self {
+            role: role.into_value()?,
+            from,
+            until,
+            reason,
+        })
     }
 
     fn schema() -> Json {

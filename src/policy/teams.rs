@@ -31,7 +31,11 @@ enum Progress {
 /// One member an address. A prefix says more than a bare address, and `group:` the most.
 fn distinct(mut members: Vec<Named>) -> Arc<[Named]> {
     fn order(member: &Named) -> (Option<&str>, bool, bool) {
-        (member.who.scope().1, !matches!(member.who, Who::Group(_)), member.bare)
+        (
+            member.who.scope().1,
+            !matches!(member.who, Who::Group(_)),
+            member.bare,
+        )
     }
     // Inner teams come sorted, which this sort only has to merge.
     members.sort_by(|a, b| order(a).cmp(&order(b)));
@@ -44,10 +48,19 @@ impl Compiler<'_> {
         let written = self.without_repeated_names("team", written);
         let index: HashMap<_, _> = (written.iter().enumerate())
             .map(|(at, team)| {
-                (team.key.value.clone(), Defined { file: team.key.span.file, value: at })
+                (
+                    team.key.value.clone(),
+                    Defined {
+                        file: team.key.span.file,
+                        value: at,
+                    },
+                )
             })
             .collect();
-        let teams: Vec<_> = written.iter().map(|team| self.direct_members(team, &index)).collect();
+        let teams: Vec<_> = written
+            .iter()
+            .map(|team| self.direct_members(team, &index))
+            .collect();
         let mut progress = vec![Progress::Untouched; teams.len()];
         // An explicit stack: a chain of teams may be deeper than the call stack.
         let mut path: Vec<(usize, usize)> = Vec::new();
@@ -67,11 +80,15 @@ impl Compiler<'_> {
                 match progress[inner] {
                     Progress::Untouched => path.push((inner, 0)),
                     Progress::Open if !self.found.is_full() => {
-                        let ring = path.iter().map(|step| step.0).skip_while(|team| *team != inner);
+                        let ring = path
+                            .iter()
+                            .map(|step| step.0)
+                            .skip_while(|team| *team != inner);
                         let names = some_of(ring.map(|team| &written[team].key.value), 10);
                         let problem =
                             Problem::new(format!("teams contain each other in a cycle: {names}"));
-                        self.found.error(span, problem.hint("take one of them out of another"));
+                        self.found
+                            .error(span, problem.hint("take one of them out of another"));
                     }
                     Progress::Open | Progress::Done(_) => {}
                 }
@@ -79,7 +96,13 @@ impl Compiler<'_> {
         }
         for (name, Defined { file, value }) in index {
             if let Progress::Done(members) = &progress[value] {
-                self.teams.insert(name, Defined { file, value: members.clone() });
+                self.teams.insert(
+                    name,
+                    Defined {
+                        file,
+                        value: members.clone(),
+                    },
+                );
             }
         }
     }
@@ -92,7 +115,9 @@ impl Compiler<'_> {
         let mut team = Team::default();
         for member in written.value.iter().flat_map(|list| &list.value.0) {
             match &member.value {
-                WhoOrTeam::Who(Named { who: Who::Public, .. }) => self.found.error(
+                WhoOrTeam::Who(Named {
+                    who: Who::Public, ..
+                }) => self.found.error(
                     member.span,
                     Problem::new("a team cannot contain the public")
                         .hint("write `public` in the acl itself, where a reviewer will see it"),
@@ -100,7 +125,10 @@ impl Compiler<'_> {
                 WhoOrTeam::Who(named) => {
                     let named = self.named(named);
                     let source = self.found.source(member.span);
-                    self.mentions.push(Mention { who: named.who.clone(), source });
+                    self.mentions.push(Mention {
+                        who: named.who.clone(),
+                        source,
+                    });
                     team.members.push(named);
                 }
                 WhoOrTeam::Team(name) => {

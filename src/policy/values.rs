@@ -64,8 +64,10 @@ macro_rules! scalars {
 
 const BOOLEANS: &[(&str, bool)] = &[("true", true), ("false", false)];
 const UNLISTED: &[(&str, Unlisted)] = &[("remove", Unlisted::Remove), ("keep", Unlisted::Keep)];
-const SUBSCRIBE: &[(&str, Subscribe)] =
-    &[("on_grant", Subscribe::OnGrant), ("always", Subscribe::Always)];
+const SUBSCRIBE: &[(&str, Subscribe)] = &[
+    ("on_grant", Subscribe::OnGrant),
+    ("always", Subscribe::Always),
+];
 const KINDS: &[(&str, SelectKind)] = &[
     ("users", SelectKind::Users),
     ("rooms", SelectKind::Rooms),
@@ -107,28 +109,45 @@ fn words<T>(choices: &[(&str, T)]) -> Json {
 fn roles() -> Json {
     let names = Role::ALL.map(Role::as_str);
     let loosely = |name: &&str| -> String {
-        let letter =
-            |c: char| format!("[{}{}][-_]?", c.to_ascii_uppercase(), c.to_ascii_lowercase());
+        let letter = |c: char| {
+            format!(
+                "[{}{}][-_]?",
+                c.to_ascii_uppercase(),
+                c.to_ascii_lowercase()
+            )
+        };
         name.chars().map(letter).collect()
     };
-    let all: Vec<_> = names.iter().chain(&["freebusy", "read", "editor"]).map(loosely).collect();
+    let all: Vec<_> = names
+        .iter()
+        .chain(&["freebusy", "read", "editor"])
+        .map(loosely)
+        .collect();
     json!({"anyOf": [{"enum": names}, {"type": "string", "pattern": format!("^({})$", all.join("|"))}]})
 }
 
 fn word<T: Copy>(text: &str, choices: &[(&str, T)]) -> Result<T, Problem> {
-    let found = choices.iter().find(|(word, _)| word.eq_ignore_ascii_case(trim(text)));
+    let found = choices
+        .iter()
+        .find(|(word, _)| word.eq_ignore_ascii_case(trim(text)));
     found.map(|(_, value)| *value).ok_or_else(|| {
         let words = || choices.iter().map(|(word, _)| *word);
         let all = || format!("write `{}`", words().collect::<Vec<_>>().join("` or `"));
-        Problem::new(format!("`{}` is not one of the choices here", shorten(text, 60)))
-            .hint(did_you_mean(text, words()).unwrap_or_else(all))
+        Problem::new(format!(
+            "`{}` is not one of the choices here",
+            shorten(text, 60)
+        ))
+        .hint(did_you_mean(text, words()).unwrap_or_else(all))
     })
 }
 
 fn number<T: std::str::FromStr>(text: &str, which: &str) -> Result<T, Problem> {
     trim(text).parse().map_err(|_| {
-        Problem::new(format!("`{}` is not a number that fits here", shorten(text, 60)))
-            .hint(format!("write a whole number, {which}"))
+        Problem::new(format!(
+            "`{}` is not a number that fits here",
+            shorten(text, 60)
+        ))
+        .hint(format!("write a whole number, {which}"))
     })
 }
 
@@ -136,8 +155,11 @@ fn version(text: &str) -> Result<Version, Problem> {
     if trim(text) == "1" {
         return Ok(Version);
     }
-    Err(Problem::new(format!("this calacl cannot read version `{}`", shorten(text, 20)))
-        .hint("write `version: 1`, or upgrade calacl"))
+    Err(Problem::new(format!(
+        "this calacl cannot read version `{}`",
+        shorten(text, 20)
+    ))
+    .hint("write `version: 1`, or upgrade calacl"))
 }
 
 fn name(text: &str) -> Result<Name, Problem> {
@@ -164,13 +186,19 @@ pub fn parse_date(text: &str) -> Result<Date, Problem> {
 }
 
 fn time_zone(text: &str) -> Result<TimeZone, Problem> {
-    TimeZone::get(trim(text)).ok().filter(|zone| !zone.is_unknown()).ok_or_else(|| {
-        let known: Vec<_> = jiff::tz::db().available().map(|name| name.to_string()).collect();
-        Problem::new(format!("`{}` is not a time zone", shorten(text, 60))).hint(
-            did_you_mean(text, known.iter().map(String::as_str))
-                .unwrap_or_else(|| "write its IANA name, like `Europe/Berlin`".into()),
-        )
-    })
+    TimeZone::get(trim(text))
+        .ok()
+        .filter(|zone| !zone.is_unknown())
+        .ok_or_else(|| {
+            let known: Vec<_> = jiff::tz::db()
+                .available()
+                .map(|name| name.to_string())
+                .collect();
+            Problem::new(format!("`{}` is not a time zone", shorten(text, 60))).hint(
+                did_you_mean(text, known.iter().map(String::as_str))
+                    .unwrap_or_else(|| "write its IANA name, like `Europe/Berlin`".into()),
+            )
+        })
 }
 
 fn person(text: &str) -> Result<Person, Problem> {
@@ -193,7 +221,10 @@ fn who_or_team(text: &str) -> Result<WhoOrTeam, Problem> {
         Some((prefix, team)) if prefix.eq_ignore_ascii_case("team") => {
             name(team).map(WhoOrTeam::Team)
         }
-        prefixed => Ok(WhoOrTeam::Who(Named { who: Who::parse(text)?, bare: prefixed.is_none() })),
+        prefixed => Ok(WhoOrTeam::Who(Named {
+            who: Who::parse(text)?,
+            bare: prefixed.is_none(),
+        })),
     }
 }
 
@@ -201,8 +232,10 @@ fn glob(text: &str) -> Result<Glob, Problem> {
     // An exception that quietly matches nothing would let a rule through where it must not go.
     if trim(text).starts_with(['“', '‘', '„']) || (text.contains('@') && text.contains([',', '<']))
     {
-        return Err(Problem::new(format!("`{}` is not a pattern", shorten(text, 100)))
-            .hint("write one id or name at a time, without brackets or curly quotes"));
+        return Err(
+            Problem::new(format!("`{}` is not a pattern", shorten(text, 100)))
+                .hint("write one id or name at a time, without brackets or curly quotes"),
+        );
     }
     name(text).map(|text| Glob::new(&text))
 }
@@ -211,13 +244,11 @@ fn audience(text: &str) -> Result<Audience, Problem> {
     match trim(text).to_ascii_lowercase().as_str() {
         "anyone" => Ok(Audience::Anyone),
         "external" => Ok(Audience::External),
-        word => {
-            Pattern::parse(text).map(Audience::Matching).map_err(|problem| {
-                match did_you_mean(word, ["anyone", "external"]) {
-                    Some(hint) => Problem::new(problem.message).hint(hint),
-                    None => problem,
-                }
-            })
-        }
+        word => Pattern::parse(text)
+            .map(Audience::Matching)
+            .map_err(|problem| match did_you_mean(word, ["anyone", "external"]) {
+                Some(hint) => Problem::new(problem.message).hint(hint),
+                None => problem,
+            }),
     }
 }

@@ -76,8 +76,10 @@ struct Open<'a> {
 }
 
 fn too_deep() -> Problem {
-    Problem::new(format!("this is nested past the limit of {MOST_DEPTH} levels"))
-        .hint("a policy needs only a few; look for a bracket that is never closed")
+    Problem::new(format!(
+        "this is nested past the limit of {MOST_DEPTH} levels"
+    ))
+    .hint("a policy needs only a few; look for a bracket that is never closed")
 }
 
 fn malformed(error: &ScanError) -> Malformed {
@@ -100,24 +102,53 @@ pub fn parse<'a>(text: &'a str, budget: &mut Budget) -> Result<Option<Node<'a>>,
     while let Some(next) = parser.next_event() {
         let (event, span) = next.map_err(|error| malformed(&error))?;
         let at = span.byte_range().unwrap_or(0..0);
-        let refuse = |problem, is_over_limit| Malformed { at: at.clone(), problem, is_over_limit };
-        let node = |start: usize, value| Node { start: start as u32, end: at.end as u32, value };
+        let refuse = |problem, is_over_limit| Malformed {
+            at: at.clone(),
+            problem,
+            is_over_limit,
+        };
+        let node = |start: usize, value| Node {
+            start: start as u32,
+            end: at.end as u32,
+            value,
+        };
         let (anchor, finished) = match event {
             Event::Scalar { tag: Some(tag), .. } if !tag.is_yaml_core_schema() => {
                 let problem = Problem::new("a policy has no use for YAML tags such as this one's");
-                return Err(refuse(problem.hint("put text that starts with `!` in quotes"), false));
+                return Err(refuse(
+                    problem.hint("put text that starts with `!` in quotes"),
+                    false,
+                ));
             }
-            Event::Scalar { value, style, anchor_id, .. } => {
+            Event::Scalar {
+                value,
+                style,
+                anchor_id,
+                ..
+            } => {
                 budget.spend(1).map_err(|problem| refuse(problem, true))?;
                 let is_nothing = matches!(style, ScalarStyle::Plain { .. })
                     && matches!(&*value, "" | "~" | "null" | "Null" | "NULL");
-                let value = if is_nothing { Value::Nothing } else { Value::Text(value) };
-                (anchor_id, Measured { node: node(at.start, value), size: 1, height: 0 })
+                let value = if is_nothing {
+                    Value::Nothing
+                } else {
+                    Value::Text(value)
+                };
+                (
+                    anchor_id,
+                    Measured {
+                        node: node(at.start, value),
+                        size: 1,
+                        height: 0,
+                    },
+                )
             }
             Event::Alias { anchor_id, .. } => {
                 let inside = || refuse(Problem::new("this alias is inside its own anchor"), false);
                 let target = anchors.get(&anchor_id).ok_or_else(inside)?.clone();
-                budget.spend(target.size).map_err(|problem| refuse(problem, true))?;
+                budget
+                    .spend(target.size)
+                    .map_err(|problem| refuse(problem, true))?;
                 (0, target)
             }
             Event::SequenceStart { anchor_id, .. } | Event::MappingStart { anchor_id, .. } => {
@@ -136,13 +167,30 @@ pub fn parse<'a>(text: &'a str, budget: &mut Budget) -> Result<Option<Node<'a>>,
                 continue;
             }
             end @ (Event::SequenceEnd { .. } | Event::MappingEnd { .. }) => {
-                let Some(Open { start, anchor, mut children, size, height }) = open.pop() else {
+                let Some(Open {
+                    start,
+                    anchor,
+                    mut children,
+                    size,
+                    height,
+                }) = open.pop()
+                else {
                     continue;
                 };
                 children.shrink_to_fit();
-                let kind =
-                    if matches!(end, Event::MappingEnd { .. }) { Value::Map } else { Value::List };
-                (anchor, Measured { node: node(start, kind(Rc::new(children))), size, height })
+                let kind = if matches!(end, Event::MappingEnd { .. }) {
+                    Value::Map
+                } else {
+                    Value::List
+                };
+                (
+                    anchor,
+                    Measured {
+                        node: node(start, kind(Rc::new(children))),
+                        size,
+                        height,
+                    },
+                )
             }
             _ => continue,
         };
@@ -165,7 +213,11 @@ pub fn parse<'a>(text: &'a str, budget: &mut Budget) -> Result<Option<Node<'a>>,
                 let start = finished.node.start as usize;
                 let problem = Problem::new("a second YAML document starts here")
                     .hint("remove the `---` above, or move this part to a file of its own");
-                return Err(Malformed { at: start..start + 1, problem, is_over_limit: false });
+                return Err(Malformed {
+                    at: start..start + 1,
+                    problem,
+                    is_over_limit: false,
+                });
             }
         }
     }

@@ -11,7 +11,9 @@ const MOST: usize = 50;
 
 fn command(level: &str, path: &str, position: &str, message: &str) -> String {
     let escape = |text: &str| plain(text).replace('%', "%25");
-    let path = escape(path.trim_start_matches("./")).replace(':', "%3A").replace(',', "%2C");
+    let path = escape(path.trim_start_matches("./"))
+        .replace(':', "%3A")
+        .replace(',', "%2C");
     format!("::{level} file={path},{position}::{}\n", escape(message))
 }
 
@@ -25,10 +27,20 @@ pub fn errors(error: &PolicyError) -> String {
 
 /// For those warnings that have a line.
 pub fn warnings<'a>(policy: &Policy, warnings: impl IntoIterator<Item = &'a Warning>) -> String {
-    let placed: BTreeSet<_> =
-        warnings.into_iter().filter_map(|w| Some((w.source.as_ref()?, &w.message))).collect();
-    let commands = placed.into_iter().take(MOST).filter_map(|(source, message)| {
-        Some(command("warning", policy.path_of(source)?, &format!("line={}", source.line), message))
-    });
+    let placed: BTreeSet<_> = warnings
+        .into_iter()
+        .filter_map(|w| Some((w.source.as_ref()?, &w.message)))
+        .collect();
+    let commands = placed
+        .into_iter()
+        .take(MOST)
+        .filter_map(|(source, message)| {
+            Some(command(
+                "warning",
+                policy.path_of(source)?,
+                &format!("line={}", source.line),
+                message,
+            ))
+        });
     commands.collect()
 }

@@ -18,13 +18,20 @@ pub fn provenance(audit: &Audit) -> String {
     let read = thousands(audit.calendars - audit.unread.len());
     let filter = match audit.only_risks.as_slice() {
         [] => String::new(),
-        risks => format!(" Only rules with these risks are listed: {}.", wording::risks(risks)),
+        risks => format!(
+            " Only rules with these risks are listed: {}.",
+            wording::risks(risks)
+        ),
     };
-    let skipped =
-        match audit.unread.iter().filter(|unread| unread.status == Status::Skipped).count() {
-            0 => String::new(),
-            skipped => format!(", {} skipped", thousands(skipped)),
-        };
+    let skipped = match audit
+        .unread
+        .iter()
+        .filter(|unread| unread.status == Status::Skipped)
+        .count()
+    {
+        0 => String::new(),
+        skipped => format!(", {} skipped", thousands(skipped)),
+    };
     let domains = if audit.domains.is_empty() {
         " No domain was given, so nobody counts as external."
     } else {
@@ -39,10 +46,20 @@ pub fn provenance(audit: &Audit) -> String {
 }
 
 pub fn unread(calendars: &[Unread]) -> String {
-    let line = |Unread { id, status, message }: &Unread| {
-        let label =
-            if *status == Status::Error { paint(ALARM, "error:") } else { paint(DIM, "skipped:") };
-        format!("{label} {}\n", paint(PLAIN, format!("{id} was not read: {message}")))
+    let line = |Unread {
+                    id,
+                    status,
+                    message,
+                }: &Unread| {
+        let label = if *status == Status::Error {
+            paint(ALARM, "error:")
+        } else {
+            paint(DIM, "skipped:")
+        };
+        format!(
+            "{label} {}\n",
+            paint(PLAIN, format!("{id} was not read: {message}"))
+        )
     };
     calendars.iter().map(line).collect()
 }
@@ -53,7 +70,12 @@ fn cells(rule: &AuditedRule) -> Vec<Cell> {
         (PLAIN, rule.role.to_string()),
         (ALARM, wording::risk_mark(&rule.risks)),
         (DIM, or_empty(rule.source.as_ref())),
-        (CAUTION, rule.until.map(|until| format!("until {until}")).unwrap_or_default()),
+        (
+            CAUTION,
+            rule.until
+                .map(|until| format!("until {until}"))
+                .unwrap_or_default(),
+        ),
         (DIM, or_empty(rule.reason.as_ref())),
     ]
 }
@@ -64,16 +86,27 @@ pub fn text(audit: &Audit) -> String {
     let mut rows = rows.iter();
     let mut blocks = Vec::new();
     for rules in audit.rules.chunk_by(|a, b| a.id == b.id) {
-        let AuditedRule { name, id, title, data_owner, .. } = &rules[0];
+        let AuditedRule {
+            name,
+            id,
+            title,
+            data_owner,
+            ..
+        } = &rules[0];
         let id = Some(id.to_string()).filter(|id| **id != **name);
         let about: Vec<_> = id
             .into_iter()
             .chain(data_owner.iter().map(|owner| format!("data owner {owner}")))
             .collect();
-        let heading =
-            vec![(BOLD, wording::titled(name, title.as_deref())), (DIM, about.join(", "))];
+        let heading = vec![
+            (BOLD, wording::titled(name, title.as_deref())),
+            (DIM, about.join(", ")),
+        ];
         let heading = Columns::fitting([&heading]).line(&heading);
-        let lines = rows.by_ref().take(rules.len()).map(|row| format!("  {}\n", columns.line(row)));
+        let lines = rows
+            .by_ref()
+            .take(rules.len())
+            .map(|row| format!("  {}\n", columns.line(row)));
         blocks.push(format!("{heading}\n{}", lines.collect::<String>()));
     }
     let leaving = audit.data_owners_leaving.iter().map(|calendar| {
@@ -84,15 +117,23 @@ pub fn text(audit: &Audit) -> String {
         format!("{} {}\n", paint(CAUTION, "warning:"), paint(PLAIN, message))
     });
     blocks.push(leaving.collect::<String>() + &unread(&audit.unread));
-    let [public, external, organisation, named] =
-        [Exposure::Public, Exposure::External, Exposure::Organisation, Exposure::Named]
-            .map(|e| thousands(audit.exposed(e)));
+    let [public, external, organisation, named] = [
+        Exposure::Public,
+        Exposure::External,
+        Exposure::Organisation,
+        Exposure::Named,
+    ]
+    .map(|e| thousands(audit.exposed(e)));
     let totals = format!(
         "{}. Calendars by widest audience: {public} public, {external} external, {organisation} \
          organisation, {named} named people only.",
         count(audit.rules.len(), "rule")
     );
-    blocks.push(format!("{}\n{}\n", paint(BOLD, totals), paint(PLAIN, provenance(audit))));
+    blocks.push(format!(
+        "{}\n{}\n",
+        paint(BOLD, totals),
+        paint(PLAIN, provenance(audit))
+    ));
     blocks.retain(|block| !block.is_empty());
     blocks.join("\n")
 }
@@ -107,7 +148,11 @@ fn inert(cell: &str) -> String {
             part.into()
         }
     };
-    plain(cell).split(';').map(disarm).collect::<Vec<_>>().join(";")
+    plain(cell)
+        .split(';')
+        .map(disarm)
+        .collect::<Vec<_>>()
+        .join(";")
 }
 
 pub fn csv(audit: &Audit) -> Result<String> {
@@ -132,9 +177,27 @@ pub fn csv(audit: &Audit) -> Result<String> {
         ];
         table.write_record(cells.map(|cell| inert(&cell)))?;
     }
-    for Unread { id, status, message } in &audit.unread {
+    for Unread {
+        id,
+        status,
+        message,
+    } in &audit.unread
+    {
         let status = status.as_str();
-        let cells = [id.as_str(), id.as_str(), "", "", "", "", "", "", "", "", status, message];
+        let cells = [
+            id.as_str(),
+            id.as_str(),
+            "",
+            "",
+            "",
+            "",
+            "",
+            "",
+            "",
+            "",
+            status,
+            message,
+        ];
         table.write_record(cells.map(inert))?;
     }
     Ok(String::from_utf8(table.into_inner()?)?)
@@ -142,14 +205,17 @@ pub fn csv(audit: &Audit) -> Result<String> {
 
 /// What keeps an explanation from being the whole truth.
 pub fn gaps(explanation: &Explanation) -> String {
-    let groups = explanation.unexpanded.chunk_by(|a, b| a.message == b.message).map(|groups| {
-        let names = some_of(groups.iter().map(|each| &each.group), 10);
-        let message = format!(
-            "cannot expand {names}, which may give more than is shown: {}",
-            groups[0].message
-        );
-        format!("{} {}\n", paint(CAUTION, "warning:"), paint(PLAIN, message))
-    });
+    let groups = explanation
+        .unexpanded
+        .chunk_by(|a, b| a.message == b.message)
+        .map(|groups| {
+            let names = some_of(groups.iter().map(|each| &each.group), 10);
+            let message = format!(
+                "cannot expand {names}, which may give more than is shown: {}",
+                groups[0].message
+            );
+            format!("{} {}\n", paint(CAUTION, "warning:"), paint(PLAIN, message))
+        });
     groups.collect::<String>() + &unread(&explanation.unread)
 }
 
@@ -159,16 +225,40 @@ pub fn explanation(explanation: &Explanation) -> String {
             (BOLD, wording::titled(&access.name, access.title.as_deref())),
             (PLAIN, access.role.to_string()),
             (PLAIN, format!("via {}", access.via)),
-            (DIM, access.source.as_ref().map_or("not in the policy".into(), ToString::to_string)),
-            (CAUTION, if access.is_data_owner { "data owner".into() } else { String::new() }),
+            (
+                DIM,
+                access
+                    .source
+                    .as_ref()
+                    .map_or("not in the policy".into(), ToString::to_string),
+            ),
+            (
+                CAUTION,
+                if access.is_data_owner {
+                    "data owner".into()
+                } else {
+                    String::new()
+                },
+            ),
         ]
     });
     let is_whole = explanation.unexpanded.is_empty() && !has_errors(&explanation.unread);
-    let (who, calendars) = (&explanation.who, count(explanation.access.len(), "calendar"));
+    let (who, calendars) = (
+        &explanation.who,
+        count(explanation.access.len(), "calendar"),
+    );
     let verdict = match is_whole {
         true => format!("{who} can reach {calendars} of those that the policy covers."),
         false => format!("Incomplete: {who} can reach at least {calendars}, and maybe more."),
     };
-    let blocks = [table(&rows.collect::<Vec<_>>()), gaps(explanation), paint(BOLD, verdict) + "\n"];
-    blocks.into_iter().filter(|block| !block.is_empty()).collect::<Vec<_>>().join("\n")
+    let blocks = [
+        table(&rows.collect::<Vec<_>>()),
+        gaps(explanation),
+        paint(BOLD, verdict) + "\n",
+    ];
+    blocks
+        .into_iter()
+        .filter(|block| !block.is_empty())
+        .collect::<Vec<_>>()
+        .join("\n")
 }

@@ -30,11 +30,23 @@ pub fn error(error: &anyhow::Error) -> String {
         .iter()
         .map(|hint| format!("{} {}\n", paint(CYAN.bold(), "help:"), paint(PLAIN, hint)))
         .collect();
-    format!("{} {}\n{hints}", paint(ALARM, "error:"), paint(PLAIN, message))
+    format!(
+        "{} {}\n{hints}",
+        paint(ALARM, "error:"),
+        paint(PLAIN, message)
+    )
 }
 
 /// One error in a file, as a compiler would show it.
-fn located(Located { path, line, column, excerpt, problem }: &Located) -> String {
+fn located(
+    Located {
+        path,
+        line,
+        column,
+        excerpt,
+        problem,
+    }: &Located,
+) -> String {
     let title = Group::with_title(Level::ERROR.primary_title(plain(&problem.message)));
     let group = match excerpt {
         Some((text, underlined)) => {
@@ -43,6 +55,11 @@ fn located(Located { path, line, column, excerpt, problem }: &Located) -> String
         }
         None => title.element(Origin::path(plain(path)).line(*line).char_column(*column)),
     };
-    let group = group.elements(problem.hints.iter().map(|hint| Level::HELP.message(plain(hint))));
+    let group = group.elements(
+        problem
+            .hints
+            .iter()
+            .map(|hint| Level::HELP.message(plain(hint))),
+    );
     Renderer::styled().render(&[group]) + "\n\n"
 }

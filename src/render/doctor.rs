@@ -9,13 +9,24 @@ pub fn check(Check { verdict, finding }: &Check) -> String {
         Verdict::Unsure => paint(CAUTION, "?"),
         Verdict::Fail => paint(ALARM, "✗"),
     };
-    let hints = finding.hints.iter().map(|hint| format!("    {}\n", paint(PLAIN, hint)));
-    format!("{mark} {}\n{}", paint(PLAIN, &finding.message), hints.collect::<String>())
+    let hints = finding
+        .hints
+        .iter()
+        .map(|hint| format!("    {}\n", paint(PLAIN, hint)));
+    format!(
+        "{mark} {}\n{}",
+        paint(PLAIN, &finding.message),
+        hints.collect::<String>()
+    )
 }
 
 /// What a probe saw, as a Markdown table that can be pasted into a bug report.
 pub fn observations(observations: &[(&str, String)], is_sandbox: bool) -> String {
-    let server = if is_sandbox { "a sandbox" } else { "the server" };
+    let server = if is_sandbox {
+        "a sandbox"
+    } else {
+        "the server"
+    };
     let rows = observations
         .iter()
         .map(|(question, answer)| format!("| {question} | {} |\n", paint(PLAIN, answer)));

@@ -33,7 +33,9 @@ fn text(raw: &str) -> String {
             _ => escaped.push(c),
         }
     }
-    escaped.replace("ww.", &format!("ww{BREAK}.")).replace("WW.", &format!("WW{BREAK}."))
+    escaped
+        .replace("ww.", &format!("ww{BREAK}."))
+        .replace("WW.", &format!("WW{BREAK}."))
 }
 
 /// A code span, which can be copied as it is, unless its content could break out of one.
@@ -56,7 +58,11 @@ fn words(raw: &str) -> String {
             None => text(word),
         }
     };
-    plain(&shorten(raw, 700)).split(' ').map(word).collect::<Vec<_>>().join(" ")
+    plain(&shorten(raw, 700))
+        .split(' ')
+        .map(word)
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 /// One of our own messages, whose backticks mark code.
@@ -75,7 +81,11 @@ fn calendars(calendars: &[&CalendarPlan]) -> String {
         calendar.title.is_some() || *calendar.name != *calendar.id.as_str()
     };
     let label = wording::calendars(calendars);
-    if calendars.iter().take(3).any(has_own_words) { text(&label) } else { words(&label) }
+    if calendars.iter().take(3).any(has_own_words) {
+        text(&label)
+    } else {
+        words(&label)
+    }
 }
 
 struct Section {
@@ -88,7 +98,10 @@ struct Section {
 
 impl Section {
     fn list(title: &str, lines: impl IntoIterator<Item = String>) -> Self {
-        let lines: Vec<_> = lines.into_iter().map(|line| format!("- {line}\n")).collect();
+        let lines: Vec<_> = lines
+            .into_iter()
+            .map(|line| format!("- {line}\n"))
+            .collect();
         Self {
             title: format!("{title} ({})", thousands(lines.len())),
             head: String::new(),
@@ -100,8 +113,11 @@ impl Section {
     fn table(title: &str, rows: &[&Row<&Change>], shows_cause: bool) -> Self {
         let cells = |row: &&Row<&Change>| {
             let change = row.item;
-            let note =
-                change.note.iter().map(|note| format!(": {}", prose(note))).collect::<String>();
+            let note = change
+                .note
+                .iter()
+                .map(|note| format!(": {}", prose(note)))
+                .collect::<String>();
             let risks = wording::risks(&change.risks);
             [
                 calendars(&row.calendars),
@@ -111,8 +127,16 @@ impl Section {
                     code(&change.who.to_string())
                 ),
                 words(&wording::effect(change)),
-                if risks.is_empty() { risks } else { format!("**{risks}**") },
-                if shows_cause { wording::cause(change).into() } else { String::new() },
+                if risks.is_empty() {
+                    risks
+                } else {
+                    format!("**{risks}**")
+                },
+                if shows_cause {
+                    wording::cause(change).into()
+                } else {
+                    String::new()
+                },
                 format!("{}{note}", wording::outcome(change)),
                 if change.source.is_some() && !row.has_many_sources {
                     code(&wording::origin(row))
@@ -123,11 +147,20 @@ impl Section {
             ]
         };
         let table: Vec<_> = rows.iter().map(cells).collect();
-        let names = ["Calendar", "Who", "Role", "Risk", "Cause", "Result", "Line", "Reason"];
-        let used: Vec<_> =
-            (0..names.len()).filter(|i| table.iter().any(|row| !row[*i].is_empty())).collect();
+        let names = [
+            "Calendar", "Who", "Role", "Risk", "Cause", "Result", "Line", "Reason",
+        ];
+        let used: Vec<_> = (0..names.len())
+            .filter(|i| table.iter().any(|row| !row[*i].is_empty()))
+            .collect();
         let line = |cell: &dyn Fn(usize) -> String| {
-            format!("| {} |\n", used.iter().map(|i| cell(*i)).collect::<Vec<_>>().join(" | "))
+            format!(
+                "| {} |\n",
+                used.iter()
+                    .map(|i| cell(*i))
+                    .collect::<Vec<_>>()
+                    .join(" | ")
+            )
         };
         let changes: usize = rows.iter().map(|row| row.calendars.len()).sum();
         Self {
@@ -139,13 +172,25 @@ impl Section {
     }
 
     fn unfolded(self) -> Self {
-        Self { may_fold: false, ..self }
+        Self {
+            may_fold: false,
+            ..self
+        }
     }
 
     fn write(&self, room: usize) -> String {
         let mut room = room.saturating_sub(FRAME);
-        let fits = |line: &&String| room.checked_sub(line.len()).map(|left| room = left).is_some();
-        let shown: Vec<_> = self.lines.iter().take_while(fits).map(String::as_str).collect();
+        let fits = |line: &&String| {
+            room.checked_sub(line.len())
+                .map(|left| room = left)
+                .is_some()
+        };
+        let shown: Vec<_> = self
+            .lines
+            .iter()
+            .take_while(fits)
+            .map(String::as_str)
+            .collect();
         let mut body = self.head.clone() + &shown.concat();
         let mut title = self.title.clone();
         if shown.len() < self.lines.len() {
@@ -161,10 +206,17 @@ impl Section {
 }
 
 fn warning(same: &[&Warning], about: &[&CalendarPlan]) -> String {
-    let about =
-        if about.is_empty() { String::new() } else { format!("**{}**: ", calendars(about)) };
+    let about = if about.is_empty() {
+        String::new()
+    } else {
+        format!("**{}**: ", calendars(about))
+    };
     let places = wording::places(same).map(|places| format!(" ({})", code(&places)));
-    format!("{about}{}{}", prose(&same[0].message), places.unwrap_or_default())
+    format!(
+        "{about}{}{}",
+        prose(&same[0].message),
+        places.unwrap_or_default()
+    )
 }
 
 /// In the order in which a reviewer should meet them, which is also the order of their claim to room.
@@ -173,10 +225,15 @@ fn sections(plan: &Plan, tense: Tense) -> Vec<Section> {
     let (mut risky, rest): (Vec<_>, Vec<_>) =
         rows.iter().partition(|row| !row.item.risks.is_empty());
     risky.sort_by_key(|row| (row.item.risks[0], usize::MAX - row.item.risks.len()));
-    let (failed, rest): (Vec<_>, Vec<_>) =
-        rest.into_iter().partition(|row| row.item.result == Some(Outcome::Failed));
+    let (failed, rest): (Vec<_>, Vec<_>) = rest
+        .into_iter()
+        .partition(|row| row.item.result == Some(Outcome::Failed));
     let caused_by = |title, cause| {
-        let rows: Vec<_> = rest.iter().copied().filter(|row| row.item.cause == cause).collect();
+        let rows: Vec<_> = rest
+            .iter()
+            .copied()
+            .filter(|row| row.item.cause == cause)
+            .collect();
         Section::table(title, &rows, false)
     };
     let messages = |status| {
@@ -187,28 +244,49 @@ fn sections(plan: &Plan, tense: Tense) -> Vec<Section> {
     let (obstacles, general): (Vec<_>, Vec<_>) = rows::alike(&plan.warnings)
         .into_iter()
         .partition(|same| wording::is_obstacle(same[0].code));
-    let particular =
-        rows::warnings(plan).into_iter().map(|row| warning(&[row.item], &row.calendars));
-    let mailed: BTreeSet<_> = wording::mailed(plan, tense).map(|change| &change.who).collect();
+    let particular = rows::warnings(plan)
+        .into_iter()
+        .map(|row| warning(&[row.item], &row.calendars));
+    let mailed: BTreeSet<_> = wording::mailed(plan, tense)
+        .map(|change| &change.who)
+        .collect();
     let is_planned = tense == Tense::Planned;
     vec![
         Section::table("⚠️ Public, external and owner grants", &risky, true).unfolded(),
         Section::list(
-            if is_planned { "🛑 What would hold this back" } else { "🛑 What held this back" },
+            if is_planned {
+                "🛑 What would hold this back"
+            } else {
+                "🛑 What held this back"
+            },
             obstacles.iter().map(|w| warning(w, &[])),
         )
         .unfolded(),
         Section::list("❌ Calendars in error", messages(Status::Error)).unfolded(),
         Section::table("❌ Failed", &failed, true).unfolded(),
-        caused_by(if risky.is_empty() { "Changes" } else { "Other changes" }, None),
+        caused_by(
+            if risky.is_empty() {
+                "Changes"
+            } else {
+                "Other changes"
+            },
+            None,
+        ),
         caused_by("Policy changes", Some(Cause::Policy)),
         caused_by("Expiry: access whose date has passed", Some(Cause::Expiry)),
         caused_by("Drift: not from this change", Some(Cause::Drift)),
         Section::list(
-            if is_planned { "Who will be emailed" } else { "Who was emailed" },
+            if is_planned {
+                "Who will be emailed"
+            } else {
+                "Who was emailed"
+            },
             mailed.iter().map(|who| code(&who.to_string())),
         ),
-        Section::list("Warnings", particular.chain(general.iter().map(|w| warning(w, &[])))),
+        Section::list(
+            "Warnings",
+            particular.chain(general.iter().map(|w| warning(w, &[]))),
+        ),
         Section::list("Skipped", messages(Status::Skipped)),
     ]
 }
@@ -222,8 +300,16 @@ pub fn plan(plan: &Plan, tense: Tense) -> String {
         let promised = (sections.len() - index - 1) * LEAST_ROOM;
         comment += &section.write(ROOM.saturating_sub(comment.len() + promised));
     }
-    let place = if plan.context.sandbox { " · in a sandbox" } else { "" };
-    let kind = if tense == Tense::Planned { "plan" } else { "apply" };
+    let place = if plan.context.sandbox {
+        " · in a sandbox"
+    } else {
+        ""
+    };
+    let kind = if tense == Tense::Planned {
+        "plan"
+    } else {
+        "apply"
+    };
     let (date, digest) = (plan.date, &plan.digest);
     comment
         + &format!(

@@ -35,8 +35,13 @@ pub fn json_line(value: &impl Serialize) -> Result<String> {
 fn harmless(mut json: String) -> String {
     let is_raw = |c: char| c != '\n' && is_unsafe(c);
     if json.contains(is_raw) {
-        let escape =
-            |c: char| if is_raw(c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() };
+        let escape = |c: char| {
+            if is_raw(c) {
+                format!("\\u{:04x}", u32::from(c))
+            } else {
+                c.into()
+            }
+        };
         json = json.chars().map(escape).collect();
     }
     if json.contains("##[") {

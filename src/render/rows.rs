@@ -30,12 +30,19 @@ fn gather<'a, T: Copy + PartialEq, K: Hash + Eq>(
     let mut rows: Vec<Row<T>> = Vec::new();
     for (calendar, item) in items {
         let (size, first) = groups.entry(key(item)).or_default();
-        if let Some(row) = first.filter(|_| *size > most_apart).map(|first| &mut rows[first]) {
+        if let Some(row) = first
+            .filter(|_| *size > most_apart)
+            .map(|first| &mut rows[first])
+        {
             row.calendars.push(calendar);
             row.has_many_sources |= row.item != item;
         } else {
             *first = Some(rows.len());
-            rows.push(Row { item, calendars: vec![calendar], has_many_sources: false });
+            rows.push(Row {
+                item,
+                calendars: vec![calendar],
+                has_many_sources: false,
+            });
         }
     }
     rows
@@ -48,15 +55,24 @@ pub fn changes<'a>(plan: &'a Plan) -> Vec<Row<'a, &'a Change>> {
 }
 
 pub fn warnings<'a>(plan: &'a Plan) -> Vec<Row<'a, &'a Warning>> {
-    let all =
-        plan.calendars.iter().flat_map(|c| c.warnings.iter().map(move |warning| (c, warning)));
+    let all = plan
+        .calendars
+        .iter()
+        .flat_map(|c| c.warnings.iter().map(move |warning| (c, warning)));
     gather(all, MOST_APART, |warning: &'a Warning| &warning.message)
 }
 
 /// The messages of the calendars that have this status.
 pub fn messages(plan: &Plan, status: Status) -> Vec<Row<'_, &str>> {
-    let calendars = plan.calendars.iter().filter(|calendar| calendar.status == status);
-    let most_apart = if status == Status::Skipped { 1 } else { MOST_APART };
+    let calendars = plan
+        .calendars
+        .iter()
+        .filter(|calendar| calendar.status == status);
+    let most_apart = if status == Status::Skipped {
+        1
+    } else {
+        MOST_APART
+    };
     gather(
         calendars.map(|c| (c, c.message.as_deref().unwrap_or_default())),
         most_apart,

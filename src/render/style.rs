@@ -57,5 +57,7 @@ impl Columns {
 /// Rows in columns, each indented and on a line of its own.
 pub fn table(rows: &[Vec<Cell>]) -> String {
     let columns = Columns::fitting(rows);
-    rows.iter().map(|row| format!("  {}\n", columns.line(row))).collect()
+    rows.iter()
+        .map(|row| format!("  {}\n", columns.line(row)))
+        .collect()
 }

@@ -72,12 +72,21 @@ fn changes(plan: &Plan) -> Vec<String> {
     let columns = Columns::fitting(&cells);
     let mut blocks = BTreeMap::new();
     for (row, cells) in rows.iter().zip(&cells) {
-        let ids: Vec<_> =
-            row.calendars.iter().map(|calendar| (&calendar.name, &calendar.id)).collect();
-        let block = blocks.entry((ids.len() == 1, ids)).or_insert_with(|| heading(&row.calendars));
+        let ids: Vec<_> = row
+            .calendars
+            .iter()
+            .map(|calendar| (&calendar.name, &calendar.id))
+            .collect();
+        let block = blocks
+            .entry((ids.len() == 1, ids))
+            .or_insert_with(|| heading(&row.calendars));
         *block += &format!("  {}\n", columns.line(cells));
         if let Some(note) = &row.item.note {
-            let style = if row.item.result == Some(Outcome::Failed) { RED } else { DIM };
+            let style = if row.item.result == Some(Outcome::Failed) {
+                RED
+            } else {
+                DIM
+            };
             *block += &format!("      {}\n", paint(style, note));
         }
     }
@@ -86,19 +95,29 @@ fn changes(plan: &Plan) -> Vec<String> {
 
 /// One warning that may have several lines, about `calendars` if there are any.
 fn warning(same: &[&Warning], calendars: &[&CalendarPlan]) -> String {
-    let about =
-        if calendars.is_empty() { String::new() } else { wording::calendars(calendars) + ": " };
+    let about = if calendars.is_empty() {
+        String::new()
+    } else {
+        wording::calendars(calendars) + ": "
+    };
     let places = wording::places(same).map(|places| paint(DIM, format!(" ({places})")));
     let label = match same[0].code {
         Code::Stopped => paint(ALARM, "error:"),
         _ => paint(CAUTION, "warning:"),
     };
-    format!("{label} {}{}\n", paint(PLAIN, about + &same[0].message), places.unwrap_or_default())
+    format!(
+        "{label} {}{}\n",
+        paint(PLAIN, about + &same[0].message),
+        places.unwrap_or_default()
+    )
 }
 
 /// Warnings that are about no one calendar.
 pub fn warnings<'a>(warnings: impl IntoIterator<Item = &'a Warning>) -> String {
-    rows::alike(warnings).iter().map(|same| warning(same, &[])).collect()
+    rows::alike(warnings)
+        .iter()
+        .map(|same| warning(same, &[]))
+        .collect()
 }
 
 /// Everything but the changes: what was skipped, the warnings and the errors.
@@ -107,16 +126,25 @@ pub fn remarks(plan: &Plan) -> String {
         let line = move |row: Row<&str>| {
             format!(
                 "{label} {}\n",
-                paint(PLAIN, format!("{}: {}", wording::calendars(&row.calendars), row.item))
+                paint(
+                    PLAIN,
+                    format!("{}: {}", wording::calendars(&row.calendars), row.item)
+                )
             )
         };
         rows::messages(plan, status).into_iter().map(line)
     };
-    let (obstacles, general): (Vec<_>, Vec<_>) =
-        plan.warnings.iter().partition(|w| wording::is_obstacle(w.code));
+    let (obstacles, general): (Vec<_>, Vec<_>) = plan
+        .warnings
+        .iter()
+        .partition(|w| wording::is_obstacle(w.code));
     statuses(Status::Skipped, paint(DIM, "skipped:"))
         .chain([warnings(general)])
-        .chain(rows::warnings(plan).into_iter().map(|row| warning(&[row.item], &row.calendars)))
+        .chain(
+            rows::warnings(plan)
+                .into_iter()
+                .map(|row| warning(&[row.item], &row.calendars)),
+        )
         .chain(statuses(Status::Error, paint(ALARM, "error:")))
         .chain([warnings(obstacles)])
         .collect()
@@ -124,8 +152,13 @@ pub fn remarks(plan: &Plan) -> String {
 
 /// For someone who has just read the plan: only what did not go as it said.
 pub fn aftermath(applied: &Plan) -> String {
-    let mut warnings = applied.calendars.iter().flat_map(|calendar| &calendar.warnings);
-    let went_as_planned = applied.changes().all(|(_, change)| change.result == Some(Outcome::Done))
+    let mut warnings = applied
+        .calendars
+        .iter()
+        .flat_map(|calendar| &calendar.warnings);
+    let went_as_planned = applied
+        .changes()
+        .all(|(_, change)| change.result == Some(Outcome::Done))
         && !warnings.any(|warning| warning.code == Code::AliasRewritten)
         && !applied.warns_of(Code::Stopped);
     "\n".to_owned()

@@ -13,14 +13,28 @@ pub fn event(event: &WatchEvent) -> String {
     };
     let mut parts: Vec<_> = event.name.iter().map(|name| format!("{name}:")).collect();
     if let Some(change) = &event.change {
-        parts.push(format!("{} {} {}", wording::sign(change), change.who, wording::effect(change)));
+        parts.push(format!(
+            "{} {} {}",
+            wording::sign(change),
+            change.who,
+            wording::effect(change)
+        ));
         parts.push(wording::risk_mark(&change.risks));
         parts.extend(change.note.iter().map(|note| format!("({note})")));
     }
     let is_aside = event.change.is_some() && !event.message.is_empty();
-    parts.push(if is_aside { format!("({})", event.message) } else { event.message.clone() });
+    parts.push(if is_aside {
+        format!("({})", event.message)
+    } else {
+        event.message.clone()
+    });
     parts.retain(|part| !part.is_empty());
     let time = event.time.strftime("%Y-%m-%dT%H:%M:%SZ").to_string();
     let kind = format!("{:<8}", format!("{:?}", event.event).to_lowercase());
-    format!("{} {} {}\n", paint(DIM, time), paint(style, kind), paint(PLAIN, parts.join(" ")))
+    format!(
+        "{} {} {}\n",
+        paint(DIM, time),
+        paint(style, kind),
+        paint(PLAIN, parts.join(" "))
+    )
 }

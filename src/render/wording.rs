@@ -31,12 +31,20 @@ pub fn effect(change: &Change) -> String {
 }
 
 pub fn risks(risks: &[Risk]) -> String {
-    risks.iter().map(|risk| risk.as_str()).collect::<Vec<_>>().join(", ")
+    risks
+        .iter()
+        .map(|risk| risk.as_str())
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 /// The risks, marked so that they stand out without colour too.
 pub fn risk_mark(all: &[Risk]) -> String {
-    if all.is_empty() { String::new() } else { format!("! {}", risks(all)) }
+    if all.is_empty() {
+        String::new()
+    } else {
+        format!("! {}", risks(all))
+    }
 }
 
 /// What asks for the change, and where.
@@ -104,8 +112,13 @@ pub fn calendars(calendars: &[&CalendarPlan]) -> String {
 
 /// The lines that these warnings are about, if any.
 pub fn places(warnings: &[&Warning]) -> Option<String> {
-    Some(some_of(warnings.iter().filter_map(|warning| warning.source.as_ref()), 5))
-        .filter(|places| !places.is_empty())
+    Some(some_of(
+        warnings
+            .iter()
+            .filter_map(|warning| warning.source.as_ref()),
+        5,
+    ))
+    .filter(|places| !places.is_empty())
 }
 
 /// Warnings that say why a run was or would be cut short.
@@ -137,8 +150,16 @@ pub fn mailed(plan: &Plan, tense: Tense) -> impl Iterator<Item = &Change> {
 pub fn verdict(plan: &Plan, tense: Tense) -> String {
     let summary = &plan.summary;
     let read = summary.calendars - summary.errors - summary.skipped;
-    let touched = plan.calendars.iter().filter(|calendar| !calendar.changes.is_empty()).count();
-    let place = format!("on {} of {}", thousands(touched), count(summary.calendars, "calendar"));
+    let touched = plan
+        .calendars
+        .iter()
+        .filter(|calendar| !calendar.changes.is_empty())
+        .count();
+    let place = format!(
+        "on {} of {}",
+        thousands(touched),
+        count(summary.calendars, "calendar")
+    );
     let mut sentences = vec![match tense {
         _ if touched == 0 && summary.errors > 0 => "Incomplete: no changes found".to_owned(),
         _ if touched == 0 => format!("No changes: {} checked", count(read, "calendar")),
@@ -162,21 +183,41 @@ pub fn verdict(plan: &Plan, tense: Tense) -> String {
 
             format!(
                 "{}: {outcomes}, {place}",
-                if plan.is_complete() { "Applied" } else { "Not fully applied" }
+                if plan.is_complete() {
+                    "Applied"
+                } else {
+                    "Not fully applied"
+                }
             )
         }
     }];
     let is_planned = tense == Tense::Planned;
-    let risky = plan.changes().filter(|(_, change)| is_planned && !change.risks.is_empty()).count();
+    let risky = plan
+        .changes()
+        .filter(|(_, change)| is_planned && !change.risks.is_empty())
+        .count();
     let emails = mailed(plan, tense).count();
     let extras = [
         (risky, format!("{} risky", thousands(risky))),
-        (summary.errors, format!("{} in error", count(summary.errors, "calendar"))),
-        (summary.skipped, format!("{} skipped", thousands(summary.skipped))),
+        (
+            summary.errors,
+            format!("{} in error", count(summary.errors, "calendar")),
+        ),
+        (
+            summary.skipped,
+            format!("{} skipped", thousands(summary.skipped)),
+        ),
         (emails, count(emails, "email")),
-        (usize::from(is_planned && plan.warns_of(Code::Brake)), "A brake would trip".into()),
+        (
+            usize::from(is_planned && plan.warns_of(Code::Brake)),
+            "A brake would trip".into(),
+        ),
     ];
-    sentences
-        .extend(extras.into_iter().filter(|(number, _)| *number > 0).map(|(_, sentence)| sentence));
+    sentences.extend(
+        extras
+            .into_iter()
+            .filter(|(number, _)| *number > 0)
+            .map(|(_, sentence)| sentence),
+    );
     sentences.join(". ") + "."
 }

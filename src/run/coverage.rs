@@ -14,8 +14,11 @@ use crate::policy::{Entry, Policy, Selection, Subject};
 use crate::support::problem::Problem;
 use crate::support::text::did_you_mean;
 
-const EVERY_KIND: [CalendarKind; 3] =
-    [CalendarKind::Person, CalendarKind::Room, CalendarKind::Shared];
+const EVERY_KIND: [CalendarKind; 3] = [
+    CalendarKind::Person,
+    CalendarKind::Room,
+    CalendarKind::Shared,
+];
 
 /// A policy and the calendars that it comes to.
 pub struct Coverage {
@@ -27,9 +30,15 @@ pub struct Coverage {
 
 /// An empty set of listings, to be fetched as the policy's admin.
 pub fn directory_for(policy: &Policy) -> Directory {
-    let selectors = policy.entries.iter().filter(|entry| entry.selector().is_some());
+    let selectors = policy
+        .entries
+        .iter()
+        .filter(|entry| entry.selector().is_some());
     Directory::new(
-        policy.act_as.clone().or_else(|| selectors.filter_map(|e| e.act_as.clone()).next()),
+        policy
+            .act_as
+            .clone()
+            .or_else(|| selectors.filter_map(|e| e.act_as.clone()).next()),
     )
 }
 
@@ -37,14 +46,26 @@ pub fn directory_for(policy: &Policy) -> Directory {
 pub fn kinds_for(policy: &Policy, only: &[Glob]) -> Vec<CalendarKind> {
     let mut kinds = BTreeSet::new();
     for glob in only {
-        let Some(text) = glob.literal() else { return EVERY_KIND.into() };
+        let Some(text) = glob.literal() else {
+            return EVERY_KIND.into();
+        };
         kinds.extend(CalendarId::parse(text).map(|id| id.kind()));
-        for entry in policy.entries.iter().filter(|entry| glob.matches(&entry.name)) {
-            let Subject::Id(id) = &entry.subject else { return EVERY_KIND.into() };
+        for entry in policy
+            .entries
+            .iter()
+            .filter(|entry| glob.matches(&entry.name))
+        {
+            let Subject::Id(id) = &entry.subject else {
+                return EVERY_KIND.into();
+            };
             kinds.insert(id.kind());
         }
     }
-    if only.is_empty() { EVERY_KIND.into() } else { Vec::from_iter(kinds) }
+    if only.is_empty() {
+        EVERY_KIND.into()
+    } else {
+        Vec::from_iter(kinds)
+    }
 }
 
 /// Every scope that planning, or with `writes` applying, this policy may ask for.
@@ -59,19 +80,38 @@ pub fn scopes_for(policy: &Policy, writes: bool) -> BTreeSet<Scope> {
     };
     let has_member_of = any(&|entry| entry.selector().is_some_and(|s| s.member_of.is_some()));
     let needs = [
-        (if writes { Scope::WriteAcls } else { Scope::ReadAcls }, true),
+        (
+            if writes {
+                Scope::WriteAcls
+            } else {
+                Scope::ReadAcls
+            },
+            true,
+        ),
         (Scope::ReadCalendars, any(&asks_for_details)),
-        (Scope::WriteCalendars, writes && any(&|entry| entry.data_owner.is_some())),
-        (Scope::ReadLists, subscribes || selects(CalendarKind::Shared)),
+        (
+            Scope::WriteCalendars,
+            writes && any(&|entry| entry.data_owner.is_some()),
+        ),
+        (
+            Scope::ReadLists,
+            subscribes || selects(CalendarKind::Shared),
+        ),
         (Scope::WriteLists, writes && subscribes),
         (
             Scope::ReadUsers,
             policy.uses_directory || selects(CalendarKind::Person) || selects(CalendarKind::Shared),
         ),
-        (Scope::ReadMembers, policy.uses_directory || subscribes || has_member_of),
+        (
+            Scope::ReadMembers,
+            policy.uses_directory || subscribes || has_member_of,
+        ),
         (Scope::ReadRooms, selects(CalendarKind::Room)),
     ];
-    needs.into_iter().filter_map(|(scope, is_needed)| is_needed.then_some(scope)).collect()
+    needs
+        .into_iter()
+        .filter_map(|(scope, is_needed)| is_needed.then_some(scope))
+        .collect()
 }
 
 /// Expands the policy's selectors over `kinds`, and works out what it wants of each calendar.
@@ -84,7 +124,11 @@ pub async fn cover(
     reader.expect_scopes(scopes_for(&policy, reader.can_write()));
     let selects = |policy: &Policy, kind| {
         kinds.contains(&kind)
-            && policy.entries.iter().filter_map(Entry::selector).any(|s| s.kind.includes(kind))
+            && policy
+                .entries
+                .iter()
+                .filter_map(Entry::selector)
+                .any(|s| s.kind.includes(kind))
     };
     if policy.uses_directory || selects(&policy, CalendarKind::Person) {
         policy = people::with_directory_aliases(reader, directory, policy).await?;
@@ -118,13 +162,26 @@ pub async fn cover(
             live::missed_shared(reader, directory, named.map(|t| (t.actor, t.id)).collect())
                 .await?;
         for (index, found) in &mut selection {
-            let may_cover = |id| policy.entries[*index].selector().is_some_and(|s| s.may_cover(id));
-            found.extend(missed.iter().filter(|missed| may_cover(&missed.id)).cloned());
+            let may_cover = |id| {
+                policy.entries[*index]
+                    .selector()
+                    .is_some_and(|s| s.may_cover(id))
+            };
+            found.extend(
+                missed
+                    .iter()
+                    .filter(|missed| may_cover(&missed.id))
+                    .cloned(),
+            );
         }
     }
     warnings.extend(policy.warnings.iter().cloned());
     warnings.sort_by(|a, b| (&a.source, a).cmp(&(&b.source, b)));
-    Ok(Coverage { targets: policy.cover(&selection, primary.as_ref()), policy, warnings })
+    Ok(Coverage {
+        targets: policy.cover(&selection, primary.as_ref()),
+        policy,
+        warnings,
+    })
 }
 
 /// Whether `--only` picks a calendar with this id and these entries.
@@ -149,12 +206,18 @@ impl Coverage {
             None => glob.clone(),
         };
         let is_picked = |glob: &Glob, target: &Target| {
-            [glob, &stored(glob)].iter().any(|glob| picks(glob, &target.id, &target.entries))
+            [glob, &stored(glob)]
+                .iter()
+                .any(|glob| picks(glob, &target.id, &target.entries))
         };
-        if let Some(idle) =
-            only.iter().find(|glob| !self.targets.iter().any(|t| is_picked(glob, t)))
+        if let Some(idle) = only
+            .iter()
+            .find(|glob| !self.targets.iter().any(|t| is_picked(glob, t)))
         {
-            bail!(matches_nothing(idle, self.policy.entries.iter().map(|entry| &*entry.name)));
+            bail!(matches_nothing(
+                idle,
+                self.policy.entries.iter().map(|entry| &*entry.name)
+            ));
         }
         self.targets
             .retain(|target| only.is_empty() || only.iter().any(|glob| is_picked(glob, target)));

@@ -36,7 +36,11 @@ pub struct Overrides {
 
 impl Overrides {
     pub fn set(self, plan: &mut Plan) {
-        let Limits { removals, grants, transfers } = plan.context.limits;
+        let Limits {
+            removals,
+            grants,
+            transfers,
+        } = plan.context.limits;
         plan.context.limits = Limits {
             removals: self.removals.unwrap_or(removals),
             grants: self.grants.unwrap_or(grants),
@@ -52,7 +56,14 @@ fn today_utc() -> Date {
 
 /// Puts a plan through the brakes. `spent` is what earlier passes did under the same limits.
 pub fn approve(plan: Plan, expect: Option<&str>, spent: Limits) -> Approved {
-    plan::approve(plan, &Conditions { today_utc: today_utc(), expect, spent })
+    plan::approve(
+        plan,
+        &Conditions {
+            today_utc: today_utc(),
+            expect,
+            spent,
+        },
+    )
 }
 
 /// Starts the built-in server. Gives the credential and the URL that reach it while it is kept.
@@ -94,7 +105,10 @@ pub async fn execute(
     let (reader, plan) = (writer.reader(), approved.plan());
     refuse_sandbox_origin(reader, plan.context.sandbox, "plan")?;
     if approved.pending() == 0 && journal.is_none() {
-        return Ok(Applied { plan: approved.into_plan(), journal: None });
+        return Ok(Applied {
+            plan: approved.into_plan(),
+            journal: None,
+        });
     }
     let mut actors = BTreeSet::new();
     for (calendar, change) in plan.changes().filter(|(_, change)| change.result.is_none()) {
@@ -113,7 +127,9 @@ pub async fn execute(
     }
     let header = Header {
         acting_as,
-        commit: ["GITHUB_SHA", "CI_COMMIT_SHA"].iter().find_map(|name| std::env::var(name).ok()),
+        commit: ["GITHUB_SHA", "CI_COMMIT_SHA"]
+            .iter()
+            .find_map(|name| std::env::var(name).ok()),
         digest: plan.digest.clone(),
         domains: plan.context.domains.clone(),
         sandbox: reader.is_sandbox(),

@@ -30,11 +30,16 @@ pub async fn with_directory_aliases(
         .collect();
     let learnt: Aliases = (users.iter())
         .flat_map(|user| {
-            user.all_aliases().map(|alias| (alias.clone(), user.primary_email.clone()))
+            user.all_aliases()
+                .map(|alias| (alias.clone(), user.primary_email.clone()))
         })
         .filter(|(alias, _)| policy.uses_directory || calendars.contains(alias.as_str()))
         .collect();
-    Ok(if learnt.is_empty() { policy } else { Arc::new(policy.with_aliases(&learnt)?) })
+    Ok(if learnt.is_empty() {
+        policy
+    } else {
+        Arc::new(policy.with_aliases(&learnt)?)
+    })
 }
 
 fn local_part(address: &Address) -> &str {
@@ -48,7 +53,10 @@ pub async fn doubtful_people(
     policy: &Policy,
 ) -> Result<Vec<Warning>> {
     let users = directory.users(reader).await?;
-    let by_address: HashMap<_, _> = users.iter().map(|user| (&user.primary_email, user)).collect();
+    let by_address: HashMap<_, _> = users
+        .iter()
+        .map(|user| (&user.primary_email, user))
+        .collect();
     let internal = || {
         let mentions = policy
             .mentions
@@ -56,14 +64,16 @@ pub async fn doubtful_people(
             .filter_map(|Mention { who, source }| Some((who.address()?, source)));
         mentions.filter(|(address, _)| policy.organisation.is_internal(address))
     };
-    let strangers =
-        internal().map(|(address, _)| address).filter(|address| !by_address.contains_key(address));
+    let strangers = internal()
+        .map(|(address, _)| address)
+        .filter(|address| !by_address.contains_key(address));
     directory.fetch_groups(reader, strangers).await?;
     let warnings = internal().filter_map(|(address, source)| {
         let warning = match by_address.get(address) {
-            Some(user) => {
-                Warning::new(Code::SuspendedPerson, format!("{address} is {}", user.inactivity()?))
-            }
+            Some(user) => Warning::new(
+                Code::SuspendedPerson,
+                format!("{address} is {}", user.inactivity()?),
+            ),
             None if directory.group(address).is_some() => return None,
             None => {
                 let known = users.iter().map(|user| local_part(&user.primary_email));

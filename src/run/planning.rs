@@ -42,14 +42,21 @@ impl Narrowing {
     pub fn cut(&self, plan: &mut Plan) -> Result<()> {
         let is_picked =
             |glob, calendar: &CalendarPlan| picks(glob, &calendar.id, &calendar.entries);
-        if let Some(idle) =
-            self.only.iter().find(|glob| !plan.calendars.iter().any(|c| is_picked(*glob, c)))
+        if let Some(idle) = self
+            .only
+            .iter()
+            .find(|glob| !plan.calendars.iter().any(|c| is_picked(*glob, c)))
         {
-            bail!(matches_nothing(idle, plan.calendars.iter().map(|calendar| &*calendar.name)));
+            bail!(matches_nothing(
+                idle,
+                plan.calendars.iter().map(|calendar| &*calendar.name)
+            ));
         }
         plan.calendars
             .retain(|c| self.only.is_empty() || self.only.iter().any(|glob| is_picked(glob, c)));
-        plan.calendars.iter_mut().for_each(|calendar| calendar.retain(|change| self.keeps(change)));
+        plan.calendars
+            .iter_mut()
+            .for_each(|calendar| calendar.retain(|change| self.keeps(change)));
         plan.total_up();
         Ok(())
     }
@@ -62,12 +69,19 @@ pub async fn plan(reader: &Reader, policy: Arc<Policy>, narrowing: &Narrowing) -
     let mut base = HashMap::new();
     if let Some(policy) = narrowing.base.clone() {
         // The pull request may be the one that stops naming a group that has been deleted.
-        let groups = policy.entries.iter().filter_map(|entry| entry.selector()?.member_of.as_ref());
+        let groups = policy
+            .entries
+            .iter()
+            .filter_map(|entry| entry.selector()?.member_of.as_ref());
         directory.fetch_groups(reader, groups.clone()).await?;
         groups.for_each(|group| directory.assume_group(group));
         let covered = cover(reader, &mut directory, policy, &kinds).await;
         let targets = covered.context("cannot use `--base`")?.targets;
-        base.extend(targets.into_iter().map(|target| (target.id.clone(), target)));
+        base.extend(
+            targets
+                .into_iter()
+                .map(|target| (target.id.clone(), target)),
+        );
         head.warnings.extend(abandoned(&head.targets, &base));
     }
     head.keep_only(&narrowing.only)?;
@@ -75,21 +89,27 @@ pub async fn plan(reader: &Reader, policy: Arc<Policy>, narrowing: &Narrowing) -
         let is_same = |old: &Target, new: &Target| {
             old.standing == new.standing && old.desired.acts_like(&new.desired)
         };
-        head.targets.retain(|new| !base.get(&new.id).is_some_and(|old| is_same(old, new)));
+        head.targets
+            .retain(|new| !base.get(&new.id).is_some_and(|old| is_same(old, new)));
     }
     plan_covered(reader, &mut directory, &head, &base, narrowing).await
 }
 
 /// Warns of calendars that the base managed and the head does not: their rules stay as they are.
 fn abandoned(head: &[Target], base: &HashMap<CalendarId, Target>) -> Vec<Warning> {
-    let mut left: HashMap<_, _> =
-        base.iter().filter(|(_, old)| old.standing == Standing::Ready).collect();
+    let mut left: HashMap<_, _> = base
+        .iter()
+        .filter(|(_, old)| old.standing == Standing::Ready)
+        .collect();
     for target in head {
         left.remove(&target.id);
     }
     let mut by_entry = BTreeMap::<_, Vec<_>>::new();
     for target in left.into_values() {
-        by_entry.entry(target.entries.first()).or_default().push(&target.id);
+        by_entry
+            .entry(target.entries.first())
+            .or_default()
+            .push(&target.id);
     }
     let warnings = by_entry.into_iter().map(|(entry, mut ids)| {
         ids.sort();
@@ -109,45 +129,73 @@ fn abandoned(head: &[Target], base: &HashMap<CalendarId, Target>) -> Vec<Warning
 pub async fn plan_covered(
     reader: &Reader,
     directory: &mut Directory,
-    Coverage { policy, targets, warnings }: &Coverage,
+    Coverage {
+        policy,
+        targets,
+        warnings,
+    }: &Coverage,
     base: &HashMap<CalendarId, Target>,
     narrowing: &Narrowing,
 ) -> Result<Plan> {
     let finish = |plan: &mut CalendarPlan, target: &Target, live: LiveCalendar, at| {
         if narrowing.base.is_some() {
-            plan::label_causes(plan, &target.desired, base.get(&target.id).map(|old| &old.desired));
+            plan::label_causes(
+                plan,
+                &target.desired,
+                base.get(&target.id).map(|old| &old.desired),
+            );
         }
         plan.retain(|change| narrowing.keeps(change));
         plan::warn_of_idle_removals(plan, &live);
-        plan.seen = (!plan.changes.is_empty()).then_some(Seen { at, rules: live.rules });
+        plan.seen = (!plan.changes.is_empty()).then_some(Seen {
+            at,
+            rules: live.rules,
+        });
     };
     // Each calendar is planned as it arrives, so that only those that change stay in memory.
     let work = async |target: &Target| {
         let at = Timestamp::now();
-        let live =
-            match live::read(reader, target, |live| plan::needs_data_owner(&target.desired, live))
-                .await?
-            {
-                Ok(live) => live,
-                Err(standing) => {
-                    return Ok::<_, Problem>((CalendarPlan::untouched(target, &standing), None));
-                }
-            };
+        let live = match live::read(reader, target, |live| {
+            plan::needs_data_owner(&target.desired, live)
+        })
+        .await?
+        {
+            Ok(live) => live,
+            Err(standing) => {
+                return Ok::<_, Problem>((CalendarPlan::untouched(target, &standing), None));
+            }
+        };
         let mut plan = plan::plan_calendar(target, &live);
         let rules = plan::subscribing_rules(&target.desired, &live, &plan);
         if rules.is_empty() || narrowing.narrow_only {
             finish(&mut plan, target, live, at);
             return Ok((plan, None));
         }
-        Ok((plan, Some(Box::new((Wanted { calendar: target.id.clone(), rules }, live, at)))))
+        Ok((
+            plan,
+            Some(Box::new((
+                Wanted {
+                    calendar: target.id.clone(),
+                    rules,
+                },
+                live,
+                at,
+            ))),
+        ))
     };
-    let (mut calendars, unfinished): (Vec<_>, Vec<_>) =
-        reader.each("Reading calendars", jobs(targets), work).await?.into_iter().unzip();
+    let (mut calendars, unfinished): (Vec<_>, Vec<_>) = reader
+        .each("Reading calendars", jobs(targets), work)
+        .await?
+        .into_iter()
+        .unzip();
 
-    let unfinished =
-        unfinished.into_iter().enumerate().filter_map(|(index, rest)| Some((index, *rest?)));
-    let (wanted, rest): (Vec<_>, Vec<_>) =
-        unfinished.map(|(index, (wanted, live, at))| (wanted, (index, live, at))).unzip();
+    let unfinished = unfinished
+        .into_iter()
+        .enumerate()
+        .filter_map(|(index, rest)| Some((index, *rest?)));
+    let (wanted, rest): (Vec<_>, Vec<_>) = unfinished
+        .map(|(index, (wanted, live, at))| (wanted, (index, live, at)))
+        .unzip();
     let missing =
         live::missing_subscribers(reader, directory, &policy.organisation, &wanted).await?;
     for ((index, live, at), people) in rest.into_iter().zip(missing) {
@@ -155,9 +203,10 @@ pub async fn plan_covered(
         for (person, verdict) in people {
             match verdict {
                 Ok(via) => plan::add_subscription(plan, &target.desired, person, via),
-                Err(why) => {
-                    plan.warn(Code::NotSubscribed, format!("{person} cannot be subscribed: {why}"))
-                }
+                Err(why) => plan.warn(
+                    Code::NotSubscribed,
+                    format!("{person} cannot be subscribed: {why}"),
+                ),
             }
         }
         finish(plan, target, live, at);
@@ -172,7 +221,10 @@ pub async fn plan_covered(
 
 /// Each target with the account that reads it, as [`Reader::each`] takes them.
 pub fn jobs(targets: &[Target]) -> Vec<(Actor, &Target)> {
-    targets.iter().map(|target| (target.actor.clone(), target)).collect()
+    targets
+        .iter()
+        .map(|target| (target.actor.clone(), target))
+        .collect()
 }
 
 fn context(reader: &Reader, organisation: &Organisation, limits: Limits) -> Context {
@@ -206,8 +258,17 @@ pub async fn discount_what_is_done(reader: &Reader, plan: &mut Plan) -> Result<(
         }
         Ok::<_, Problem>(())
     };
-    let busy = plan.calendars.iter_mut().filter(|calendar| !calendar.changes.is_empty());
-    reader.each("Reading calendars", busy.map(|c| (c.acts_as.clone(), c)).collect(), work).await?;
+    let busy = plan
+        .calendars
+        .iter_mut()
+        .filter(|calendar| !calendar.changes.is_empty());
+    reader
+        .each(
+            "Reading calendars",
+            busy.map(|c| (c.acts_as.clone(), c)).collect(),
+            work,
+        )
+        .await?;
     Ok(())
 }
 
@@ -229,14 +290,23 @@ pub async fn plan_rollback(
                     &live,
                 );
                 plan.unmanaged.clear();
-                plan.warnings.retain(|warning| warning.code != Code::UnknownRule);
-                CalendarPlan { seen: Some(Seen { at, rules: live.rules }), ..plan }
+                plan.warnings
+                    .retain(|warning| warning.code != Code::UnknownRule);
+                CalendarPlan {
+                    seen: Some(Seen {
+                        at,
+                        rules: live.rules,
+                    }),
+                    ..plan
+                }
             }
             Err(standing) => CalendarPlan::untouched(target, &standing),
         })
     };
     let targets = history.targets();
-    let calendars = reader.each("Reading calendars", jobs(&targets), work).await?;
+    let calendars = reader
+        .each("Reading calendars", jobs(&targets), work)
+        .await?;
     let context = context(reader, &history.organisation, Limits::DEFAULT);
     let mut plan = Plan::new(today_utc(), calendars, Vec::new(), context);
     narrowing.cut(&mut plan)?;

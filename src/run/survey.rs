@@ -35,13 +35,32 @@ pub async fn survey_policy(reader: &Reader, policy: Arc<Policy>, only: &[Glob]) 
 
 /// Reads every target, with the titles and data owners of those that are not people's own.
 pub async fn survey(reader: &Reader, directory: Directory, coverage: Coverage) -> Result<Survey> {
-    let Coverage { policy, targets, warnings } = coverage;
+    let Coverage {
+        policy,
+        targets,
+        warnings,
+    } = coverage;
     let lacks_details =
         |target: &Target| target.id.kind() != CalendarKind::Person && target.title.is_none();
-    reader.expect_scopes(targets.iter().any(lacks_details).then_some(Scope::ReadCalendars));
+    reader.expect_scopes(
+        targets
+            .iter()
+            .any(lacks_details)
+            .then_some(Scope::ReadCalendars),
+    );
     let read = |target| live::read(reader, target, move |_| lacks_details(target));
-    let read = reader.each("Reading calendars", jobs(&targets), read).await?;
-    let calendars =
-        targets.into_iter().zip(read).map(|(target, live)| Surveyed { target, live }).collect();
-    Ok(Survey { policy, directory, calendars, warnings })
+    let read = reader
+        .each("Reading calendars", jobs(&targets), read)
+        .await?;
+    let calendars = targets
+        .into_iter()
+        .zip(read)
+        .map(|(target, live)| Surveyed { target, live })
+        .collect();
+    Ok(Survey {
+        policy,
+        directory,
+        calendars,
+        warnings,
+    })
 }

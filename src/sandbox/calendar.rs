@@ -11,9 +11,11 @@ const MOST_RULES: usize = 6000;
 
 fn check_caller(tenant: &Tenant, request: &Request) -> Result<(), Refusal> {
     match tenant.users.get(&request.caller) {
-        Some(user) if user.suspended || user.archived || user.no_calendar => {
-            Err(refuse(403, "notACalendarUser", "This account cannot use Calendar."))
-        }
+        Some(user) if user.suspended || user.archived || user.no_calendar => Err(refuse(
+            403,
+            "notACalendarUser",
+            "This account cannot use Calendar.",
+        )),
         _ => Ok(()),
     }
 }
@@ -35,10 +37,17 @@ fn open<'t>(
         acl: BTreeMap::new(),
     };
     check_caller(tenant, request)?;
-    let id = if id == "primary" { request.caller.clone() } else { tenant.stored_address(id) };
+    let id = if id == "primary" {
+        request.caller.clone()
+    } else {
+        tenant.stored_address(id)
+    };
     let is_a_users = tenant.users.contains_key(&id) || id == tenant.signed_in_as;
-    let calendar =
-        tenant.calendars.get(&id).or(is_a_users.then_some(&PRIVATE)).ok_or_else(not_found)?;
+    let calendar = tenant
+        .calendars
+        .get(&id)
+        .or(is_a_users.then_some(&PRIVATE))
+        .ok_or_else(not_found)?;
     if let Some(why) = &calendar.unreadable {
         return Err(refuse(
             403,
@@ -69,14 +78,16 @@ fn etag(role: &str) -> String {
 }
 
 fn show_rule(id: &str, role: &str) -> Value {
-    let (kind, value) =
-        id.split_once(':').unwrap_or((id, "__public_principal__@public.calendar.google.com"));
+    let (kind, value) = id
+        .split_once(':')
+        .unwrap_or((id, "__public_principal__@public.calendar.google.com"));
     json!({"id": id, "etag": etag(role), "role": role, "scope": {"type": kind, "value": value}})
 }
 
 fn show_calendar(id: &str, calendar: Option<&Calendar>) -> Value {
-    let (title, data_owner) =
-        calendar.map_or((None, None), |c| (c.title.as_deref(), c.data_owner.as_deref()));
+    let (title, data_owner) = calendar.map_or((None, None), |c| {
+        (c.title.as_deref(), c.data_owner.as_deref())
+    });
     json!({"id": id, "summary": title.unwrap_or(id), "dataOwner": data_owner})
 }
 
@@ -115,15 +126,21 @@ pub fn get(tenant: &Tenant, request: &Request, path: &[&str]) -> Answer {
             Ok(show_rule(&rule, rules.get(&rule).ok_or_else(not_found)?))
         }
         ["users", "me", "calendarList"] => {
-            let least = request.parameter("minAccessRole").and_then(rank).unwrap_or(0);
-            let entries =
-                listed(tenant, request)?.into_iter().map(|id| (id, tenant.calendars.get(id)));
+            let least = request
+                .parameter("minAccessRole")
+                .and_then(rank)
+                .unwrap_or(0);
+            let entries = listed(tenant, request)?
+                .into_iter()
+                .map(|id| (id, tenant.calendars.get(id)));
             let entries = entries.filter(|(id, calendar)| {
                 calendar.map_or(*id == request.caller, |c| {
                     tenant.access(&request.caller, id, c) >= least
                 })
             });
-            Ok(request.page("items", 250, entries, |(id, calendar)| show_calendar(id, calendar)))
+            Ok(request.page("items", 250, entries, |(id, calendar)| {
+                show_calendar(id, calendar)
+            }))
         }
         ["users", "me", "calendarList", id] if listed(tenant, request)?.contains(id) => {
             Ok(show_calendar(id, tenant.calendars.get(*id)))
@@ -193,7 +210,10 @@ fn set(tenant: &mut Tenant, request: &Request, id: &str, rule: &str, role: &str)
     let protected = [
         (Some(&id), "cannotChangeOwnerAcl"),
         (Some(&request.caller), "cannotChangeOwnAcl"),
-        (calendar.data_owner.as_ref(), "cannotModifyAclOfCalendarOwner"),
+        (
+            calendar.data_owner.as_ref(),
+            "cannotModifyAclOfCalendarOwner",
+        ),
     ];
     let is_theirs =
         |address: &Option<&String>| address.is_some_and(|a| rule.strip_prefix("user:") == Some(a));
@@ -203,13 +223,25 @@ fn set(tenant: &mut Tenant, request: &Request, id: &str, rule: &str, role: &str)
     match calendar.acl.get(rule) {
         None if request.method != "POST" => return Err(not_found()),
         None if calendar.acl.len() >= MOST_RULES => {
-            return Err(refuse(403, "quotaExceeded", "The calendar has too many rules."));
+            return Err(refuse(
+                403,
+                "quotaExceeded",
+                "The calendar has too many rules.",
+            ));
         }
-        Some(now) if request.header("if-match").is_some_and(|expected| expected != etag(now)) => {
+        Some(now)
+            if request
+                .header("if-match")
+                .is_some_and(|expected| expected != etag(now)) =>
+        {
             return Err(refuse(412, "conditionNotMet", "The rule has changed."));
         }
         _ if rank(role).is_none() || (rule == "default" && rank(role) > rank("reader")) => {
-            return Err(refuse(400, "invalid", "The role is not valid for this rule."));
+            return Err(refuse(
+                400,
+                "invalid",
+                "The role is not valid for this rule.",
+            ));
         }
         _ => {}
     }
@@ -226,7 +258,10 @@ fn transfer(tenant: &mut Tenant, request: &Request, id: &str) -> Answer {
     request.needs("calendar.calendars", false)?;
     let (id, calendar) = open(tenant, request, id, "owner")?;
     let heir = tenant.stored_address(request.parameter("newDataOwner").unwrap_or_default());
-    let is_admin = tenant.users.get(&request.caller).is_some_and(|user| user.admin);
+    let is_admin = tenant
+        .users
+        .get(&request.caller)
+        .is_some_and(|user| user.admin);
     let is_allowed = is_admin
         && request.parameter("useAdminAccess") == Some("true")
         && tenant.users.contains_key(&heir);
@@ -237,9 +272,15 @@ fn transfer(tenant: &mut Tenant, request: &Request, id: &str) -> Answer {
             "This calendar cannot be transferred to that user by this caller.",
         ));
     };
-    tenant.owned.entry(heir.clone()).or_default().push(id.clone());
+    tenant
+        .owned
+        .entry(heir.clone())
+        .or_default()
+        .push(id.clone());
     let calendar = tenant.calendars.entry(id).or_default();
-    calendar.acl.extend([&outgoing, &heir].map(|owner| (format!("user:{owner}"), "owner".into())));
+    calendar
+        .acl
+        .extend([&outgoing, &heir].map(|owner| (format!("user:{owner}"), "owner".into())));
     calendar.data_owner = Some(heir);
     Ok(Value::Null)
 }

@@ -6,35 +6,51 @@ use super::exchange::{Answer, Request, not_found, refuse};
 use super::tenant::{EVERYONE, Tenant};
 
 pub fn get(tenant: &Tenant, request: &Request, path: &[&str]) -> Answer {
-    if !tenant.users.get(&request.caller).is_some_and(|user| user.admin) {
-        return Err(refuse(403, "forbidden", "Only an admin may use the Directory."));
+    if !tenant
+        .users
+        .get(&request.caller)
+        .is_some_and(|user| user.admin)
+    {
+        return Err(refuse(
+            403,
+            "forbidden",
+            "Only an admin may use the Directory.",
+        ));
     }
     match path {
         ["users"] => {
             request.needs("admin.directory.user", true)?;
-            Ok(request.page("users", 500, &tenant.users, |(address, user)| {
-                let unit = if user.org_unit.is_empty() { "/" } else { &user.org_unit };
-                json!({
-                    "primaryEmail": address, "orgUnitPath": unit, "aliases": user.aliases,
-                    "suspended": user.suspended, "archived": user.archived,
-                })
-            }))
+            Ok(
+                request.page("users", 500, &tenant.users, |(address, user)| {
+                    let unit = if user.org_unit.is_empty() {
+                        "/"
+                    } else {
+                        &user.org_unit
+                    };
+                    json!({
+                        "primaryEmail": address, "orgUnitPath": unit, "aliases": user.aliases,
+                        "suspended": user.suspended, "archived": user.archived,
+                    })
+                }),
+            )
         }
         ["groups", group, "members"] if tenant.groups.contains_key(*group) => {
             request.needs("admin.directory.group.member", true)?;
-            Ok(request.page("members", 200, tenant.members(group), |member| {
-                let is_suspended = tenant.users.get(member).is_some_and(|user| user.suspended);
-                match member {
-                    EVERYONE => json!({"type": "CUSTOMER"}),
-                    _ if tenant.groups.contains_key(member) => {
-                        json!({"email": member, "type": "GROUP"})
+            Ok(
+                request.page("members", 200, tenant.members(group), |member| {
+                    let is_suspended = tenant.users.get(member).is_some_and(|user| user.suspended);
+                    match member {
+                        EVERYONE => json!({"type": "CUSTOMER"}),
+                        _ if tenant.groups.contains_key(member) => {
+                            json!({"email": member, "type": "GROUP"})
+                        }
+                        _ if is_suspended => {
+                            json!({"email": member, "type": "USER", "status": "SUSPENDED"})
+                        }
+                        _ => json!({"email": member, "type": "USER", "status": "ACTIVE"}),
                     }
-                    _ if is_suspended => {
-                        json!({"email": member, "type": "USER", "status": "SUSPENDED"})
-                    }
-                    _ => json!({"email": member, "type": "USER", "status": "ACTIVE"}),
-                }
-            }))
+                }),
+            )
         }
         ["customer", _, "resources", "calendars"] => {
             request.needs("admin.directory.resource.calendar", true)?;

@@ -20,7 +20,11 @@ pub struct Refusal {
 }
 
 pub fn refuse(status: u16, reason: &'static str, message: &str) -> Refusal {
-    Refusal { status, reason, message: message.into() }
+    Refusal {
+        status,
+        reason,
+        message: message.into(),
+    }
 }
 
 pub fn not_found() -> Refusal {
@@ -29,9 +33,16 @@ pub fn not_found() -> Refusal {
 
 impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
-        let Self { status, reason, message } = self;
+        let Self {
+            status,
+            reason,
+            message,
+        } = self;
         let error = json!({"code": status, "message": message, "errors": [{"reason": reason, "message": message}]});
-        (StatusCode::from_u16(status).unwrap_or_default(), axum::Json(json!({"error": error})))
+        (
+            StatusCode::from_u16(status).unwrap_or_default(),
+            axum::Json(json!({"error": error})),
+        )
             .into_response()
     }
 }
@@ -75,10 +86,17 @@ impl Request {
         if !parts.next().is_some_and(|given| same_secret(given, secret)) {
             return Err(refuse(401, "authError", "The token is not this sandbox's."));
         }
-        self.scope = parts.next().and_then(|url| url.rsplit('/').next()).unwrap_or_default().into();
+        self.scope = parts
+            .next()
+            .and_then(|url| url.rsplit('/').next())
+            .unwrap_or_default()
+            .into();
         self.caller = store.read(|tenant| {
             tenant.stored_address(
-                parts.next().filter(|user| !user.is_empty()).unwrap_or(&tenant.signed_in_as),
+                parts
+                    .next()
+                    .filter(|user| !user.is_empty())
+                    .unwrap_or(&tenant.signed_in_as),
             )
         });
         Ok(())
@@ -94,11 +112,19 @@ impl Request {
 
     /// Passes if the token has `scope`; or, for a read, its read-only form.
     pub fn needs(&self, scope: &str, is_read: bool) -> Result<(), Refusal> {
-        let held = self.scope.strip_suffix(".readonly").filter(|_| is_read).unwrap_or(&self.scope);
+        let held = self
+            .scope
+            .strip_suffix(".readonly")
+            .filter(|_| is_read)
+            .unwrap_or(&self.scope);
         if held == scope || (self.scope == "calendar" && scope.starts_with("calendar.")) {
             return Ok(());
         }
-        Err(refuse(403, "insufficientPermissions", "The token lacks a scope for this call."))
+        Err(refuse(
+            403,
+            "insufficientPermissions",
+            "The token lacks a scope for this call.",
+        ))
     }
 
     /// The page of `items` that was asked for, under the key `name`.
@@ -109,9 +135,14 @@ impl Request {
         items: impl IntoIterator<Item = T>,
         show: impl Fn(T) -> Value,
     ) -> Value {
-        let number = |name| self.parameter(name).and_then(|text| text.parse::<usize>().ok());
-        let (start, size) =
-            (number("pageToken").unwrap_or(0), number("maxResults").unwrap_or(100).clamp(1, most));
+        let number = |name| {
+            self.parameter(name)
+                .and_then(|text| text.parse::<usize>().ok())
+        };
+        let (start, size) = (
+            number("pageToken").unwrap_or(0),
+            number("maxResults").unwrap_or(100).clamp(1, most),
+        );
         let mut rest = items.into_iter().skip(start);
         let mut page = json!({name: rest.by_ref().take(size).map(show).collect::<Vec<_>>()});
         if rest.next().is_some() {

@@ -53,8 +53,9 @@ impl Sandbox {
             channels: push::Channels::default(),
             secret: secret.clone(),
         });
-        let listener =
-            TcpListener::bind("127.0.0.1:0").await.context("cannot start the sandbox")?;
+        let listener = TcpListener::bind("127.0.0.1:0")
+            .await
+            .context("cannot start the sandbox")?;
         let url = format!("http://{}", listener.local_addr()?);
         let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
         let app = Router::new().fallback(handle).with_state(server.clone());
@@ -66,13 +67,21 @@ impl Sandbox {
                 server.reload().await;
             }
         });
-        Ok(Self { url, secret, _tasks: tasks })
+        Ok(Self {
+            url,
+            secret,
+            _tasks: tasks,
+        })
     }
 }
 
 impl Server {
     async fn reload(&self) {
-        self.store.reload().await.iter().for_each(|calendar| self.channels.notify(calendar));
+        self.store
+            .reload()
+            .await
+            .iter()
+            .for_each(|calendar| self.channels.notify(calendar));
     }
 
     async fn answer(&self, mut request: Request) -> Answer {
@@ -91,13 +100,17 @@ impl Server {
             }
             ("POST", ["calendar", "v3", "channels", "stop"]) => self.channels.stop(&request),
             ("POST", ["calendar", "v3", "calendars", id, "acl", "watch"]) => {
-                let id = self.store.read(|tenant| calendar::watchable(tenant, &request, id))?;
+                let id = self
+                    .store
+                    .read(|tenant| calendar::watchable(tenant, &request, id))?;
                 self.channels.open(&request, id)
             }
             (_, ["calendar", "v3", rest @ ..]) => {
                 self.reload().await;
-                let answer =
-                    self.store.write(|tenant| calendar::write(tenant, &request, rest)).await?;
+                let answer = self
+                    .store
+                    .write(|tenant| calendar::write(tenant, &request, rest))
+                    .await?;
                 if let ["calendars", id, ..] = rest {
                     self.channels.notify(&id.to_lowercase());
                 }
@@ -115,7 +128,10 @@ async fn handle(
     headers: HeaderMap,
     body: Bytes,
 ) -> Response {
-    match server.answer(Request::new(method, &uri, headers, &body)).await {
+    match server
+        .answer(Request::new(method, &uri, headers, &body))
+        .await
+    {
         Ok(serde_json::Value::Null) => axum::http::StatusCode::NO_CONTENT.into_response(),
         Ok(value) => axum::Json(value).into_response(),
         Err(refusal) => refusal.into_response(),

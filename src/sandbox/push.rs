@@ -27,8 +27,13 @@ pub struct Channels {
 impl Channels {
     pub fn open(&self, request: &Request, calendar: String) -> Answer {
         let text = |key: &str| request.body[key].as_str().unwrap_or_default().to_owned();
-        let (id, channel) =
-            (text("id"), Channel { address: text("address"), token: text("token") });
+        let (id, channel) = (
+            text("id"),
+            Channel {
+                address: text("address"),
+                token: text("token"),
+            },
+        );
         let is_local = secure_url(&channel.address).is_ok_and(|url| url.scheme() == "http");
         if !is_local || !(1..=64).contains(&id.len()) || text("type") != "web_hook" {
             return Err(refuse(
@@ -40,14 +45,18 @@ impl Channels {
         let ends = jiff::Timestamp::now().as_millisecond() + A_WEEK_IN_MILLISECONDS;
         let answer = json!({"id": id, "resourceId": calendar, "expiration": ends.to_string()});
         self.send(&id, &channel, "sync");
-        lock(&self.open).entry(calendar).or_default().insert(id, channel);
+        lock(&self.open)
+            .entry(calendar)
+            .or_default()
+            .insert(id, channel);
         Ok(answer)
     }
 
     pub fn stop(&self, request: &Request) -> Answer {
         let text = |key: &str| request.body[key].as_str().unwrap_or_default();
-        let stopped =
-            lock(&self.open).get_mut(text("resourceId")).and_then(|all| all.remove(text("id")));
+        let stopped = lock(&self.open)
+            .get_mut(text("resourceId"))
+            .and_then(|all| all.remove(text("id")));
         stopped.map(|_| Value::Null).ok_or_else(not_found)
     }
 
@@ -67,7 +76,9 @@ impl Channels {
                 .build()
                 .ok()
         };
-        let Some(client) = self.client.get_or_init(build) else { return };
+        let Some(client) = self.client.get_or_init(build) else {
+            return;
+        };
         let request = (client.post(&channel.address))
             .header("x-goog-channel-id", id)
             .header("x-goog-channel-token", &channel.token)

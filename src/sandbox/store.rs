@@ -49,10 +49,18 @@ fn load(path: &Path) -> Result<Tenant> {
 
 impl Store {
     pub fn open(path: &Path) -> Result<Self> {
-        let disk = Disk { stamp: stamp(path), changes: 0 }.into();
+        let disk = Disk {
+            stamp: stamp(path),
+            changes: 0,
+        }
+        .into();
         Ok(Self {
             path: Arc::new(path.to_owned()),
-            memory: Memory { tenant: load(path)?, changes: 0 }.into(),
+            memory: Memory {
+                tenant: load(path)?,
+                changes: 0,
+            }
+            .into(),
             disk,
         })
     }
@@ -79,7 +87,10 @@ impl Store {
             let saved = tokio::task::spawn_blocking(move || write_atomically(&path, &json?)).await;
             let saved = saved.unwrap_or_else(|error| Err(error.into()));
             saved.map_err(|error| refuse(403, "sandboxNotSaved", &format!("{error:#}")))?;
-            *disk = Disk { stamp: stamp(&self.path), changes };
+            *disk = Disk {
+                stamp: stamp(&self.path),
+                changes,
+            };
         }
         Ok(answer)
     }
@@ -87,7 +98,9 @@ impl Store {
     /// Takes in edits that others have made to the file. Gives the calendars that they changed.
     pub async fn reload(&self) -> Vec<String> {
         // If a save is under way, the file is about to be ours again anyway.
-        let Ok(mut disk) = self.disk.try_lock() else { return Vec::new() };
+        let Ok(mut disk) = self.disk.try_lock() else {
+            return Vec::new();
+        };
         let mut memory = lock(&self.memory);
         let now = stamp(&self.path);
         if now == disk.stamp || memory.changes != disk.changes {
@@ -95,10 +108,13 @@ impl Store {
         }
         disk.stamp = now;
         // An editor may be half-way through saving; its next write changes the stamp again.
-        let Ok(tenant) = load(&self.path) else { return Vec::new() };
+        let Ok(tenant) = load(&self.path) else {
+            return Vec::new();
+        };
         let before = std::mem::replace(&mut memory.tenant, tenant).calendars;
-        let changed =
-            before.into_iter().filter(|(id, old)| memory.tenant.calendars.get(id) != Some(old));
+        let changed = before
+            .into_iter()
+            .filter(|(id, old)| memory.tenant.calendars.get(id) != Some(old));
         changed.map(|(id, _)| id).collect()
     }
 }

@@ -12,8 +12,14 @@ pub const FORMAT_VERSION: u32 = 1;
 /// Stands for the whole organisation among a group's members.
 pub const EVERYONE: &str = "*";
 
-const ROLES: [&str; 6] =
-    ["none", "freeBusyReader", "reader", "writerWithoutPrivateAccess", "writer", "owner"];
+const ROLES: [&str; 6] = [
+    "none",
+    "freeBusyReader",
+    "reader",
+    "writerWithoutPrivateAccess",
+    "writer",
+    "owner",
+];
 
 /// A role's place in the order of access, if Google has such a role.
 pub fn rank(role: &str) -> Option<usize> {
@@ -106,17 +112,28 @@ impl Tenant {
         lower_keys(&mut tenant.groups, "groups")?;
         lower_keys(&mut tenant.calendars, "calendars")?;
         tenant.signed_in_as.make_ascii_lowercase();
-        tenant.groups.values_mut().flatten().for_each(|member| member.make_ascii_lowercase());
+        tenant
+            .groups
+            .values_mut()
+            .flatten()
+            .for_each(|member| member.make_ascii_lowercase());
         for (id, calendar) in &mut tenant.calendars {
             lower_keys(&mut calendar.acl, "rules")?;
             if let Some(owner) = &mut calendar.data_owner {
                 owner.make_ascii_lowercase();
-                tenant.owned.entry(owner.clone()).or_default().push(id.clone());
+                tenant
+                    .owned
+                    .entry(owner.clone())
+                    .or_default()
+                    .push(id.clone());
             }
             if let Some(role) = calendar.acl.remove("public") {
                 calendar.acl.insert("default".into(), role);
             }
-            let odd = calendar.acl.keys().find(|rule| *rule != "default" && !rule.contains(':'));
+            let odd = calendar
+                .acl
+                .keys()
+                .find(|rule| *rule != "default" && !rule.contains(':'));
             ensure!(
                 odd.is_none(),
                 "{id} has the rule `{}`; write `user:…`, `group:…`, `domain:…` or `default`",
@@ -138,8 +155,11 @@ impl Tenant {
         if self.users.contains_key(&typed) || typed.ends_with(".calendar.google.com") {
             return typed;
         }
-        let has_alias =
-            |user: &User| user.aliases.iter().any(|alias| alias.eq_ignore_ascii_case(&typed));
+        let has_alias = |user: &User| {
+            user.aliases
+                .iter()
+                .any(|alias| alias.eq_ignore_ascii_case(&typed))
+        };
         self.users
             .iter()
             .find(|(_, user)| has_alias(user))
@@ -150,7 +170,12 @@ impl Tenant {
     pub fn members<'t>(&'t self, group: &'t str) -> BTreeSet<&'t str> {
         let (mut found, mut waiting) = (BTreeSet::new(), vec![group]);
         while let Some(group) = waiting.pop() {
-            let direct = self.groups.get(group).into_iter().flatten().map(String::as_str);
+            let direct = self
+                .groups
+                .get(group)
+                .into_iter()
+                .flatten()
+                .map(String::as_str);
             waiting.extend(direct.filter(|member| found.insert(*member)));
         }
         found

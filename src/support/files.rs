@@ -21,7 +21,10 @@ pub fn decode(bytes: Vec<u8>) -> Result<String, BadEncoding> {
     let text = match Encoding::for_bom(&bytes) {
         Some((encoding, bom)) if encoding != UTF_8 => encoding
             .decode_without_bom_handling_and_without_replacement(&bytes[bom..])
-            .ok_or(BadEncoding { line: 1, what: "broken UTF-16" })?
+            .ok_or(BadEncoding {
+                line: 1,
+                what: "broken UTF-16",
+            })?
             .into_owned(),
         _ => String::from_utf8(bytes).map_err(|error| BadEncoding {
             line: line_at(error.as_bytes(), error.utf8_error().valid_up_to()),
@@ -30,7 +33,10 @@ pub fn decode(bytes: Vec<u8>) -> Result<String, BadEncoding> {
     };
     if let Some(at) = text.find('\0') {
         let what = "binary, or UTF-16 without a byte order mark";
-        return Err(BadEncoding { line: line_at(text.as_bytes(), at), what });
+        return Err(BadEncoding {
+            line: line_at(text.as_bytes(), at),
+            what,
+        });
     }
     Ok(tidy(text))
 }
@@ -38,7 +44,11 @@ pub fn decode(bytes: Vec<u8>) -> Result<String, BadEncoding> {
 /// Drops byte order marks and turns CRLF and CR into `\n`.
 pub fn tidy(mut text: String) -> String {
     text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
-    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }
+    if text.contains('\r') {
+        text.replace("\r\n", "\n").replace('\r', "\n")
+    } else {
+        text
+    }
 }
 
 /// Reads a file, but never more than one byte past `most`.
@@ -53,22 +63,33 @@ pub fn read_bytes(path: &Path, what: &str) -> Result<Vec<u8>> {
     const MOST: u64 = 1 << 30;
     let bytes = read_up_to(path, MOST)
         .with_context(|| format!("cannot read the {what} {}", path.display()))?;
-    anyhow::ensure!(bytes.len() as u64 <= MOST, "the {what} {} is over 1 GiB", path.display());
+    anyhow::ensure!(
+        bytes.len() as u64 <= MOST,
+        "the {what} {} is over 1 GiB",
+        path.display()
+    );
     Ok(bytes)
 }
 
 /// As [`read_bytes`], decoded.
 pub fn read_text(path: &Path, what: &str) -> Result<String> {
     decode(read_bytes(path, what)?).map_err(|bad| {
-        Problem::new(format!("{}:{}: the {what} is {}", path.display(), bad.line, bad.what))
-            .hint("save it as UTF-8")
-            .into()
+        Problem::new(format!(
+            "{}:{}: the {what} is {}",
+            path.display(),
+            bad.line,
+            bad.what
+        ))
+        .hint("save it as UTF-8")
+        .into()
     })
 }
 
 /// The folder that holds `path`.
 pub fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    path.parent()
+        .filter(|parent| !parent.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
 }
 
 /// Replaces `path` in one step, so that a reader never sees half of it.

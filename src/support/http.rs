@@ -28,12 +28,14 @@ fn is_loopback(url: &Url) -> bool {
 pub fn secure_url(text: &str) -> Result<Url, Problem> {
     let url = Url::parse(text).map_err(|error| Problem::new(format!("not a URL: {error}")))?;
     match url.scheme() {
-        _ if !url.username().is_empty() || url.password().is_some() => {
-            Err(Problem::new("the URL must not hold a user name or password"))
-        }
+        _ if !url.username().is_empty() || url.password().is_some() => Err(Problem::new(
+            "the URL must not hold a user name or password",
+        )),
         "https" => Ok(url),
         "http" if is_loopback(&url) => Ok(url),
-        _ => Err(Problem::new("the URL must be https; plain http is allowed only to loopback")),
+        _ => Err(Problem::new(
+            "the URL must be https; plain http is allowed only to loopback",
+        )),
     }
 }
 
@@ -69,7 +71,12 @@ pub struct Refusal {
 
 impl Http {
     pub fn new(timeout: Duration, listener: Listener) -> Self {
-        Self { timeout, listener, plain: OnceLock::new(), encrypted: OnceLock::new() }
+        Self {
+            timeout,
+            listener,
+            plain: OnceLock::new(),
+            encrypted: OnceLock::new(),
+        }
     }
 
     pub fn timeout(&self) -> Duration {
@@ -79,15 +86,26 @@ impl Http {
     /// Plain http goes only to this machine or its metadata server: no proxy, no certificates.
     fn client(&self, url: &Url) -> &Result<Client, String> {
         let is_plain = url.scheme() == "http";
-        if is_plain { &self.plain } else { &self.encrypted }.get_or_init(|| {
+        if is_plain {
+            &self.plain
+        } else {
+            &self.encrypted
+        }
+        .get_or_init(|| {
             let builder = Client::builder()
                 .user_agent(USER_AGENT)
                 .redirect(redirect::Policy::none())
                 .retry(reqwest::retry::never())
                 .timeout(self.timeout)
                 .http2_keep_alive_interval(Duration::from_secs(20));
-            let builder = if is_plain { builder.no_proxy().tls_certs_only([]) } else { builder };
-            builder.build().map_err(|error| format!("cannot set up HTTPS: {}", root_cause(&error)))
+            let builder = if is_plain {
+                builder.no_proxy().tls_certs_only([])
+            } else {
+                builder
+            };
+            builder
+                .build()
+                .map_err(|error| format!("cannot set up HTTPS: {}", root_cause(&error)))
         })
     }
 
@@ -99,15 +117,25 @@ impl Http {
         quota_units: u32,
         fill: impl FnOnce(RequestBuilder) -> RequestBuilder,
     ) -> Result<Answer, NoAnswer> {
-        let client =
-            self.client(url).clone().map_err(|message| NoAnswer { message, was_sent: false })?;
+        let client = self.client(url).clone().map_err(|message| NoAnswer {
+            message,
+            was_sent: false,
+        })?;
         let began = Instant::now();
         let exchange = async {
-            let response = fill(client.request(method.clone(), url.clone())).send().await?;
-            let header =
-                response.headers().get("retry-after").and_then(|value| value.to_str().ok());
+            let response = fill(client.request(method.clone(), url.clone()))
+                .send()
+                .await?;
+            let header = response
+                .headers()
+                .get("retry-after")
+                .and_then(|value| value.to_str().ok());
             let (status, retry_after) = (response.status().as_u16(), header.and_then(retry_after));
-            Ok(Answer { status, retry_after, body: response.bytes().await?.into() })
+            Ok(Answer {
+                status,
+                retry_after,
+                body: response.bytes().await?.into(),
+            })
         };
         let result = exchange.await.map_err(|error: reqwest::Error| {
             let host = url.host_str().unwrap_or_default();
@@ -120,12 +148,22 @@ impl Http {
                 }
                 _ => format!("the connection to {host} broke: {}", root_cause(&error)),
             };
-            NoAnswer { message, was_sent: !error.is_connect() }
+            NoAnswer {
+                message,
+                was_sent: !error.is_connect(),
+            }
         });
-        let outcome =
-            result.as_ref().map_or("no answer".into(), |answer| answer.status.to_string());
+        let outcome = result
+            .as_ref()
+            .map_or("no answer".into(), |answer| answer.status.to_string());
         let (method, url, took) = (method.as_str(), url.as_str(), began.elapsed());
-        (self.listener)(Event::Request { method, url, outcome: &outcome, quota_units, took });
+        (self.listener)(Event::Request {
+            method,
+            url,
+            outcome: &outcome,
+            quota_units,
+            took,
+        });
         result
     }
 }
@@ -155,13 +193,24 @@ impl Answer {
         }
         let body: Value = serde_json::from_slice(&self.body).unwrap_or_default();
         let error = &body["error"];
-        let detail =
-            error["details"].as_array().and_then(|all| all.iter().find_map(|d| d.get("reason")));
+        let detail = error["details"]
+            .as_array()
+            .and_then(|all| all.iter().find_map(|d| d.get("reason")));
         // The classic APIs, then the newer ones, then OAuth.
-        let reasons =
-            [Some(&error["errors"][0]["reason"]), detail, Some(&error["status"]), Some(error)];
-        let reason = reasons.into_iter().flatten().find_map(Value::as_str).unwrap_or_default();
-        let message = error["message"].as_str().or(body["error_description"].as_str());
+        let reasons = [
+            Some(&error["errors"][0]["reason"]),
+            detail,
+            Some(&error["status"]),
+            Some(error),
+        ];
+        let reason = reasons
+            .into_iter()
+            .flatten()
+            .find_map(Value::as_str)
+            .unwrap_or_default();
+        let message = error["message"]
+            .as_str()
+            .or(body["error_description"].as_str());
         let message = message.unwrap_or(match self.status {
             300..400 => "a redirect, which is never followed",
             _ if body.is_null() => "an error page",
@@ -169,13 +218,21 @@ impl Answer {
         });
         let [reason, message] =
             [reason, message].map(|text| plain(&shorten(text, 600)).into_owned());
-        Some(Refusal { status: self.status, reason, message })
+        Some(Refusal {
+            status: self.status,
+            reason,
+            message,
+        })
     }
 }
 
 impl Refusal {
     pub fn is_rate_limit(&self) -> bool {
-        let reasons = ["rateLimitExceeded", "userRateLimitExceeded", "RATE_LIMIT_EXCEEDED"];
+        let reasons = [
+            "rateLimitExceeded",
+            "userRateLimitExceeded",
+            "RATE_LIMIT_EXCEEDED",
+        ];
         reasons.contains(&&*self.reason) || (self.status == 429 && self.reason != "quotaExceeded")
     }
 
@@ -191,6 +248,11 @@ impl Refusal {
 impl std::fmt::Display for Refusal {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let code = format!("{} {}", self.status, self.reason);
-        write!(f, "{} ({})", self.message.trim_end_matches('.'), code.trim_end())
+        write!(
+            f,
+            "{} ({})",
+            self.message.trim_end_matches('.'),
+            code.trim_end()
+        )
     }
 }

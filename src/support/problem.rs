@@ -11,12 +11,17 @@ pub struct Problem {
 
 impl Problem {
     pub fn new(message: impl Into<String>) -> Self {
-        Self { message: message.into(), hints: Vec::new() }
+        Self {
+            message: message.into(),
+            hints: Vec::new(),
+        }
     }
 
     /// Any error, with its context and whatever hints it has.
     pub fn of(error: &anyhow::Error) -> Self {
-        let problems = error.chain().filter_map(|cause| cause.downcast_ref::<Self>());
+        let problems = error
+            .chain()
+            .filter_map(|cause| cause.downcast_ref::<Self>());
         Self {
             message: format!("{error:#}"),
             hints: problems.flat_map(|p| p.hints.clone()).collect(),
@@ -31,7 +36,9 @@ impl Problem {
 
     /// The message and its hints as one line.
     pub fn in_full(&self) -> String {
-        self.hints.iter().fold(self.message.clone(), |all, hint| format!("{all}; {hint}"))
+        self.hints
+            .iter()
+            .fold(self.message.clone(), |all, hint| format!("{all}; {hint}"))
     }
 }
 

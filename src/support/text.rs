@@ -25,7 +25,12 @@ pub fn plain(text: &str) -> Cow<'_, str> {
         })
         .collect();
     let line = line.replace("##[", "# #[");
-    if is_command(&line) { line.replacen("::", ": :", 1) } else { line }.into()
+    if is_command(&line) {
+        line.replacen("::", ": :", 1)
+    } else {
+        line
+    }
+    .into()
 }
 
 /// At most `most` characters of `text`, ending in `…` if any were cut.
@@ -59,13 +64,21 @@ pub fn thousands(number: usize) -> String {
 
 /// `1 calendar`, `2,000 calendars`.
 pub fn count(number: usize, noun: &str) -> String {
-    format!("{} {noun}{}", thousands(number), if number == 1 { "" } else { "s" })
+    format!(
+        "{} {noun}{}",
+        thousands(number),
+        if number == 1 { "" } else { "s" }
+    )
 }
 
 /// `a, b, c and 7 more`.
 pub fn some_of<T: Display>(items: impl IntoIterator<Item = T>, shown: usize) -> String {
     let mut items = items.into_iter();
-    let names: Vec<_> = items.by_ref().take(shown).map(|item| item.to_string()).collect();
+    let names: Vec<_> = items
+        .by_ref()
+        .take(shown)
+        .map(|item| item.to_string())
+        .collect();
     match items.count() {
         0 => names.join(", "),
         rest => format!("{} and {} more", names.join(", "), thousands(rest)),
@@ -82,10 +95,12 @@ pub fn did_you_mean<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -
     // Bounded, so that a file full of mistakes is still answered at once.
     const MOST_CANDIDATES: usize = 2000;
     let typed = shorten(typed, 80).to_lowercase();
-    let scored = known
-        .into_iter()
-        .take(MOST_CANDIDATES)
-        .map(|word| (strsim::osa_distance(&typed, &shorten(word, 80).to_lowercase()), word));
+    let scored = known.into_iter().take(MOST_CANDIDATES).map(|word| {
+        (
+            strsim::osa_distance(&typed, &shorten(word, 80).to_lowercase()),
+            word,
+        )
+    });
     let (distance, word) = scored.min()?;
     (distance <= typed.chars().count().div_ceil(3)).then(|| format!("did you mean `{word}`?"))
 }

@@ -35,7 +35,10 @@ impl Channel {
     /// Google cannot extend a channel, so a new one is opened when three quarters of it is over.
     fn next_renewal(opened: &OpenedChannel) -> Instant {
         let left = opened.ends.map_or(A_DAY, |ends| {
-            Timestamp::now().duration_until(ends).try_into().unwrap_or_default()
+            Timestamp::now()
+                .duration_until(ends)
+                .try_into()
+                .unwrap_or_default()
         });
         Instant::now() + (left.min(30 * A_DAY) * 3 / 4).max(Duration::from_secs(1))
     }
@@ -70,14 +73,18 @@ impl<'a> Channels<'a> {
     /// Opens a channel for each of `targets` that has none, and stops all others.
     pub async fn follow(&self, targets: &[Target]) -> Vec<String> {
         let mut open = self.open.lock().await;
-        let active =
-            targets.iter().filter(|target| !matches!(target.standing, Standing::Skipped(_)));
+        let active = targets
+            .iter()
+            .filter(|target| !matches!(target.standing, Standing::Skipped(_)));
         let wanted: HashMap<_, _> = active.map(|target| (&target.id, &target.actor)).collect();
         let unwanted = open.extract_if(|id, channel| wanted.get(id) != Some(&&channel.actor));
-        self.stop(unwanted.map(|(_, channel)| channel).collect()).await;
+        self.stop(unwanted.map(|(_, channel)| channel).collect())
+            .await;
         lock(&self.missing).retain(|id, (actor, ..)| wanted.get(id) == Some(&&*actor));
         let missing = wanted.into_iter().filter(|(id, _)| !open.contains_key(*id));
-        let missing = missing.map(|(id, actor)| (id.clone(), actor.clone())).collect();
+        let missing = missing
+            .map(|(id, actor)| (id.clone(), actor.clone()))
+            .collect();
         let failures = self.replace(&mut open, missing).await;
         self.have_changed.notify_one();
         failures
@@ -86,8 +93,18 @@ impl<'a> Channels<'a> {
     /// Returns when a channel is due to be replaced.
     pub async fn until_due(&self) {
         loop {
-            let renewal = self.open.lock().await.values().map(|channel| channel.renew_at).min();
-            let due = lock(&self.missing).values().map(|(_, due, _)| *due).chain(renewal).min();
+            let renewal = self
+                .open
+                .lock()
+                .await
+                .values()
+                .map(|channel| channel.renew_at)
+                .min();
+            let due = lock(&self.missing)
+                .values()
+                .map(|(_, due, _)| *due)
+                .chain(renewal)
+                .min();
             tokio::select! {
                 () = sleep_until(due.unwrap_or_else(|| Instant::now() + A_DAY)) => return,
                 () = self.have_changed.notified() => {}
@@ -98,8 +115,9 @@ impl<'a> Channels<'a> {
     pub async fn renew(&self) -> Vec<String> {
         let mut open = self.open.lock().await;
         let mut due = HashMap::new();
-        for (id, channel) in
-            open.iter_mut().filter(|(_, channel)| channel.renew_at <= Instant::now())
+        for (id, channel) in open
+            .iter_mut()
+            .filter(|(_, channel)| channel.renew_at <= Instant::now())
         {
             // If this attempt fails, the calendar is among the missing from then on.
             channel.renew_at = Instant::now() + A_DAY;
@@ -118,7 +136,13 @@ impl<'a> Channels<'a> {
 
     /// Stops every channel. Gives how many could not be stopped.
     pub async fn close(&self) -> usize {
-        let all = self.open.lock().await.drain().map(|(_, channel)| channel).collect();
+        let all = self
+            .open
+            .lock()
+            .await
+            .drain()
+            .map(|(_, channel)| channel)
+            .collect();
         self.stop(all).await
     }
 
@@ -128,7 +152,10 @@ impl<'a> Channels<'a> {
         open: &mut HashMap<CalendarId, Channel>,
         calendars: Vec<(CalendarId, Actor)>,
     ) -> Vec<String> {
-        let jobs = calendars.into_iter().map(|(id, actor)| (actor.clone(), (id, actor))).collect();
+        let jobs = calendars
+            .into_iter()
+            .map(|(id, actor)| (actor.clone(), (id, actor)))
+            .collect();
         let work = async |(id, actor): (CalendarId, Actor)| {
             Ok::<_, Infallible>((self.open_one(&id, actor.clone()).await, id, actor))
         };
@@ -150,7 +177,9 @@ impl<'a> Channels<'a> {
             }
         }
         self.stop(old).await;
-        let failures = failures.into_iter().filter(|_| !self.reader.stop().is_requested());
+        let failures = failures
+            .into_iter()
+            .filter(|_| !self.reader.stop().is_requested());
         failures
             .map(|(why, n)| {
                 format!(
@@ -190,22 +219,37 @@ impl<'a> Channels<'a> {
             if error.fault != Fault::Uncertain || attempts == ATTEMPTS {
                 return Err(error.to_string());
             }
-            self.reader.back_off(&mut patience, &error).await.map_err(|error| error.to_string())?;
+            self.reader
+                .back_off(&mut patience, &error)
+                .await
+                .map_err(|error| error.to_string())?;
         }
     }
 
     async fn stop(&self, channels: Vec<Channel>) -> usize {
         let left = AtomicUsize::new(channels.len());
-        channels.iter().for_each(|channel| self.inbox.dismiss(&channel.id));
-        let jobs = channels.iter().map(|channel| (channel.actor.clone(), channel)).collect();
+        channels
+            .iter()
+            .for_each(|channel| self.inbox.dismiss(&channel.id));
+        let jobs = channels
+            .iter()
+            .map(|channel| (channel.actor.clone(), channel))
+            .collect();
         let work = async |channel: &Channel| {
             let stopped = timeout(
                 STOP_ONE_WITHIN,
-                self.reader.stop_channel(&channel.actor, &channel.id, &channel.opened),
+                self.reader
+                    .stop_channel(&channel.actor, &channel.id, &channel.opened),
             );
-            stopped.await.map(|result| left.fetch_sub(result.is_ok().into(), Ordering::Relaxed))
+            stopped
+                .await
+                .map(|result| left.fetch_sub(result.is_ok().into(), Ordering::Relaxed))
         };
-        let _ = timeout(STOP_ALL_WITHIN, self.reader.each("Stopping channels", jobs, work)).await;
+        let _ = timeout(
+            STOP_ALL_WITHIN,
+            self.reader.each("Stopping channels", jobs, work),
+        )
+        .await;
         left.into_inner()
     }
 }

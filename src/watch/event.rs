@@ -39,14 +39,28 @@ pub struct WatchEvent {
 
 impl WatchEvent {
     pub fn new(event: Happening, message: String) -> Self {
-        Self { time: Timestamp::now(), event, name: None, id: None, change: None, message }
+        Self {
+            time: Timestamp::now(),
+            event,
+            name: None,
+            id: None,
+            change: None,
+            message,
+        }
     }
 
     pub fn on(self, calendar: &CalendarPlan) -> Self {
-        Self { name: Some(calendar.name.clone()), id: Some(calendar.id.clone()), ..self }
+        Self {
+            name: Some(calendar.name.clone()),
+            id: Some(calendar.id.clone()),
+            ..self
+        }
     }
 
     pub fn of(event: Happening, calendar: &CalendarPlan, change: &Change) -> Self {
-        Self { change: Some(change.clone()), ..Self::new(event, String::new()).on(calendar) }
+        Self {
+            change: Some(change.clone()),
+            ..Self::new(event, String::new()).on(calendar)
+        }
     }
 }

@@ -43,41 +43,60 @@ impl Memory {
     }
 
     pub fn calendars_in_error(&self) -> usize {
-        self.calendars.values().filter(|known| known.is_in_error).count()
+        self.calendars
+            .values()
+            .filter(|known| known.is_in_error)
+            .count()
     }
 
     /// Forgets calendars that are no longer covered, and gives stuck writes another try.
     pub fn begin_sweep(&mut self, plan: &Plan) {
         let covered: HashSet<_> = plan.calendars.iter().map(|calendar| &calendar.id).collect();
         self.calendars.retain(|id, _| covered.contains(id));
-        self.calendars.values_mut().for_each(|known| known.stuck.clear());
+        self.calendars
+            .values_mut()
+            .for_each(|known| known.stuck.clear());
         self.said.clear();
     }
 
     pub fn failure(&mut self, error: &anyhow::Error) -> Vec<WatchEvent> {
         let message = Problem::of(error).in_full();
         let is_new = self.last_failure.replace(message.clone()).as_ref() != Some(&message);
-        is_new.then(|| WatchEvent::new(Happening::Error, message)).into_iter().collect()
+        is_new
+            .then(|| WatchEvent::new(Happening::Error, message))
+            .into_iter()
+            .collect()
     }
 
     pub fn channel_failures(&mut self, failures: Vec<String>) -> Vec<WatchEvent> {
-        let new = failures.into_iter().filter(|failure| self.said.insert(failure.clone()));
-        new.map(|failure| WatchEvent::new(Happening::Warning, failure)).collect()
+        let new = failures
+            .into_iter()
+            .filter(|failure| self.said.insert(failure.clone()));
+        new.map(|failure| WatchEvent::new(Happening::Warning, failure))
+            .collect()
     }
 
     /// What `plan` shows that has not been reported.
     pub fn findings(&mut self, plan: &Plan) -> Vec<WatchEvent> {
         self.last_failure = None;
         // Whether a brake trips is known only when the repairs are counted.
-        let general =
-            plan.warnings.iter().filter(|w| !matches!(w.code, Code::Brake | Code::SharingLimit));
+        let general = plan
+            .warnings
+            .iter()
+            .filter(|w| !matches!(w.code, Code::Brake | Code::SharingLimit));
         let general: Vec<_> = general.map(words).collect();
-        let new = general.iter().filter(|message| !self.policy_warnings.contains(*message));
-        let mut events: Vec<_> =
-            new.map(|message| WatchEvent::new(Happening::Warning, message.clone())).collect();
+        let new = general
+            .iter()
+            .filter(|message| !self.policy_warnings.contains(*message));
+        let mut events: Vec<_> = new
+            .map(|message| WatchEvent::new(Happening::Warning, message.clone()))
+            .collect();
         self.policy_warnings = general.into_iter().collect();
         for calendar in &plan.calendars {
-            self.calendars.entry(calendar.id.clone()).or_default().update(calendar, &mut events);
+            self.calendars
+                .entry(calendar.id.clone())
+                .or_default()
+                .update(calendar, &mut events);
         }
         events
     }
@@ -85,7 +104,9 @@ impl Memory {
     /// Notes which of `plan`'s calendars need another pass, each after twice its last wait.
     pub fn schedule_retries(&mut self, plan: &Plan) {
         for calendar in &plan.calendars {
-            let Some(known) = self.calendars.get_mut(&calendar.id) else { continue };
+            let Some(known) = self.calendars.get_mut(&calendar.id) else {
+                continue;
+            };
             let has_failed = calendar.changes.iter().any(|change| {
                 change.result == Some(Outcome::Failed)
                     && !known.stuck.contains(&change.who.principal())
@@ -93,7 +114,8 @@ impl Memory {
             if calendar.status == Status::Error || has_failed {
                 let wait = Duration::from_secs(2 << known.setbacks.min(12));
                 known.setbacks += 1;
-                self.retries.insert(calendar.id.clone(), Instant::now() + wait);
+                self.retries
+                    .insert(calendar.id.clone(), Instant::now() + wait);
             } else {
                 known.setbacks = 0;
             }
@@ -101,17 +123,23 @@ impl Memory {
     }
 
     pub fn retry_soon(&mut self, calendar: &CalendarId) {
-        self.retries.insert(calendar.clone(), Instant::now() + Duration::from_secs(1));
+        self.retries
+            .insert(calendar.clone(), Instant::now() + Duration::from_secs(1));
     }
 
     pub fn take_due_retries(&mut self) -> Vec<CalendarId> {
-        self.retries.extract_if(|_, due| *due <= Instant::now()).map(|(id, _)| id).collect()
+        self.retries
+            .extract_if(|_, due| *due <= Instant::now())
+            .map(|(id, _)| id)
+            .collect()
     }
 
     pub fn leave_out_the_stuck(&self, plan: &mut Plan) {
         for calendar in &mut plan.calendars {
-            if let Some(known) =
-                self.calendars.get(&calendar.id).filter(|known| !known.stuck.is_empty())
+            if let Some(known) = self
+                .calendars
+                .get(&calendar.id)
+                .filter(|known| !known.stuck.is_empty())
             {
                 calendar.retain(|change| !known.stuck.contains(&change.who.principal()));
             }
@@ -122,21 +150,33 @@ impl Memory {
     pub fn results(&mut self, Applied { plan, journal }: &Applied) -> Vec<WatchEvent> {
         let mut events = Vec::new();
         for calendar in &plan.calendars {
-            self.calendars.entry(calendar.id.clone()).or_default().repaired(calendar, &mut events);
+            self.calendars
+                .entry(calendar.id.clone())
+                .or_default()
+                .repaired(calendar, &mut events);
         }
-        let journal =
-            journal.iter().map(|path| format!("journal {}", path.display())).collect::<String>();
+        let journal = journal
+            .iter()
+            .map(|path| format!("journal {}", path.display()))
+            .collect::<String>();
         events
             .iter_mut()
             .filter(|e| e.event == Happening::Repaired)
             .for_each(|e| e.message.clone_from(&journal));
-        for warning in
-            plan.warnings.iter().filter(|warning| !self.policy_warnings.contains(&words(warning)))
+        for warning in plan
+            .warnings
+            .iter()
+            .filter(|warning| !self.policy_warnings.contains(&words(warning)))
         {
-            let kind =
-                if warning.code == Code::Stopped { Happening::Error } else { Happening::Warning };
+            let kind = if warning.code == Code::Stopped {
+                Happening::Error
+            } else {
+                Happening::Warning
+            };
             events.extend(
-                self.said.insert(words(warning)).then(|| WatchEvent::new(kind, words(warning))),
+                self.said
+                    .insert(words(warning))
+                    .then(|| WatchEvent::new(kind, words(warning))),
             );
         }
         events
@@ -151,9 +191,17 @@ impl Known {
             .iter()
             .filter(|_| self.is_in_error)
             .map(|why| (Happening::Error, why.clone()));
-        let remarks: Vec<_> =
-            error.chain(calendar.warnings.iter().map(|w| (Happening::Warning, words(w)))).collect();
-        let new = remarks.iter().filter(|(_, message)| !self.remarks.contains(message));
+        let remarks: Vec<_> = error
+            .chain(
+                calendar
+                    .warnings
+                    .iter()
+                    .map(|w| (Happening::Warning, words(w))),
+            )
+            .collect();
+        let new = remarks
+            .iter()
+            .filter(|(_, message)| !self.remarks.contains(message));
         events.extend(
             new.map(|(kind, message)| WatchEvent::new(*kind, message.clone()).on(calendar)),
         );
@@ -166,14 +214,19 @@ impl Known {
         for change in &calendar.changes {
             let key = (change.who.clone(), change.step.clone());
             let said = before.get(&key).copied();
-            events
-                .extend(said.is_none().then(|| WatchEvent::of(Happening::Drift, calendar, change)));
+            events.extend(
+                said.is_none()
+                    .then(|| WatchEvent::of(Happening::Drift, calendar, change)),
+            );
             self.drift.insert(key, said.flatten());
         }
     }
 
     fn repaired(&mut self, calendar: &CalendarPlan, events: &mut Vec<WatchEvent>) {
-        let aliases = calendar.warnings.iter().filter(|w| w.code == Code::AliasRewritten);
+        let aliases = calendar
+            .warnings
+            .iter()
+            .filter(|w| w.code == Code::AliasRewritten);
         events.extend(aliases.map(|w| WatchEvent::new(Happening::Warning, words(w)).on(calendar)));
         self.stuck.extend(calendar.astray.iter().cloned());
         for change in &calendar.changes {

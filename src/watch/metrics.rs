@@ -69,8 +69,9 @@ impl Metrics {
 
     /// Prometheus's text format.
     pub fn exposition(&self) -> String {
-        let last_good_sweep =
-            self.last_good_sweep.map_or(0, |time| time.as_second().unsigned_abs() as usize);
+        let last_good_sweep = self
+            .last_good_sweep
+            .map_or(0, |time| time.as_second().unsigned_abs() as usize);
         let all = [
             (
                 "drift_changes",
@@ -94,9 +95,17 @@ impl Metrics {
                 last_good_sweep,
                 "When a sweep last ended with no calendar in error.",
             ),
-            ("errors_total", self.errors, "Passes, calendars and repairs that failed."),
+            (
+                "errors_total",
+                self.errors,
+                "Passes, calendars and repairs that failed.",
+            ),
             ("repairs_total", self.repairs, "Changes made."),
-            ("notifications_total", self.notifications, "Notifications that were believed."),
+            (
+                "notifications_total",
+                self.notifications,
+                "Notifications that were believed.",
+            ),
             (
                 "refused_notifications_total",
                 self.refused_notifications,
@@ -104,7 +113,11 @@ impl Metrics {
             ),
         ];
         let lines = all.map(|(name, value, help)| {
-            let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
+            let kind = if name.ends_with("_total") {
+                "counter"
+            } else {
+                "gauge"
+            };
             format!(
                 "# HELP calacl_{name} {help}\n# TYPE calacl_{name} {kind}\ncalacl_{name} {value}\n"
             )

@@ -73,8 +73,10 @@ struct Watcher<'a> {
 
 /// Runs until a stop is requested.
 pub async fn watch(client: &Client, options: &Options, emit: &dyn Fn(WatchEvent)) -> Result<()> {
-    let (inbox, metrics) =
-        (Arc::new(Inbox::default()), Arc::new(Mutex::new(Metrics::new(options.interval))));
+    let (inbox, metrics) = (
+        Arc::new(Inbox::default()),
+        Arc::new(Mutex::new(Metrics::new(options.interval))),
+    );
     let (mut servers, mut place) = (tokio::task::JoinSet::new(), String::new());
     if let Some(address) = options.listen {
         let listener = tokio::net::TcpListener::bind(address)
@@ -84,7 +86,10 @@ pub async fn watch(client: &Client, options: &Options, emit: &dyn Fn(WatchEvent)
         servers.spawn(receiver::serve(listener, inbox.clone(), metrics.clone()));
     }
     let interval = jiff::SignedDuration::try_from(options.interval)?;
-    emit(WatchEvent::new(Happening::Started, format!("sweeping every {interval:#}{place}")));
+    emit(WatchEvent::new(
+        Happening::Started,
+        format!("sweeping every {interval:#}{place}"),
+    ));
     let reader = client.reader();
     let watcher = Watcher {
         channels: options
@@ -113,14 +118,22 @@ pub async fn watch(client: &Client, options: &Options, emit: &dyn Fn(WatchEvent)
     } else {
         String::new()
     };
-    emit(WatchEvent::new(Happening::Stopped, format!("on a signal{left}")));
+    emit(WatchEvent::new(
+        Happening::Stopped,
+        format!("on a signal{left}"),
+    ));
     Ok(())
 }
 
 impl Watcher<'_> {
     /// Gives `false` if a stop was requested instead.
     async fn rest(&self, until: impl Future) -> bool {
-        self.client.reader().stop().unless_requested(until).await.is_some()
+        self.client
+            .reader()
+            .stop()
+            .unless_requested(until)
+            .await
+            .is_some()
     }
 
     fn publish(&self, events: Vec<WatchEvent>) {
@@ -143,8 +156,9 @@ impl Watcher<'_> {
         loop {
             let began = Instant::now();
             let pause = self.sweep().await.map_err(|error| self.fail(&error));
-            let pause =
-                pause.map_or(self.options.interval.min(RETRY_SWEEP), |()| self.options.interval);
+            let pause = pause.map_or(self.options.interval.min(RETRY_SWEEP), |()| {
+                self.options.interval
+            });
             if !self.rest(sleep_until(began + pause)).await {
                 return;
             }
@@ -177,7 +191,9 @@ impl Watcher<'_> {
         let calendars = Vec::from_iter(self.inbox.take(|id| !busy.contains(id)));
         busy.extend(calendars.iter().cloned());
         let batches = calendars.chunks(calendars.len().div_ceil(MOST_PASSES / 4).max(1));
-        batches.map(|batch| batch.iter().cloned().collect()).collect()
+        batches
+            .map(|batch| batch.iter().cloned().collect())
+            .collect()
     }
 
     async fn push_or_retry(&self, calendars: HashSet<CalendarId>) -> HashSet<CalendarId> {
@@ -190,7 +206,9 @@ impl Watcher<'_> {
     }
 
     async fn renewals(&self) {
-        let Some(channels) = &self.channels else { return };
+        let Some(channels) = &self.channels else {
+            return;
+        };
         while self.rest(channels.until_due()).await {
             let failures = channels.renew().await;
             self.note_channels(channels, failures).await;

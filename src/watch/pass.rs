@@ -18,15 +18,20 @@ use crate::support::text::count;
 
 /// What the brakes count of the changes that have this result.
 fn cost(plan: &Plan, result: Option<Outcome>) -> Limits {
-    Limits::ZERO
-        .plus(plan.changes().map(|(_, change)| change).filter(|change| change.result == result))
+    Limits::ZERO.plus(
+        plan.changes()
+            .map(|(_, change)| change)
+            .filter(|change| change.result == result),
+    )
 }
 
 impl Watcher<'_> {
     fn load(&self) -> Result<Arc<Policy>> {
         let policy = Policy::load(&self.options.policy, None);
         lock(&self.metrics).policy_is_valid = policy.is_ok();
-        policy.map(Arc::new).context("nothing is written until this is mended")
+        policy
+            .map(Arc::new)
+            .context("nothing is written until this is mended")
     }
 
     async fn cover(&self, directory: &mut Directory) -> Result<Coverage> {
@@ -77,8 +82,12 @@ impl Watcher<'_> {
 
     pub(super) async fn push(&self, calendars: &HashSet<CalendarId>) -> Result<()> {
         let mut coverage = self.cover(&mut *self.directory.lock().await).await?;
-        coverage.targets.retain(|target| calendars.contains(&target.id));
-        let plan = self.plan(&coverage, &mut run::directory_for(&coverage.policy)).await?;
+        coverage
+            .targets
+            .retain(|target| calendars.contains(&target.id));
+        let plan = self
+            .plan(&coverage, &mut run::directory_for(&coverage.policy))
+            .await?;
         self.settle(plan, &coverage.policy).await
     }
 
@@ -88,8 +97,11 @@ impl Watcher<'_> {
         self.publish(events);
         if let Client::Writing(writer) = self.client {
             lock(&self.memory).leave_out_the_stuck(&mut plan);
-            Narrowing { narrow_only: !self.options.widen, ..Narrowing::default() }
-                .cut(&mut plan)?;
+            Narrowing {
+                narrow_only: !self.options.widen,
+                ..Narrowing::default()
+            }
+            .cut(&mut plan)?;
             if plan.has_changes() {
                 plan = self.repair(writer, plan, planned_from).await?;
             }
@@ -99,8 +111,11 @@ impl Watcher<'_> {
     }
 
     async fn repair(&self, writer: &Writer, mut plan: Plan, planned_from: &Policy) -> Result<Plan> {
-        let _turn =
-            if self.options.journal.is_some() { Some(self.journal.lock().await) } else { None };
+        let _turn = if self.options.journal.is_some() {
+            Some(self.journal.lock().await)
+        } else {
+            None
+        };
         // A sweep can take minutes, and must not undo what a newer policy has asked for.
         ensure!(
             self.load()?.is_same_as(planned_from),
@@ -110,13 +125,17 @@ impl Watcher<'_> {
         self.options.overrides.set(&mut plan);
         let (approved, interval) = self.approve(plan);
         let reserved = cost(approved.plan(), None);
-        let journal = self.options.journal.as_deref().filter(|_| approved.pending() > 0);
+        let journal = self
+            .options
+            .journal
+            .as_deref()
+            .filter(|_| approved.pending() > 0);
         let applied = run::execute(writer, approved, journal, self.options.role_change).await;
 
         lock(&self.writing).retain(|calendar| !claimed.contains(calendar));
-        let done = applied
-            .as_ref()
-            .map_or(Limits::ZERO, |applied| cost(&applied.plan, Some(Outcome::Done)));
+        let done = applied.as_ref().map_or(Limits::ZERO, |applied| {
+            cost(&applied.plan, Some(Outcome::Done))
+        });
         self.spend(interval, done, reserved);
         let applied = applied?;
         let events = lock(&self.memory).results(&applied);
@@ -127,7 +146,11 @@ impl Watcher<'_> {
     /// One pass at a time writes to a calendar. The others leave it for a later one.
     fn claim(&self, plan: &mut Plan) -> HashSet<CalendarId> {
         let mut claimed = HashSet::new();
-        for calendar in plan.calendars.iter_mut().filter(|calendar| !calendar.changes.is_empty()) {
+        for calendar in plan
+            .calendars
+            .iter_mut()
+            .filter(|calendar| !calendar.changes.is_empty())
+        {
             if lock(&self.writing).insert(calendar.id.clone()) {
                 claimed.insert(calendar.id.clone());
             } else {

@@ -43,7 +43,9 @@ impl Inbox {
     }
 
     pub fn take(&self, is_wanted: impl Fn(&CalendarId) -> bool) -> HashSet<CalendarId> {
-        lock(&self.changed).extract_if(|calendar| is_wanted(calendar)).collect()
+        lock(&self.changed)
+            .extract_if(|calendar| is_wanted(calendar))
+            .collect()
     }
 
     pub fn mark(&self, calendars: impl IntoIterator<Item = CalendarId>) {
@@ -60,8 +62,16 @@ impl Inbox {
 type Shared = State<(Arc<Inbox>, Arc<Mutex<Metrics>>)>;
 
 async fn notified(State((inbox, metrics)): Shared, headers: HeaderMap) -> StatusCode {
-    let header = |name| headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default();
-    if header("content-length").parse().is_ok_and(|length: u64| length > MOST_BODY_BYTES) {
+    let header = |name| {
+        headers
+            .get(name)
+            .and_then(|value| value.to_str().ok())
+            .unwrap_or_default()
+    };
+    if header("content-length")
+        .parse()
+        .is_ok_and(|length: u64| length > MOST_BODY_BYTES)
+    {
         return StatusCode::PAYLOAD_TOO_LARGE;
     }
     let Some(calendar) = inbox.sender(header("x-goog-channel-id"), header("x-goog-channel-token"))
@@ -80,7 +90,10 @@ async fn notified(State((inbox, metrics)): Shared, headers: HeaderMap) -> Status
 async fn health(State((_, metrics)): Shared) -> (StatusCode, &'static str) {
     match lock(&metrics).is_healthy() {
         true => (StatusCode::OK, "ok\n"),
-        false => (StatusCode::SERVICE_UNAVAILABLE, "no sweep has succeeded for too long\n"),
+        false => (
+            StatusCode::SERVICE_UNAVAILABLE,
+            "no sweep has succeeded for too long\n",
+        ),
     }
 }
 
@@ -88,7 +101,10 @@ async fn health(State((_, metrics)): Shared) -> (StatusCode, &'static str) {
 pub async fn serve(listener: TcpListener, inbox: Arc<Inbox>, metrics: Arc<Mutex<Metrics>>) {
     let app = Router::new()
         .route("/healthz", get(health))
-        .route("/metrics", get(async |State((_, metrics)): Shared| lock(&metrics).exposition()))
+        .route(
+            "/metrics",
+            get(async |State((_, metrics)): Shared| lock(&metrics).exposition()),
+        )
         .fallback(post(notified))
         .with_state((inbox, metrics));
     let places = Arc::new(Semaphore::new(MOST_CONNECTIONS));
@@ -97,8 +113,10 @@ pub async fn serve(listener: TcpListener, inbox: Arc<Inbox>, metrics: Arc<Mutex<
             tokio::time::sleep(Duration::from_millis(100)).await;
             continue;
         };
-        let connection = (http1::Builder::new().keep_alive(false).max_buf_size(MOST_HEADER_BYTES))
-            .serve_connection(TokioIo::new(stream), TowerToHyperService::new(app.clone()));
+        let connection = (http1::Builder::new()
+            .keep_alive(false)
+            .max_buf_size(MOST_HEADER_BYTES))
+        .serve_connection(TokioIo::new(stream), TowerToHyperService::new(app.clone()));
         tokio::spawn(async move {
             // A connection that breaks or dawdles is its sender's problem.
             let _ = tokio::time::timeout(MOST_TIME, connection).await;

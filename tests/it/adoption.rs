@@ -26,8 +26,10 @@ fn doctor_ticks_what_works_and_says_how_to_mend_the_rest() {
         "c_gone@group.calendar.google.com: {acl: {}}".into(),
     ]);
     world.edit(|tenant| {
-        tenant.quirks.delegated_scopes =
-            Some(vec!["calendar.acls.readonly", "calendar.calendars.readonly"])
+        tenant.quirks.delegated_scopes = Some(vec![
+            "calendar.acls.readonly",
+            "calendar.calendars.readonly",
+        ])
     });
     insta::assert_snapshot!("doctor_is_not", world.run(1, "doctor").transcript());
     world.team("acl: {}");
@@ -48,28 +50,48 @@ fn a_probe_leaves_the_calendar_as_it_was_even_when_it_fails() {
     probe(1, "a.li@example.com").says(&["alias"]);
     world.fault("PUT", "/acl", 1, Effect::Refuse(400, "invalid"));
     probe(1, BO).says(&["✗ acl.update", "as it was"]);
-    assert_eq!((world.acl(TEAM), world.edit(|tenant| tenant.emails.len())), (acl("ana=writer"), 0));
+    assert_eq!(
+        (world.acl(TEAM), world.edit(|tenant| tenant.emails.len())),
+        (acl("ana=writer"), 0)
+    );
 }
 
 #[test]
 fn import_names_calendars_readably_and_suggests_a_selector() {
     let world = World::new();
     world.edit(|tenant| {
-        tenant.shared(TEAM, "No", ANA, "group:sre@example.com=writer default=reader");
+        tenant.shared(
+            TEAM,
+            "No",
+            ANA,
+            "group:sre@example.com=writer default=reader",
+        );
         tenant.shared(OTHER, "no!", BO, "cy=futureRole");
-        tenant.room("c_oak@resource.calendar.google.com", "Büro: 2 / #1", "BER", "");
+        tenant.room(
+            "c_oak@resource.calendar.google.com",
+            "Büro: 2 / #1",
+            "BER",
+            "",
+        );
         for user in [ANA, BO, CY, "dee@example.com", "eve@example.com"] {
             tenant.user(user, "domain:example.com=reader");
         }
     });
-    insta::assert_snapshot!(world.run(0, &format!("import --select all {AS_ADMIN}")).transcript());
+    insta::assert_snapshot!(
+        world
+            .run(0, &format!("import --select all {AS_ADMIN}"))
+            .transcript()
+    );
 }
 
 #[test]
 fn import_adds_to_a_folder_without_overwriting_or_repeating() {
     let world = World::new();
     world.edit(|tenant| {
-        (tenant.shared(TEAM, "Team", ANA, ""), tenant.shared(OTHER, "Team", BO, ""))
+        (
+            tenant.shared(TEAM, "Team", ANA, ""),
+            tenant.shared(OTHER, "Team", BO, ""),
+        )
     });
     let root = world.read("policies/calacl.yaml");
     world
@@ -79,10 +101,15 @@ fn import_adds_to_a_folder_without_overwriting_or_repeating() {
         )
         .says(&["c_gone"]);
     world
-        .run(0, &format!("import --select shared {AS_ADMIN} --out policies"))
+        .run(
+            0,
+            &format!("import --select shared {AS_ADMIN} --out policies"),
+        )
         .says(&["shared-2.yaml", "Left out 1 calendar"]);
     assert_eq!(world.read("policies/calacl.yaml"), root);
-    world.run(0, "plan --detailed-exitcode").says(&["2 calendars checked"]);
+    world
+        .run(0, "plan --detailed-exitcode")
+        .says(&["2 calendars checked"]);
 }
 
 #[test]
@@ -96,11 +123,20 @@ fn every_layout_of_export_and_sheet_gives_the_same_rules() {
     assert!(sheets.len() >= 10);
     for sheet in sheets {
         world.write("sheet.csv", std::fs::read(&sheet).unwrap());
-        world.write("one.yaml", world.run(0, &format!("import --from sheet.csv {AS_ADMIN}")).out);
+        world.write(
+            "one.yaml",
+            world
+                .run(0, &format!("import --from sheet.csv {AS_ADMIN}"))
+                .out,
+        );
         let changes = world.plan("-p one.yaml").changes("action who to");
         assert_eq!(
             changes,
-            ["insert group:ops writer", "insert public reader", "insert user:mia owner"],
+            [
+                "insert group:ops writer",
+                "insert public reader",
+                "insert user:mia owner"
+            ],
             "{sheet:?}"
         );
     }
@@ -122,21 +158,33 @@ fn rows_that_cannot_be_read_are_all_named_and_an_address_never_becomes_public() 
     ];
     world.write(
         "bad.csv",
-        format!("Calendar ID,Type,Email,Role\n{}\n", rows.join("\n").replace("ID", TEAM)),
+        format!(
+            "Calendar ID,Type,Email,Role\n{}\n",
+            rows.join("\n").replace("ID", TEAM)
+        ),
     );
     insta::assert_snapshot!(world.run(1, "import --from bad.csv").transcript());
     world.write("bad.csv", "Sharing\nEmail,Role\nana@example.com,reader\n");
-    world.run(1, "import --from bad.csv").says(&["bad.csv:2", "no calendar column"]);
+    world
+        .run(1, "import --from bad.csv")
+        .says(&["bad.csv:2", "no calendar column"]);
 }
 
 #[test]
 fn a_snapshot_plans_as_google_does_and_keeps_the_unreadable_unreadable() {
     let mut world = World::new();
     world.edit(|tenant| {
-        tenant.groups.insert("sre@example.com".into(), vec![BO.into(), CY.into()]);
+        tenant
+            .groups
+            .insert("sre@example.com".into(), vec![BO.into(), CY.into()]);
         tenant.aliases.insert("a.li@example.com".into(), ANA.into());
         tenant.shared(TEAM, "Team", ANA, "bo=owner default=reader");
-        tenant.room("c_oak@resource.calendar.google.com", "Oak", "BER", "cy=writer");
+        tenant.room(
+            "c_oak@resource.calendar.google.com",
+            "Oak",
+            "BER",
+            "cy=writer",
+        );
         tenant.user("leo@example.com", "").suspended = true;
         tenant.user("kiosk@example.com", "").no_calendar = true;
         tenant.users.get_mut(CY).unwrap().list.insert(TEAM.into());
@@ -152,17 +200,29 @@ fn a_snapshot_plans_as_google_does_and_keeps_the_unreadable_unreadable() {
     let live = world.run(1, "plan --format json").json();
     world.run(1, "snapshot --out tenant.json").says(&["c_gone"]);
     world.env.remove("GOOGLE_APPLICATION_CREDENTIALS");
-    let rehearsed = world.run(1, "plan --format json --sandbox tenant.json").json();
-    assert_eq!((&rehearsed["digest"], &rehearsed["summary"]), (&live["digest"], &live["summary"]));
+    let rehearsed = world
+        .run(1, "plan --format json --sandbox tenant.json")
+        .json();
+    assert_eq!(
+        (&rehearsed["digest"], &rehearsed["summary"]),
+        (&live["digest"], &live["summary"])
+    );
     world.apply(1, "--sandbox tenant.json --max-transfers 1");
-    assert!(world.run(1, "plan --format json --sandbox tenant.json").changes("who").is_empty());
+    assert!(
+        world
+            .run(1, "plan --format json --sandbox tenant.json")
+            .changes("who")
+            .is_empty()
+    );
     assert!(world.writes().is_empty());
 }
 
 #[test]
 fn completions_know_the_commands() {
     for shell in ["bash", "zsh", "fish"] {
-        World::new().run(0, &format!("completions {shell}")).says(&["rollback", "max-removals"]);
+        World::new()
+            .run(0, &format!("completions {shell}"))
+            .says(&["rollback", "max-removals"]);
     }
 }
 
@@ -176,9 +236,16 @@ fn a_sheet_is_never_guessed_at() {
     for who in ["john.smith", "public@", "pub.lic"] {
         import(1, &format!("Calendar,Email,Role\nID,{who},reader")).says(&["sheet.csv:2"]);
     }
-    import(1, "Calendar,Email,User,Role\nID,ana@example.com,bo@example.com,reader").says(&["both"]);
-    import(1, "Calendar,Email,Role,Email,Role\nID,ana@example.com,reader,bo@example.com,owner")
-        .says(&["both"]);
+    import(
+        1,
+        "Calendar,Email,User,Role\nID,ana@example.com,bo@example.com,reader",
+    )
+    .says(&["both"]);
+    import(
+        1,
+        "Calendar,Email,Role,Email,Role\nID,ana@example.com,reader,bo@example.com,owner",
+    )
+    .says(&["both"]);
     import(0, "Calendar,User,Email,Role,Until\nID,Ana Li,ana@example.com,reader,2020-01-01\nID,All,example.com,reader,")
         .says(&["user:ana@example.com: reader", "domain:example.com: reader", "`Until` was not imported"]);
 }

@@ -14,10 +14,19 @@ fn drifted() -> World {
 #[test]
 fn apply_leaves_the_server_as_the_policy_says() {
     let world = drifted();
-    insta::assert_snapshot!("plan", world.run(2, "plan --detailed-exitcode").transcript());
-    insta::assert_snapshot!("plan_as_diff", world.run(0, "plan --format diff").transcript());
+    insta::assert_snapshot!(
+        "plan",
+        world.run(2, "plan --detailed-exitcode").transcript()
+    );
+    insta::assert_snapshot!(
+        "plan_as_diff",
+        world.run(0, "plan --format diff").transcript()
+    );
     insta::assert_snapshot!("plan_as_json", world.plan("--at 2031-01-01").out);
-    insta::assert_snapshot!("apply", world.run(0, "apply --yes --journal run.jsonl").transcript());
+    insta::assert_snapshot!(
+        "apply",
+        world.run(0, "apply --yes --journal run.jsonl").transcript()
+    );
     let wanted =
         "ana=writer domain:example.com=reader default=freeBusyReader user:zed@partner.test=owner";
     assert_eq!(world.acl(TEAM), acl(wanted));
@@ -28,8 +37,18 @@ fn apply_leaves_the_server_as_the_policy_says() {
 #[test]
 fn a_dry_run_asks_only_for_read_only_scopes_and_apply_needs_consent() {
     let world = drifted();
-    assert_eq!(world.run(0, "plan").out, world.run(0, "apply --dry-run").out);
-    assert!(world.google.state().tokens.values().all(|(_, scope)| scope.ends_with(".readonly")));
+    assert_eq!(
+        world.run(0, "plan").out,
+        world.run(0, "apply --dry-run").out
+    );
+    assert!(
+        world
+            .google
+            .state()
+            .tokens
+            .values()
+            .all(|(_, scope)| scope.ends_with(".readonly"))
+    );
     world.run(1, "apply").says(&["--yes"]);
     world.run(1, "plan --detailed-exitcode --no-such-flag");
     assert_eq!(world.writes(), [""; 0]);
@@ -49,10 +68,18 @@ fn a_converged_calendar_costs_one_list_call_a_page() {
     });
     world.team(&format!(
         "acl: {{ana@example.com: owner, {}}}",
-        people().map(|name| name + "@example.com: reader, ").collect::<String>()
+        people()
+            .map(|name| name + "@example.com: reader, ")
+            .collect::<String>()
     ));
     world.assert_converged("");
-    assert_eq!((world.count("GET", "/calendar/"), world.count("POST", "/token")), (3, 1));
+    assert_eq!(
+        (
+            world.count("GET", "/calendar/"),
+            world.count("POST", "/token")
+        ),
+        (3, 1)
+    );
     let list = &world.requests(|request| request.is("GET", "/acl"))[0];
     assert!(
         list.headers["user-agent"].contains("gzip")
@@ -79,7 +106,10 @@ fn a_calendar_not_read_to_its_end_gets_no_writes_and_the_others_do() {
             .map(|id| format!("{id}: {{acl: {{bo@example.com: writer}}}}")),
     );
     insta::assert_snapshot!(world.run(1, "apply --yes --journal run.jsonl").transcript());
-    assert_eq!((world.writes().len(), world.acl(OTHER)), (1, acl("bo=writer")));
+    assert_eq!(
+        (world.writes().len(), world.acl(OTHER)),
+        (1, acl("bo=writer"))
+    );
 }
 
 #[test]
@@ -106,7 +136,10 @@ fn unknown_kinds_of_rule_are_left_alone_unless_named() {
     world.root("", "revoked: [cy@example.com]");
     world.team("acl: {bo@example.com: reader}");
     assert_eq!(world.apply(0, "").codes(), ["unknown_rule"; 2]);
-    assert_eq!(world.acl(TEAM), acl("ana=futureRole bo=reader robot:r@example.com=reader"));
+    assert_eq!(
+        world.acl(TEAM),
+        acl("ana=futureRole bo=reader robot:r@example.com=reader")
+    );
 }
 
 #[test]
@@ -114,7 +147,10 @@ fn only_inserts_and_raises_for_people_send_mail() {
     let world = World::new();
     world.calendar(TEAM, "ana=reader cy=writer");
     world.team("notify: true, acl: {ana@example.com: writer, bo@example.com: reader, cy@example.com: reader, domain:example.com: reader}");
-    assert_eq!(world.apply(0, "--role-change update").json()["summary"]["emails"], 2);
+    assert_eq!(
+        world.apply(0, "--role-change update").json()["summary"]["emails"],
+        2
+    );
     assert_eq!(
         world.edit(|tenant| tenant.emails.clone()),
         ["user:ana@example.com", "user:bo@example.com"]
@@ -129,7 +165,14 @@ fn writes_go_in_an_order_that_leaves_no_gap() {
     world.team("acl: {a@example.com: none, c@example.com: owner, d@example.com: reader}");
     world.apply(0, "");
     let order: Vec<_> = world.edit(|tenant| {
-        tenant.history.iter().rev().take(4).rev().map(|write| write.1[5..6].to_owned()).collect()
+        tenant
+            .history
+            .iter()
+            .rev()
+            .take(4)
+            .rev()
+            .map(|write| write.1[5..6].to_owned())
+            .collect()
     });
     assert_eq!(order, ["d", "c", "b", "a"]);
 }
@@ -146,8 +189,12 @@ fn narrow_only_keeps_an_owner_whose_successor_it_leaves_out() {
 #[test]
 fn a_closed_pipe_is_not_an_error() {
     let world = drifted();
-    let mut child =
-        world.command("apply --yes").stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut child = world
+        .command("apply --yes")
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     drop((child.stdout.take(), child.stderr.take()));
     assert!(child.wait().unwrap().success());
     world.assert_converged("");
@@ -157,10 +204,21 @@ fn a_closed_pipe_is_not_an_error() {
 fn the_demo_needs_nothing_and_overwrites_nothing() {
     let mut world = World::new();
     world.env.remove("GOOGLE_APPLICATION_CREDENTIALS");
-    let demo = world.run(0, "demo try").says(&["Applied: 9 done", "No changes"]).out.clone();
-    let plan = demo.split("$ calacl ").nth(1).unwrap().trim_start_matches("plan\n").trim_end();
+    let demo = world
+        .run(0, "demo try")
+        .says(&["Applied: 9 done", "No changes"])
+        .out
+        .clone();
+    let plan = demo
+        .split("$ calacl ")
+        .nth(1)
+        .unwrap()
+        .trim_start_matches("plan\n")
+        .trim_end();
     assert!(
-        std::fs::read_to_string(project("README.md")).unwrap().contains(plan),
+        std::fs::read_to_string(project("README.md"))
+            .unwrap()
+            .contains(plan),
         "the README must show:\n{plan}"
     );
     world.assert_converged("-p try/policies --sandbox try/sandbox.json");
@@ -178,9 +236,15 @@ fn the_sandbox_refuses_what_google_refuses() {
     let file = serde_json::json!({"format_version": 1, "signed_in_as": ADMIN, "users": users, "calendars": calendars}).to_string();
     world.write("sandbox.json", &file);
     for (keys, reason) in [
-        ("act_as: bo@example.com, acl: {cy@example.com: reader}", "requiredAccessLevel"),
+        (
+            "act_as: bo@example.com, acl: {cy@example.com: reader}",
+            "requiredAccessLevel",
+        ),
         ("act_as: cy@example.com, acl: {}", "notFound"),
-        ("acl: {a.li@example.com: reader}", "cannotModifyAclOfCalendarOwner"),
+        (
+            "acl: {a.li@example.com: reader}",
+            "cannotModifyAclOfCalendarOwner",
+        ),
     ] {
         world.team(&format!("unlisted: keep, {keys}"));
         world.apply(1, "--sandbox sandbox.json").says(&[reason]);
@@ -195,11 +259,23 @@ async fn the_library_plans_and_applies() {
     std::fs::copy(project("examples/sandbox.json"), &file).unwrap();
     let workspace = calacl::Workspace::sandbox(&file);
     let plan = workspace.plan(project("policies")).await.unwrap();
-    assert_eq!((plan.summary().delete, plan.to_string().contains('\x1b')), (2, false));
+    assert_eq!(
+        (plan.summary().delete, plan.to_string().contains('\x1b')),
+        (2, false)
+    );
     let saved = calacl::Plan::from_json(&plan.to_json().unwrap()).unwrap();
     assert_eq!(saved.digest(), plan.digest());
-    let report = workspace.apply(saved, folder.path().join("run.jsonl")).await.unwrap();
+    let report = workspace
+        .apply(saved, folder.path().join("run.jsonl"))
+        .await
+        .unwrap();
     assert_eq!((report.is_complete(), report.done()), (true, 9));
     assert!(!std::fs::read_to_string(file).unwrap().contains("user:leo@"));
-    assert!(workspace.plan(project("policies")).await.unwrap().is_empty());
+    assert!(
+        workspace
+            .plan(project("policies"))
+            .await
+            .unwrap()
+            .is_empty()
+    );
 }

@@ -18,8 +18,12 @@ fn use_metadata(world: &mut World) {
 
 #[test]
 fn every_service_account_can_delegate_through_passing_faults() {
-    for kind in ["service_account", "external_account", "impersonated_service_account", "metadata"]
-    {
+    for kind in [
+        "service_account",
+        "external_account",
+        "impersonated_service_account",
+        "metadata",
+    ] {
         let mut world = needing_an_insert();
         if kind == "metadata" {
             use_metadata(&mut world)
@@ -32,7 +36,10 @@ fn every_service_account_can_delegate_through_passing_faults() {
         world.apply(0, "-v");
         assert_eq!(world.acl(TEAM), acl("bo=reader"), "{kind}");
         assert_eq!(world.requests(Request::is_write)[0].caller, ADMIN);
-        assert_eq!(world.count("POST", ":signJwt") > 0, kind != "service_account");
+        assert_eq!(
+            world.count("POST", ":signJwt") > 0,
+            kind != "service_account"
+        );
     }
 }
 
@@ -57,7 +64,11 @@ fn without_act_as_the_credential_acts_and_its_own_rule_is_safe() {
             kind => world.sign_in(kind),
         }
         world.apply(0, "");
-        assert_eq!(world.acl(TEAM), acl(&format!("user:{caller}=owner bo=reader")), "{kind}");
+        assert_eq!(
+            world.acl(TEAM),
+            acl(&format!("user:{caller}=owner bo=reader")),
+            "{kind}"
+        );
     }
 }
 
@@ -80,7 +91,10 @@ fn gclouds_file_comes_last_and_the_metadata_server_is_never_tried_unasked() {
     ]);
     insta::assert_snapshot!(world.run(1, "plan").transcript());
     assert!(world.requests(|_| true).is_empty());
-    world.write(".config/gcloud/application_default_credentials.json", world.read("key.json"));
+    world.write(
+        ".config/gcloud/application_default_credentials.json",
+        world.read("key.json"),
+    );
     world.plan("");
 }
 
@@ -99,10 +113,18 @@ fn a_missing_delegation_costs_one_request_and_names_every_scope() {
 fn a_disabled_api_stops_the_run_and_is_quoted_once() {
     let world = World::new();
     world.calendars(&[ANA, BO, CY].map(|id| format!("{id}: {{unlisted: keep, acl: {{}}}}")));
-    world.fault("GET", "/acl", 99, Effect::Refuse(403, "accessNotConfigured"));
+    world.fault(
+        "GET",
+        "/acl",
+        99,
+        Effect::Refuse(403, "accessNotConfigured"),
+    );
     let run = world.run(1, "plan");
     assert_eq!(
-        run.says(&["calendar-json.googleapis.com"]).err.matches("The fake says no").count(),
+        run.says(&["calendar-json.googleapis.com"])
+            .err
+            .matches("The fake says no")
+            .count(),
         1
     );
 }
@@ -112,7 +134,10 @@ fn a_refused_token_is_replaced_once() {
     let world = needing_an_insert();
     world.fault("POST", "/acl", 1, Effect::Refuse(401, "authError"));
     world.apply(0, "");
-    assert_eq!((world.count("POST", "/token"), world.acl(TEAM)), (2, acl("bo=reader")));
+    assert_eq!(
+        (world.count("POST", "/token"), world.acl(TEAM)),
+        (2, acl("bo=reader"))
+    );
     world.fault("GET", "/acl", 99, Effect::Refuse(401, "authError"));
     world.run(1, "plan");
     assert_eq!(world.count("POST", "/token"), 4);
@@ -127,15 +152,26 @@ fn bad_credentials_are_explained_and_never_quoted() {
         (key.replace("MII", "hush"), "private key is damaged"),
         (key.replace("client_email", "x"), "`client_email`"),
         (key.replace("127.0.0.1", "example.test"), "must be https"),
-        (r#"{"installed": {"client_secret": "hush"}}"#.into(), "OAuth client"),
+        (
+            r#"{"installed": {"client_secret": "hush"}}"#.into(),
+            "OAuth client",
+        ),
     ] {
         world.write("bad.json", file);
-        world.run(1, "plan --credentials bad.json").says(&["bad.json", cause]);
+        world
+            .run(1, "plan --credentials bad.json")
+            .says(&["bad.json", cause]);
     }
-    world.run(1, "validate -p key.json").says(&["a credential, not a policy"]);
-    world.run(1, "plan --api-url http://example.test").says(&["loopback"]);
+    world
+        .run(1, "validate -p key.json")
+        .says(&["a credential, not a policy"]);
+    world
+        .run(1, "plan --api-url http://example.test")
+        .says(&["loopback"]);
     world.env.insert("GOOGLE_APPLICATION_CREDENTIALS", key);
-    world.run(1, "plan").says(&["instead of the name of a file"]);
+    world
+        .run(1, "plan")
+        .says(&["instead of the name of a file"]);
     world.run(0, "plan --help");
     assert!(world.requests(|_| true).is_empty());
 }

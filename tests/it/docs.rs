@@ -17,7 +17,9 @@ fn assert_current(path: &str, generated: &str) {
 }
 
 fn pages() -> Vec<PathBuf> {
-    let files = fs::read_dir(project("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let files = fs::read_dir(project("docs"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
     files
         .filter(|path| path.extension().is_some_and(|e| e == "md"))
         .chain([project("README.md")])
@@ -46,14 +48,23 @@ fn the_command_reference_is_current_and_every_command_has_an_example() {
     let commands = listed
         .filter(|line| !line.starts_with("   "))
         .filter_map(|line| line.split_whitespace().next());
-    let (mut page, mut connection) =
-        (format!("# Commands\n\nGenerated from `--help`.\n\n```text\n{top}```\n"), String::new());
+    let (mut page, mut connection) = (
+        format!("# Commands\n\nGenerated from `--help`.\n\n```text\n{top}```\n"),
+        String::new(),
+    );
     for command in commands.filter(|command| *command != "help") {
-        let help = world.run(0, &format!("{command} -h")).says(&["Example"]).out.clone();
-        let mut sections: Vec<_> =
-            help.split("\n\n").filter(|section| !section.starts_with("General:")).collect();
-        if let Some(section) =
-            sections.iter_mut().find(|section| section.starts_with("Connection:"))
+        let help = world
+            .run(0, &format!("{command} -h"))
+            .says(&["Example"])
+            .out
+            .clone();
+        let mut sections: Vec<_> = help
+            .split("\n\n")
+            .filter(|section| !section.starts_with("General:"))
+            .collect();
+        if let Some(section) = sections
+            .iter_mut()
+            .find(|section| section.starts_with("Connection:"))
         {
             connection = std::mem::replace(section, "Connection: see the end of this page").into();
         }
@@ -118,7 +129,11 @@ fn every_policy_in_the_docs_is_valid() {
     ];
     let all = pages().into_iter().flat_map(|page| blocks(&page, "yaml"));
     let policies: Vec<_> = all
-        .filter(|block| block.lines().any(|line| keys.iter().any(|key| line.starts_with(key))))
+        .filter(|block| {
+            block
+                .lines()
+                .any(|line| keys.iter().any(|key| line.starts_with(key)))
+        })
         .collect();
     assert!(policies.len() >= 8);
     for policy in policies {
@@ -163,9 +178,15 @@ fn getting_started_runs_as_written_against_the_sandbox() {
 fn links_between_pages_lead_somewhere() {
     for page in pages() {
         let text = fs::read_to_string(&page).unwrap();
-        let targets = text.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next());
+        let targets = text
+            .split("](")
+            .skip(1)
+            .filter_map(|rest| rest.split([')', '#']).next());
         for target in targets.filter(|target| !target.contains("://")) {
-            assert!(page.parent().unwrap().join(target).exists(), "{target} in {page:?}");
+            assert!(
+                page.parent().unwrap().join(target).exists(),
+                "{target} in {page:?}"
+            );
         }
     }
 }

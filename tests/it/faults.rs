@@ -8,8 +8,9 @@ const AFTER: &str = "ana=writer cy=reader";
 /// Calendars that each need an insert, a patch and a delete.
 pub fn needing_three_writes(count: usize) -> (World, Vec<String>) {
     let world = World::new();
-    let ids: Vec<_> =
-        (0..count).map(|number| format!("c_{number}@group.calendar.google.com")).collect();
+    let ids: Vec<_> = (0..count)
+        .map(|number| format!("c_{number}@group.calendar.google.com"))
+        .collect();
     ids.iter().for_each(|id| world.calendar(id, BEFORE));
     let entry = |id| {
         format!("{id}: {{notify: true, acl: {{ana@example.com: writer, cy@example.com: reader}}}}")
@@ -26,7 +27,14 @@ fn a_write_whose_answer_was_lost_is_checked_and_not_repeated() {
             .into_iter()
             .for_each(|method| world.fault(method, "/acl", 1, effect));
         world
-            .apply(0, if effect == Effect::ServeAndHang { "--timeout 2s" } else { "" })
+            .apply(
+                0,
+                if effect == Effect::ServeAndHang {
+                    "--timeout 2s"
+                } else {
+                    ""
+                },
+            )
             .says(&["Waiting"]);
         assert_eq!((world.acl(&ids[0]), world.writes().len()), (acl(AFTER), 3));
     }
@@ -38,7 +46,10 @@ fn a_lost_insert_of_an_alias_mails_once() {
     world.root("notify: true", "");
     world.fault("POST", "/acl", 1, Effect::Lose);
     world.apply(0, "--journal run.jsonl");
-    assert_eq!((world.acl(TEAM), world.edit(|tenant| tenant.emails.len())), (acl("ana=writer"), 1));
+    assert_eq!(
+        (world.acl(TEAM), world.edit(|tenant| tenant.emails.len())),
+        (acl("ana=writer"), 1)
+    );
     world.run(0, "rollback run.jsonl --yes");
     assert_eq!(world.acl(TEAM), acl("ana=reader"));
 }
@@ -46,9 +57,19 @@ fn a_lost_insert_of_an_alias_mails_once() {
 #[test]
 fn patience_runs_out_and_retry_after_is_honoured() {
     let (world, _) = needing_three_writes(1);
-    world.fault("GET", "/acl", 1, Effect::Raw("429 Slow\r\nretry-after: 2", ""));
+    world.fault(
+        "GET",
+        "/acl",
+        1,
+        Effect::Raw("429 Slow\r\nretry-after: 2", ""),
+    );
     world.plan("").says(&["Waiting 2.0 s"]);
-    world.fault("GET", "/acl", 1, Effect::Raw("503 Later\r\nretry-after: 3600", ""));
+    world.fault(
+        "GET",
+        "/acl",
+        1,
+        Effect::Raw("503 Later\r\nretry-after: 3600", ""),
+    );
     world.run(1, "plan").says(&["--retry-for"]);
     world.fault("GET", "/acl", 999, Effect::Refuse(403, "rateLimitExceeded"));
     world.run(1, "plan --retry-for 1s").says(&["--retry-for"]);
@@ -57,12 +78,29 @@ fn patience_runs_out_and_retry_after_is_honoured() {
 #[test]
 fn an_answer_that_is_not_the_apis_causes_no_write() {
     let redirect = Effect::Raw("302 Found\r\nlocation: /elsewhere", "");
-    let garbage = ["<html>Sign in</html>", "[]", "null", "", r#"{"items": [{"id": "default"}]}"#];
-    for effect in garbage.map(|body| Effect::Raw("200 OK", body)).into_iter().chain([redirect]) {
+    let garbage = [
+        "<html>Sign in</html>",
+        "[]",
+        "null",
+        "",
+        r#"{"items": [{"id": "default"}]}"#,
+    ];
+    for effect in garbage
+        .map(|body| Effect::Raw("200 OK", body))
+        .into_iter()
+        .chain([redirect])
+    {
         let (world, _) = needing_three_writes(1);
         world.fault("GET", "/acl", 999, effect);
-        assert_eq!(world.apply(1, "").json()["summary"]["errors"], 1, "{effect:?}");
-        assert_eq!((world.writes().len(), world.count("GET", "elsewhere")), (0, 0));
+        assert_eq!(
+            world.apply(1, "").json()["summary"]["errors"],
+            1,
+            "{effect:?}"
+        );
+        assert_eq!(
+            (world.writes().len(), world.count("GET", "elsewhere")),
+            (0, 0)
+        );
     }
 }
 
@@ -93,7 +131,11 @@ fn losing_access_is_not_taken_for_a_finished_delete() {
     let mut is_locked_out = false;
     world.on(move |request, _| {
         is_locked_out |= request.is("DELETE", "/acl");
-        if is_locked_out { Effect::Refuse(404, "notFound") } else { Effect::Serve }
+        if is_locked_out {
+            Effect::Refuse(404, "notFound")
+        } else {
+            Effect::Serve
+        }
     });
     assert_eq!(
         world.apply(1, "").changes("action result"),
@@ -108,7 +150,10 @@ fn an_alias_neither_costs_access_nor_overrides_a_line_or_revoked() {
         ("", "ana@example.com: reader", "ana=reader"),
         ("revoked: [ana@example.com]", "", ""),
     ] {
-        let world = with_an_alias("ana=reader", &format!("a.li@example.com: owner, {own_line}"));
+        let world = with_an_alias(
+            "ana=reader",
+            &format!("a.li@example.com: owner, {own_line}"),
+        );
         world.root("", root);
         world.plan("--out plan.json");
         assert_eq!(world.apply(0, "plan.json").codes(), ["alias_rewritten"]);
@@ -124,7 +169,10 @@ fn a_capped_owner_grant_fails_and_keeps_the_old_owner_unless_revoked() {
     world.root("", "revoked: [cy@example.com]");
     world.team("acl: {zed@partner.test: owner}");
     insta::assert_snapshot!(world.run(1, "apply --yes --journal run.jsonl").transcript());
-    assert_eq!(world.acl(TEAM), acl("ana=owner user:zed@partner.test=reader"));
+    assert_eq!(
+        world.acl(TEAM),
+        acl("ana=owner user:zed@partner.test=reader")
+    );
 }
 
 #[test]
@@ -132,14 +180,19 @@ fn the_sharing_limit_stops_grants_but_not_narrowing() {
     let (world, ids) = needing_three_writes(4);
     world.edit(|tenant| tenant.quirks.shares_left = Some(1));
     assert_eq!(world.apply(1, "--concurrency 1").codes(), ["sharing_limit"]);
-    assert_eq!((world.count("POST", "/acl"), world.acl(&ids[3])), (2, acl("ana=reader")));
+    assert_eq!(
+        (world.count("POST", "/acl"), world.acl(&ids[3])),
+        (2, acl("ana=reader"))
+    );
 }
 
 #[test]
 fn a_tripped_brake_holds_all_but_what_is_asked_for_by_name() {
     let (world, ids) = needing_three_writes(26);
     assert_eq!(world.plan("").codes(), ["brake"]);
-    world.apply(3, "--max-removals 26 --max-grants 51").says(&["--max-grants 52"]);
+    world
+        .apply(3, "--max-removals 26 --max-grants 51")
+        .says(&["--max-grants 52"]);
     assert!(world.writes().is_empty());
     world.root("", "revoked: [ana@example.com]");
     insta::assert_snapshot!(world.run(3, "apply --yes --journal run.jsonl").transcript());
@@ -152,8 +205,12 @@ fn a_tripped_brake_holds_all_but_what_is_asked_for_by_name() {
 fn nothing_is_sent_without_a_journal_and_no_other_file_is_taken_for_one() {
     let (world, _) = needing_three_writes(1);
     let key = world.read("key.json");
-    world.apply(1, "--journal key.json/run.jsonl").says(&["cannot write the journal"]);
-    world.apply(1, "--journal key.json").says(&["not a journal"]);
+    world
+        .apply(1, "--journal key.json/run.jsonl")
+        .says(&["cannot write the journal"]);
+    world
+        .apply(1, "--journal key.json")
+        .says(&["not a journal"]);
     assert_eq!((world.writes().len(), world.read("key.json")), (0, key));
 }
 
@@ -166,7 +223,10 @@ fn a_signal_lets_the_write_in_flight_finish_and_reports_the_rest() {
     running.terminate();
     assert_eq!(running.exit_code(), Some(1));
     assert_eq!(
-        (world.read("out.log").matches("not_attempted").count(), world.writes().len()),
+        (
+            world.read("out.log").matches("not_attempted").count(),
+            world.writes().len()
+        ),
         (8, 1)
     );
     world.apply(0, "");
@@ -188,7 +248,10 @@ fn an_alias_cannot_leave_a_calendar_without_its_owners() {
     world.apply(0, "");
     assert_eq!(world.acl(TEAM), acl("bo=owner"));
 
-    let world = with_an_alias("ana=owner", "a.li@example.com: reader, cy@example.com: owner");
+    let world = with_an_alias(
+        "ana=owner",
+        "a.li@example.com: reader, cy@example.com: owner",
+    );
     world.fault("POST", "/acl", 1, Effect::Refuse(400, "invalid"));
     world.apply(1, "");
     assert_eq!(world.acl(TEAM), acl("ana=owner"));

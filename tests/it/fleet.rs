@@ -14,7 +14,12 @@ fn one_change_on_many_calendars_is_said_once_and_costs_two_requests_each() {
                 &format!("a.rather.long.address.number.{number:02}@example.com"),
                 "default=reader",
             );
-            user.org_unit = if number % 2 == 0 { "/Staff" } else { "/staff/Maths" }.into();
+            user.org_unit = if number % 2 == 0 {
+                "/Staff"
+            } else {
+                "/staff/Maths"
+            }
+            .into();
             (user.suspended, user.no_calendar) = (number == 0, number == 1);
         }
         tenant.user("pupil@example.com", "default=reader").org_unit = "/Staffroom".into();
@@ -29,14 +34,19 @@ fn one_change_on_many_calendars_is_said_once_and_costs_two_requests_each() {
         .collect();
     assert!(quota_users.len() == 28 && quota_users.iter().all(|name| name.len() <= 40));
     world.apply(0, "");
-    assert_eq!((world.writes().len(), world.acl("pupil@example.com")), (27, acl("default=reader")));
+    assert_eq!(
+        (world.writes().len(), world.acl("pupil@example.com")),
+        (27, acl("default=reader"))
+    );
 }
 
 #[test]
 fn selectors_tie_unless_a_priority_or_an_own_entry_settles_it() {
     let world = World::new();
     world.edit(|tenant| {
-        tenant.groups.insert("execs@example.com".into(), vec![ANA.into(), BO.into()])
+        tenant
+            .groups
+            .insert("execs@example.com".into(), vec![ANA.into(), BO.into()])
     });
     let policy = |priority: i32| {
         world.calendars(&[
@@ -58,9 +68,18 @@ fn selectors_tie_unless_a_priority_or_an_own_entry_settles_it() {
     world.apply(0, "");
     assert_eq!(
         [ANA, BO, CY].map(|id| world.acl(id)),
-        ["domain:example.com=freeBusyReader", "", "domain:example.com=reader"].map(acl)
+        [
+            "domain:example.com=freeBusyReader",
+            "",
+            "domain:example.com=reader"
+        ]
+        .map(acl)
     );
-    assert_eq!(world.count("GET", "/admin/directory/v1/users"), 2, "one listing a run");
+    assert_eq!(
+        world.count("GET", "/admin/directory/v1/users"),
+        2,
+        "one listing a run"
+    );
 }
 
 #[test]
@@ -81,10 +100,17 @@ fn a_leaver_comes_off_every_kind_of_calendar_and_a_failed_list_is_one_error() {
         }
     });
     insta::assert_snapshot!(world.run(1, "apply --yes --journal run.jsonl").transcript());
-    assert_eq!([OAK, TEAM, ANA].map(|id| world.acl(id)), ["", "ana=owner", ""].map(acl));
+    assert_eq!(
+        [OAK, TEAM, ANA].map(|id| world.acl(id)),
+        ["", "ana=owner", ""].map(acl)
+    );
     world.google.state().log.clear();
     world.plan(&format!("--only {OAK}"));
-    assert_eq!(world.count("GET", "users"), 0, "`--only` a room lists nothing else");
+    assert_eq!(
+        world.count("GET", "users"),
+        0,
+        "`--only` a room lists nothing else"
+    );
 }
 
 #[test]
@@ -104,12 +130,18 @@ fn a_failed_listing_stops_the_run_and_an_empty_one_warns() {
 #[test]
 fn a_refusal_of_one_user_does_not_hold_up_the_others() {
     let world = World::new();
-    let shared: Vec<_> =
-        (0..6).map(|number| format!("a{number}@group.calendar.google.com")).collect();
+    let shared: Vec<_> = (0..6)
+        .map(|number| format!("a{number}@group.calendar.google.com"))
+        .collect();
     shared.iter().for_each(|id| world.calendar(id, ""));
     let entry = |id: &str| format!("{id}: {{unlisted: keep, acl: {{}}}}");
     world.calendars(
-        &shared.iter().map(String::as_str).chain([BO, CY]).map(entry).collect::<Vec<_>>(),
+        &shared
+            .iter()
+            .map(String::as_str)
+            .chain([BO, CY])
+            .map(entry)
+            .collect::<Vec<_>>(),
     );
     let mut others_read = 0;
     world.on(move |request, _| {
@@ -137,7 +169,10 @@ fn the_directory_resolves_aliases_and_doubts_people() {
     let plan = world.plan("");
     assert_eq!(
         (plan.changes("who"), plan.codes()),
-        (vec!["user:anna".into()], vec!["suspended_person".into(), "unknown_person".into()])
+        (
+            vec!["user:anna".into()],
+            vec!["suspended_person".into(), "unknown_person".into()]
+        )
     );
 }
 
@@ -175,9 +210,10 @@ fn subscriptions_reach_internal_members_and_follow_their_grant() {
     let world = World::new();
     world.calendar(TEAM, "");
     world.edit(|tenant| {
-        tenant
-            .groups
-            .insert("sre@example.com".into(), [BO, CY, "zed@partner.test"].map(Into::into).into())
+        tenant.groups.insert(
+            "sre@example.com".into(),
+            [BO, CY, "zed@partner.test"].map(Into::into).into(),
+        )
     });
     world.root("", "revoked: [cy@example.com]");
     let lists =
@@ -195,7 +231,10 @@ fn subscriptions_reach_internal_members_and_follow_their_grant() {
     world.apply(0, "");
     assert_eq!(lists(), [true, false, false]);
     policy("always");
-    assert_eq!(world.apply(0, "").changes("action who"), ["subscribe user:bo"]);
+    assert_eq!(
+        world.apply(0, "").changes("action who"),
+        ["subscribe user:bo"]
+    );
     world.assert_converged("");
 }
 
@@ -211,7 +250,11 @@ fn a_named_calendar_keeps_its_selectors_when_its_owners_list_cannot_be_read() {
         ]);
         world.edit(|tenant| tenant.users.get_mut(ANA).unwrap().suspended = is_suspended);
         world.on(|request, _| {
-            if request.caller == ANA { Effect::Refuse(403, "forbidden") } else { Effect::Serve }
+            if request.caller == ANA {
+                Effect::Refuse(403, "forbidden")
+            } else {
+                Effect::Serve
+            }
         });
         world.assert_converged("--only team");
     }
@@ -255,7 +298,12 @@ fn a_list_that_fails_once_does_not_lose_a_subscription() {
     let world = World::new();
     world.calendar(TEAM, "");
     world.team("subscribe: on_grant, acl: {bo@example.com: reader}");
-    world.fault("GET", "calendarList", 1, Effect::Refuse(503, "backendError"));
+    world.fault(
+        "GET",
+        "calendarList",
+        1,
+        Effect::Refuse(503, "backendError"),
+    );
     world.apply(0, "--retry-for 0s");
     assert!(world.edit(|tenant| tenant.users[BO].list.contains(TEAM)));
 }

@@ -6,14 +6,24 @@ use crate::support::*;
 fn version_1_files_open_whole() {
     let world = World::new();
     for name in ["policy.yaml", "sandbox.json", "plan.json", "journal.jsonl"] {
-        world.write(name, std::fs::read(project(&format!("tests/fixtures/v1/{name}"))).unwrap());
+        world.write(
+            name,
+            std::fs::read(project(&format!("tests/fixtures/v1/{name}"))).unwrap(),
+        );
     }
     let saved: serde_json::Value = serde_json::from_str(&world.read("plan.json")).unwrap();
     let date = saved["date"].as_str().unwrap();
-    let planned = world.plan(&format!("-p policy.yaml --sandbox sandbox.json --at {date}"));
+    let planned = world.plan(&format!(
+        "-p policy.yaml --sandbox sandbox.json --at {date}"
+    ));
     assert_eq!(planned.json()["digest"], saved["digest"]);
     assert_eq!(
-        world.run(0, "apply plan.json --dry-run --format json --sandbox sandbox.json").json(),
+        world
+            .run(
+                0,
+                "apply plan.json --dry-run --format json --sandbox sandbox.json"
+            )
+            .json(),
         saved
     );
 
@@ -25,12 +35,18 @@ fn version_1_files_open_whole() {
             1,
         ),
     );
-    let applied = world.apply(0, "plan.json --sandbox sandbox.json").changes("action result");
+    let applied = world
+        .apply(0, "plan.json --sandbox sandbox.json")
+        .changes("action result");
     for action in ["insert", "patch", "delete", "subscribe", "transfer"] {
         assert!(applied.contains(&format!("{action} done")), "{action}");
     }
-    world.assert_converged(&format!("-p policy.yaml --sandbox sandbox.json --at {date}"));
+    world.assert_converged(&format!(
+        "-p policy.yaml --sandbox sandbox.json --at {date}"
+    ));
     insta::assert_snapshot!(
-        world.run(0, "rollback journal.jsonl --yes --sandbox sandbox.json").out
+        world
+            .run(0, "rollback journal.jsonl --yes --sandbox sandbox.json")
+            .out
     );
 }

@@ -6,14 +6,20 @@ use crate::support::*;
 fn dates_are_inclusive_and_an_ended_line_yields_or_revokes() {
     let world = World::new();
     world.calendar(TEAM, "ana=writer bo=writer");
-    world.write("policies/teams.yaml", "teams: {staff: [team:leads], leads: [ana@example.com]}");
+    world.write(
+        "policies/teams.yaml",
+        "teams: {staff: [team:leads], leads: [ana@example.com]}",
+    );
     let cover = "{role: writer, until: 2031-03-31}";
     world.team(&format!("unlisted: keep, acl: {{team:staff: reader, {ANA}: {cover}, {BO}: {cover}, {CY}: {{role: reader, from: '2031-04-01'}}}}"));
     assert!(world.plan("--at 2031-03-16").codes().is_empty());
     assert_eq!(world.plan("--at 2031-03-17").codes(), ["line_ending"; 2]);
     assert!(world.plan("--at 2031-03-31").changes("who").is_empty());
     let after = world.plan("--at 2031-04-01");
-    assert_eq!(after.changes("who to"), ["user:ana reader", "user:bo -", "user:cy reader"]);
+    assert_eq!(
+        after.changes("who to"),
+        ["user:ana reader", "user:bo -", "user:cy reader"]
+    );
     assert_eq!(after.codes(), ["line_ended"; 2]);
 }
 
@@ -22,13 +28,22 @@ fn revoked_beats_lines_ignores_and_brakes_and_warns_of_a_data_owner() {
     let world = World::new();
     world.calendar(TEAM, "cy=owner");
     world.edit(|tenant| tenant.shared(OTHER, "Other", CY, ""));
-    world.root("ignore: [cy@example.com]\n  limits: {removals: 0}", "revoked: [cy@example.com]");
+    world.root(
+        "ignore: [cy@example.com]\n  limits: {removals: 0}",
+        "revoked: [cy@example.com]",
+    );
     world.calendars(&[
         format!("{TEAM}: {{acl: {{{CY}: owner}}}}"),
         format!("{OTHER}: {{acl: {{}}}}"),
     ]);
-    assert_eq!(world.apply(0, "").codes(), ["revoked_data_owner", "revoked_named"]);
-    assert_eq!([world.acl(TEAM), world.acl(OTHER)], [acl(""), acl("cy=owner")]);
+    assert_eq!(
+        world.apply(0, "").codes(),
+        ["revoked_data_owner", "revoked_named"]
+    );
+    assert_eq!(
+        [world.acl(TEAM), world.acl(OTHER)],
+        [acl(""), acl("cy=owner")]
+    );
 }
 
 #[test]
@@ -69,7 +84,10 @@ fn a_breach_that_only_the_directory_can_show_is_that_calendars_error() {
     );
     world.run(0, "validate");
     assert_eq!(world.apply(1, "").json()["summary"]["errors"], 3);
-    assert_eq!([world.acl(ANA), world.acl(BO)], [acl(""), acl("default=reader")]);
+    assert_eq!(
+        [world.acl(ANA), world.acl(BO)],
+        [acl(""), acl("default=reader")]
+    );
 }
 
 #[test]
@@ -78,22 +96,43 @@ fn a_delegated_file_cannot_leave_its_lane() {
     let root = format!(
         "delegations: {{'sales/**': [{TEAM}]}}\nguardrails: {{private: {{who: public, max_role: none, except_calendars: [events]}}}}\nteams: {{admins: [{ADMIN}]}}"
     );
-    world.root("aliases: {c_sneaky@group.calendar.google.com: ana@example.com}", &root);
+    world.root(
+        "aliases: {c_sneaky@group.calendar.google.com: ana@example.com}",
+        &root,
+    );
     world.write("policies/hr/teams.yaml", "teams: {hr: [cy@example.com]}");
-    world.write("policies/sales/teams.yaml", "teams: {sales: [bo@example.com]}");
+    world.write(
+        "policies/sales/teams.yaml",
+        "teams: {sales: [bo@example.com]}",
+    );
     let file = |entry: &str| {
-        world.write("policies/sales/a.yaml", format!("calendars:\n  {}", entry.replace("ID", TEAM)))
+        world.write(
+            "policies/sales/a.yaml",
+            format!("calendars:\n  {}", entry.replace("ID", TEAM)),
+        )
     };
     file("ID: {acl: {team:sales: owner, team:admins: owner}}");
     world.run(0, "validate");
     for (entry, cause) in [
-        ("ana@example.com: {unlisted: keep, acl: {}}", "no delegation"),
-        ("c_sneaky@group.calendar.google.com: {unlisted: keep, acl: {}}", "no delegation"),
+        (
+            "ana@example.com: {unlisted: keep, acl: {}}",
+            "no delegation",
+        ),
+        (
+            "c_sneaky@group.calendar.google.com: {unlisted: keep, acl: {}}",
+            "no delegation",
+        ),
         ("a: {id: primary, unlisted: keep, acl: {}}", "`primary`"),
-        ("a: {select: {kind: all}, unlisted: keep, acl: {}}", "`select`"),
+        (
+            "a: {select: {kind: all}, unlisted: keep, acl: {}}",
+            "`select`",
+        ),
         ("ID: {act_as: ana@example.com, acl: {}}", "`act_as`"),
         ("ID: {data_owner: bo@example.com, acl: {}}", "`data_owner`"),
-        ("ID: {acl: {team:hr: owner}}", "outside this file's delegation"),
+        (
+            "ID: {acl: {team:hr: owner}}",
+            "outside this file's delegation",
+        ),
         ("events: {id: ID, acl: {public: reader}}", "guardrail"),
     ] {
         file(entry);
@@ -110,9 +149,15 @@ fn files_as_people_save_them_give_the_clean_files_plan() {
     );
     world.write("policies/main.yaml", &clean);
     let wanted = world.plan("");
-    assert_eq!(wanted.changes("who to"), ["user:ana reader", "user:bo writer"]);
+    assert_eq!(
+        wanted.changes("who to"),
+        ["user:ana reader", "user:bo writer"]
+    );
     let utf16 = |order: fn(u16) -> [u8; 2]| {
-        format!("\u{feff}{clean}").encode_utf16().flat_map(order).collect::<Vec<_>>()
+        format!("\u{feff}{clean}")
+            .encode_utf16()
+            .flat_map(order)
+            .collect::<Vec<_>>()
     };
     let texts = [
         format!("\u{feff}{}", clean.replace('\n', "\r\n")),
@@ -134,24 +179,40 @@ fn files_as_people_save_them_give_the_clean_files_plan() {
         .chain([utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)])
     {
         world.write("policies/main.yaml", &variant);
-        assert_eq!(world.plan("").out, wanted.out, "{}", String::from_utf8_lossy(&variant));
+        assert_eq!(
+            world.plan("").out,
+            wanted.out,
+            "{}",
+            String::from_utf8_lossy(&variant)
+        );
     }
 }
 
 #[test]
 fn each_limit_on_input_is_named() {
     let world = World::new();
-    let doubling =
-        (1..30).map(|n| format!("  t{n}: &t{n} [*t{0}, *t{0}]\n", n - 1)).collect::<String>();
-    let people =
-        |count| (0..count).map(|n| format!("u{n}@example.com")).collect::<Vec<_>>().join(", ");
+    let doubling = (1..30)
+        .map(|n| format!("  t{n}: &t{n} [*t{0}, *t{0}]\n", n - 1))
+        .collect::<String>();
+    let people = |count| {
+        (0..count)
+            .map(|n| format!("u{n}@example.com"))
+            .collect::<Vec<_>>()
+            .join(", ")
+    };
     let users_of_a_big_team = (0..1100)
         .map(|n| format!("  c{n}@x.calendar.google.com: {{acl: {{team:big: reader}}}}\n"))
         .collect::<String>();
     for (text, limit) in [
-        (format!("teams:\n  t0: &t0 [{ANA}]\n{doubling}"), "5,000,000"),
         (
-            format!("teams: {{big: [{}]}}\ncalendars:\n{users_of_a_big_team}", people(5000)),
+            format!("teams:\n  t0: &t0 [{ANA}]\n{doubling}"),
+            "5,000,000",
+        ),
+        (
+            format!(
+                "teams: {{big: [{}]}}\ncalendars:\n{users_of_a_big_team}",
+                people(5000)
+            ),
             "5,000,000",
         ),
         (format!("teams: {}", "[".repeat(50_000)), "32 levels"),
@@ -173,28 +234,41 @@ fn each_limit_on_input_is_named() {
 #[test]
 fn links_are_followed_only_inside_the_folder_and_part_of_a_policy_is_refused() {
     let world = World::new();
-    world.write("policies/..data/a.yaml", format!("calendars: {{{TEAM}: {{acl: {{}}}}}}"));
+    world.write(
+        "policies/..data/a.yaml",
+        format!("calendars: {{{TEAM}: {{acl: {{}}}}}}"),
+    );
     std::os::unix::fs::symlink("..data/a.yaml", world.path("policies/a.yaml")).unwrap();
     std::os::unix::fs::symlink(".", world.path("policies/loop")).unwrap();
     world.run(0, "validate").says(&["1 calendar"]);
     world.write("policies/sub/b.yaml", "");
     world.run(1, "validate -p policies/sub").says(&["--only"]);
     std::os::unix::fs::symlink("../key.json", world.path("policies/b.yaml")).unwrap();
-    world.run(1, "validate").says(&["link out of the policy folder"]);
+    world
+        .run(1, "validate")
+        .says(&["link out of the policy folder"]);
 }
 
 #[test]
 fn a_data_owner_is_an_owner_to_a_guardrail() {
     let world = World::new();
-    world.root("", "guardrails: {interns: {who: bo@example.com, max_role: reader}}");
+    world.root(
+        "",
+        "guardrails: {interns: {who: bo@example.com, max_role: reader}}",
+    );
     world.team("data_owner: bo@example.com, acl: {}");
-    world.run(1, "validate").says(&["user:bo@example.com may not be owner"]);
+    world
+        .run(1, "validate")
+        .says(&["user:bo@example.com may not be owner"]);
 }
 
 #[test]
 fn accents_compare_alike_however_they_are_encoded() {
     let world = World::new();
-    world.write("policies/teams.yaml", "teams: {bu\u{308}ro: [ana@example.com]}");
+    world.write(
+        "policies/teams.yaml",
+        "teams: {bu\u{308}ro: [ana@example.com]}",
+    );
     world.team("acl: {team:büro: reader}");
     world.run(0, "validate");
     world.write(
@@ -208,7 +282,16 @@ fn accents_compare_alike_however_they_are_encoded() {
 fn a_bare_address_that_passed_as_a_group_is_checked_again_against_its_live_rule() {
     let world = World::new();
     world.calendar(TEAM, "bo=owner group:sre@example.com=owner");
-    world.root("", "guardrails: {groups-only: {who: anyone, except: 'group:*', max_role: reader}}");
+    world.root(
+        "",
+        "guardrails: {groups-only: {who: anyone, except: 'group:*', max_role: reader}}",
+    );
     world.team("acl: {bo@example.com: owner, sre@example.com: owner}");
-    assert_eq!(world.plan("").says(&["makes user:bo@example.com owner"]).codes(), ["guardrail"]);
+    assert_eq!(
+        world
+            .plan("")
+            .says(&["makes user:bo@example.com owner"])
+            .codes(),
+        ["guardrail"]
+    );
 }

@@ -54,12 +54,21 @@ fn a_file_that_cannot_be_parsed_has_its_cause_named() {
         (b"t\0e\0a\0m\0s\0", "main.yaml:1:1 UTF-16"),
         (b"teams: {}\n---\nteams: {}\n", "main.yaml:3:1 second"),
         (b"teams: {}\nteams: {}\n", "main.yaml:2:1 twice"),
-        (b"calendars:\n  a:\n    ignore: [*@x.test]\n", "main.yaml:3: quotes"),
-        (b"teams:\n<<<<<<< HEAD\n  a: []\n=======\n  b: []\n>>>>>>> x\n", "conflict"),
+        (
+            b"calendars:\n  a:\n    ignore: [*@x.test]\n",
+            "main.yaml:3: quotes",
+        ),
+        (
+            b"teams:\n<<<<<<< HEAD\n  a: []\n=======\n  b: []\n>>>>>>> x\n",
+            "conflict",
+        ),
     ];
     for (text, words) in cases {
         world.write("policies/main.yaml", text);
-        world.run(1, "validate").says(&words.split(' ').collect::<Vec<_>>()).says(&["has 1 error"]);
+        world
+            .run(1, "validate")
+            .says(&words.split(' ').collect::<Vec<_>>())
+            .says(&["has 1 error"]);
     }
 }
 
@@ -85,7 +94,10 @@ fn mistakes_on_the_command_line_have_a_way_out() {
     ];
     let transcript = commands.map(|command| {
         let run = world.run(1, command);
-        format!("$ calacl {command}\n{}\n", run.transcript().split("--- stderr\n").nth(1).unwrap())
+        format!(
+            "$ calacl {command}\n{}\n",
+            run.transcript().split("--- stderr\n").nth(1).unwrap()
+        )
     });
     insta::assert_snapshot!(transcript.join("\n"));
 }
@@ -104,12 +116,18 @@ fn out_never_overwrites_a_file_that_calacl_reads() {
     ] {
         let before = world.read(file);
         for command in ["plan", "audit"] {
-            world.run(1, &format!("{command} --out {file}")).says(&["not overwritten"]);
+            world
+                .run(1, &format!("{command} --out {file}"))
+                .says(&["not overwritten"]);
         }
         assert_eq!(world.read(file), before);
     }
-    world.run(1, "apply policies/TEAMS.YAML").says(&["not a saved plan", "--policy"]);
-    world.run(1, "import --select rooms --out NEW.YML").says(&["takes a folder"]);
+    world
+        .run(1, "apply policies/TEAMS.YAML")
+        .says(&["not a saved plan", "--policy"]);
+    world
+        .run(1, "import --select rooms --out NEW.YML")
+        .says(&["takes a folder"]);
     world.run(0, "snapshot --out try/sandbox.json");
     world.run(0, "audit --out audit.csv");
     assert!(world.read("audit.csv").starts_with("name,id,"));
@@ -121,9 +139,14 @@ fn a_safeguard_that_could_guard_nothing_is_not_silent() {
     world.root("", "revoked: [leo@example.com]");
     world.run(0, "validate").says(&["kind: all"]);
     world.team("acl: {}");
-    world.root("", "guardrails: {a: {who: public, max_role: none, calendars: [taem]}}");
+    world.root(
+        "",
+        "guardrails: {a: {who: public, max_role: none, calendars: [taem]}}",
+    );
     world.run(0, "validate").says(&["did you mean `team`?"]);
     world.root("", "guardrails: {a: {who: [], max_role: none}}");
     world.calendars(&["rooms: {select: {kind: rooms, except: [Oak]}, unlisted: remove, acl: {}}"]);
-    world.run(1, "validate").says(&["about nobody", "ids, not names"]);
+    world
+        .run(1, "validate")
+        .says(&["about nobody", "ids, not names"]);
 }

@@ -14,7 +14,10 @@ fn shared_widely() -> World {
     let team = format!(
         "team: {{id: {TEAM}, unlisted: keep, acl: {{eng@example.com: writer, zed@partner.test: {{role: writer, until: 2099-01-01, reason: SEC-1}}}}}}"
     );
-    world.calendars(&[team, format!("other: {{id: {OTHER}, unlisted: keep, acl: {{}}}}")]);
+    world.calendars(&[
+        team,
+        format!("other: {{id: {OTHER}, unlisted: keep, acl: {{}}}}"),
+    ]);
     world
 }
 
@@ -35,18 +38,32 @@ fn an_audit_is_evidence_in_every_format() {
     insta::assert_snapshot!("audit_as_csv", audit("csv").out);
     let json = audit("json").json();
     assert_eq!(
-        (&json["acting_as"], &json["calendars"], &json["unread"][0]["status"]),
+        (
+            &json["acting_as"],
+            &json["calendars"],
+            &json["unread"][0]["status"]
+        ),
         (&ADMIN.into(), &3.into(), &"error".into())
     );
     world.edit(|tenant| tenant.users.get_mut(ANA).unwrap().suspended = true);
-    let page = audit("html").says(&["<td>suspended</td>", "<td>revoked</td>"]).out.clone();
+    let page = audit("html")
+        .says(&["<td>suspended</td>", "<td>revoked</td>"])
+        .out
+        .clone();
     assert!(
         page.contains("zed@partner.test")
             && !page.contains("</script><b>")
             && !page.contains("src=")
             && !page.contains("href=")
     );
-    assert!(world.google.state().tokens.values().all(|(_, scope)| scope.ends_with(".readonly")));
+    assert!(
+        world
+            .google
+            .state()
+            .tokens
+            .values()
+            .all(|(_, scope)| scope.ends_with(".readonly"))
+    );
 }
 
 #[test]
@@ -61,17 +78,30 @@ fn an_audit_needs_no_policy_and_can_be_narrowed_by_risk() {
             ),
         )
         .json();
-    let whos: Vec<_> = audit["rules"].as_array().unwrap().iter().map(|rule| &rule["who"]).collect();
+    let whos: Vec<_> = audit["rules"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|rule| &rule["who"])
+        .collect();
     assert_eq!(whos, ["public", "user:zed@partner.test"]);
 }
 
 #[test]
 fn explain_gives_the_rule_that_gives_the_most_and_admits_what_it_cannot_know() {
     let world = shared_widely();
-    insta::assert_snapshot!("explain", world.run(0, "explain bo@example.com").transcript());
-    let outsider = world.run(0, "explain kim@customer.test --format json").json();
+    insta::assert_snapshot!(
+        "explain",
+        world.run(0, "explain bo@example.com").transcript()
+    );
+    let outsider = world
+        .run(0, "explain kim@customer.test --format json")
+        .json();
     assert_eq!(
-        (outsider["access"].as_array().unwrap().len(), &outsider["access"][0]["via"]),
+        (
+            outsider["access"].as_array().unwrap().len(),
+            &outsider["access"][0]["via"]
+        ),
         (1, &"public".into())
     );
     world.fault("GET", "/members", 9, Effect::Refuse(403, "forbidden"));

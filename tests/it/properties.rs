@@ -13,7 +13,9 @@ fn apply_makes_the_server_what_the_policy_says_and_the_next_plan_is_empty() {
         let expectation = populate(&world, rng);
         let planned = world.plan("--out plan.json").changes("who").len();
         world.apply(0, if rng.bool() { "plan.json" } else { "" });
-        expectation.iter().for_each(|(id, (_, wanted))| assert_eq!(&world.acl(id), wanted, "{id}"));
+        expectation
+            .iter()
+            .for_each(|(id, (_, wanted))| assert_eq!(&world.acl(id), wanted, "{id}"));
         assert_eq!(world.writes().len(), planned);
         world.assert_converged("");
     });
@@ -21,12 +23,23 @@ fn apply_makes_the_server_what_the_policy_says_and_the_next_plan_is_empty() {
 
 #[test]
 fn an_import_plans_empty_and_restores_a_changed_tenant() {
-    const TITLES: [&str; 10] =
-        ["no", "on", "~", "null", "1e3", "0x1F", "a: b #c", "Büro", "<<", "2031-01-01"];
+    const TITLES: [&str; 10] = [
+        "no",
+        "on",
+        "~",
+        "null",
+        "1e3",
+        "0x1F",
+        "a: b #c",
+        "Büro",
+        "<<",
+        "2031-01-01",
+    ];
     for_each_seed(12, |rng| {
         let world = World::new();
-        let ids: Vec<_> =
-            (0..4).map(|number| format!("c_{number}#@group.calendar.google.com")).collect();
+        let ids: Vec<_> = (0..4)
+            .map(|number| format!("c_{number}#@group.calendar.google.com"))
+            .collect();
         let random_rules = |rng: &mut Rng, least| {
             let mut rules = rules(rng, least);
             rules.retain(|who, _| !who.contains(ADMIN));
@@ -40,9 +53,13 @@ fn an_import_plans_empty_and_restores_a_changed_tenant() {
         }
         let all = || ids.iter().map(|id| world.acl(id)).collect::<Vec<_>>();
         let before = all();
-        world.run(0, &format!("import {} {AS_ADMIN} --out imported", ids.join(" ")));
+        world.run(
+            0,
+            &format!("import {} {AS_ADMIN} --out imported", ids.join(" ")),
+        );
         world.assert_converged("-p imported");
-        ids.iter().for_each(|id| world.edit(|tenant| tenant.set(id, &random_rules(rng, 0))));
+        ids.iter()
+            .for_each(|id| world.edit(|tenant| tenant.set(id, &random_rules(rng, 0))));
         world.apply(0, "-p imported --max-removals 99");
         assert_eq!(all(), before);
     });
@@ -54,13 +71,24 @@ fn file_names_and_order_never_change_the_result() {
         let world = World::new();
         let mut role = || ROLES[rng.usize(..ROLES.len())];
         let mut items = vec![
-            ("teams", "a", vec![ANA.to_owned(), "team:b".into(), "sre@example.com".into()]),
-            ("teams", "b", vec![BO.into(), "group:sre@example.com".into()]),
+            (
+                "teams",
+                "a",
+                vec![ANA.to_owned(), "team:b".into(), "sre@example.com".into()],
+            ),
+            (
+                "teams",
+                "b",
+                vec![BO.into(), "group:sre@example.com".into()],
+            ),
             ("teams", "c", vec![ANA.into(), CY.into(), "team:b".into()]),
         ];
-        for (section, name) in
-            [("templates", "t"), ("calendars", "x"), ("calendars", "y"), ("calendars", BO)]
-        {
+        for (section, name) in [
+            ("templates", "t"),
+            ("calendars", "x"),
+            ("calendars", "y"),
+            ("calendars", BO),
+        ] {
             let whos = ["team:a", "team:b", "team:c", CY];
             let lines = whos.map(|who| {
                 format!(
@@ -150,12 +178,21 @@ fn a_mutated_file_gives_an_error_or_a_result_and_never_a_panic_or_a_hang() {
         let sheet = ["wide.csv", "resources-json.csv", "by-hand.csv"][rng.usize(..3)];
         for (original, command) in [
             ("v1/policy.yaml", "validate -p mutant"),
-            ("v1/plan.json", "apply mutant --dry-run --sandbox sandbox.json"),
-            ("v1/journal.jsonl", "rollback mutant --dry-run --sandbox sandbox.json"),
+            (
+                "v1/plan.json",
+                "apply mutant --dry-run --sandbox sandbox.json",
+            ),
+            (
+                "v1/journal.jsonl",
+                "rollback mutant --dry-run --sandbox sandbox.json",
+            ),
             ("v1/sandbox.json", "plan -p policy.yaml --sandbox mutant"),
             (&format!("sheets/{sheet}"), "import --from mutant"),
         ] {
-            world.write("mutant", mutate(rng, read(&format!("tests/fixtures/{original}"))));
+            world.write(
+                "mutant",
+                mutate(rng, read(&format!("tests/fixtures/{original}"))),
+            );
             let code = world.start(command).exit_code();
             let said = world.read("out.log") + &world.read("err.log");
             assert!(

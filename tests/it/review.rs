@@ -5,7 +5,10 @@ use crate::support::*;
 /// Makes the present policy the base.
 fn commit(world: &World) {
     ["calacl.yaml", "main.yaml"].iter().for_each(|name| {
-        world.write(&format!("base/{name}"), world.read(&format!("policies/{name}")))
+        world.write(
+            &format!("base/{name}"),
+            world.read(&format!("policies/{name}")),
+        )
     });
 }
 
@@ -26,7 +29,9 @@ fn a_comment_tells_policy_from_expiry_and_drift() {
     world.calendars(&[entry(
         "ana@example.com: writer, zed@partner.test: {role: owner, reason: 'SEC-1 @cy <b>|'}",
     )]);
-    let causes = world.plan("--base base --at 2031-01-01").changes("who cause");
+    let causes = world
+        .plan("--base base --at 2031-01-01")
+        .changes("who cause");
     assert_eq!(
         causes,
         [
@@ -37,28 +42,45 @@ fn a_comment_tells_policy_from_expiry_and_drift() {
             "user:zed@partner.test policy"
         ]
     );
-    insta::assert_snapshot!(world.run(0, "plan --base base --at 2031-01-01 --format markdown").out);
+    insta::assert_snapshot!(
+        world
+            .run(0, "plan --base base --at 2031-01-01 --format markdown")
+            .out
+    );
 }
 
 #[test]
 fn changed_reads_and_writes_only_what_the_pull_request_touched() {
     let world = World::new();
-    [TEAM, OTHER].iter().for_each(|id| world.calendar(id, "default=reader"));
+    [TEAM, OTHER]
+        .iter()
+        .for_each(|id| world.calendar(id, "default=reader"));
     let policy = |rule| {
-        world
-            .calendars(&[format!("{TEAM}: {{acl: {{{rule}}}}}"), format!("{OTHER}: {{acl: {{}}}}")])
+        world.calendars(&[
+            format!("{TEAM}: {{acl: {{{rule}}}}}"),
+            format!("{OTHER}: {{acl: {{}}}}"),
+        ])
     };
     policy("");
     commit(&world);
     policy("ana@example.com: writer");
-    let digest = world.plan("--base base --changed").json()["digest"].as_str().unwrap().to_owned();
+    let digest = world.plan("--base base --changed").json()["digest"]
+        .as_str()
+        .unwrap()
+        .to_owned();
     world.apply(0, &format!("--base base --changed --expect {digest}"));
-    assert_eq!((world.acl(TEAM), world.count("GET", OTHER)), (acl("ana=writer default=reader"), 0));
+    assert_eq!(
+        (world.acl(TEAM), world.count("GET", OTHER)),
+        (acl("ana=writer default=reader"), 0)
+    );
 
     commit(&world);
     world.edit(|tenant| tenant.set(OTHER, "cy=reader"));
     world.root("", "revoked: [cy@example.com]");
-    assert_eq!(world.plan("--base base --changed").changes("action who"), ["delete user:cy"]);
+    assert_eq!(
+        world.plan("--base base --changed").changes("action who"),
+        ["delete user:cy"]
+    );
 }
 
 #[test]
@@ -67,8 +89,9 @@ fn a_huge_comment_fits_keeps_the_risky_changes_and_says_what_it_cut() {
     let entries = (0..40).map(|calendar| {
         let id = format!("c_{calendar:060}@group.calendar.google.com");
         world.calendar(&id, "");
-        let lines: String =
-            (0..50).map(|user| format!("u{calendar}.{user}@example.com: reader, ")).collect();
+        let lines: String = (0..50)
+            .map(|user| format!("u{calendar}.{user}@example.com: reader, "))
+            .collect();
         format!(
             "{id}: {{notify: true, acl: {{{lines}{}}}}}",
             if calendar == 39 { "public: reader" } else { "" }
@@ -128,7 +151,11 @@ fn in_github_actions_errors_and_warnings_are_annotations_and_nothing_else_is_a_c
 #[test]
 fn a_pull_request_can_replace_a_group_that_has_been_deleted() {
     let world = World::new();
-    world.edit(|tenant| tenant.groups.insert("new@example.com".into(), vec![ANA.into()]));
+    world.edit(|tenant| {
+        tenant
+            .groups
+            .insert("new@example.com".into(), vec![ANA.into()])
+    });
     let policy = |group| {
         world.calendars(&[format!("a: {{select: {{kind: users, member_of: {group}@example.com}}, unlisted: keep, acl: {{{BO}: reader}}}}")])
     };
@@ -136,5 +163,8 @@ fn a_pull_request_can_replace_a_group_that_has_been_deleted() {
     world.run(1, "plan").says(&["no such group"]);
     commit(&world);
     policy("new");
-    assert_eq!(world.plan("--base base --changed").changes("who cause"), ["user:bo policy"]);
+    assert_eq!(
+        world.plan("--base base --changed").changes("who cause"),
+        ["user:bo policy"]
+    );
 }

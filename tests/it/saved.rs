@@ -8,12 +8,26 @@ fn a_saved_plan_needs_no_policy_and_holds_only_its_stale_calendars() {
     let (world, ids) = needing_three_writes(3);
     world.plan("--out plan.json");
     std::fs::remove_dir_all(world.path("policies")).unwrap();
-    world.edit(|tenant| (tenant.set(&ids[1], "ana=owner"), tenant.set(&ids[2], "cy=reader")));
-    insta::assert_snapshot!(world.run(3, "apply plan.json --journal run.jsonl").transcript());
+    world.edit(|tenant| {
+        (
+            tenant.set(&ids[1], "ana=owner"),
+            tenant.set(&ids[2], "cy=reader"),
+        )
+    });
+    insta::assert_snapshot!(
+        world
+            .run(3, "apply plan.json --journal run.jsonl")
+            .transcript()
+    );
     let after: Vec<_> = ids.iter().map(|id| world.acl(id)).collect();
     assert_eq!(
         after,
-        ["ana=writer cy=reader", "ana=owner bo=reader", "ana=writer cy=reader"].map(acl)
+        [
+            "ana=writer cy=reader",
+            "ana=owner bo=reader",
+            "ana=writer cy=reader"
+        ]
+        .map(acl)
     );
     assert_eq!(world.writes().len(), 5);
 }
@@ -22,13 +36,19 @@ fn a_saved_plan_needs_no_policy_and_holds_only_its_stale_calendars() {
 fn a_plan_that_is_edited_old_hypothetical_or_unexpected_is_not_applied() {
     let (world, ids) = needing_three_writes(1);
     let plan = world.plan("");
-    let (digest, date) =
-        ["digest", "date"].map(|key| plan.json()[key].as_str().unwrap().to_owned()).into();
+    let (digest, date) = ["digest", "date"]
+        .map(|key| plan.json()[key].as_str().unwrap().to_owned())
+        .into();
     for (from, to, code, cause) in [
         (r#""to": "reader""#, r#""to": "owner""#, 1, "edited"),
         (r#""notify": true"#, r#""notify": false"#, 1, "edited"),
         (r#""acts_as": "admin"#, r#""acts_as": "ana"#, 1, "edited"),
-        (r#""format_version": 1"#, r#""format_version": 2"#, 1, "upgrade"),
+        (
+            r#""format_version": 1"#,
+            r#""format_version": 2"#,
+            1,
+            "upgrade",
+        ),
         (r#""sandbox": false"#, r#""sandbox": true"#, 1, "sandbox"),
         (&date, "2025-01-01", 3, "2025-01-01"),
     ] {
@@ -38,7 +58,12 @@ fn a_plan_that_is_edited_old_hypothetical_or_unexpected_is_not_applied() {
     world.plan(&format!("--at {date} --out plan.json"));
     world.run(1, "apply plan.json").says(&["--at"]);
     world.edit(|tenant| tenant.set(&ids[0], "default=reader"));
-    assert_eq!(world.apply(3, &format!("--expect {digest}")).changes("result"), ["held"; 4]);
+    assert_eq!(
+        world
+            .apply(3, &format!("--expect {digest}"))
+            .changes("result"),
+        ["held"; 4]
+    );
     assert!(world.writes().is_empty());
 }
 
@@ -62,19 +87,28 @@ fn the_journal_names_the_run_and_rollback_spares_later_edits() {
     world.apply(0, "--journal run.jsonl");
     let journal = world.read("run.jsonl");
     assert!(
-        [ADMIN, "0123abc"].iter().all(|word| journal.lines().next().unwrap().contains(word))
+        [ADMIN, "0123abc"]
+            .iter()
+            .all(|word| journal.lines().next().unwrap().contains(word))
             && !journal.contains("hush")
     );
     world.edit(|tenant| tenant.set(&ids[0], "cy=writer"));
     world.write("run.jsonl", journal.clone() + r#"{"type":"int"#);
     insta::assert_snapshot!(
-        world.run(0, "rollback run.jsonl --yes --journal undo.jsonl").transcript()
+        world
+            .run(0, "rollback run.jsonl --yes --journal undo.jsonl")
+            .transcript()
     );
     assert_eq!(world.acl(&ids[0]), acl("ana=reader bo=reader cy=writer"));
 
     world.write("run.jsonl", journal.replacen(r#"{"type":"intent""#, "{", 1));
-    world.run(1, "rollback run.jsonl --yes").says(&["line 2 is damaged"]);
-    world.write("run.jsonl", journal.replace(r#""sandbox":false"#, r#""sandbox":true"#));
+    world
+        .run(1, "rollback run.jsonl --yes")
+        .says(&["line 2 is damaged"]);
+    world.write(
+        "run.jsonl",
+        journal.replace(r#""sandbox":false"#, r#""sandbox":true"#),
+    );
     world.run(1, "rollback run.jsonl --yes").says(&["sandbox"]);
 }
 
@@ -85,7 +119,10 @@ fn undoing_inserts_passes_the_brakes_but_undoing_deletes_counts() {
     world.run(3, "rollback run.jsonl --yes --max-grants 29");
     assert_eq!(world.acl(&ids[0]), acl("ana=reader"));
     world.run(0, "rollback run.jsonl --yes");
-    assert!(ids.iter().all(|id| world.acl(id) == acl("ana=reader bo=reader")));
+    assert!(
+        ids.iter()
+            .all(|id| world.acl(id) == acl("ana=reader bo=reader"))
+    );
 }
 
 #[test]
@@ -104,11 +141,18 @@ fn rollback_does_not_guess_between_a_users_and_a_groups_rule_for_one_address() {
     world.team("acl: {g@example.com: writer}");
     world.apply(0, "--journal run.jsonl");
     world.run(0, "rollback run.jsonl --yes").says(&["by hand"]);
-    assert_eq!(world.acl(TEAM), acl("user:g@example.com=writer group:g@example.com=writer"));
+    assert_eq!(
+        world.acl(TEAM),
+        acl("user:g@example.com=writer group:g@example.com=writer")
+    );
 }
 
 #[test]
 fn an_empty_plans_digest_is_that_of_nothing() {
     let digest = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855";
-    assert_eq!(World::new().plan("").json()["digest"], digest, "the CI scripts rely on it");
+    assert_eq!(
+        World::new().plan("").json()["digest"],
+        digest,
+        "the CI scripts rely on it"
+    );
 }

@@ -19,19 +19,31 @@ const FAULTS: [Effect; 8] = [
 ];
 
 fn inject_faults(world: &World, mut rng: Rng) {
-    world.on(move |request, _| match rng.u8(..100) < if request.is_write() { 15 } else { 4 } {
-        true => FAULTS[rng.usize(..FAULTS.len())],
-        false => Effect::Serve,
-    });
+    world.on(
+        move |request, _| match rng.u8(..100) < if request.is_write() { 15 } else { 4 } {
+            true => FAULTS[rng.usize(..FAULTS.len())],
+            false => Effect::Serve,
+        },
+    );
 }
 
 /// Runs a command, and kills it at a random write unless it ends before that.
 fn run_and_kill(world: &World, rng: &mut Rng, command: &str) {
-    let (mut writes_left, effect) =
-        (rng.i32(0..8), if rng.bool() { Effect::Hang } else { Effect::ServeAndHang });
+    let (mut writes_left, effect) = (
+        rng.i32(0..8),
+        if rng.bool() {
+            Effect::Hang
+        } else {
+            Effect::ServeAndHang
+        },
+    );
     let killer = move |request: &Request, _: &mut Tenant| {
         writes_left -= i32::from(request.is_write());
-        if writes_left == -1 && request.is_write() { effect } else { Effect::Serve }
+        if writes_left == -1 && request.is_write() {
+            effect
+        } else {
+            Effect::Serve
+        }
     };
     world.google.state().hooks.insert(0, Box::new(killer));
     let mut running = world.start(command);
@@ -95,7 +107,9 @@ fn a_run_that_meets_faults_and_is_killed_does_no_harm_converges_and_can_be_undon
             run_and_kill(&world, rng, "rollback run.jsonl --yes");
         }
         world.run(0, "rollback run.jsonl --yes");
-        expectation.iter().for_each(|(id, (before, _))| assert_eq!(&world.acl(id), before, "{id}"));
+        expectation
+            .iter()
+            .for_each(|(id, (before, _))| assert_eq!(&world.acl(id), before, "{id}"));
         assert_always_between(&world, &expectation, start);
     });
 }

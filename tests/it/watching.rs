@@ -24,7 +24,11 @@ fn a_believed_notification_rereads_one_calendar_and_narrows_it() {
     assert_eq!(notify(&world, &address, TEAM, None), "200");
     until(|| events(&world, "repaired") == 1);
     assert_eq!(
-        (world.acl(TEAM), world.count("GET", OTHER), events(&world, "drift")),
+        (
+            world.acl(TEAM),
+            world.count("GET", OTHER),
+            events(&world, "drift")
+        ),
         (acl(""), 1, 2)
     );
 
@@ -39,7 +43,13 @@ fn a_believed_notification_rereads_one_calendar_and_narrows_it() {
         assert!(metrics.contains(line), "{line} in {metrics}");
     }
     running.terminate();
-    assert_eq!((running.exit_code(), world.edit(|tenant| tenant.channels.len())), (Some(0), 0));
+    assert_eq!(
+        (
+            running.exit_code(),
+            world.edit(|tenant| tenant.channels.len())
+        ),
+        (Some(0), 0)
+    );
     world.run(0, "rollback run.jsonl --yes");
     assert_eq!(world.acl(TEAM), acl("default=reader"));
 }
@@ -66,7 +76,10 @@ fn the_brakes_count_over_the_interval() {
         notify(&world, &address, calendar, None);
         until(|| events(&world, outcome) == 1);
     }
-    assert_eq!([world.acl(TEAM), world.acl(OTHER)], ["", "bo=reader"].map(acl));
+    assert_eq!(
+        [world.acl(TEAM), world.acl(OTHER)],
+        ["", "bo=reader"].map(acl)
+    );
 }
 
 #[test]
@@ -100,7 +113,14 @@ fn sweeps_outlive_an_outage_report_drift_once_and_channels_are_replaced() {
     until(|| events(&world, "drift") > 0 && world.count("POST", "/channels/stop") >= 2);
     let sweeps = events(&world, "swept");
     until(|| events(&world, "swept") > sweeps + 1);
-    assert_eq!((events(&world, "drift"), events(&world, "error"), world.writes().len()), (1, 2, 0));
+    assert_eq!(
+        (
+            events(&world, "drift"),
+            events(&world, "error"),
+            world.writes().len()
+        ),
+        (1, 2, 0)
+    );
 }
 
 #[test]

@@ -79,8 +79,11 @@ fn findings(title: &str, columns: &[&str], rows: Vec<Vec<String>>, if_none: &str
 
 /// Rules whose line ends soon or has ended, soonest first.
 fn ending(audit: &Audit) -> Vec<(Date, &AuditedRule)> {
-    let mut ending: Vec<_> =
-        audit.rules.iter().filter_map(|rule| Some((rule.until?, rule))).collect();
+    let mut ending: Vec<_> = audit
+        .rules
+        .iter()
+        .filter_map(|rule| Some((rule.until?, rule)))
+        .collect();
     ending.retain(|(until, _)| (*until - audit.today).get_days() <= NOTICE_DAYS);
     ending.sort_by_key(|(until, _)| *until);
     ending
@@ -110,7 +113,11 @@ fn other_findings(audit: &Audit) -> Markup {
         ]
     });
     let unread = audit.unread.iter().map(|calendar| {
-        vec![calendar.id.to_string(), calendar.status.as_str().into(), calendar.message.clone()]
+        vec![
+            calendar.id.to_string(),
+            calendar.status.as_str().into(),
+            calendar.message.clone(),
+        ]
     });
     let no_leavers = match audit.knows_suspensions {
         true => "No data owner is suspended, archived or revoked.",
@@ -165,8 +172,16 @@ fn controls() -> Markup {
 pub fn report(audit: &Audit) -> Result<String> {
     let hash = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, SCRIPT.as_bytes());
     let hash = base64::engine::general_purpose::STANDARD.encode(hash);
-    let risky = audit.rules.iter().filter(|rule| !rule.risks.is_empty()).count();
-    let errors = audit.unread.iter().filter(|calendar| calendar.status == Status::Error).count();
+    let risky = audit
+        .rules
+        .iter()
+        .filter(|rule| !rule.risks.is_empty())
+        .count();
+    let errors = audit
+        .unread
+        .iter()
+        .filter(|calendar| calendar.status == Status::Error)
+        .count();
     let tiles = [
         (audit.exposure.len(), "calendars read", false),
         (audit.rules.len(), "rules", false),

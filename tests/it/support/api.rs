@@ -9,10 +9,19 @@ use super::tenant::{Tenant, rank};
 const NOT_FOUND: Refusal = (404, "notFound");
 
 fn page(tenant: &Tenant, request: &Request, key: &str, items: Vec<Value>) -> Value {
-    let number = |name| request.query.get(name).map(|text: &String| text.parse::<usize>().unwrap());
+    let number = |name| {
+        request
+            .query
+            .get(name)
+            .map(|text: &String| text.parse::<usize>().unwrap())
+    };
     let (start, size) = (
         number("pageToken").unwrap_or(0),
-        tenant.quirks.page_size.or(number("maxResults")).unwrap_or(100),
+        tenant
+            .quirks
+            .page_size
+            .or(number("maxResults"))
+            .unwrap_or(100),
     );
     let end = items.len().min(start + size);
     json!({key: items[start..end], "nextPageToken": (end < items.len()).then(|| end.to_string())})
@@ -20,8 +29,9 @@ fn page(tenant: &Tenant, request: &Request, key: &str, items: Vec<Value>) -> Val
 
 fn rule(tenant: &Tenant, calendar: &str, id: &str) -> Option<Value> {
     let (role, version) = tenant.calendars[calendar].rules.get(id)?;
-    let (kind, value) =
-        id.split_once(':').unwrap_or((id, "__public_principal__@public.calendar.google.com"));
+    let (kind, value) = id
+        .split_once(':')
+        .unwrap_or((id, "__public_principal__@public.calendar.google.com"));
     Some(
         json!({"id": id, "etag": format!("\"{version}\""), "role": role, "scope": {"type": kind, "value": value}}),
     )
@@ -33,14 +43,22 @@ fn described(tenant: &Tenant, id: &str) -> Value {
 }
 
 fn role_of(tenant: &Tenant, caller: &str, id: &str) -> usize {
-    let own =
-        tenant.calendars[id].rules.get(&format!("user:{caller}")).map_or(0, |(role, _)| rank(role));
-    if caller == ADMIN && id.ends_with(".calendar.google.com") { rank("owner") } else { own }
+    let own = tenant.calendars[id]
+        .rules
+        .get(&format!("user:{caller}"))
+        .map_or(0, |(role, _)| rank(role));
+    if caller == ADMIN && id.ends_with(".calendar.google.com") {
+        rank("owner")
+    } else {
+        own
+    }
 }
 
 pub fn serve(tenant: &mut Tenant, request: &Request) -> Result<Value, Refusal> {
-    let (caller, path) =
-        (request.caller.as_str(), request.path.iter().map(String::as_str).collect::<Vec<_>>());
+    let (caller, path) = (
+        request.caller.as_str(),
+        request.path.iter().map(String::as_str).collect::<Vec<_>>(),
+    );
     let needed = match path[..] {
         ["admin", _, _, "users"] => "admin.directory.user",
         ["admin", _, _, "groups", ..] => "admin.directory.group.member",
@@ -61,7 +79,11 @@ pub fn serve(tenant: &mut Tenant, request: &Request) -> Result<Value, Refusal> {
         }
         ["admin", ..] if caller != ADMIN => Err((403, "forbidden")),
         ["admin", "directory", "v1", ref rest @ ..] => directory(tenant, request, rest),
-        _ if tenant.users.get(caller).is_some_and(|user| user.suspended || user.no_calendar) => {
+        _ if tenant
+            .users
+            .get(caller)
+            .is_some_and(|user| user.suspended || user.no_calendar) =>
+        {
             Err((403, "notACalendarUser"))
         }
         [_, _, "calendars", "primary"] => Ok(json!({"id": caller})),
@@ -73,14 +95,26 @@ pub fn serve(tenant: &mut Tenant, request: &Request) -> Result<Value, Refusal> {
             .remove(request.body["id"].as_str().unwrap())
             .map(|_| Value::Null)
             .ok_or(NOT_FOUND),
-        [_, _, "users", "me", "calendarList", id] => {
-            tenant.users[caller].list.get(id).map(|id| described(tenant, id)).ok_or(NOT_FOUND)
-        }
+        [_, _, "users", "me", "calendarList", id] => tenant.users[caller]
+            .list
+            .get(id)
+            .map(|id| described(tenant, id))
+            .ok_or(NOT_FOUND),
         [_, _, "users", "me", "calendarList"] if request.method == "GET" => {
-            let least = request.query.get("minAccessRole").map_or(0, |role| rank(role));
-            let list =
-                tenant.users[caller].list.iter().filter(|id| role_of(tenant, caller, id) >= least);
-            Ok(page(tenant, request, "items", list.map(|id| described(tenant, id)).collect()))
+            let least = request
+                .query
+                .get("minAccessRole")
+                .map_or(0, |role| rank(role));
+            let list = tenant.users[caller]
+                .list
+                .iter()
+                .filter(|id| role_of(tenant, caller, id) >= least);
+            Ok(page(
+                tenant,
+                request,
+                "items",
+                list.map(|id| described(tenant, id)).collect(),
+            ))
         }
         [_, _, "users", "me", "calendarList"] => {
             tenant
@@ -106,7 +140,12 @@ fn directory(tenant: &Tenant, request: &Request, path: &[&str]) -> Result<Value,
         }
         ["groups", group, "members"] => {
             let members = tenant.groups.get(*group).ok_or(NOT_FOUND)?.iter();
-            ("members", members.map(|member| json!({"email": member, "type": "USER"})).collect())
+            (
+                "members",
+                members
+                    .map(|member| json!({"email": member, "type": "USER"}))
+                    .collect(),
+            )
         }
         _ => {
             let room = |(id, building)| json!({"resourceEmail": id, "resourceName": tenant.calendars[id].title, "buildingId": building});
@@ -124,7 +163,13 @@ fn calendar(
 ) -> Result<Value, Refusal> {
     match role_of(tenant, &request.caller, id) {
         0 => return Err(NOT_FOUND),
-        role if role < rank(if request.is_write() { "owner" } else { "writer" }) => {
+        role if role
+            < rank(if request.is_write() {
+                "owner"
+            } else {
+                "writer"
+            }) =>
+        {
             return Err((403, "requiredAccessLevel"));
         }
         _ => {}
@@ -132,7 +177,10 @@ fn calendar(
     match (request.method.as_str(), path) {
         ("GET", []) => Ok(described(tenant, id)),
         ("GET", ["acl"]) => {
-            let rules = tenant.calendars[id].rules.keys().filter_map(|key| rule(tenant, id, key));
+            let rules = tenant.calendars[id]
+                .rules
+                .keys()
+                .filter_map(|key| rule(tenant, id, key));
             Ok(page(
                 tenant,
                 request,
@@ -154,8 +202,13 @@ fn calendar(
         }
         ("POST", ["transferOwnership"]) => {
             let heir = &request.query["newDataOwner"];
-            let outgoing =
-                tenant.calendars.get_mut(id).unwrap().data_owner.replace(heir.clone()).unwrap();
+            let outgoing = tenant
+                .calendars
+                .get_mut(id)
+                .unwrap()
+                .data_owner
+                .replace(heir.clone())
+                .unwrap();
             tenant.set(
                 id,
                 &format!(
@@ -169,7 +222,10 @@ fn calendar(
             if let Some(left) = &mut tenant.quirks.shares_left {
                 *left = left.checked_sub(1).ok_or((403, "quotaExceeded"))?;
             }
-            let value = request.body["scope"]["value"].as_str().unwrap_or_default().to_lowercase();
+            let value = request.body["scope"]["value"]
+                .as_str()
+                .unwrap_or_default()
+                .to_lowercase();
             let key = match request.body["scope"]["type"].as_str().unwrap() {
                 "default" => "default".into(),
                 _ if tenant.groups.contains_key(&value) => format!("group:{value}"),
@@ -181,7 +237,11 @@ fn calendar(
             .filter(|rule| rule["role"] != "none")
             .ok_or(NOT_FOUND)?
         {
-            rule if request.headers.get("if-match").is_some_and(|etag| rule["etag"] != **etag) => {
+            rule if request
+                .headers
+                .get("if-match")
+                .is_some_and(|etag| rule["etag"] != **etag) =>
+            {
                 Err((412, "conditionNotMet"))
             }
             _ => write(tenant, request, id, key),
@@ -191,7 +251,11 @@ fn calendar(
 }
 
 fn write(tenant: &mut Tenant, request: &Request, id: &str, key: &str) -> Result<Value, Refusal> {
-    let protected = [Some(id), Some(&request.caller), tenant.calendars[id].data_owner.as_deref()];
+    let protected = [
+        Some(id),
+        Some(&request.caller),
+        tenant.calendars[id].data_owner.as_deref(),
+    ];
     if protected.contains(&key.strip_prefix("user:").or(Some(""))) {
         return Err((403, "cannotChangeOwnerAcl"));
     }
@@ -205,10 +269,15 @@ fn write(tenant: &mut Tenant, request: &Request, id: &str, key: &str) -> Result<
     }
     if role != "none"
         && key.contains('@')
-        && request.query.get("sendNotifications").is_none_or(|send| send != "false")
+        && request
+            .query
+            .get("sendNotifications")
+            .is_none_or(|send| send != "false")
     {
         tenant.emails.push(key.into());
     }
     tenant.set(id, &format!("{key}={role}"));
-    Ok(rule(tenant, id, key).filter(|_| request.method != "DELETE").unwrap_or_default())
+    Ok(rule(tenant, id, key)
+        .filter(|_| request.method != "DELETE")
+        .unwrap_or_default())
 }

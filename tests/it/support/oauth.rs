@@ -45,7 +45,10 @@ pub fn credential_file(kind: &str, url: &str) -> Value {
 
 pub fn issue(state: &mut State, caller: &str, scope: &str) -> Value {
     let token = format!("hush-{}-{}", state.log.len(), state.tokens.len());
-    state.tokens.insert(token.clone(), (caller.into(), scope.rsplit('/').next().unwrap().into()));
+    state.tokens.insert(
+        token.clone(),
+        (caller.into(), scope.rsplit('/').next().unwrap().into()),
+    );
     json!({"access_token": token, "accessToken": token, "expires_in": 3600, "token_type": "Bearer", "issued_token_type": "urn:ietf:params:oauth:token-type:access_token"})
 }
 
@@ -53,17 +56,35 @@ fn exchange(state: &mut State, assertion: &str) -> Result<Value, Refusal> {
     let (signed, signature) = assertion.rsplit_once('.').unwrap();
     let key = UnparsedPublicKey::new(&RSA_PKCS1_2048_8192_SHA256, KEY.public_key().as_ref());
     let is_signed = signature == IAM_SIGNATURE
-        || key.verify(signed.as_bytes(), &URL_SAFE_NO_PAD.decode(signature).unwrap()).is_ok();
-    let claims: Value =
-        serde_json::from_slice(&URL_SAFE_NO_PAD.decode(signed.split('.').nth(1).unwrap()).unwrap())
-            .unwrap();
+        || key
+            .verify(
+                signed.as_bytes(),
+                &URL_SAFE_NO_PAD.decode(signature).unwrap(),
+            )
+            .is_ok();
+    let claims: Value = serde_json::from_slice(
+        &URL_SAFE_NO_PAD
+            .decode(signed.split('.').nth(1).unwrap())
+            .unwrap(),
+    )
+    .unwrap();
     let (scope, subject) = (claims["scope"].as_str().unwrap(), claims["sub"].as_str());
-    let is_delegated =
-        |allowed: &Vec<&str>| allowed.iter().any(|name| scope.ends_with(&format!("/auth/{name}")));
+    let is_delegated = |allowed: &Vec<&str>| {
+        allowed
+            .iter()
+            .any(|name| scope.ends_with(&format!("/auth/{name}")))
+    };
     match subject {
         _ if !is_signed || claims["iss"] != ROBOT => Err((400, "invalid_grant")),
         Some(user) if !state.tenant.users.contains_key(user) => Err((400, "invalid_grant")),
-        Some(_) if !state.tenant.quirks.delegated_scopes.as_ref().is_none_or(is_delegated) => {
+        Some(_)
+            if !state
+                .tenant
+                .quirks
+                .delegated_scopes
+                .as_ref()
+                .is_none_or(is_delegated) =>
+        {
             Err((401, "unauthorized_client"))
         }
         _ => Ok(issue(state, subject.unwrap_or(ROBOT), scope)),
@@ -85,9 +106,11 @@ pub fn serve(state: &mut State, request: &Request) -> Option<Result<Value, Refus
         ["v1", "projects", .., call] if call.ends_with(":signJwt") => Ok(
             json!({"signedJwt": format!("e30.{}.{IAM_SIGNATURE}", URL_SAFE_NO_PAD.encode(text("payload")))}),
         ),
-        ["v1", "projects", ..] => {
-            Ok(issue(state, ROBOT, request.body["scope"][0].as_str().unwrap()))
-        }
+        ["v1", "projects", ..] => Ok(issue(
+            state,
+            ROBOT,
+            request.body["scope"][0].as_str().unwrap(),
+        )),
         ["computeMetadata", ..] if !request.headers.contains_key("metadata-flavor") => {
             Err((403, "forbidden"))
         }

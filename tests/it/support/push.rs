@@ -10,7 +10,11 @@ use super::world::{Running, World, until};
 /// Starts `watch` with push, and waits for its first sweep. Gives the address that it listens on.
 pub fn start_watching(world: &World, flags: &str) -> (Running, String) {
     loop {
-        let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string();
+        let address = TcpListener::bind("127.0.0.1:0")
+            .unwrap()
+            .local_addr()
+            .unwrap()
+            .to_string();
         let command = format!(
             "watch --format json --listen {address} --address http://{address}/hook {flags}"
         );
@@ -20,7 +24,11 @@ pub fn start_watching(world: &World, flags: &str) -> (Running, String) {
             return (running, address);
         }
         // Another test may have been handed the port meanwhile.
-        assert!(world.read("err.log").contains("cannot listen"), "{}", world.read("err.log"));
+        assert!(
+            world.read("err.log").contains("cannot listen"),
+            "{}",
+            world.read("err.log")
+        );
     }
 }
 
@@ -35,7 +43,9 @@ pub fn events(world: &World, kind: &str) -> usize {
 
 pub fn send(address: &str, head: &str) -> String {
     let mut stream = TcpStream::connect(address).unwrap();
-    stream.write_all(format!("{head}\r\nhost: x\r\n\r\n").as_bytes()).unwrap();
+    stream
+        .write_all(format!("{head}\r\nhost: x\r\n\r\n").as_bytes())
+        .unwrap();
     let mut answer = String::new();
     let _ = stream.read_to_string(&mut answer);
     answer
@@ -43,10 +53,19 @@ pub fn send(address: &str, head: &str) -> String {
 
 /// Notifies about `calendar` as Google would, or with a wrong token. Gives the status.
 pub fn notify(world: &World, address: &str, calendar: &str, token: Option<&str>) -> String {
-    let channel = world
-        .edit(|tenant| tenant.channels.values().find(|(id, _)| id == calendar).unwrap().1.clone());
-    let (id, token) =
-        (channel["id"].as_str().unwrap(), token.or(channel["token"].as_str()).unwrap());
+    let channel = world.edit(|tenant| {
+        tenant
+            .channels
+            .values()
+            .find(|(id, _)| id == calendar)
+            .unwrap()
+            .1
+            .clone()
+    });
+    let (id, token) = (
+        channel["id"].as_str().unwrap(),
+        token.or(channel["token"].as_str()).unwrap(),
+    );
     let head = format!(
         "POST /hook HTTP/1.1\r\nx-goog-channel-id: {id}\r\nx-goog-channel-token: {token}\r\nx-goog-resource-state: exists"
     );

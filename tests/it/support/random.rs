@@ -21,8 +21,15 @@ const REVOKED: &str = "user:cy@example.com";
 
 /// Runs `case` on `usual` seeds, or on as many as `SEEDS` says. A failure names its seed.
 pub fn for_each_seed(usual: u64, case: impl Fn(&mut Rng) + Sync) {
-    let number = |name| std::env::var(name).ok().map(|text| text.parse::<u64>().unwrap());
-    let (first, seeds) = (number("FIRST_SEED").unwrap_or(0), number("SEEDS").unwrap_or(usual));
+    let number = |name| {
+        std::env::var(name)
+            .ok()
+            .map(|text| text.parse::<u64>().unwrap())
+    };
+    let (first, seeds) = (
+        number("FIRST_SEED").unwrap_or(0),
+        number("SEEDS").unwrap_or(usual),
+    );
     let next = AtomicU64::new(first);
     std::thread::scope(|scope| {
         // Most of a case's time is spent waiting to retry.
@@ -53,7 +60,10 @@ pub fn rules(rng: &mut Rng, least: usize) -> Acl {
 }
 
 pub fn spelt(rules: &Acl) -> String {
-    rules.iter().map(|(who, role)| format!("{who}={role} ")).collect()
+    rules
+        .iter()
+        .map(|(who, role)| format!("{who}={role} "))
+        .collect()
 }
 
 /// Each calendar's rules at the start, and as the policy wants them.
@@ -62,17 +72,29 @@ pub type Expectation = BTreeMap<String, (Acl, Acl)>;
 /// Fills `world` with a few calendars and a policy for them.
 pub fn populate(world: &World, rng: &mut Rng) -> Expectation {
     let has_revoked = rng.u8(..4) == 0;
-    world.root("notify: true", if has_revoked { "revoked: [cy@example.com]" } else { "" });
+    world.root(
+        "notify: true",
+        if has_revoked {
+            "revoked: [cy@example.com]"
+        } else {
+            ""
+        },
+    );
     world.edit(|tenant| {
-        tenant.groups.insert("sre@example.com".into(), vec![CY.into()]);
+        tenant
+            .groups
+            .insert("sre@example.com".into(), vec![CY.into()]);
         tenant.quirks.lists_deleted = rng.bool();
         tenant.quirks.page_size = rng.bool().then(|| rng.usize(3..6));
     });
     let (mut entries, mut expectation) = (Vec::new(), Expectation::new());
     for number in 0..rng.usize(1..=3) {
         let is_personal = number == 1 && rng.bool();
-        let id =
-            if is_personal { BO.into() } else { format!("c_{number}#@group.calendar.google.com") };
+        let id = if is_personal {
+            BO.into()
+        } else {
+            format!("c_{number}#@group.calendar.google.com")
+        };
         let mut protected = vec![format!("user:{}", if is_personal { BO } else { ADMIN })];
         let mut live = rules(rng, 1);
         live.remove(&format!("user:{id}"));
@@ -91,16 +113,23 @@ pub fn populate(world: &World, rng: &mut Rng) -> Expectation {
                 None if keeps => before.get(*who),
                 line => line,
             };
-            Some(((*who).to_owned(), role.filter(|role| *role != "none")?.clone()))
+            Some((
+                (*who).to_owned(),
+                role.filter(|role| *role != "none")?.clone(),
+            ))
         });
         expectation.insert(id.clone(), (before.clone(), wanted.collect()));
         let lines = lines.iter().map(|(who, role)| {
-            let bare =
-                who.strip_prefix("user:").or(who.strip_prefix("group:")).filter(|_| rng.bool());
+            let bare = who
+                .strip_prefix("user:")
+                .or(who.strip_prefix("group:"))
+                .filter(|_| rng.bool());
             format!("\"{}\": {role}", bare.unwrap_or(who))
         });
-        let (lines, unlisted) =
-            (lines.collect::<Vec<_>>().join(", "), if keeps { "keep" } else { "remove" });
+        let (lines, unlisted) = (
+            lines.collect::<Vec<_>>().join(", "),
+            if keeps { "keep" } else { "remove" },
+        );
         entries.push(format!(
             "entry-{number}: {{id: \"{id}\", unlisted: {unlisted}, acl: {{{lines}}}}}"
         ));

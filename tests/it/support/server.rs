@@ -79,12 +79,16 @@ pub struct Google {
 impl Google {
     pub fn start() -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let google =
-            Self { host: listener.local_addr().unwrap().to_string(), state: Arc::default() };
+        let google = Self {
+            host: listener.local_addr().unwrap().to_string(),
+            state: Arc::default(),
+        };
         let state = google.state.clone();
         thread::spawn(move || {
-            for stream in
-                listener.incoming().flatten().take_while(|_| !state.lock().unwrap().is_closed)
+            for stream in listener
+                .incoming()
+                .flatten()
+                .take_while(|_| !state.lock().unwrap().is_closed)
             {
                 state.lock().unwrap().connections += 1;
                 let state = state.clone();
@@ -98,7 +102,9 @@ impl Google {
     }
 
     pub fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+        self.state
+            .lock()
+            .unwrap_or_else(std::sync::PoisonError::into_inner)
     }
 }
 
@@ -111,19 +117,36 @@ impl Drop for Google {
 }
 
 fn read_request(input: &mut impl BufRead) -> Option<Request> {
-    let head: Vec<_> =
-        input.lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
-    let [method, target, _] = head.first()?.split(' ').collect::<Vec<_>>()[..] else { return None };
+    let head: Vec<_> = input
+        .lines()
+        .map_while(Result::ok)
+        .take_while(|line| !line.is_empty())
+        .collect();
+    let [method, target, _] = head.first()?.split(' ').collect::<Vec<_>>()[..] else {
+        return None;
+    };
     let fields = head.iter().filter_map(|line| line.split_once(": "));
-    let headers: HashMap<_, _> =
-        fields.map(|(name, value)| (name.to_lowercase(), value.to_owned())).collect();
-    let mut body =
-        vec![0; headers.get("content-length").map_or(0, |length| length.parse().unwrap())];
+    let headers: HashMap<_, _> = fields
+        .map(|(name, value)| (name.to_lowercase(), value.to_owned()))
+        .collect();
+    let mut body = vec![
+        0;
+        headers
+            .get("content-length")
+            .map_or(0, |length| length.parse().unwrap())
+    ];
     input.read_exact(&mut body).ok()?;
-    let form =
-        |bytes: &[u8]| url::form_urlencoded::parse(bytes).into_owned().collect::<HashMap<_, _>>();
+    let form = |bytes: &[u8]| {
+        url::form_urlencoded::parse(bytes)
+            .into_owned()
+            .collect::<HashMap<_, _>>()
+    };
     let (path, query) = target.split_once('?').unwrap_or((target, ""));
-    let decode = |segment| percent_encoding::percent_decode_str(segment).decode_utf8_lossy().into();
+    let decode = |segment| {
+        percent_encoding::percent_decode_str(segment)
+            .decode_utf8_lossy()
+            .into()
+    };
     Some(Request {
         method: method.into(),
         path: path.split('/').skip(1).map(decode).collect(),
@@ -135,7 +158,10 @@ fn read_request(input: &mut impl BufRead) -> Option<Request> {
 }
 
 fn http(head: &str, body: &str) -> String {
-    format!("HTTP/1.1 {head}\r\ncontent-length: {}\r\n\r\n{body}", body.len())
+    format!(
+        "HTTP/1.1 {head}\r\ncontent-length: {}\r\n\r\n{body}",
+        body.len()
+    )
 }
 
 fn answer(result: Result<Value, Refusal>) -> String {
@@ -163,13 +189,22 @@ fn converse(mut stream: &TcpStream, shared: &Mutex<State>) {
     while let Some(mut request) = read_request(&mut input) {
         let mut guard = shared.lock().unwrap();
         let state = &mut *guard;
-        let token =
-            request.headers.get("authorization").and_then(|header| header.strip_prefix("Bearer "));
-        (request.caller, request.scope) =
-            token.and_then(|token| state.tokens.get(token)).cloned().unwrap_or_default();
+        let token = request
+            .headers
+            .get("authorization")
+            .and_then(|header| header.strip_prefix("Bearer "));
+        (request.caller, request.scope) = token
+            .and_then(|token| state.tokens.get(token))
+            .cloned()
+            .unwrap_or_default();
         state.log.push(request.clone());
-        let mut effects = state.hooks.iter_mut().map(|hook| hook(&request, &mut state.tenant));
-        let effect = effects.find(|effect| *effect != Effect::Serve).unwrap_or(Effect::Serve);
+        let mut effects = state
+            .hooks
+            .iter_mut()
+            .map(|hook| hook(&request, &mut state.tenant));
+        let effect = effects
+            .find(|effect| *effect != Effect::Serve)
+            .unwrap_or(Effect::Serve);
         let text = match effect {
             Effect::Drop | Effect::Hang => String::new(),
             Effect::Refuse(status, reason) => answer(Err((status, reason))),

@@ -4,8 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
-pub const ROLES: [&str; 6] =
-    ["none", "freeBusyReader", "reader", "writerWithoutPrivateAccess", "writer", "owner"];
+pub const ROLES: [&str; 6] = [
+    "none",
+    "freeBusyReader",
+    "reader",
+    "writerWithoutPrivateAccess",
+    "writer",
+    "owner",
+];
 
 pub fn rank(role: &str) -> usize {
     ROLES.iter().position(|known| *known == role).unwrap_or(0)
@@ -19,7 +25,14 @@ pub fn acl(rules: &str) -> Acl {
     let rule = |rule: &str| {
         let (who, role) = rule.split_once('=').unwrap();
         let is_name = who != "default" && !who.contains(':');
-        (if is_name { format!("user:{who}@example.com") } else { who.into() }, role.into())
+        (
+            if is_name {
+                format!("user:{who}@example.com")
+            } else {
+                who.into()
+            },
+            role.into(),
+        )
     };
     rules.split_whitespace().map(rule).collect()
 }
@@ -76,7 +89,13 @@ impl Tenant {
     }
 
     pub fn calendar(&mut self, id: &str, rules: &str) -> &mut Calendar {
-        self.calendars.insert(id.into(), Calendar { title: id.into(), ..Calendar::default() });
+        self.calendars.insert(
+            id.into(),
+            Calendar {
+                title: id.into(),
+                ..Calendar::default()
+            },
+        );
         self.set(id, &format!("user:{id}=owner {rules}"));
         self.calendars.get_mut(id).unwrap()
     }
@@ -109,6 +128,7 @@ impl Tenant {
         let rules = self.calendars[id].rules.iter();
         let live =
             rules.filter(|(rule, (role, _))| role != "none" && **rule != format!("user:{id}"));
-        live.map(|(rule, (role, _))| (rule.clone(), role.clone())).collect()
+        live.map(|(rule, (role, _))| (rule.clone(), role.clone()))
+            .collect()
     }
 }

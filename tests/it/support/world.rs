@@ -49,7 +49,11 @@ impl World {
         let (google, folder) = (Google::start(), tempfile::tempdir().unwrap());
         let home = ("HOME", folder.path().display().to_string());
         let env = [home, ("CALACL_API_URL", format!("http://{}", google.host))].into();
-        let mut world = Self { google, env, folder };
+        let mut world = Self {
+            google,
+            env,
+            folder,
+        };
         world.edit(|tenant| {
             [ADMIN, ANA, BO, CY].map(|user| tenant.user(user, "").org_unit.push('/'))
         });
@@ -63,7 +67,8 @@ impl World {
             "key.json",
             oauth::credential_file(kind, &self.env["CALACL_API_URL"]).to_string(),
         );
-        self.env.insert("GOOGLE_APPLICATION_CREDENTIALS", "key.json".into());
+        self.env
+            .insert("GOOGLE_APPLICATION_CREDENTIALS", "key.json".into());
     }
 
     pub fn token_for(&self, user: &str) -> String {
@@ -96,7 +101,10 @@ impl World {
 
     /// `main.yaml`, with one entry a line from line 2.
     pub fn calendars(&self, entries: &[impl AsRef<str>]) {
-        let lines: String = entries.iter().map(|entry| format!("  {}\n", entry.as_ref())).collect();
+        let lines: String = entries
+            .iter()
+            .map(|entry| format!("  {}\n", entry.as_ref()))
+            .collect();
         self.write("policies/main.yaml", format!("calendars:\n{lines}"));
     }
 
@@ -137,7 +145,13 @@ impl World {
     }
 
     pub fn requests(&self, keep: impl Fn(&Request) -> bool) -> Vec<Request> {
-        self.google.state().log.iter().filter(|request| keep(request)).cloned().collect()
+        self.google
+            .state()
+            .log
+            .iter()
+            .filter(|request| keep(request))
+            .cloned()
+            .collect()
     }
 
     pub fn count(&self, method: &str, part: &str) -> usize {
@@ -146,7 +160,10 @@ impl World {
 
     /// The methods of the writes so far, in order.
     pub fn writes(&self) -> Vec<String> {
-        self.requests(Request::is_write).into_iter().map(|request| request.method).collect()
+        self.requests(Request::is_write)
+            .into_iter()
+            .map(|request| request.method)
+            .collect()
     }
 
     pub fn command(&self, arguments: &str) -> Command {
@@ -166,7 +183,11 @@ impl World {
     pub fn start(&self, arguments: &str) -> Running {
         let log = |name| File::create(self.path(name)).unwrap();
         Running(
-            self.command(arguments).stdout(log("out.log")).stderr(log("err.log")).spawn().unwrap(),
+            self.command(arguments)
+                .stdout(log("out.log"))
+                .stderr(log("err.log"))
+                .spawn()
+                .unwrap(),
         )
     }
 
@@ -176,7 +197,11 @@ impl World {
         let output = self.command(arguments).output().unwrap();
         let [out, err] =
             [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        let run = Run { code: output.status.code().unwrap_or(-1), out, err };
+        let run = Run {
+            code: output.status.code().unwrap_or(-1),
+            out,
+            err,
+        };
         for banned in ["hush", "PRIVATE KEY", "\x1b", "panicked"] {
             assert!(
                 !run.out.contains(banned) && !run.err.contains(banned),
@@ -189,7 +214,11 @@ impl World {
     #[track_caller]
     pub fn run(&self, code: i32, arguments: &str) -> Run {
         let run = self.try_run(arguments);
-        assert_eq!(run.code, code, "calacl {arguments}\n{}\n{}", run.out, run.err);
+        assert_eq!(
+            run.code, code,
+            "calacl {arguments}\n{}\n{}",
+            run.out, run.err
+        );
         run
     }
 
@@ -227,7 +256,9 @@ impl Run {
                 .map(|key| change[key].as_str().unwrap_or("-").to_owned())
                 .collect::<Vec<_>>()
         };
-        changes.map(|change| values(change).join(" ").replace("@example.com", "")).collect()
+        changes
+            .map(|change| values(change).join(" ").replace("@example.com", ""))
+            .collect()
     }
 
     /// The codes of all warnings, sorted.
@@ -235,8 +266,9 @@ impl Run {
         let plan = self.json();
         let holders = plan["calendars"].as_array().unwrap().iter().chain([&plan]);
         let warnings = holders.flat_map(|holder| holder["warnings"].as_array().unwrap());
-        let mut codes: Vec<_> =
-            warnings.map(|warning| warning["code"].as_str().unwrap().to_owned()).collect();
+        let mut codes: Vec<_> = warnings
+            .map(|warning| warning["code"].as_str().unwrap().to_owned())
+            .collect();
         codes.sort();
         codes
     }
@@ -256,15 +288,30 @@ impl Run {
 
     /// All that a user sees, but for the closing line and its seconds.
     pub fn transcript(&self) -> String {
-        let err: Vec<_> = self.err.lines().filter(|line| !line.contains(" quota unit")).collect();
-        format!("exit {}\n--- stdout\n{}--- stderr\n{}", self.code, self.out, err.join("\n"))
+        let err: Vec<_> = self
+            .err
+            .lines()
+            .filter(|line| !line.contains(" quota unit"))
+            .collect();
+        format!(
+            "exit {}\n--- stdout\n{}--- stderr\n{}",
+            self.code,
+            self.out,
+            err.join("\n")
+        )
     }
 }
 
 impl Running {
     pub fn terminate(&self) {
         let kill = format!("kill -TERM {}", self.0.id());
-        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        assert!(
+            Command::new("sh")
+                .args(["-c", &kill])
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 
     pub fn exit_code(&mut self) -> Option<i32> {
