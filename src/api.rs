@@ -12,7 +12,7 @@ use crate::model::Limits;
 use crate::plan::{self, Outcome, Summary};
 use crate::policy::Policy;
 use crate::render::text::{self, Tense};
-use crate::run::{self, Narrowing};
+use crate::run::{self, PlanFilter};
 use crate::sandbox::Sandbox;
 use crate::support::events::Event;
 
@@ -63,7 +63,7 @@ impl Workspace {
     pub async fn plan(&self, policy: impl AsRef<Path>) -> Result<Plan> {
         let policy = Arc::new(Policy::load(policy.as_ref(), None)?);
         let (connection, _sandbox) = self.connect().await?;
-        run::plan(&Reader::new(connection), policy, &Narrowing::default())
+        run::plan(&Reader::new(connection), policy, &PlanFilter::default())
             .await
             .map(Plan)
     }

@@ -8,7 +8,7 @@ use super::Run;
 use super::write::{Writes, role_of};
 use crate::google::{ApiError, Fault};
 use crate::model::{Address, Code, LiveRole, Role, Rule, Rules, Warning, Who};
-use crate::plan::{Basis, CalendarPlan, Change, Outcome, Step};
+use crate::plan::{CalendarPlan, Change, Outcome, RequestedBy, Step};
 use crate::support::problem::Problem;
 
 /// A calendar that was read longer ago than this is read again.
@@ -156,8 +156,8 @@ impl Applier<'_> {
             _ if change.is_grant() && self.writes.is_out_of_shares() => {
                 "Google's sharing limit was met".into()
             }
-            _ if change.basis == Basis::Unlisted
-                && self.plan.astray.contains(&change.who.principal()) =>
+            _ if change.basis == RequestedBy::Unlisted
+                && self.plan.misdirected.contains(&change.who.principal()) =>
             {
                 "a line names this address by an alias".into()
             }
@@ -189,7 +189,7 @@ impl Applier<'_> {
         let role = role_of(current.as_ref());
         // An alias or a transfer may have done this already, or taken the rule lower still.
         let is_under_cap =
-            change.basis == Basis::Guardrail && role.known().is_some_and(|role| role < to);
+            change.basis == RequestedBy::Guardrail && role.known().is_some_and(|role| role < to);
         if role.is(to) || is_under_cap {
             return Ok(());
         }
@@ -202,7 +202,7 @@ impl Applier<'_> {
             .is_err_and(|error| error.fault == Fault::Uncertain);
         if is_in_doubt && matches!(change.step, Step::Insert { .. }) {
             // It may have landed on any rule that has moved.
-            self.plan.astray.extend(self.writes.moved().await);
+            self.plan.misdirected.extend(self.writes.moved().await);
         }
         let Some(stored) = written? else {
             return Ok(());
@@ -210,7 +210,7 @@ impl Applier<'_> {
         let is_rewritten = stored.who.principal() != change.who.principal();
         if is_rewritten || !stored.role.is(to) {
             self.plan
-                .astray
+                .misdirected
                 .extend([change.who.principal(), stored.who.principal()]);
         }
         if is_rewritten {

@@ -9,7 +9,7 @@ use anyhow::{Context, Result, bail};
 use super::journal::{FORMAT_VERSION, Intent, Record, Stored};
 use crate::model::{
     CalendarId, Code, Desired, Grant, Grants, LiveCalendar, LiveRole, Organisation, Principal,
-    Source, Standing, Target, Unlisted, Warning, Who,
+    Readiness, Source, Target, Unlisted, Warning, Who,
 };
 use crate::support::files::{check_version, read_bytes, tidy};
 use crate::support::problem::Problem;
@@ -293,7 +293,7 @@ fn target(intent: &Intent, organisation: &Arc<Organisation>) -> Target {
         data_owner: None,
         selected: false,
         actor: intent.acts_as.clone(),
-        standing: Standing::Ready,
+        readiness: Readiness::Ready,
         desired: Desired {
             organisation: organisation.clone(),
             grants: Arc::default(),

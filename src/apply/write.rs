@@ -11,7 +11,7 @@ use crate::support::lock;
 use crate::support::problem::Problem;
 
 /// How often a rule may turn out to be as planned after Google has said that it is not.
-const MOST_CONFLICTS: u32 = 3;
+const MAX_CONFLICTS: u32 = 3;
 
 pub fn role_of(rule: Option<&Rule>) -> LiveRole {
     rule.map_or(LiveRole::ABSENT, |rule| rule.role.clone())
@@ -122,7 +122,10 @@ impl<'a> Writes<'a> {
         };
         let entry = self.intend(&who, &step).await?;
         let mut effect = Effect::None;
-        let stored = match self.insist(&who, current, to, mail, &mut effect).await {
+        let stored = match self
+            .write_verified(&who, current, to, mail, &mut effect)
+            .await
+        {
             Ok(stored) => stored,
             Err(error) if error.fault == Fault::SharingLimit => {
                 lock(&self.run.out_of_shares).insert(self.actor.clone());
@@ -181,7 +184,7 @@ impl<'a> Writes<'a> {
     }
 
     /// Sends the write, and after any doubt looks at the rule before sending it again.
-    async fn insist(
+    async fn write_verified(
         &self,
         who: &Who,
         mut current: Option<Rule>,
@@ -190,7 +193,7 @@ impl<'a> Writes<'a> {
         effect: &mut Effect,
     ) -> Result<Option<Rule>, ApiError> {
         let planned = role_of(current.as_ref());
-        let (mut patience, mut conflicts) = (self.reader().patience(), 0);
+        let (mut patience, mut conflicts) = (self.reader().retry_budget(), 0);
         loop {
             let error = match self.send(who, current.as_ref(), to, mail).await {
                 Ok(stored) => {
@@ -207,7 +210,7 @@ impl<'a> Writes<'a> {
                 }
                 Fault::Changed | Fault::NotFound if current.is_some() => {
                     conflicts += 1;
-                    if conflicts > MOST_CONFLICTS {
+                    if conflicts > MAX_CONFLICTS {
                         Err(error)
                     } else {
                         Ok(())
@@ -285,7 +288,7 @@ impl<'a> Writes<'a> {
             to: to.clone(),
         };
         let entry = self.intend(&Who::User(to.clone()), &step).await?;
-        let (mut patience, mut effect) = (self.reader().patience(), Effect::None);
+        let (mut patience, mut effect) = (self.reader().retry_budget(), Effect::None);
         let insist = async {
             while let Err(mut error) = self.run.writer.transfer(&self.actor, &self.id, to).await {
                 if error.fault == Fault::Refused {

@@ -10,7 +10,7 @@ use super::{Unread, read, unread};
 use crate::auth::Scope;
 use crate::google::{ApiError, Reader};
 use crate::model::{Address, CalendarId, LiveRole, Role, Source, Who};
-use crate::run::Survey;
+use crate::run::Inventory;
 use crate::support::problem::Problem;
 
 #[derive(Serialize)]
@@ -43,7 +43,7 @@ pub struct Unexpanded {
     pub is_failure: bool,
 }
 
-pub async fn explain(reader: &Reader, mut survey: Survey, who: &Who) -> Result<Explanation> {
+pub async fn explain(reader: &Reader, mut survey: Inventory, who: &Who) -> Result<Explanation> {
     let (organisation, directory, surveyed) = (
         &survey.policy.organisation,
         &mut survey.directory,

@@ -19,7 +19,7 @@ use crate::model::{
     Address, CalendarId, Domain, LiveCalendar, LiveRole, Risk, Source, Target, Who,
 };
 use crate::plan::Status;
-use crate::run::{Survey, Surveyed};
+use crate::run::{Inventory, Surveyed};
 
 /// The live rules at one moment, with what is needed to stand as evidence.
 #[derive(Serialize)]
@@ -129,17 +129,17 @@ impl Audit {
     /// `survey` began at `taken_at`.
     pub async fn new(
         reader: &Reader,
-        survey: &Survey,
+        survey: &Inventory,
         taken_at: Timestamp,
         only_risks: &[Risk],
     ) -> Result<Self> {
-        let Survey {
+        let Inventory {
             policy,
             directory,
             calendars: surveyed,
             ..
         } = survey;
-        let acting_as = ApiError::sort(reader.address_of(&policy.act_as).await)??;
+        let acting_as = ApiError::split_fatal(reader.address_of(&policy.act_as).await)??;
         let organisation = &policy.organisation;
         let mut rules = Vec::new();
         for (target, live) in read(surveyed) {

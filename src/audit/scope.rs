@@ -7,7 +7,7 @@ use anyhow::Result;
 
 use crate::google::Reader;
 use crate::policy::Policy;
-use crate::run::{self, Survey};
+use crate::run::{self, Inventory};
 
 /// Reads what `picked` covers. Names and lines come from `policy`, and so does who acts unless
 /// the two disagree on that.
@@ -15,7 +15,7 @@ pub async fn survey_with_lines(
     reader: &Reader,
     picked: Arc<Policy>,
     policy: Arc<Policy>,
-) -> Result<Survey> {
+) -> Result<Inventory> {
     let mut directory = run::directory_for(&picked);
     let mut coverage = run::cover(
         reader,
@@ -53,7 +53,7 @@ pub async fn survey_with_lines(
 
 /// Lists the users, if there are data owners who might be suspended. An account that may not is no
 /// error: the audit then says that it does not know.
-pub async fn learn_suspensions(reader: &Reader, survey: &mut Survey) {
+pub async fn learn_suspensions(reader: &Reader, survey: &mut Inventory) {
     if super::read(&survey.calendars).any(|(_, live)| live.data_owner.is_some()) {
         let _ = survey.directory.users(reader).await;
     }

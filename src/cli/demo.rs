@@ -10,7 +10,7 @@ use crate::model::Limits;
 use crate::policy::Policy;
 use crate::render::style::{BOLD, CYAN, DIM, PLAIN, paint, table};
 use crate::render::text::{self, Tense};
-use crate::run::{self, Narrowing};
+use crate::run::{self, PlanFilter};
 use crate::scaffold::write_demo;
 
 /// See it work with no account: plans and applies an example company's policy in a sandbox
@@ -41,7 +41,7 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
             paint(CYAN.bold(), format!("$ calacl {command}"))
         ))
     };
-    let plan = async || run::plan(writer.reader(), policy.clone(), &Narrowing::default()).await;
+    let plan = async || run::plan(writer.reader(), policy.clone(), &PlanFilter::default()).await;
 
     let before = plan().await?;
     step("plan", text::plan(&before, Tense::Planned))?;

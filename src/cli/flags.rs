@@ -10,7 +10,7 @@ use jiff::civil::Date;
 use crate::google::RoleChange;
 use crate::model::{Address, Domain, Glob, SelectKind};
 use crate::policy::{IdOrPrimary, Policy, parse_id};
-use crate::run::{Narrowing, Overrides};
+use crate::run::{Overrides, PlanFilter};
 use crate::support::problem::Problem;
 
 /// Makes a flag's parser of one of ours.
@@ -66,11 +66,11 @@ pub struct CutFlags {
 }
 
 impl CutFlags {
-    pub fn narrowing(&self) -> Narrowing {
-        Narrowing {
+    pub fn narrowing(&self) -> PlanFilter {
+        PlanFilter {
             only: self.only.globs(),
             narrow_only: self.narrow_only,
-            ..Narrowing::default()
+            ..PlanFilter::default()
         }
     }
 }
@@ -90,12 +90,12 @@ pub struct NarrowingFlags {
 
 impl NarrowingFlags {
     /// Reads the base as of `day`, so that the date is never what differs.
-    pub fn narrowing(&self, day: Date) -> Result<Narrowing> {
+    pub fn narrowing(&self, day: Date) -> Result<PlanFilter> {
         let base = self
             .base
             .as_deref()
             .map(|path| Policy::load(path, Some(day)).context("cannot use `--base`"));
-        Ok(Narrowing {
+        Ok(PlanFilter {
             base: base.transpose()?.map(Arc::new),
             changed: self.changed,
             ..self.cut.narrowing()

@@ -10,7 +10,7 @@ pub use probe::probe;
 use crate::auth::Scope;
 use crate::google::{ApiError, Fault, Reader};
 use crate::live;
-use crate::model::{Actor, CalendarId, LiveCalendar, Role, Standing, Target, Who};
+use crate::model::{Actor, CalendarId, LiveCalendar, Readiness, Role, Target, Who};
 use crate::policy::Policy;
 use crate::run;
 use crate::support::problem::Problem;
@@ -117,7 +117,7 @@ pub async fn examine(
         .partition(|target| !target.selected);
     let (failed, sound): (Vec<_>, Vec<_>) = selected
         .into_iter()
-        .partition(|t| matches!(t.standing, Standing::Failed(_)));
+        .partition(|t| matches!(t.readiness, Readiness::Failed(_)));
     let spread = sound.len().div_ceil(SAMPLE).max(1);
     let targets: Vec<_> = named
         .into_iter()
@@ -219,7 +219,7 @@ async fn calendars(
     let (mut fine, mut unsure) = (0, Vec::new());
     for (target, live) in targets.iter().zip(&read) {
         match live.as_ref().map(|live| (live, evident_role(live))) {
-            Err(Standing::Failed(why)) => {
+            Err(Readiness::Failed(why)) => {
                 report(Check::fail(Problem::new(format!("{}: {why}", target.name))))
             }
             Err(_) => {}

@@ -196,7 +196,7 @@ impl Probe<'_> {
                 .find(|rule| rule.who.principal() == self.landed_on.principal())
                 .cloned()
         };
-        let mut patience = reader.patience();
+        let mut patience = reader.retry_budget();
         loop {
             let written = match (
                 ours(&reader.rules(actor, calendar).await?),

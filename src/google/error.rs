@@ -101,7 +101,7 @@ impl ApiError {
     }
 
     /// Separates what stops the run from what is one calendar's failure.
-    pub fn sort<T>(result: Result<T, Self>) -> Result<Result<T, Self>, Problem> {
+    pub fn split_fatal<T>(result: Result<T, Self>) -> Result<Result<T, Self>, Problem> {
         match result {
             Err(error) if error.is_fatal() => Err(error.problem),
             other => Ok(other),

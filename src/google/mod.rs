@@ -6,9 +6,9 @@
 mod call;
 mod directory;
 mod error;
-mod pace;
-mod patience;
+mod rate_limiter;
 mod reader;
+mod retry_budget;
 mod schedule;
 mod transport;
 mod wire;
@@ -19,8 +19,8 @@ use std::time::Duration;
 use url::Url;
 
 pub use error::{ApiError, Fault};
-pub use patience::Patience;
 pub use reader::{OpenedChannel, Reader};
+pub use retry_budget::RetryBudget;
 pub use wire::{CalendarInfo, Member, Room, User};
 pub use writer::{RoleChange, Writer};
 
@@ -61,7 +61,7 @@ pub struct Tuning {
     /// Quota units a minute; `None` is Google's default, or no limit in a sandbox.
     pub project_quota: Option<u32>,
     pub user_quota: Option<u32>,
-    /// Patience with one call.
+    /// RetryBudget with one call.
     pub retry_for: Duration,
     /// The time limit of one attempt.
     pub timeout: Duration,

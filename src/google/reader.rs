@@ -12,9 +12,9 @@ use tokio::sync::OnceCell;
 use super::call::Call;
 use super::transport::Transport;
 use super::wire::{AclRule, CalendarInfo, Page};
-use super::{ApiError, Connection, Fault, Patience, Tuning};
+use super::{ApiError, Connection, Fault, RetryBudget, Tuning};
 use crate::auth::{Credential, Scope};
-use crate::model::{Actor, Address, CalendarId, LiveRole, Rule};
+use crate::model::{Actor, Address, CalendarId, ListScope, LiveRole, Rule};
 use crate::support::lock;
 use crate::support::problem::Problem;
 use crate::support::stop::Stop;
@@ -80,14 +80,14 @@ impl Reader {
         self.transport.try_token(actor, scope).await
     }
 
-    pub fn patience(&self) -> Patience {
-        Patience::new(self.tuning().retry_for)
+    pub fn retry_budget(&self) -> RetryBudget {
+        RetryBudget::new(self.tuning().retry_for)
     }
 
     /// Waits before a write is tried again, or gives up.
     pub async fn back_off(
         &self,
-        patience: &mut Patience,
+        patience: &mut RetryBudget,
         error: &ApiError,
     ) -> Result<(), ApiError> {
         let why = &error.problem.message;
@@ -219,7 +219,7 @@ impl Reader {
     pub async fn calendar_list(
         &self,
         user: &Address,
-        owned_only: bool,
+        scope: ListScope,
     ) -> Result<Vec<CalendarInfo>, ApiError> {
         let actor = Some(user.clone());
         let call = Call::new(
@@ -231,12 +231,11 @@ impl Reader {
         .with("maxResults", 250)
         .with("showHidden", true)
         .with("fields", "items(id,summary,dataOwner),nextPageToken");
-        self.pages(if owned_only {
-            call.with("minAccessRole", "owner")
-        } else {
-            call
-        })
-        .await
+        let call = match scope {
+            ListScope::Owned => call.with("minAccessRole", "owner"),
+            ListScope::All => call,
+        };
+        self.pages(call).await
     }
 
     pub async fn is_subscribed(

@@ -11,7 +11,7 @@ use crate::model::Actor;
 use crate::support::events::Event;
 
 /// Jobs that wait for their user's quota give up their place, but only so many times over.
-const MOST_OVERBOOKING: usize = 3;
+const MAX_OVERBOOKING: usize = 3;
 const RECHECK: Duration = Duration::from_millis(100);
 
 /// Jobs that have not started, in their order, with those of stalled users set aside.
@@ -70,7 +70,7 @@ impl Reader {
                 .iter()
                 .filter_map(|actor| running_for.get(actor))
                 .sum();
-            while running.len() < (limit + idle).min(limit * MOST_OVERBOOKING)
+            while running.len() < (limit + idle).min(limit * MAX_OVERBOOKING)
                 && let Some((index, actor, job)) = queue.next(&stalled)
             {
                 *running_for.entry(actor.clone()).or_default() += 1;

@@ -10,8 +10,8 @@ use tokio::time::{sleep, sleep_until};
 use url::Url;
 
 use super::call::Call;
-use super::pace::{Pace, Turn};
-use super::{ApiError, Connection, Fault, Patience, Tuning};
+use super::rate_limiter::{RateLimiter, Turn};
+use super::{ApiError, Connection, Fault, RetryBudget, Tuning};
 use crate::auth::{AuthError, Credential, Scope, Token, Tokens};
 use crate::model::Actor;
 use crate::support::events::Event;
@@ -49,8 +49,8 @@ pub struct Transport {
     api_url: Option<Url>,
     pub tuning: Tuning,
     pub stop: Stop,
-    pub calendar_pace: Pace,
-    directory_pace: Pace,
+    pub calendar_pace: RateLimiter,
+    directory_pace: RateLimiter,
     /// Every scope that this run may ask for, so that one message can list them all.
     pub scopes: Mutex<BTreeSet<Scope>>,
     /// Since when no call has had a proper answer.
@@ -77,8 +77,11 @@ impl Transport {
         };
         let project_quota = tuning.project_quota.unwrap_or(default(10_000));
         Self {
-            calendar_pace: Pace::new(project_quota, tuning.user_quota.unwrap_or(default(600))),
-            directory_pace: Pace::new(u32::MAX, default(2_400)),
+            calendar_pace: RateLimiter::new(
+                project_quota,
+                tuning.user_quota.unwrap_or(default(600)),
+            ),
+            directory_pace: RateLimiter::new(u32::MAX, default(2_400)),
             tokens: Tokens::new(credential, http.clone(), api_url.clone()),
             scopes: Mutex::default(),
             failing_since: Mutex::default(),
@@ -123,7 +126,7 @@ impl Transport {
     pub async fn send<T: DeserializeOwned>(&self, call: &Call<'_>) -> Result<T, ApiError> {
         const GARBLED_RETRIES: u32 = 2;
         let url = call.url(self.api_url.as_ref())?;
-        let mut patience = Patience::new(self.tuning.retry_for);
+        let mut patience = RetryBudget::new(self.tuning.retry_for);
         let (mut refused_token, mut garbled) = (None, 0);
         loop {
             // Boxed, so that a hundred waiting calls do not each carry the largest one's state.
@@ -175,7 +178,7 @@ impl Transport {
         }
     }
 
-    fn pace(&self, call: &Call) -> &Pace {
+    fn pace(&self, call: &Call) -> &RateLimiter {
         if call.scope.is_directory() {
             &self.directory_pace
         } else {
@@ -218,7 +221,7 @@ impl Transport {
 
     /// Gets a token and does nothing with it.
     pub async fn try_token(&self, actor: &Actor, scope: Scope) -> Result<(), ApiError> {
-        let mut patience = Patience::new(self.tuning.retry_for);
+        let mut patience = RetryBudget::new(self.tuning.retry_for);
         loop {
             match self.token(actor, scope, None).await {
                 Err(Setback::Passing {

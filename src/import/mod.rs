@@ -55,7 +55,7 @@ fn import(live: &LiveCalendar, notes: &mut Vec<String>) -> Imported {
         let can_be_spelt = |role: Role| {
             same.iter().all(|rule| rule.role.is(role))
                 && Who::parse(&who.to_string()).is_ok()
-                && (*who != Who::Public || role <= Role::PUBLIC_MOST)
+                && (*who != Who::Public || role <= Role::MAX_PUBLIC)
         };
         match role.known().filter(|_| !matches!(who, Who::Unknown(_))) {
             Some(role) if can_be_spelt(role) => drop(rules.insert(who.clone(), role)),

@@ -12,7 +12,7 @@ use crate::support::sha256;
 use crate::support::text::{composed, thousands};
 
 /// Past this many entries, a kind is split into a file for each first letter.
-const MOST_IN_A_FILE: usize = 200;
+const MAX_IN_A_FILE: usize = 200;
 /// A rule on fewer people's calendars than this is not worth a selector.
 const LEAST_FOR_A_SELECTOR: usize = 5;
 
@@ -149,7 +149,7 @@ pub fn as_files(
             CalendarKind::Shared => "shared",
         };
         let path = match name.chars().next().filter(char::is_ascii_lowercase) {
-            _ if sizes[&calendar.id.kind()] <= MOST_IN_A_FILE => format!("{kind}.yaml"),
+            _ if sizes[&calendar.id.kind()] <= MAX_IN_A_FILE => format!("{kind}.yaml"),
             Some(letter) => format!("{kind}/{letter}.yaml"),
             None => format!("{kind}/other.yaml"),
         };

@@ -159,7 +159,7 @@ fn share(parts: &Parts, domains: &[Domain]) -> Result<Share, Problem> {
                 .hint("make them agree"),
         );
     }
-    if who == Who::Public && role > Role::PUBLIC_MOST {
+    if who == Who::Public && role > Role::MAX_PUBLIC {
         return Err(
             Problem::new(format!("the public cannot be {role}")).hint("it can be reader at most")
         );

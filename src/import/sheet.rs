@@ -15,8 +15,8 @@ use crate::support::problem::Problem;
 use crate::support::text::{count, some_of, trim};
 
 /// How far down the header may be.
-const MOST_ROWS_ABOVE_HEADER: usize = 50;
-const MOST_ERRORS_SHOWN: usize = 50;
+const MAX_ROWS_ABOVE_HEADER: usize = 50;
+const MAX_ERRORS_SHOWN: usize = 50;
 
 /// A row's first line and its cells.
 type Record = (u64, Vec<String>);
@@ -56,7 +56,7 @@ pub fn read_sheet(path: &Path, domains: &[Domain]) -> Result<(Vec<Imported>, Vec
         );
         Problem {
             message,
-            hints: lines.take(MOST_ERRORS_SHOWN).collect(),
+            hints: lines.take(MAX_ERRORS_SHOWN).collect(),
         }
         .into()
     })
@@ -110,7 +110,7 @@ fn layout(text: &str) -> Result<(Columns, Record, impl Iterator<Item = Record>),
         .filter_map(|delimiter| {
             let mut rows = records(text, delimiter, quote);
             let is_header = |(_, cells): &Record| cells.len() > 1 && Columns::of(cells).has_rules();
-            let header = rows.by_ref().take(MOST_ROWS_ABOVE_HEADER).find(is_header)?;
+            let header = rows.by_ref().take(MAX_ROWS_ABOVE_HEADER).find(is_header)?;
             Some((Columns::of(&header.1), header, rows))
         });
     let wanted =

@@ -4,13 +4,13 @@ use anyhow::Result;
 
 use crate::google::{ApiError, Fault, Reader};
 use crate::live::{self, Directory, Wanted};
-use crate::model::{Address, LiveCalendar, Role, Standing, Who};
-use crate::run::{Survey, Surveyed};
+use crate::model::{Address, LiveCalendar, Readiness, Role, Who};
+use crate::run::{Inventory, Surveyed};
 use crate::sandbox::tenant::{Calendar, EVERYONE, FORMAT_VERSION, Tenant};
 
 /// The surveyed calendars, and as much of the directory as covering them took.
-pub async fn snapshot(reader: &Reader, survey: &mut Survey) -> Result<Tenant> {
-    let Survey {
+pub async fn snapshot(reader: &Reader, survey: &mut Inventory) -> Result<Tenant> {
+    let Inventory {
         policy,
         directory,
         calendars: surveyed,
@@ -45,7 +45,7 @@ pub async fn snapshot(reader: &Reader, survey: &mut Survey) -> Result<Tenant> {
     )
     .await?;
 
-    let admin = ApiError::sort(reader.address_of(&directory.admin).await)??;
+    let admin = ApiError::split_fatal(reader.address_of(&directory.admin).await)??;
     let own = surveyed
         .iter()
         .filter(|each| each.target.actor.is_none())
@@ -59,7 +59,7 @@ pub async fn snapshot(reader: &Reader, survey: &mut Survey) -> Result<Tenant> {
     for Surveyed { target, live } in &*surveyed {
         let calendar = match live {
             Ok(live) => copy(live),
-            Err(Standing::Skipped(_)) => {
+            Err(Readiness::Skipped(_)) => {
                 tenant
                     .users
                     .entry(target.id.to_string())
@@ -70,11 +70,11 @@ pub async fn snapshot(reader: &Reader, survey: &mut Survey) -> Result<Tenant> {
                     ..Calendar::default()
                 }
             }
-            Err(Standing::Failed(why)) => Calendar {
+            Err(Readiness::Failed(why)) => Calendar {
                 unreadable: Some(why.clone()),
                 ..Calendar::default()
             },
-            Err(Standing::Ready) => continue,
+            Err(Readiness::Ready) => continue,
         };
         let (title, data_owner) = (
             target.title.as_deref().map(Into::into),

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use crate::google::{ApiError, CalendarInfo, Fault, Member, Reader, Room, User};
-use crate::model::{Actor, Address, CalendarId};
+use crate::model::{Actor, Address, CalendarId, ListScope};
 use crate::support::problem::Problem;
 
 /// A group's people, those of nested groups included.
@@ -153,8 +153,19 @@ impl Directory {
             .filter(|user| !lists.contains_key(*user))
             .collect();
         let fetch = async |user: &Address| {
-            ApiError::sort(reader.calendar_list(user, owned_only).await)
-                .map(|list| (user.clone(), list))
+            ApiError::split_fatal(
+                reader
+                    .calendar_list(
+                        user,
+                        if owned_only {
+                            ListScope::Owned
+                        } else {
+                            ListScope::All
+                        },
+                    )
+                    .await,
+            )
+            .map(|list| (user.clone(), list))
         };
         let jobs = new
             .into_iter()

@@ -9,7 +9,7 @@ pub use select::{expand, missed_shared};
 pub use subscribers::{Wanted, missing_subscribers};
 
 use crate::google::{ApiError, Fault, Reader};
-use crate::model::{CalendarKind, LiveCalendar, Standing, Target};
+use crate::model::{CalendarKind, LiveCalendar, Readiness, Target};
 use crate::support::problem::Problem;
 
 /// Reads a calendar whole, or says why not. `Err` is only for what must stop the run.
@@ -19,9 +19,9 @@ pub async fn read(
     reader: &Reader,
     target: &Target,
     wants_details: impl Fn(&LiveCalendar) -> bool,
-) -> Result<Result<LiveCalendar, Standing>, Problem> {
-    if target.standing != Standing::Ready {
-        return Ok(Err(target.standing.clone()));
+) -> Result<Result<LiveCalendar, Readiness>, Problem> {
+    if target.readiness != Readiness::Ready {
+        return Ok(Err(target.readiness.clone()));
     }
     let read = async {
         let mut live = LiveCalendar {
@@ -37,17 +37,17 @@ pub async fn read(
         }
         Ok(live)
     };
-    Ok(ApiError::sort(read.await)?.map_err(|error| standing(target, &error)))
+    Ok(ApiError::split_fatal(read.await)?.map_err(|error| readiness(target, &error)))
 }
 
-fn standing(target: &Target, error: &ApiError) -> Standing {
+fn readiness(target: &Target, error: &ApiError) -> Readiness {
     let is_their_own = target
         .actor
         .as_ref()
         .is_some_and(|actor| actor.calendar() == target.id);
     match error.fault {
         Fault::NotACalendarUser if target.selected && is_their_own => {
-            Standing::Skipped("the user has no Calendar".into())
+            Readiness::Skipped("the user has no Calendar".into())
         }
         Fault::NotFound => {
             let actor = target
@@ -60,10 +60,10 @@ fn standing(target: &Target, error: &ApiError) -> Standing {
                 }
                 _ => "",
             };
-            Standing::Failed(format!(
+            Readiness::Failed(format!(
                 "{error}; either the id is wrong, or {actor} has no access to it{aside}"
             ))
         }
-        _ => Standing::Failed(error.to_string()),
+        _ => Readiness::Failed(error.to_string()),
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::Directory;
 use crate::google::{ApiError, CalendarInfo, Fault, Reader};
 use crate::model::{
-    Actor, Address, CalendarId, CalendarKind, Found, Glob, Organisation, Selector, Standing,
+    Actor, Address, CalendarId, CalendarKind, Found, Glob, Organisation, Readiness, Selector,
 };
 use crate::support::problem::Problem;
 
@@ -29,17 +29,17 @@ pub async fn expand(
 
     // A list that could not be read may hide calendars that are not excepted.
     all.retain(|found| {
-        matches!(found.standing, Standing::Failed(_)) || !selector.excepts(&found.id)
+        matches!(found.readiness, Readiness::Failed(_)) || !selector.excepts(&found.id)
     });
     Ok(all.into_iter().map(Arc::new).collect())
 }
 
-fn own_calendar(user: &Address, standing: Standing) -> Found {
+fn own_calendar(user: &Address, readiness: Readiness) -> Found {
     Found {
         id: user.calendar(),
         title: None,
         data_owner: None,
-        standing,
+        readiness,
     }
 }
 
@@ -67,8 +67,8 @@ async fn people(
     let found = chosen.map(|user| {
         let skipped = user
             .inactivity()
-            .map(|state| Standing::Skipped(format!("the user is {state}")));
-        own_calendar(&user.primary_email, skipped.unwrap_or(Standing::Ready))
+            .map(|state| Readiness::Skipped(format!("the user is {state}")));
+        own_calendar(&user.primary_email, skipped.unwrap_or(Readiness::Ready))
     });
     Ok(found.collect())
 }
@@ -92,7 +92,7 @@ async fn rooms(
         id: room.resource_email.clone(),
         title: room.resource_name.clone(),
         data_owner: None,
-        standing: Standing::Ready,
+        readiness: Readiness::Ready,
     });
     Ok(found.collect())
 }
@@ -130,7 +130,7 @@ async fn shared(
                             id,
                             title,
                             data_owner,
-                            standing: Standing::Ready,
+                            readiness: Readiness::Ready,
                         },
                     )
                 }));
@@ -138,7 +138,7 @@ async fn shared(
             Err(error) if error.fault == Fault::NotACalendarUser => {}
             Err(error) => {
                 let why = format!("cannot read this user's calendar list: {error}");
-                found.insert(user.calendar(), own_calendar(user, Standing::Failed(why)));
+                found.insert(user.calendar(), own_calendar(user, Readiness::Failed(why)));
             }
         }
     }
@@ -174,7 +174,7 @@ pub async fn missed_shared(
         .iter()
         .filter(|(_, id)| !directory.details.contains_key(id));
     let ask = async |(actor, id): &(Actor, CalendarId)| {
-        ApiError::sort(reader.calendar(actor, id).await).map(|answer| (id.clone(), answer))
+        ApiError::split_fatal(reader.calendar(actor, id).await).map(|answer| (id.clone(), answer))
     };
     let answers = reader.each(
         "Asking for data owners",
@@ -195,18 +195,18 @@ pub async fn missed_shared(
                     id,
                     title,
                     data_owner,
-                    standing: Standing::Ready,
+                    readiness: Readiness::Ready,
                 }),
                 // Reading its rules will fail in the same way, with a better message.
                 Err(error) if error.fault == Fault::NotFound => None,
                 Err(error) => {
-                    let standing =
-                        Standing::Failed(format!("cannot tell which selectors cover it: {error}"));
+                    let readiness =
+                        Readiness::Failed(format!("cannot tell which selectors cover it: {error}"));
                     Some(Found {
                         id,
                         title: None,
                         data_owner: None,
-                        standing,
+                        readiness,
                     })
                 }
             });

@@ -161,7 +161,7 @@ impl Desired {
 
 /// Whether a calendar can be worked on, and if not, why.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Standing {
+pub enum Readiness {
     Ready,
     Skipped(String),
     Failed(String),
@@ -181,7 +181,7 @@ pub struct Target {
     /// Only a selector covers it.
     pub selected: bool,
     pub actor: Actor,
-    pub standing: Standing,
+    pub readiness: Readiness,
     pub desired: Desired,
     pub warnings: Vec<Warning>,
 }

@@ -12,13 +12,13 @@ mod who;
 
 pub use address::{Address, CalendarId, CalendarKind, Domain};
 pub use desired::{
-    Actor, Desired, Grant, Grants, Limits, Organisation, Source, Standing, Subscribe, Target,
+    Actor, Desired, Grant, Grants, Limits, Organisation, Readiness, Source, Subscribe, Target,
     Unlisted,
 };
 pub use guardrail::{Audience, Guardrail};
 pub use live::{LiveCalendar, Protection, Rule, Rules};
 pub use pattern::{Glob, Pattern};
 pub use role::{LiveRole, Role};
-pub use selector::{Found, SelectKind, Selector};
+pub use selector::{Found, ListScope, SelectKind, Selector};
 pub use warning::{Code, Warning};
 pub use who::{Principal, Risk, Who};

@@ -29,7 +29,7 @@ impl Role {
     ];
 
     /// The most that Google lets the public have.
-    pub const PUBLIC_MOST: Self = Self::Reader;
+    pub const MAX_PUBLIC: Self = Self::Reader;
 
     /// Google's spelling.
     pub fn as_str(self) -> &'static str {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Address, CalendarId, CalendarKind, Glob, Standing};
+use super::{Address, CalendarId, CalendarKind, Glob, Readiness};
 
 /// Which calendars a selector starts from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
@@ -76,5 +76,12 @@ pub struct Found {
     pub id: CalendarId,
     pub title: Option<Arc<str>>,
     pub data_owner: Option<Address>,
-    pub standing: Standing,
+    pub readiness: Readiness,
+}
+
+/// Which calendars in a person's list are asked for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum ListScope {
+    Owned,
+    All,
 }

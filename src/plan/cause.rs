@@ -1,12 +1,13 @@
 //! Tells what a pull request changes from what had drifted anyway. Needs no state.
 
-use super::wish::Wish;
+use super::decision::RuleDecision;
 use super::{CalendarPlan, Cause, Step};
 use crate::model::{Code, Desired, LiveRole, Role, Warning, Who};
 
 /// Gives each change its cause. `base` is `None` if the earlier policy did not cover the calendar.
 pub fn label_causes(plan: &mut CalendarPlan, head: &Desired, base: Option<&Desired>) {
-    let aim = |desired, who: &Who, live: &LiveRole| Wish::of(desired, who, live).aim();
+    let aim =
+        |desired, who: &Who, live: &LiveRole| RuleDecision::of(desired, who, live).target_role();
     let differ_on = |who: &Who, live: &LiveRole| {
         base.is_none_or(|base| aim(base, who, live) != aim(head, who, live))
     };

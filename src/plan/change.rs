@@ -75,7 +75,7 @@ impl Step {
 /// What asks for a change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Basis {
+pub enum RequestedBy {
     Line,
     Revoked,
     Unlisted,
@@ -106,7 +106,7 @@ pub enum Outcome {
 pub struct Change {
     pub who: Who,
     pub step: Step,
-    pub basis: Basis,
+    pub basis: RequestedBy,
     pub risks: Vec<Risk>,
     pub source: Option<Source>,
     pub reason: Option<Arc<str>>,
@@ -120,7 +120,7 @@ impl Change {
     pub fn new(
         who: Who,
         step: Step,
-        basis: Basis,
+        basis: RequestedBy,
         source: Option<Source>,
         domains: &[Domain],
     ) -> Self {
@@ -157,7 +157,7 @@ impl Change {
 
     /// Narrowing that a line or `revoked` asks for by name, which no brake counts.
     pub fn is_asked_for_narrowing(&self) -> bool {
-        self.is_narrowing() && matches!(self.basis, Basis::Line | Basis::Revoked)
+        self.is_narrowing() && matches!(self.basis, RequestedBy::Line | RequestedBy::Revoked)
     }
 
     pub fn grants_owner(&self) -> bool {
@@ -172,7 +172,7 @@ impl Change {
 
     /// Narrowing that must wait until the calendar's new owners are in place.
     pub fn waits_for_new_owners(&self) -> bool {
-        self.narrows_owner() && self.basis != Basis::Revoked
+        self.narrows_owner() && self.basis != RequestedBy::Revoked
     }
 
     /// The rule that this is about. All but inserts were planned from one exact rule.
@@ -199,7 +199,7 @@ struct Record {
     risks: Vec<Risk>,
     source: Option<Source>,
     reason: Option<Arc<str>>,
-    basis: Basis,
+    basis: RequestedBy,
     #[serde(skip_serializing_if = "Option::is_none")]
     via: Option<Who>,
     #[serde(skip_serializing_if = "Option::is_none")]

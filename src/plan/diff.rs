@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
-use super::wish::Wish;
-use super::{Basis, CalendarPlan, Change, Step, Unmanaged};
+use super::decision::RuleDecision;
+use super::{CalendarPlan, Change, RequestedBy, Step, Unmanaged};
 use crate::model::{
     Address, CalendarKind, Code, Desired, Guardrail, LiveCalendar, LiveRole, Principal, Protection,
-    Role, Source, Standing, Target, Warning, Who,
+    Readiness, Role, Source, Target, Warning, Who,
 };
 
 /// Whether the plan depends on who the data owner is: their rule looks like any other owner's.
@@ -15,9 +15,9 @@ pub fn needs_data_owner(desired: &Desired, live: &LiveCalendar) -> bool {
     let is_in_question = |who: &Who, role: &LiveRole| {
         role.is(Role::Owner)
             && matches!(who, Who::User(_))
-            && match Wish::of(desired, who, role) {
-                Wish::Line(grant) => grant.role != Role::Owner,
-                Wish::Revoked(_) => true,
+            && match RuleDecision::of(desired, who, role) {
+                RuleDecision::Line(grant) => grant.role != Role::Owner,
+                RuleDecision::Revoked(_) => true,
                 _ => live.protection(&who.principal()).is_none(),
             }
     };
@@ -33,7 +33,7 @@ pub fn plan_calendar(target: &Target, live: &LiveCalendar) -> CalendarPlan {
         desired,
         live,
         heir: None,
-        plan: CalendarPlan::untouched(target, &Standing::Ready),
+        plan: CalendarPlan::untouched(target, &Readiness::Ready),
     };
     planner.transfer();
     let mut present = HashSet::with_capacity(live.rules.len());
@@ -121,7 +121,7 @@ impl Planner<'_> {
                 self.plan.changes.push(Change::new(
                     who,
                     step,
-                    Basis::Line,
+                    RequestedBy::Line,
                     Some(source.clone()),
                     domains,
                 ));
@@ -157,13 +157,15 @@ impl Planner<'_> {
     }
 
     /// As the calendar's own, but looking past a planned transfer.
-    fn protection(&self, principal: &Principal, wish: &Wish) -> Option<Protection> {
+    fn protection(&self, principal: &Principal, wish: &RuleDecision) -> Option<Protection> {
         let is = |address: &Address| matches!(principal, Principal::Address(a) if a == address);
         match (self.live.protection(principal), self.heir) {
             (Some(Protection::DataOwner), Some(_)) => {
                 is(&self.live.reader).then_some(Protection::Actor)
             }
-            (None, Some(heir)) if is(heir) && wish.aim() != Some((Role::Owner, Basis::Line)) => {
+            (None, Some(heir))
+                if is(heir) && wish.target_role() != Some((Role::Owner, RequestedBy::Line)) =>
+            {
                 Some(Protection::DataOwner)
             }
             (protection, _) => protection,
@@ -171,14 +173,14 @@ impl Planner<'_> {
     }
 
     fn rule(&mut self, who: &Who, role: &LiveRole) {
-        let wish = Wish::of(self.desired, who, role);
+        let wish = RuleDecision::of(self.desired, who, role);
         if let Some(protection) = self.protection(&who.principal(), &wish) {
             return self.note_protected(who, role, &wish, protection);
         }
-        let Some((to, basis)) = wish.aim() else {
+        let Some((to, basis)) = wish.target_role() else {
             return self.leave(who, role, &wish);
         };
-        if basis == Basis::Line && *role != LiveRole::ABSENT {
+        if basis == RequestedBy::Line && *role != LiveRole::ABSENT {
             self.recheck_line(who, to, wish.source());
         }
         let Some(step) = Step::between(role.clone(), to) else {
@@ -187,7 +189,7 @@ impl Planner<'_> {
         let domains = &self.desired.organisation.domains;
         let mut change = Change::new(who.clone(), step, basis, wish.source().cloned(), domains);
         change.reason = match wish {
-            Wish::Line(grant) => grant.reason.clone(),
+            RuleDecision::Line(grant) => grant.reason.clone(),
             _ => None,
         };
         self.plan.changes.push(change);
@@ -212,7 +214,7 @@ impl Planner<'_> {
         }
     }
 
-    fn leave(&mut self, who: &Who, role: &LiveRole, wish: &Wish) {
+    fn leave(&mut self, who: &Who, role: &LiveRole, wish: &RuleDecision) {
         if *role == LiveRole::ABSENT {
             return;
         }
@@ -221,13 +223,13 @@ impl Planner<'_> {
             role: role.clone(),
         });
         let warning = match wish {
-            Wish::Unknown => Warning::new(
+            RuleDecision::Unknown => Warning::new(
                 Code::UnknownRule,
                 format!(
                     "{who} as {role} is a kind of rule that calacl does not know, so it is left alone"
                 ),
             ),
-            Wish::Leave(Some(rail)) => Warning::new(
+            RuleDecision::Leave(Some(rail)) => Warning::new(
                 Code::Guardrail,
                 format!(
                     "{who} is {role}, but the guardrail `{}` allows {} at most; \
@@ -240,7 +242,13 @@ impl Planner<'_> {
         self.plan.warnings.push(warning.at(wish.source()));
     }
 
-    fn note_protected(&mut self, who: &Who, role: &LiveRole, wish: &Wish, protection: Protection) {
+    fn note_protected(
+        &mut self,
+        who: &Who,
+        role: &LiveRole,
+        wish: &RuleDecision,
+        protection: Protection,
+    ) {
         let domains = &self.desired.organisation.domains;
         let is_over = |rail: &&Arc<Guardrail>| {
             role.known()
@@ -248,15 +256,17 @@ impl Planner<'_> {
         };
         let (wanted, source) = match (wish, protection) {
             // A revoked data owner has a warning of their own.
-            (_, Protection::OwnRule) | (Wish::Revoked(_), Protection::DataOwner) => return,
-            (Wish::Revoked(source), _) => (Role::None, *source),
-            (Wish::Line(grant), _) => (grant.role, &grant.source),
-            (Wish::Cap(rail) | Wish::Leave(Some(rail)), _) => (rail.max_role, &rail.source),
-            (Wish::Remove, _) => match self.desired.guardrails.iter().find(is_over) {
+            (_, Protection::OwnRule) | (RuleDecision::Revoked(_), Protection::DataOwner) => return,
+            (RuleDecision::Revoked(source), _) => (Role::None, *source),
+            (RuleDecision::Line(grant), _) => (grant.role, &grant.source),
+            (RuleDecision::Cap(rail) | RuleDecision::Leave(Some(rail)), _) => {
+                (rail.max_role, &rail.source)
+            }
+            (RuleDecision::Remove, _) => match self.desired.guardrails.iter().find(is_over) {
                 Some(rail) => (rail.max_role, &rail.source),
                 None => return,
             },
-            (Wish::Leave(None) | Wish::Unknown, _) => return,
+            (RuleDecision::Leave(None) | RuleDecision::Unknown, _) => return,
         };
         let (whose, stays) = match protection {
             Protection::DataOwner => ("the data owner", &LiveRole::Known(Role::Owner)),

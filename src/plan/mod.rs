@@ -3,11 +3,11 @@
 mod brakes;
 mod cause;
 mod change;
+mod decision;
 mod diff;
 mod narrow;
 mod saved;
 mod subscribe;
-mod wish;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -18,12 +18,12 @@ use serde::{Deserialize, Serialize};
 
 pub use brakes::{Approved, Conditions, approve};
 pub use cause::label_causes;
-pub use change::{Basis, Cause, Change, Outcome, Step};
+pub use change::{Cause, Change, Outcome, RequestedBy, Step};
 pub use diff::{needs_data_owner, plan_calendar, warn_of_idle_removals};
 pub use subscribe::{add_subscription, subscribing_rules};
 
 use crate::model::{
-    Actor, Address, CalendarId, Code, Domain, Limits, LiveRole, Principal, Role, Rule, Standing,
+    Actor, Address, CalendarId, Code, Domain, Limits, LiveRole, Principal, Readiness, Role, Rule,
     Target, Warning, Who,
 };
 use crate::support::sha256;
@@ -96,12 +96,12 @@ impl Status {
         }
     }
 
-    /// The status and message of a calendar in this standing.
-    pub fn of(standing: &Standing) -> (Self, Option<String>) {
-        match standing {
-            Standing::Ready => (Self::Ok, None),
-            Standing::Skipped(why) => (Self::Skipped, Some(why.clone())),
-            Standing::Failed(why) => (Self::Error, Some(why.clone())),
+    /// The status and message of a calendar in this readiness.
+    pub fn of(readiness: &Readiness) -> (Self, Option<String>) {
+        match readiness {
+            Readiness::Ready => (Self::Ok, None),
+            Readiness::Skipped(why) => (Self::Skipped, Some(why.clone())),
+            Readiness::Failed(why) => (Self::Error, Some(why.clone())),
         }
     }
 }
@@ -143,13 +143,13 @@ pub struct CalendarPlan {
     pub seen: Option<Seen>,
     /// Where writes did not land as they were sent: both names of an alias, and capped rules.
     #[serde(skip)]
-    pub astray: Vec<Principal>,
+    pub misdirected: Vec<Principal>,
 }
 
 impl CalendarPlan {
     /// A calendar with nothing planned on it.
-    pub fn untouched(target: &Target, standing: &Standing) -> Self {
-        let (status, message) = Status::of(standing);
+    pub fn untouched(target: &Target, readiness: &Readiness) -> Self {
+        let (status, message) = Status::of(readiness);
         Self {
             name: target.name.clone(),
             id: target.id.clone(),
@@ -164,7 +164,7 @@ impl CalendarPlan {
             notify: target.desired.notify,
             named: BTreeMap::new(),
             seen: None,
-            astray: Vec::new(),
+            misdirected: Vec::new(),
         }
     }
 

@@ -1,6 +1,6 @@
 //! Who should have a calendar in their list.
 
-use super::{Basis, CalendarPlan, Change, Step};
+use super::{CalendarPlan, Change, RequestedBy, Step};
 use crate::model::{Address, Desired, LiveCalendar, Role, Subscribe, Who};
 
 /// The internal users' and groups' rules whose people should be subscribed, users first.
@@ -43,7 +43,7 @@ pub fn add_subscription(plan: &mut CalendarPlan, desired: &Desired, user: Addres
     plan.changes.push(Change::new(
         Who::User(user),
         Step::Subscribe { via },
-        Basis::Line,
+        RequestedBy::Line,
         source,
         &[],
     ));

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::diagnostic::Diagnostics;
 use super::precedence::{Acl, Line, still_able_to_win, within_entry};
 use super::values::Named;
-use super::{Entry, MOST_RULES, Mention, Policy, Subject};
+use super::{Entry, MAX_RULES, Mention, Policy, Subject};
 use crate::model::{CalendarId, Code, Glob, Grants, Guardrail, Role, Warning, Who};
 use crate::support::problem::Problem;
 use crate::support::text::{count, did_you_mean, thousands};
@@ -52,8 +52,8 @@ pub fn too_many_rules(grants: &Grants) -> Option<Problem> {
         .values()
         .filter(|grant| grant.role > Role::None)
         .count();
-    (rules > MOST_RULES).then(|| {
-        let (rules, limit) = (thousands(rules), thousands(MOST_RULES));
+    (rules > MAX_RULES).then(|| {
+        let (rules, limit) = (thousands(rules), thousands(MAX_RULES));
         Problem::new(format!(
             "this calendar would have {rules} rules, past Google's limit of {limit}"
         ))
@@ -63,7 +63,7 @@ pub fn too_many_rules(grants: &Grants) -> Option<Problem> {
 
 fn crowding(policy: &Policy, entry: &Entry) -> Option<Problem> {
     let lines = entry.layers.iter().flat_map(|acl| acl.ranks()).flatten();
-    let may_be_crowded = lines.map(|line| line.members.len()).sum::<usize>() > MOST_RULES;
+    let may_be_crowded = lines.map(|line| line.members.len()).sum::<usize>() > MAX_RULES;
     may_be_crowded.then(|| too_many_rules(&within_entry(&entry.layers, policy.today)))?
 }
 

@@ -8,15 +8,15 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
 
-use super::delegations::Lane;
+use super::decode::{Decode, Item, NodeDecoder};
+use super::delegations::Delegation;
 use super::diagnostic::{Diagnostics, PolicyError, Span};
 use super::files::{ROOT_FILE, SourceFile};
 use super::precedence::{Acl, Line};
-use super::read::{Item, Read, Reader};
 use super::syntax::{AclSyntax, FileSyntax};
 use super::values::{Name, Named, WhoOrTeam};
 use super::yaml::{self, Budget};
-use super::{Aliases, MOST_VALUES, Mention, Policy, census, checks, settings, slips};
+use super::{Aliases, MAX_VALUES, Mention, Policy, checks, settings, size_check, typos};
 use crate::model::{Role, Who};
 use crate::support::problem::Problem;
 use crate::support::text::did_you_mean;
@@ -36,7 +36,7 @@ pub struct Compiler<'a> {
     is_partial: bool,
     pub aliases: Aliases,
     pub has_domains: bool,
-    pub lanes: Option<Vec<Lane>>,
+    pub lanes: Option<Vec<Delegation>>,
     pub teams: HashMap<Name, Defined<Arc<[Named]>>>,
     pub templates: HashMap<Name, Defined<Arc<Acl>>>,
     /// Every acl and template.
@@ -125,10 +125,10 @@ pub fn compile(
 impl Compiler<'_> {
     fn take_census(&mut self) {
         // The root of the first file, which the census does not see.
-        let mut room = MOST_VALUES - 1;
+        let mut room = MAX_VALUES - 1;
         let mut files = self.found.files.iter().enumerate();
         let overflow = files.find_map(|(file, source)| {
-            Some((file, census::overflow(&source.text, &mut room)? as u32))
+            Some((file, size_check::overflow(&source.text, &mut room)? as u32))
         });
         if let Some((file, start)) = overflow {
             self.is_partial = true;
@@ -152,14 +152,14 @@ impl Compiler<'_> {
         self.budget.as_ref()?;
         let files = self.found.files;
         let mut has_tab = false;
-        let text = slips::mend(&files[file].text, |at, problem| {
+        let text = typos::mend(&files[file].text, |at, problem| {
             has_tab |= problem.message.contains("tab");
             self.found.error(span(at), problem);
         });
         match yaml::parse(&text, self.budget.as_mut()?) {
-            Ok(node) => FileSyntax::read(
+            Ok(node) => FileSyntax::decode(
                 &node?,
-                &mut Reader {
+                &mut NodeDecoder {
                     file,
                     diagnostics: &mut self.found,
                 },
@@ -173,7 +173,7 @@ impl Compiler<'_> {
                     malformed
                         .problem
                         .hints
-                        .push(slips::hint(&text, malformed.at.start).into());
+                        .push(typos::hint(&text, malformed.at.start).into());
                 }
                 if !has_tab {
                     self.found.error(span(malformed.at), malformed.problem);
@@ -295,7 +295,7 @@ impl Compiler<'_> {
             let is_public = team.is_none() && members[0].who == Who::Public;
             for form in forms
                 .iter()
-                .filter(|f| is_public && f.value.role > Role::PUBLIC_MOST)
+                .filter(|f| is_public && f.value.role > Role::MAX_PUBLIC)
             {
                 let problem = Problem::new(format!("`public` cannot be `{}`", form.value.role));
                 self.found.error(

@@ -8,7 +8,7 @@ use super::checks::{breaches, data_owner_breach, too_many_rules};
 use super::precedence::{Tie, across_entries, within_entry};
 use super::{Entry, Policy, Subject};
 use crate::model::{
-    Address, CalendarId, CalendarKind, Code, Desired, Found, Grants, Pattern, Principal, Standing,
+    Address, CalendarId, CalendarKind, Code, Desired, Found, Grants, Pattern, Principal, Readiness,
     Target, Unlisted, Warning,
 };
 
@@ -58,7 +58,7 @@ impl Policy {
                 if claim.selectors.last() != Some(index) {
                     claim.selectors.push(*index);
                 }
-                if claim.found.is_none() || matches!(found.standing, Standing::Failed(_)) {
+                if claim.found.is_none() || matches!(found.readiness, Readiness::Failed(_)) {
                     claim.found = Some(found.clone());
                 }
             }
@@ -84,9 +84,9 @@ impl Policy {
     /// `indexes` are the own entry, if any, and then the selectors from the highest priority down.
     fn blend(&self, indexes: &[usize]) -> Blend {
         let entries: Vec<&Entry> = indexes.iter().map(|index| &self.entries[*index]).collect();
-        let standing = |entry: &Entry| entry.selector().map(|_| entry.priority);
+        let readiness = |entry: &Entry| entry.selector().map(|_| entry.priority);
         let tiers: Vec<_> = entries
-            .chunk_by(|a, b| standing(a) == standing(b))
+            .chunk_by(|a, b| readiness(a) == readiness(b))
             .collect();
         let resolve = |entry: &&Entry| within_entry(&entry.layers, self.today);
         let (grants, ties) = across_entries(
@@ -201,9 +201,9 @@ impl Policy {
             .or(tie)
             .or_else(|| breaches.into_iter().flatten().next().cloned());
         let found = claim.found.as_deref();
-        let standing = match found.map(|found| found.standing.clone()) {
-            Some(Standing::Skipped(why)) if !selected => Standing::Failed(why),
-            None | Some(Standing::Ready) => error.map_or(Standing::Ready, Standing::Failed),
+        let readiness = match found.map(|found| found.readiness.clone()) {
+            Some(Readiness::Skipped(why)) if !selected => Readiness::Failed(why),
+            None | Some(Readiness::Ready) => error.map_or(Readiness::Ready, Readiness::Failed),
             Some(other) => other,
         };
         let acts_for_themself =
@@ -226,7 +226,7 @@ impl Policy {
             data_owner: found.and_then(|found| found.data_owner.clone()),
             selected,
             actor: lead.act_as.clone().or_else(usual_actor),
-            standing,
+            readiness,
             desired,
             warnings: blend.warning.iter().cloned().collect(),
             id,

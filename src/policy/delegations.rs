@@ -3,14 +3,14 @@
 use globset::GlobBuilder;
 
 use super::compile::Compiler;
+use super::decode::{Field, List, Map};
 use super::diagnostic::Span;
-use super::read::{Field, List, Map};
 use super::values::Name;
 use crate::model::{CalendarId, Glob};
 use crate::support::problem::Problem;
 
 /// One delegation: the files under its glob, and the ids that they may manage.
-pub struct Lane {
+pub struct Delegation {
     holds_file: Vec<bool>,
     ids: Vec<Glob>,
 }
@@ -18,7 +18,7 @@ pub struct Lane {
 const ASK: &str = "ask the owners of the root file to extend `delegations`";
 
 impl Compiler<'_> {
-    pub fn lanes(&mut self, written: &Field<Map<Name, List<Glob>>>) -> Option<Vec<Lane>> {
+    pub fn lanes(&mut self, written: &Field<Map<Name, List<Glob>>>) -> Option<Vec<Delegation>> {
         written.key?;
         let mut lanes = Vec::new();
         for item in written.items() {
@@ -27,7 +27,7 @@ impl Compiler<'_> {
                 Ok(glob) => {
                     let glob = glob.compile_matcher();
                     let ids = item.value.iter().flat_map(|ids| &ids.value.0);
-                    lanes.push(Lane {
+                    lanes.push(Delegation {
                         holds_file: self
                             .found
                             .files
@@ -47,7 +47,7 @@ impl Compiler<'_> {
     }
 
     /// The lanes that `file` is in, or `None` if it is free to do anything.
-    fn lanes_of(&self, file: usize) -> Option<impl Iterator<Item = &Lane>> {
+    fn lanes_of(&self, file: usize) -> Option<impl Iterator<Item = &Delegation>> {
         let lanes = self
             .lanes
             .as_ref()
@@ -59,7 +59,7 @@ impl Compiler<'_> {
         self.lanes_of(file).is_some()
     }
 
-    fn is_refused(&self, file: usize, allows: impl Fn(&Lane) -> bool) -> bool {
+    fn is_refused(&self, file: usize, allows: impl Fn(&Delegation) -> bool) -> bool {
         self.lanes_of(file)
             .is_some_and(|mut lanes| !lanes.any(allows))
     }

@@ -11,7 +11,7 @@ use crate::support::problem::Problem;
 use crate::support::text::{count, is_unsafe};
 
 /// More errors than anyone reads; past this they are only counted.
-const MOST_KEPT: usize = 1000;
+const MAX_KEPT: usize = 1000;
 
 /// A run of bytes in one of the policy's files.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -93,7 +93,7 @@ impl<'a> Diagnostics<'a> {
 
     /// Whether further errors are only counted, so that finding a hint is wasted work.
     pub fn is_full(&self) -> bool {
-        self.errors.len() >= MOST_KEPT
+        self.errors.len() >= MAX_KEPT
     }
 
     /// The zero-based line that holds the start of `span`, and that line's offset.

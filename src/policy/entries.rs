@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 
 use super::compile::Compiler;
+use super::decode::{At, Item};
 use super::diagnostic::Span;
-use super::read::{At, Item};
 use super::syntax::{EntrySyntax, SelectSyntax};
 use super::values::{IdOrPrimary, Name};
 use super::{Entry, Subject};

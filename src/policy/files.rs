@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
 
-use super::MOST_BYTES;
+use super::MAX_BYTES;
 use crate::support::files::{decode, read_up_to};
 use crate::support::problem::Problem;
 use crate::support::text::composed;
@@ -49,7 +49,7 @@ pub fn load(path: &Path) -> Result<Vec<SourceFile>> {
                 .hint("name the policy with `--policy PATH`, or start one with `calacl init`")
         );
     }
-    let mut room = MOST_BYTES;
+    let mut room = MAX_BYTES;
     let mut files = Vec::new();
     for file in found {
         let bytes =

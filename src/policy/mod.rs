@@ -3,20 +3,20 @@
 //! `files` → `yaml` (a tree with positions) → `syntax` (typed) → `compile` (names resolved)
 //! → `cover` (one [`Desired`](crate::model::Desired) a calendar).
 
-mod census;
 mod checks;
 mod compile;
 mod cover;
+mod decode;
 mod delegations;
 mod diagnostic;
 mod entries;
 mod files;
 mod precedence;
-mod read;
 mod settings;
-mod slips;
+mod size_check;
 mod syntax;
 mod teams;
+mod typos;
 mod values;
 mod yaml;
 
@@ -40,11 +40,11 @@ use diagnostic::Span;
 use files::SourceFile;
 use precedence::Acl;
 
-const MOST_BYTES: u64 = 64 << 20;
-const MOST_DEPTH: usize = 32;
-const MOST_VALUES: usize = 5_000_000;
+const MAX_BYTES: u64 = 64 << 20;
+const MAX_DEPTH: usize = 32;
+const MAX_VALUES: usize = 5_000_000;
 /// Google's limit for one calendar.
-const MOST_RULES: usize = 6_000;
+const MAX_RULES: usize = 6_000;
 
 /// Typed address → the address that Google stores.
 pub type Aliases = HashMap<Address, Address>;

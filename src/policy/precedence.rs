@@ -14,14 +14,14 @@ use crate::model::{Grant, Grants, Principal, Role, Source, Who};
 
 /// A role and the days on which it holds.
 #[derive(Clone, Debug)]
-pub struct Form {
+pub struct DatedRole {
     pub role: Role,
     pub from: Option<Date>,
     pub until: Option<Date>,
     pub reason: Option<Arc<str>>,
 }
 
-impl Form {
+impl DatedRole {
     pub fn has_ended(&self, today: Date) -> bool {
         self.until.is_some_and(|until| until < today)
     }
@@ -37,7 +37,7 @@ pub struct Line {
     pub members: Arc<[Named]>,
     /// The team's name, if the line names one.
     pub team: Option<Arc<str>>,
-    pub forms: Vec<Form>,
+    pub forms: Vec<DatedRole>,
     pub source: Source,
     pub span: Span,
 }
@@ -63,7 +63,7 @@ pub struct Tie(pub Grant, pub Grant);
 impl Line {
     /// The highest form in force; failing that an ended one, which counts as `none`.
     fn grant(&self, member: &Named, today: Date) -> Option<Grant> {
-        let lasting = |form: &&Form| (form.role, form.until.unwrap_or(Date::MAX));
+        let lasting = |form: &&DatedRole| (form.role, form.until.unwrap_or(Date::MAX));
         let current = self
             .forms
             .iter()
@@ -196,7 +196,7 @@ pub fn still_able_to_win<'a>(
                 .filter(|m| !settled.contains(&m.who.principal()));
             able.extend(open.map(|member| (line, member, role)));
         }
-        let is_endless = |form: &Form| form.until.is_none() && form.is_in_force(today);
+        let is_endless = |form: &DatedRole| form.until.is_none() && form.is_in_force(today);
         let endless = rank.iter().filter(|line| line.forms.iter().any(is_endless));
         settled.extend(endless.flat_map(|line| line.members.iter().map(|m| m.who.principal())));
     }
@@ -220,7 +220,7 @@ mod tests {
             }]
             .into(),
             team: None,
-            forms: vec![Form {
+            forms: vec![DatedRole {
                 role,
                 from: None,
                 until,

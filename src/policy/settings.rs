@@ -8,8 +8,8 @@ use jiff::tz::TimeZone;
 
 use super::Aliases;
 use super::compile::Compiler;
+use super::decode::{Field, List, Map};
 use super::diagnostic::Diagnostics;
-use super::read::{Field, List, Map};
 use super::syntax::{GuardrailSyntax, SettingsSyntax};
 use super::values::{Name, Person};
 use crate::model::{Address, Audience, Glob, Guardrail, Limits, Organisation, Pattern};
@@ -40,7 +40,7 @@ pub fn aliases(settings: &SettingsSyntax, learnt: &Aliases, found: &mut Diagnost
     for item in settings.aliases.items() {
         let typed = &item.key.value.0;
         let chain = std::iter::successors(written.get(typed), |address| written.get(*address));
-        match chain.take(super::MOST_DEPTH).last() {
+        match chain.take(super::MAX_DEPTH).last() {
             Some(end) if written.contains_key(end) => found.error(
                 item.key.span,
                 Problem::new(format!("the alias {typed} never leads to a stored address"))

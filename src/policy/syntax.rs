@@ -4,14 +4,14 @@ use jiff::civil::Date;
 use jiff::tz::TimeZone;
 use serde_json::{Value as Json, json};
 
-use super::precedence::Form;
-use super::read::{At, Field, List, Map, Read, Reader, record};
+use super::decode::{At, Decode, Field, List, Map, NodeDecoder, record};
+use super::precedence::DatedRole;
 use super::values::{IdOrPrimary, Name, Person, Text, Version, WhoOrTeam};
 use super::yaml::{Node, Value};
 use crate::model::{Audience, Domain, Glob, Pattern, Role, SelectKind, Subscribe, Unlisted};
 use crate::support::problem::Problem;
 
-pub type AclSyntax = Map<WhoOrTeam, Forms>;
+pub type AclSyntax = Map<WhoOrTeam, DatedRoles>;
 
 record! {
     /// A calacl policy file: who may see and change which Google calendars.
@@ -130,7 +130,7 @@ record! {
     }
 
     /// A role with dates or a reason.
-    struct FormSyntax requires [role] {
+    struct DatedRoleSyntax requires [role] {
         /// The role. `none` means that the rule must not exist.
         role: Role,
         /// The first day of access, as YYYY-MM-DD.
@@ -145,17 +145,17 @@ record! {
 /// The value of a top-level key. It may be blank, as when all below it is commented out.
 pub struct Section<T>(pub Field<T>);
 
-impl<T: Read> Read for Section<T> {
+impl<T: Decode> Decode for Section<T> {
     const MAY_BE_BLANK: bool = true;
 
-    fn read(node: &Node, reader: &mut Reader) -> Option<Self> {
+    fn decode(node: &Node, decoder: &mut NodeDecoder) -> Option<Self> {
         let value = if matches!(node.value, Value::Nothing) {
             None
         } else {
-            reader.at(node)
+            decoder.at(node)
         };
         Some(Self(Field {
-            key: Some(reader.span(node)),
+            key: Some(decoder.span(node)),
             value,
         }))
     }
@@ -183,31 +183,31 @@ impl<T> Field<Section<T>> {
 }
 
 /// The value of an acl line: a role, a long form, or a list of either.
-pub struct Forms(pub Vec<At<Form>>);
+pub struct DatedRoles(pub Vec<At<DatedRole>>);
 
-impl Read for Forms {
-    fn read(node: &Node, reader: &mut Reader) -> Option<Self> {
+impl Decode for DatedRoles {
+    fn decode(node: &Node, decoder: &mut NodeDecoder) -> Option<Self> {
         if matches!(&node.value, Value::List(items) if items.is_empty()) {
-            return reader.fail(
+            return decoder.fail(
                 node,
                 Problem::new("this list is empty").hint("write a role, or `none`"),
             );
         }
-        List::read(node, reader).map(|list| Self(list.0))
+        List::decode(node, decoder).map(|list| Self(list.0))
     }
 
     fn schema() -> Json {
         json!({
             "description": "A role, `{role, from, until, reason}`, or a list of which the highest in force counts.",
-            "anyOf": [Form::schema(), {"type": "array", "items": Form::schema(), "minItems": 1}],
+            "anyOf": [DatedRole::schema(), {"type": "array", "items": DatedRole::schema(), "minItems": 1}],
         })
     }
 }
 
-impl Read for Form {
-    fn read(node: &Node, reader: &mut Reader) -> Option<Self> {
+impl Decode for DatedRole {
+    fn decode(node: &Node, decoder: &mut NodeDecoder) -> Option<Self> {
         if !matches!(node.value, Value::Map(_)) {
-            let role = Role::read(node, reader)?;
+            let role = Role::decode(node, decoder)?;
             return Some(Self {
                 role,
                 from: None,
@@ -215,16 +215,16 @@ impl Read for Form {
                 reason: None,
             });
         }
-        let FormSyntax {
+        let DatedRoleSyntax {
             role,
             from,
             until,
             reason,
-        } = FormSyntax::read(node, reader)?;
+        } = DatedRoleSyntax::decode(node, decoder)?;
         let (from, until) = (from.into_value(), until.into_value());
         if from.zip(until).is_some_and(|(from, until)| from > until) {
             let problem = Problem::new("`from` is after `until`, so this would never be in force");
-            return reader.fail(
+            return decoder.fail(
                 node,
                 problem.hint("they are the first and the last day of access"),
             );
@@ -239,7 +239,7 @@ impl Read for Form {
     }
 
     fn schema() -> Json {
-        json!({"anyOf": [Role::schema(), FormSyntax::schema()]})
+        json!({"anyOf": [Role::schema(), DatedRoleSyntax::schema()]})
     }
 }
 

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::Mention;
 use super::compile::{Compiler, Defined};
+use super::decode::{Item, List};
 use super::diagnostic::Span;
-use super::read::{Item, List};
 use super::values::{Name, Named, WhoOrTeam};
 use crate::model::Who;
 use crate::support::problem::Problem;

@@ -6,7 +6,7 @@ use jiff::civil::Date;
 use jiff::tz::TimeZone;
 use serde_json::{Value as Json, json};
 
-use super::read::{Read, Reader};
+use super::decode::{Decode, NodeDecoder};
 use super::yaml::Node;
 use crate::model::{
     Address, Audience, CalendarId, Domain, Glob, Pattern, Role, SelectKind, Subscribe, Unlisted,
@@ -50,9 +50,9 @@ pub struct Person(pub Address);
 
 macro_rules! scalars {
     ($($type:ty, $what:literal, $schema:expr, $parse:expr;)+) => {$(
-        impl Read for $type {
-            fn read(node: &Node, reader: &mut Reader) -> Option<Self> {
-                reader.scalar(node, $what, $parse)
+        impl Decode for $type {
+            fn decode(node: &Node, decoder: &mut NodeDecoder) -> Option<Self> {
+                decoder.scalar(node, $what, $parse)
             }
 
             fn schema() -> Json {

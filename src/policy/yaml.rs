@@ -9,7 +9,7 @@ use std::rc::Rc;
 
 use granit_parser::{ErrorKind, Event, Parser, ScalarStyle, ScanError};
 
-use super::{MOST_DEPTH, MOST_VALUES};
+use super::{MAX_DEPTH, MAX_VALUES};
 use crate::support::problem::Problem;
 use crate::support::text::thousands;
 
@@ -44,12 +44,12 @@ pub struct Budget(usize);
 
 impl Budget {
     pub fn new() -> Self {
-        Self(MOST_VALUES)
+        Self(MAX_VALUES)
     }
 
     pub fn spend(&mut self, values: usize) -> Result<(), Problem> {
         self.0 = self.0.checked_sub(values).ok_or_else(|| {
-            let limit = thousands(MOST_VALUES);
+            let limit = thousands(MAX_VALUES);
             Problem::new(format!(
                 "the policy passes the limit of {limit} values once aliases and teams are expanded"
             ))
@@ -77,7 +77,7 @@ struct Open<'a> {
 
 fn too_deep() -> Problem {
     Problem::new(format!(
-        "this is nested past the limit of {MOST_DEPTH} levels"
+        "this is nested past the limit of {MAX_DEPTH} levels"
     ))
     .hint("a policy needs only a few; look for a bracket that is never closed")
 }
@@ -153,7 +153,7 @@ pub fn parse<'a>(text: &'a str, budget: &mut Budget) -> Result<Option<Node<'a>>,
             }
             Event::SequenceStart { anchor_id, .. } | Event::MappingStart { anchor_id, .. } => {
                 budget.spend(1).map_err(|problem| refuse(problem, true))?;
-                if open.len() == MOST_DEPTH {
+                if open.len() == MAX_DEPTH {
                     return Err(refuse(too_deep(), true));
                 }
                 let children = Vec::new();
@@ -197,7 +197,7 @@ pub fn parse<'a>(text: &'a str, budget: &mut Budget) -> Result<Option<Node<'a>>,
         if anchor != 0 {
             anchors.insert(anchor, finished.clone());
         }
-        if open.len() + finished.height > MOST_DEPTH {
+        if open.len() + finished.height > MAX_DEPTH {
             return Err(refuse(too_deep(), true));
         }
         match open.last_mut() {

@@ -15,7 +15,7 @@ const LEAST_ROOM: usize = 2_500;
 /// For a section's heading, fold and note of what was cut.
 const FRAME: usize = 500;
 /// A section with more lines than this is folded.
-const MOST_UNFOLDED: usize = 15;
+const MAX_UNFOLDED: usize = 15;
 
 /// Outside text that cannot become markup, a link, an emoji or a mention.
 fn text(raw: &str) -> String {
@@ -198,7 +198,7 @@ impl Section {
             let cut = count(self.lines.len() - shown.len(), "more line");
             body += &format!("\n_{cut} cut to fit one comment; `--format json` has them all._\n");
         }
-        match self.may_fold && self.lines.len() > MOST_UNFOLDED {
+        match self.may_fold && self.lines.len() > MAX_UNFOLDED {
             true => format!("\n<details><summary><b>{title}</b></summary>\n\n{body}\n</details>\n"),
             false => format!("\n#### {title}\n\n{body}"),
         }

@@ -7,7 +7,7 @@ use crate::model::Warning;
 use crate::plan::{CalendarPlan, Change, Plan, Status};
 
 /// Up to this many calendars are each shown by themselves.
-const MOST_APART: usize = 20;
+const MAX_APART: usize = 20;
 
 /// One thing, and the calendars that it is true of: one, or more than anyone would read through.
 pub struct Row<'a, T> {
@@ -49,7 +49,7 @@ fn gather<'a, T: Copy + PartialEq, K: Hash + Eq>(
 }
 
 pub fn changes<'a>(plan: &'a Plan) -> Vec<Row<'a, &'a Change>> {
-    gather(plan.changes(), MOST_APART, |c: &'a Change| {
+    gather(plan.changes(), MAX_APART, |c: &'a Change| {
         (&c.who, &c.step, c.basis, c.cause, c.result, &c.note)
     })
 }
@@ -59,7 +59,7 @@ pub fn warnings<'a>(plan: &'a Plan) -> Vec<Row<'a, &'a Warning>> {
         .calendars
         .iter()
         .flat_map(|c| c.warnings.iter().map(move |warning| (c, warning)));
-    gather(all, MOST_APART, |warning: &'a Warning| &warning.message)
+    gather(all, MAX_APART, |warning: &'a Warning| &warning.message)
 }
 
 /// The messages of the calendars that have this status.
@@ -71,7 +71,7 @@ pub fn messages(plan: &Plan, status: Status) -> Vec<Row<'_, &str>> {
     let most_apart = if status == Status::Skipped {
         1
     } else {
-        MOST_APART
+        MAX_APART
     };
     gather(
         calendars.map(|c| (c, c.message.as_deref().unwrap_or_default())),

@@ -2,14 +2,14 @@
 
 use super::style::{ALARM, CAUTION, DIM, GREEN, PLAIN, paint};
 use super::wording;
-use crate::watch::{Happening, WatchEvent};
+use crate::watch::{EventKind, WatchEvent};
 
 pub fn event(event: &WatchEvent) -> String {
     let style = match event.event {
-        Happening::Error | Happening::Failed => ALARM,
-        Happening::Drift | Happening::Held | Happening::Warning => CAUTION,
-        Happening::Repaired => GREEN,
-        Happening::Started | Happening::Swept | Happening::Stopped => DIM,
+        EventKind::Error | EventKind::Failed => ALARM,
+        EventKind::Drift | EventKind::Held | EventKind::Warning => CAUTION,
+        EventKind::Repaired => GREEN,
+        EventKind::Started | EventKind::Swept | EventKind::Stopped => DIM,
     };
     let mut parts: Vec<_> = event.name.iter().map(|name| format!("{name}:")).collect();
     if let Some(change) = &event.change {

@@ -2,7 +2,7 @@
 
 use super::rows::Row;
 use crate::model::{Code, Risk, Warning};
-use crate::plan::{Basis, CalendarPlan, Cause, Change, Outcome, Plan, Step};
+use crate::plan::{CalendarPlan, Cause, Change, Outcome, Plan, RequestedBy, Step};
 use crate::support::text::{count, shorten, some_of, thousands};
 
 /// Whether `plan` is about what would happen or what did.
@@ -55,10 +55,10 @@ pub fn origin(row: &Row<&Change>) -> String {
         None => String::new(),
     };
     match row.item.basis {
-        Basis::Line => place,
-        Basis::Revoked => format!("{place} (revoked)"),
-        Basis::Guardrail => format!("{place} (guardrail)"),
-        Basis::Unlisted => "not in the policy".into(),
+        RequestedBy::Line => place,
+        RequestedBy::Revoked => format!("{place} (revoked)"),
+        RequestedBy::Guardrail => format!("{place} (guardrail)"),
+        RequestedBy::Unlisted => "not in the policy".into(),
     }
 }
 

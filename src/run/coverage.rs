@@ -141,7 +141,7 @@ pub async fn cover(
     for (index, entry) in policy.entries.iter().enumerate() {
         match &entry.subject {
             Subject::Id(_) => {}
-            Subject::Primary => primary = Some(ApiError::sort(reader.own_address().await)??),
+            Subject::Primary => primary = Some(ApiError::split_fatal(reader.own_address().await)??),
             Subject::Select(selector) => {
                 let found =
                     live::expand(reader, directory, selector, kinds, &policy.organisation).await?;

@@ -1,9 +1,9 @@
 //! The pipeline, written once: cover → read → plan → brakes → apply.
 
 mod coverage;
+mod inventory;
 mod people;
 mod planning;
-mod survey;
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -15,8 +15,8 @@ use jiff::tz::TimeZone;
 use url::Url;
 
 pub use coverage::{Coverage, cover, directory_for, kinds_for, scopes_for};
-pub use planning::{Narrowing, discount_what_is_done, jobs, plan, plan_covered, plan_rollback};
-pub use survey::{Survey, Surveyed, survey, survey_policy};
+pub use inventory::{Inventory, Surveyed, survey, survey_policy};
+pub use planning::{PlanFilter, discount_what_is_done, jobs, plan, plan_covered, plan_rollback};
 
 use crate::apply::{self, Header, Journal};
 use crate::auth::{Credential, Scope};
@@ -123,7 +123,7 @@ pub async fn execute(
     }
     let mut acting_as = Vec::new();
     for actor in actors {
-        acting_as.push(ApiError::sort(reader.address_of(actor).await)??);
+        acting_as.push(ApiError::split_fatal(reader.address_of(actor).await)??);
     }
     let header = Header {
         acting_as,

@@ -13,7 +13,7 @@ use crate::auth::Scope;
 use crate::google::{ApiError, Reader};
 use crate::live::{self, Directory, Wanted};
 use crate::model::{
-    Actor, CalendarId, Code, Glob, Limits, LiveCalendar, Organisation, Rules, Standing, Target,
+    Actor, CalendarId, Code, Glob, Limits, LiveCalendar, Organisation, Readiness, Rules, Target,
     Warning,
 };
 use crate::plan::{self, CalendarPlan, Cause, Change, Context, Plan, Seen};
@@ -23,7 +23,7 @@ use crate::support::text::{count, some_of};
 
 /// Which part of the whole plan is wanted.
 #[derive(Default)]
-pub struct Narrowing {
+pub struct PlanFilter {
     pub only: Vec<Glob>,
     pub narrow_only: bool,
     /// The policy before a pull request.
@@ -32,7 +32,7 @@ pub struct Narrowing {
     pub changed: bool,
 }
 
-impl Narrowing {
+impl PlanFilter {
     fn keeps(&self, change: &Change) -> bool {
         (!self.narrow_only || change.is_narrowing())
             && (!self.changed || change.cause == Some(Cause::Policy))
@@ -63,7 +63,7 @@ impl Narrowing {
 }
 
 /// Reads what `policy` covers, and plans it.
-pub async fn plan(reader: &Reader, policy: Arc<Policy>, narrowing: &Narrowing) -> Result<Plan> {
+pub async fn plan(reader: &Reader, policy: Arc<Policy>, narrowing: &PlanFilter) -> Result<Plan> {
     let (mut directory, kinds) = (directory_for(&policy), kinds_for(&policy, &narrowing.only));
     let mut head = cover(reader, &mut directory, policy, &kinds).await?;
     let mut base = HashMap::new();
@@ -87,7 +87,7 @@ pub async fn plan(reader: &Reader, policy: Arc<Policy>, narrowing: &Narrowing) -
     head.keep_only(&narrowing.only)?;
     if narrowing.changed {
         let is_same = |old: &Target, new: &Target| {
-            old.standing == new.standing && old.desired.acts_like(&new.desired)
+            old.readiness == new.readiness && old.desired.acts_like(&new.desired)
         };
         head.targets
             .retain(|new| !base.get(&new.id).is_some_and(|old| is_same(old, new)));
@@ -99,7 +99,7 @@ pub async fn plan(reader: &Reader, policy: Arc<Policy>, narrowing: &Narrowing) -
 fn abandoned(head: &[Target], base: &HashMap<CalendarId, Target>) -> Vec<Warning> {
     let mut left: HashMap<_, _> = base
         .iter()
-        .filter(|(_, old)| old.standing == Standing::Ready)
+        .filter(|(_, old)| old.readiness == Readiness::Ready)
         .collect();
     for target in head {
         left.remove(&target.id);
@@ -135,7 +135,7 @@ pub async fn plan_covered(
         warnings,
     }: &Coverage,
     base: &HashMap<CalendarId, Target>,
-    narrowing: &Narrowing,
+    narrowing: &PlanFilter,
 ) -> Result<Plan> {
     let finish = |plan: &mut CalendarPlan, target: &Target, live: LiveCalendar, at| {
         if narrowing.base.is_some() {
@@ -161,8 +161,8 @@ pub async fn plan_covered(
         .await?
         {
             Ok(live) => live,
-            Err(standing) => {
-                return Ok::<_, Problem>((CalendarPlan::untouched(target, &standing), None));
+            Err(readiness) => {
+                return Ok::<_, Problem>((CalendarPlan::untouched(target, &readiness), None));
             }
         };
         let mut plan = plan::plan_calendar(target, &live);
@@ -253,7 +253,7 @@ pub async fn discount_what_is_done(reader: &Reader, plan: &mut Plan) -> Result<(
             ))
         };
         // A calendar that is stale or unreadable is reported when its turn comes.
-        if let Ok((rules, data_owner)) = ApiError::sort(read.await)? {
+        if let Ok((rules, data_owner)) = ApiError::split_fatal(read.await)? {
             calendar.catch_up(&rules, data_owner.as_ref());
         }
         Ok::<_, Problem>(())
@@ -276,7 +276,7 @@ pub async fn discount_what_is_done(reader: &Reader, plan: &mut Plan) -> Result<(
 pub async fn plan_rollback(
     reader: &Reader,
     history: &History,
-    narrowing: &Narrowing,
+    narrowing: &PlanFilter,
 ) -> Result<Plan> {
     refuse_sandbox_origin(reader, history.sandbox, "journal")?;
     reader.expect_scopes([Scope::ReadCalendars]);
@@ -300,7 +300,7 @@ pub async fn plan_rollback(
                     ..plan
                 }
             }
-            Err(standing) => CalendarPlan::untouched(target, &standing),
+            Err(readiness) => CalendarPlan::untouched(target, &readiness),
         })
     };
     let targets = history.targets();

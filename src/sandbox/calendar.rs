@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::exchange::{Answer, Refusal, Request, not_found, refuse};
 use super::tenant::{Calendar, Tenant, rank};
 
-const MOST_RULES: usize = 6000;
+const MAX_RULES: usize = 6000;
 
 fn check_caller(tenant: &Tenant, request: &Request) -> Result<(), Refusal> {
     match tenant.users.get(&request.caller) {
@@ -222,7 +222,7 @@ fn set(tenant: &mut Tenant, request: &Request, id: &str, rule: &str, role: &str)
     }
     match calendar.acl.get(rule) {
         None if request.method != "POST" => return Err(not_found()),
-        None if calendar.acl.len() >= MOST_RULES => {
+        None if calendar.acl.len() >= MAX_RULES => {
             return Err(refuse(
                 403,
                 "quotaExceeded",

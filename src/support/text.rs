@@ -93,9 +93,9 @@ pub fn seconds(duration: Duration) -> String {
 /// "did you mean `x`?", if one of `known` is close to `typed`.
 pub fn did_you_mean<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> Option<String> {
     // Bounded, so that a file full of mistakes is still answered at once.
-    const MOST_CANDIDATES: usize = 2000;
+    const MAX_CANDIDATES: usize = 2000;
     let typed = shorten(typed, 80).to_lowercase();
-    let scored = known.into_iter().take(MOST_CANDIDATES).map(|word| {
+    let scored = known.into_iter().take(MAX_CANDIDATES).map(|word| {
         (
             strsim::osa_distance(&typed, &shorten(word, 80).to_lowercase()),
             word,

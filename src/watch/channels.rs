@@ -13,7 +13,7 @@ use url::Url;
 
 use super::receiver::Inbox;
 use crate::google::{Fault, OpenedChannel, Reader};
-use crate::model::{Actor, CalendarId, Standing, Target};
+use crate::model::{Actor, CalendarId, Readiness, Target};
 use crate::support::text::count;
 use crate::support::{lock, random_token};
 
@@ -75,7 +75,7 @@ impl<'a> Channels<'a> {
         let mut open = self.open.lock().await;
         let active = targets
             .iter()
-            .filter(|target| !matches!(target.standing, Standing::Skipped(_)));
+            .filter(|target| !matches!(target.readiness, Readiness::Skipped(_)));
         let wanted: HashMap<_, _> = active.map(|target| (&target.id, &target.actor)).collect();
         let unwanted = open.extract_if(|id, channel| wanted.get(id) != Some(&&channel.actor));
         self.stop(unwanted.map(|(_, channel)| channel).collect())
@@ -191,7 +191,7 @@ impl<'a> Channels<'a> {
     }
 
     async fn open_one(&self, calendar: &CalendarId, actor: Actor) -> Result<Channel, String> {
-        let mut patience = self.reader.patience();
+        let mut patience = self.reader.retry_budget();
         let mut attempts = 0;
         loop {
             let [id, token] = [random_token(), random_token()]

@@ -10,7 +10,7 @@ use crate::plan::{CalendarPlan, Change};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Happening {
+pub enum EventKind {
     Started,
     Drift,
     Repaired,
@@ -26,7 +26,7 @@ pub enum Happening {
 #[derive(Serialize)]
 pub struct WatchEvent {
     pub time: Timestamp,
-    pub event: Happening,
+    pub event: EventKind,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub name: Option<Arc<str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -38,7 +38,7 @@ pub struct WatchEvent {
 }
 
 impl WatchEvent {
-    pub fn new(event: Happening, message: String) -> Self {
+    pub fn new(event: EventKind, message: String) -> Self {
         Self {
             time: Timestamp::now(),
             event,
@@ -57,7 +57,7 @@ impl WatchEvent {
         }
     }
 
-    pub fn of(event: Happening, calendar: &CalendarPlan, change: &Change) -> Self {
+    pub fn of(event: EventKind, calendar: &CalendarPlan, change: &Change) -> Self {
         Self {
             change: Some(change.clone()),
             ..Self::new(event, String::new()).on(calendar)

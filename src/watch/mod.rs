@@ -2,10 +2,10 @@
 
 mod channels;
 mod event;
-mod memory;
 mod metrics;
 mod pass;
 mod receiver;
+mod state;
 
 use std::collections::HashSet;
 use std::net::SocketAddr;
@@ -20,7 +20,7 @@ use tokio::sync::Mutex as AsyncMutex;
 use tokio::time::{Instant, MissedTickBehavior, sleep, sleep_until};
 use url::Url;
 
-pub use event::{Happening, WatchEvent};
+pub use event::{EventKind, WatchEvent};
 
 use crate::google::{Client, RoleChange};
 use crate::live::Directory;
@@ -29,13 +29,13 @@ use crate::run::Overrides;
 use crate::support::lock;
 use crate::support::text::count;
 use channels::Channels;
-use memory::Memory;
 use metrics::Metrics;
 use receiver::Inbox;
+use state::WatchState;
 
 /// Long enough to merge the notifications of one edit, short enough not to be felt.
 const BURST: Duration = Duration::from_millis(100);
-const MOST_PASSES: usize = 32;
+const MAX_PASSES: usize = 32;
 const RETRY_SWEEP: Duration = Duration::from_secs(30);
 const RETRY_PUSH: Duration = Duration::from_secs(2);
 
@@ -62,7 +62,7 @@ struct Watcher<'a> {
     channels: Option<Channels<'a>>,
     /// The last sweep's listings, so that a notification costs no call to the Directory.
     directory: AsyncMutex<Directory>,
-    memory: Mutex<Memory>,
+    memory: Mutex<WatchState>,
     /// When this interval began, and what has been done in it or is being done.
     spent: Mutex<(Instant, Limits)>,
     /// The calendars that a pass is writing to.
@@ -87,7 +87,7 @@ pub async fn watch(client: &Client, options: &Options, emit: &dyn Fn(WatchEvent)
     }
     let interval = jiff::SignedDuration::try_from(options.interval)?;
     emit(WatchEvent::new(
-        Happening::Started,
+        EventKind::Started,
         format!("sweeping every {interval:#}{place}"),
     ));
     let reader = client.reader();
@@ -119,7 +119,7 @@ pub async fn watch(client: &Client, options: &Options, emit: &dyn Fn(WatchEvent)
         String::new()
     };
     emit(WatchEvent::new(
-        Happening::Stopped,
+        EventKind::Stopped,
         format!("on a signal{left}"),
     ));
     Ok(())
@@ -138,7 +138,7 @@ impl Watcher<'_> {
 
     fn publish(&self, events: Vec<WatchEvent>) {
         if self.client.reader().stop().is_requested()
-            && events.iter().all(|e| e.event == Happening::Error)
+            && events.iter().all(|e| e.event == EventKind::Error)
         {
             return;
         }
@@ -173,7 +173,7 @@ impl Watcher<'_> {
         while !(self.client.reader().stop().is_requested() && passes.is_empty()) {
             tokio::select! {
                 Some(calendars) = passes.next() => busy = &busy - &calendars,
-                _ = tick.tick() => if passes.len() < MOST_PASSES {
+                _ = tick.tick() => if passes.len() < MAX_PASSES {
                     let batches = self.next_batches(&mut busy).into_iter();
                     passes.extend(batches.map(|batch| self.push_or_retry(batch)));
                 }
@@ -190,7 +190,7 @@ impl Watcher<'_> {
         self.inbox.mark(lock(&self.memory).take_due_retries());
         let calendars = Vec::from_iter(self.inbox.take(|id| !busy.contains(id)));
         busy.extend(calendars.iter().cloned());
-        let batches = calendars.chunks(calendars.len().div_ceil(MOST_PASSES / 4).max(1));
+        let batches = calendars.chunks(calendars.len().div_ceil(MAX_PASSES / 4).max(1));
         batches
             .map(|batch| batch.iter().cloned().collect())
             .collect()

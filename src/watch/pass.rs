@@ -6,13 +6,13 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 use tokio::time::Instant;
 
-use super::{Happening, WatchEvent, Watcher};
+use super::{EventKind, WatchEvent, Watcher};
 use crate::google::{Client, Writer};
 use crate::live::Directory;
 use crate::model::{CalendarId, Limits};
 use crate::plan::{Approved, Outcome, Plan};
 use crate::policy::Policy;
-use crate::run::{self, Coverage, Narrowing};
+use crate::run::{self, Coverage, PlanFilter};
 use crate::support::lock;
 use crate::support::text::count;
 
@@ -52,7 +52,7 @@ impl Watcher<'_> {
             directory,
             coverage,
             &HashMap::new(),
-            &Narrowing::default(),
+            &PlanFilter::default(),
         )
         .await
     }
@@ -76,7 +76,7 @@ impl Watcher<'_> {
             count(summary.calendars, "calendar"),
             summary.errors
         );
-        self.publish(vec![WatchEvent::new(Happening::Swept, message)]);
+        self.publish(vec![WatchEvent::new(EventKind::Swept, message)]);
         Ok(())
     }
 
@@ -97,9 +97,9 @@ impl Watcher<'_> {
         self.publish(events);
         if let Client::Writing(writer) = self.client {
             lock(&self.memory).leave_out_the_stuck(&mut plan);
-            Narrowing {
+            PlanFilter {
                 narrow_only: !self.options.widen,
-                ..Narrowing::default()
+                ..PlanFilter::default()
             }
             .cut(&mut plan)?;
             if plan.has_changes() {

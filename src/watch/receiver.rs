@@ -20,10 +20,10 @@ use crate::model::CalendarId;
 use crate::support::{lock, same_secret};
 
 // It faces the internet, and a real notification is a few short headers with no body.
-const MOST_HEADER_BYTES: usize = 16 << 10;
-const MOST_BODY_BYTES: u64 = 4 << 10;
-const MOST_CONNECTIONS: usize = 512;
-const MOST_TIME: Duration = Duration::from_secs(5);
+const MAX_HEADER_BYTES: usize = 16 << 10;
+const MAX_BODY_BYTES: u64 = 4 << 10;
+const MAX_CONNECTIONS: usize = 512;
+const MAX_TIME: Duration = Duration::from_secs(5);
 
 /// The channels that may notify us, and the calendars that they have notified us about.
 #[derive(Default)]
@@ -70,7 +70,7 @@ async fn notified(State((inbox, metrics)): Shared, headers: HeaderMap) -> Status
     };
     if header("content-length")
         .parse()
-        .is_ok_and(|length: u64| length > MOST_BODY_BYTES)
+        .is_ok_and(|length: u64| length > MAX_BODY_BYTES)
     {
         return StatusCode::PAYLOAD_TOO_LARGE;
     }
@@ -107,7 +107,7 @@ pub async fn serve(listener: TcpListener, inbox: Arc<Inbox>, metrics: Arc<Mutex<
         )
         .fallback(post(notified))
         .with_state((inbox, metrics));
-    let places = Arc::new(Semaphore::new(MOST_CONNECTIONS));
+    let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     while let Ok(place) = places.clone().acquire_owned().await {
         let Ok((stream, _)) = listener.accept().await else {
             tokio::time::sleep(Duration::from_millis(100)).await;
@@ -115,11 +115,11 @@ pub async fn serve(listener: TcpListener, inbox: Arc<Inbox>, metrics: Arc<Mutex<
         };
         let connection = (http1::Builder::new()
             .keep_alive(false)
-            .max_buf_size(MOST_HEADER_BYTES))
+            .max_buf_size(MAX_HEADER_BYTES))
         .serve_connection(TokioIo::new(stream), TowerToHyperService::new(app.clone()));
         tokio::spawn(async move {
             // A connection that breaks or dawdles is its sender's problem.
-            let _ = tokio::time::timeout(MOST_TIME, connection).await;
+            let _ = tokio::time::timeout(MAX_TIME, connection).await;
             drop(place);
         });
     }

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::time::{Duration, Instant};
 
-use super::{Happening, WatchEvent};
+use super::{EventKind, WatchEvent};
 use crate::model::{CalendarId, Code, Principal, Warning, Who};
 use crate::plan::{CalendarPlan, Outcome, Plan, Status, Step};
 use crate::run::Applied;
@@ -12,7 +12,7 @@ use crate::support::problem::Problem;
 #[derive(Default)]
 struct Known {
     /// Each piece of drift, and what has been said about its repair.
-    drift: HashMap<(Who, Step), Option<Happening>>,
+    drift: HashMap<(Who, Step), Option<EventKind>>,
     remarks: HashSet<String>,
     is_in_error: bool,
     /// Writes that Google takes but that do not converge. Each would set off another notification.
@@ -22,7 +22,7 @@ struct Known {
 }
 
 #[derive(Default)]
-pub struct Memory {
+pub struct WatchState {
     calendars: HashMap<CalendarId, Known>,
     policy_warnings: HashSet<String>,
     /// Said since the last sweep.
@@ -37,7 +37,7 @@ fn words(warning: &Warning) -> String {
     warning.message.clone() + &source.collect::<String>()
 }
 
-impl Memory {
+impl WatchState {
     pub fn drift(&self) -> usize {
         self.calendars.values().map(|known| known.drift.len()).sum()
     }
@@ -63,7 +63,7 @@ impl Memory {
         let message = Problem::of(error).in_full();
         let is_new = self.last_failure.replace(message.clone()).as_ref() != Some(&message);
         is_new
-            .then(|| WatchEvent::new(Happening::Error, message))
+            .then(|| WatchEvent::new(EventKind::Error, message))
             .into_iter()
             .collect()
     }
@@ -72,7 +72,7 @@ impl Memory {
         let new = failures
             .into_iter()
             .filter(|failure| self.said.insert(failure.clone()));
-        new.map(|failure| WatchEvent::new(Happening::Warning, failure))
+        new.map(|failure| WatchEvent::new(EventKind::Warning, failure))
             .collect()
     }
 
@@ -89,7 +89,7 @@ impl Memory {
             .iter()
             .filter(|message| !self.policy_warnings.contains(*message));
         let mut events: Vec<_> = new
-            .map(|message| WatchEvent::new(Happening::Warning, message.clone()))
+            .map(|message| WatchEvent::new(EventKind::Warning, message.clone()))
             .collect();
         self.policy_warnings = general.into_iter().collect();
         for calendar in &plan.calendars {
@@ -161,7 +161,7 @@ impl Memory {
             .collect::<String>();
         events
             .iter_mut()
-            .filter(|e| e.event == Happening::Repaired)
+            .filter(|e| e.event == EventKind::Repaired)
             .for_each(|e| e.message.clone_from(&journal));
         for warning in plan
             .warnings
@@ -169,9 +169,9 @@ impl Memory {
             .filter(|warning| !self.policy_warnings.contains(&words(warning)))
         {
             let kind = if warning.code == Code::Stopped {
-                Happening::Error
+                EventKind::Error
             } else {
-                Happening::Warning
+                EventKind::Warning
             };
             events.extend(
                 self.said
@@ -190,13 +190,13 @@ impl Known {
             .message
             .iter()
             .filter(|_| self.is_in_error)
-            .map(|why| (Happening::Error, why.clone()));
+            .map(|why| (EventKind::Error, why.clone()));
         let remarks: Vec<_> = error
             .chain(
                 calendar
                     .warnings
                     .iter()
-                    .map(|w| (Happening::Warning, words(w))),
+                    .map(|w| (EventKind::Warning, words(w))),
             )
             .collect();
         let new = remarks
@@ -216,7 +216,7 @@ impl Known {
             let said = before.get(&key).copied();
             events.extend(
                 said.is_none()
-                    .then(|| WatchEvent::of(Happening::Drift, calendar, change)),
+                    .then(|| WatchEvent::of(EventKind::Drift, calendar, change)),
             );
             self.drift.insert(key, said.flatten());
         }
@@ -227,19 +227,19 @@ impl Known {
             .warnings
             .iter()
             .filter(|w| w.code == Code::AliasRewritten);
-        events.extend(aliases.map(|w| WatchEvent::new(Happening::Warning, words(w)).on(calendar)));
-        self.stuck.extend(calendar.astray.iter().cloned());
+        events.extend(aliases.map(|w| WatchEvent::new(EventKind::Warning, words(w)).on(calendar)));
+        self.stuck.extend(calendar.misdirected.iter().cloned());
         for change in &calendar.changes {
             let key = (change.who.clone(), change.step.clone());
             let happening = match change.result {
                 Some(Outcome::Done) if !self.stuck.contains(&change.who.principal()) => {
                     self.drift.remove(&key);
-                    events.push(WatchEvent::of(Happening::Repaired, calendar, change));
+                    events.push(WatchEvent::of(EventKind::Repaired, calendar, change));
                     continue;
                 }
-                Some(Outcome::Done) => Happening::Repaired,
-                Some(Outcome::Failed) => Happening::Failed,
-                _ => Happening::Held,
+                Some(Outcome::Done) => EventKind::Repaired,
+                Some(Outcome::Failed) => EventKind::Failed,
+                _ => EventKind::Held,
             };
             if self.drift.insert(key, Some(happening)) != Some(Some(happening)) {
                 events.push(WatchEvent::of(happening, calendar, change));

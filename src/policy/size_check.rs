@@ -29,7 +29,7 @@ pub fn overflow(text: &str, room: &mut usize) -> Option<usize> {
             b'-' if last == b'\n' && ends_word(at) => values += 1,
             _ => {}
         }
-        if brackets.len() > super::MOST_DEPTH {
+        if brackets.len() > super::MAX_DEPTH {
             // The parser will say so, and soon.
             return None;
         }

@@ -1,9 +1,9 @@
 //! What a policy wants of one rule, before protection is taken into account.
 
-use super::Basis;
+use super::RequestedBy;
 use crate::model::{Desired, Grant, Guardrail, LiveRole, Role, Source, Unlisted, Who};
 
-pub enum Wish<'a> {
+pub enum RuleDecision<'a> {
     Revoked(&'a Source),
     Line(&'a Grant),
     /// Not named, on a calendar whose unlisted rules are removed.
@@ -16,7 +16,7 @@ pub enum Wish<'a> {
     Unknown,
 }
 
-impl<'a> Wish<'a> {
+impl<'a> RuleDecision<'a> {
     pub fn of(desired: &'a Desired, who: &Who, live: &LiveRole) -> Self {
         let principal = who.principal();
         if let Some(source) = desired.revocation(&principal) {
@@ -46,12 +46,12 @@ impl<'a> Wish<'a> {
     }
 
     /// The role that the rule should have and what asks for it; `None` if it is left alone.
-    pub fn aim(&self) -> Option<(Role, Basis)> {
+    pub fn target_role(&self) -> Option<(Role, RequestedBy)> {
         match self {
-            Self::Revoked(_) => Some((Role::None, Basis::Revoked)),
-            Self::Line(grant) => Some((grant.role, Basis::Line)),
-            Self::Remove => Some((Role::None, Basis::Unlisted)),
-            Self::Cap(rail) => Some((rail.max_role, Basis::Guardrail)),
+            Self::Revoked(_) => Some((Role::None, RequestedBy::Revoked)),
+            Self::Line(grant) => Some((grant.role, RequestedBy::Line)),
+            Self::Remove => Some((Role::None, RequestedBy::Unlisted)),
+            Self::Cap(rail) => Some((rail.max_role, RequestedBy::Guardrail)),
             Self::Leave(_) | Self::Unknown => None,
         }
     }

@@ -10,14 +10,14 @@ use crate::support::problem::Problem;
 use crate::support::text::{did_you_mean, shorten};
 
 /// A type that a policy file can spell. The JSON Schema is built from the same impls.
-pub trait Read: Sized {
+pub trait Decode: Sized {
     /// Whether a key may have nothing after it.
     const MAY_BE_BLANK: bool = false;
     /// The hint for when it may not.
     const IF_BLANK: &str = "give it one, or delete the line";
 
     /// `None` means that an error was reported.
-    fn read(node: &Node, reader: &mut Reader) -> Option<Self>;
+    fn decode(node: &Node, decoder: &mut NodeDecoder) -> Option<Self>;
     fn schema() -> Json;
 }
 
@@ -79,12 +79,12 @@ pub struct Pair<'n, 'a> {
 }
 
 /// Reads the nodes of one file.
-pub struct Reader<'r, 'f> {
+pub struct NodeDecoder<'r, 'f> {
     pub file: usize,
     pub diagnostics: &'r mut Diagnostics<'f>,
 }
 
-impl Reader<'_, '_> {
+impl NodeDecoder<'_, '_> {
     pub fn span(&self, node: &Node) -> Span {
         Span {
             file: self.file,
@@ -150,15 +150,15 @@ impl Reader<'_, '_> {
         }
     }
 
-    pub fn at<T: Read>(&mut self, node: &Node) -> Option<At<T>> {
-        T::read(node, self).map(|value| At {
+    pub fn at<T: Decode>(&mut self, node: &Node) -> Option<At<T>> {
+        T::decode(node, self).map(|value| At {
             span: self.span(node),
             value,
         })
     }
 
     /// The value of a pair, which must have one.
-    pub fn value_of<T: Read>(&mut self, pair: &Pair) -> Option<At<T>> {
+    pub fn value_of<T: Decode>(&mut self, pair: &Pair) -> Option<At<T>> {
         if T::MAY_BE_BLANK || !matches!(pair.value.value, Value::Nothing) {
             return self.at(pair.value);
         }
@@ -246,13 +246,13 @@ impl Reader<'_, '_> {
 /// A YAML list. One value alone counts as a list of one.
 pub struct List<T>(pub Vec<At<T>>);
 
-impl<T: Read> Read for List<T> {
+impl<T: Decode> Decode for List<T> {
     const IF_BLANK: &str = "list its values, or write `[]` for none";
 
-    fn read(node: &Node, reader: &mut Reader) -> Option<Self> {
+    fn decode(node: &Node, decoder: &mut NodeDecoder) -> Option<Self> {
         match &node.value {
-            Value::List(items) => Some(Self(items.iter().filter_map(|i| reader.at(i)).collect())),
-            _ => Some(Self(vec![reader.at(node)?])),
+            Value::List(items) => Some(Self(items.iter().filter_map(|i| decoder.at(i)).collect())),
+            _ => Some(Self(vec![decoder.at(node)?])),
         }
     }
 
@@ -271,12 +271,12 @@ pub struct Item<K, V> {
     pub layer: usize,
 }
 
-impl<K: Read, V: Read> Read for Map<K, V> {
+impl<K: Decode, V: Decode> Decode for Map<K, V> {
     const IF_BLANK: &str = "indent what belongs to it, or write `{}` if you mean nothing at all";
 
-    fn read(node: &Node, reader: &mut Reader) -> Option<Self> {
-        let items = reader.pairs(node)?.into_iter().filter_map(|pair| {
-            let (key, value) = (reader.at(pair.key), reader.value_of(&pair));
+    fn decode(node: &Node, decoder: &mut NodeDecoder) -> Option<Self> {
+        let items = decoder.pairs(node)?.into_iter().filter_map(|pair| {
+            let (key, value) = (decoder.at(pair.key), decoder.value_of(&pair));
             Some(Item {
                 key: key?,
                 value,
@@ -305,21 +305,21 @@ macro_rules! record {
             $($(#[doc = $doc])+ pub $field: Field<$type>,)+
         }
 
-        impl Read for $name {
-            fn read(node: &Node, reader: &mut Reader) -> Option<Self> {
+        impl Decode for $name {
+            fn decode(node: &Node, decoder: &mut NodeDecoder) -> Option<Self> {
                 let mut record = Self::default();
-                for pair in reader.pairs(node)? {
+                for pair in decoder.pairs(node)? {
                     $(if pair.name == stringify!($field).trim_start_matches("r#") {
-                        let key = Some(reader.span(pair.key));
-                        record.$field = Field { key, value: reader.value_of(&pair) };
+                        let key = Some(decoder.span(pair.key));
+                        record.$field = Field { key, value: decoder.value_of(&pair) };
                         continue;
                     })+
-                    reader.unknown_key(&pair, &[$(stringify!($field).trim_start_matches("r#")),+]);
+                    decoder.unknown_key(&pair, &[$(stringify!($field).trim_start_matches("r#")),+]);
                 }
                 $($(if record.$required.key.is_none() {
                     let key = stringify!($required);
                     let problem = Problem::new(format!("`{key}` is missing here"));
-                    reader.fail::<()>(node, problem.hint(format!("add `{key}: …`")));
+                    decoder.fail::<()>(node, problem.hint(format!("add `{key}: …`")));
                 })+)?
                 Some(record)
             }

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use backon::ExponentialBackoff;
 
-use super::patience::backoff;
+use super::retry_budget::backoff;
 use crate::model::Actor;
 use crate::support::lock;
 
@@ -22,7 +22,7 @@ const LEAST_GAP: Duration = Duration::from_millis(1);
 
 /// One quota: the project's, or one user's.
 #[derive(Default)]
-struct Lane {
+struct QuotaWindow {
     spending: VecDeque<(Instant, u32)>,
     spent: u32,
     slowed: Option<Box<Slowed>>,
@@ -37,7 +37,7 @@ struct Slowed {
     pauses: ExponentialBackoff,
 }
 
-impl Lane {
+impl QuotaWindow {
     /// When a call of this cost may go.
     fn opens(&mut self, now: Instant, cost: u32, quota: u32) -> Instant {
         while let Some((_, cost)) = self.spending.pop_front_if(|(at, _)| *at + WINDOW <= now) {
@@ -131,18 +131,18 @@ impl Lane {
 }
 
 #[derive(Default)]
-struct Lanes {
-    project: Lane,
-    users: HashMap<Actor, Lane>,
+struct Windows {
+    project: QuotaWindow,
+    users: HashMap<Actor, QuotaWindow>,
     /// Users who wait on their own quota, and until when.
     stalled: HashMap<Actor, Instant>,
 }
 
 /// The quotas of one API.
-pub struct Pace {
+pub struct RateLimiter {
     project_quota: u32,
     user_quota: u32,
-    lanes: Mutex<Lanes>,
+    lanes: Mutex<Windows>,
 }
 
 /// What a call may do now.
@@ -153,7 +153,7 @@ pub enum Turn {
     GiveUp,
 }
 
-impl Pace {
+impl RateLimiter {
     pub fn new(project_quota: u32, user_quota: u32) -> Self {
         Self {
             project_quota,
@@ -164,7 +164,7 @@ impl Pace {
 
     /// Charges the call if it may go.
     pub fn turn(&self, now: Instant, actor: &Actor, cost: u32, patience: Duration) -> Turn {
-        let Lanes {
+        let Windows {
             project,
             users,
             stalled,
@@ -195,7 +195,7 @@ impl Pace {
         whole_project: bool,
         pause: Range<Duration>,
     ) -> Option<Duration> {
-        let Lanes { project, users, .. } = &mut *lock(&self.lanes);
+        let Windows { project, users, .. } = &mut *lock(&self.lanes);
         let lane = if whole_project {
             project
         } else {
@@ -205,7 +205,7 @@ impl Pace {
     }
 
     pub fn succeeded(&self, actor: &Actor, sent: Instant) {
-        let Lanes { project, users, .. } = &mut *lock(&self.lanes);
+        let Windows { project, users, .. } = &mut *lock(&self.lanes);
         users
             .get_mut(actor)
             .into_iter()
@@ -234,7 +234,7 @@ mod tests {
     }
 
     /// Moves `clock` on until the call may go.
-    fn go(pace: &Pace, clock: &mut Instant, actor: &Actor, cost: u32) -> Instant {
+    fn go(pace: &RateLimiter, clock: &mut Instant, actor: &Actor, cost: u32) -> Instant {
         loop {
             match pace.turn(*clock, actor, cost, PATIENCE) {
                 Turn::Go(at) => return at,
@@ -246,7 +246,7 @@ mod tests {
 
     #[test]
     fn a_minutes_quota_goes_at_once_and_no_minute_ever_holds_more() {
-        let (pace, began) = (Pace::new(90, 30), Instant::now());
+        let (pace, began) = (RateLimiter::new(90, 30), Instant::now());
         let mut clock = began;
         let times: Vec<_> = (0..200)
             .map(|call| go(&pace, &mut clock, &user(call % 4), 3))
@@ -262,7 +262,7 @@ mod tests {
 
     #[test]
     fn a_refusal_slows_one_user_until_calls_succeed() {
-        let (pace, began) = (Pace::new(10_000, 600), Instant::now());
+        let (pace, began) = (RateLimiter::new(10_000, 600), Instant::now());
         let clock = &mut began.clone();
         pace.refused(
             &user(0),

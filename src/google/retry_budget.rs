@@ -18,13 +18,13 @@ pub fn backoff() -> ExponentialBackoff {
 }
 
 /// One call's patience. It starts to run out at the first failure.
-pub struct Patience {
+pub struct RetryBudget {
     allowed: Duration,
     first_failure: Option<Instant>,
     waits: ExponentialBackoff,
 }
 
-impl Patience {
+impl RetryBudget {
     pub fn new(allowed: Duration) -> Self {
         Self {
             allowed,

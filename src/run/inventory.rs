@@ -8,17 +8,17 @@ use super::{Coverage, cover, directory_for, jobs, kinds_for};
 use crate::auth::Scope;
 use crate::google::Reader;
 use crate::live::{self, Directory};
-use crate::model::{CalendarKind, Glob, LiveCalendar, Standing, Target, Warning};
+use crate::model::{CalendarKind, Glob, LiveCalendar, Readiness, Target, Warning};
 use crate::policy::Policy;
 
 /// A calendar, and its rules or why they could not be read.
 pub struct Surveyed {
     pub target: Target,
-    pub live: Result<LiveCalendar, Standing>,
+    pub live: Result<LiveCalendar, Readiness>,
 }
 
 /// Everything that a policy covers, as it is now.
-pub struct Survey {
+pub struct Inventory {
     pub policy: Arc<Policy>,
     pub directory: Directory,
     pub calendars: Vec<Surveyed>,
@@ -26,7 +26,11 @@ pub struct Survey {
 }
 
 /// Reads what `policy` covers and `only` picks.
-pub async fn survey_policy(reader: &Reader, policy: Arc<Policy>, only: &[Glob]) -> Result<Survey> {
+pub async fn survey_policy(
+    reader: &Reader,
+    policy: Arc<Policy>,
+    only: &[Glob],
+) -> Result<Inventory> {
     let (mut directory, kinds) = (directory_for(&policy), kinds_for(&policy, only));
     let mut coverage = cover(reader, &mut directory, policy, &kinds).await?;
     coverage.keep_only(only)?;
@@ -34,7 +38,11 @@ pub async fn survey_policy(reader: &Reader, policy: Arc<Policy>, only: &[Glob]) 
 }
 
 /// Reads every target, with the titles and data owners of those that are not people's own.
-pub async fn survey(reader: &Reader, directory: Directory, coverage: Coverage) -> Result<Survey> {
+pub async fn survey(
+    reader: &Reader,
+    directory: Directory,
+    coverage: Coverage,
+) -> Result<Inventory> {
     let Coverage {
         policy,
         targets,
@@ -57,7 +65,7 @@ pub async fn survey(reader: &Reader, directory: Directory, coverage: Coverage) -
         .zip(read)
         .map(|(target, live)| Surveyed { target, live })
         .collect();
-    Ok(Survey {
+    Ok(Inventory {
         policy,
         directory,
         calendars,
