@@ -33,6 +33,8 @@ mod run;
 mod sandbox;
 mod scaffold;
 mod support;
+#[cfg(test)]
+mod testing;
 mod watch;
 
 pub use api::{Plan, Report, Workspace};

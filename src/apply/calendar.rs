@@ -16,7 +16,7 @@ const FRESH_FOR: Duration = Duration::from_secs(60);
 
 /// The order of the writes.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-enum Phase {
+pub enum Phase {
     AskedForNarrowing,
     /// First among grants, so that it is known whether they failed before an alias lowers an owner.
     OwnerGrants,
@@ -29,7 +29,7 @@ enum Phase {
     Subscriptions,
 }
 
-fn phase(change: &Change) -> Phase {
+pub fn phase(change: &Change) -> Phase {
     match change.step {
         Step::Transfer { .. } => Phase::Transfer,
         Step::Subscribe { .. } => Phase::Subscriptions,

@@ -9,6 +9,8 @@ use std::collections::HashSet;
 use std::convert::Infallible;
 use std::sync::{Mutex, OnceLock};
 
+#[cfg(test)]
+pub use calendar::phase;
 pub use journal::{Header, Journal};
 pub use rollback::History;
 

@@ -70,7 +70,7 @@ impl History {
             .with_context(|| format!("cannot use the journal {}", path.display()))
     }
 
-    fn parse(text: &str, file: Arc<str>) -> Result<Self> {
+    pub fn parse(text: &str, file: Arc<str>) -> Result<Self> {
         let (mut writes, mut open): (Vec<Write>, BTreeMap<u64, usize>) = Default::default();
         let (mut sandbox, mut domains, mut torn) = (None, Vec::new(), None);
         for (line, text) in (1..)

@@ -8,6 +8,8 @@ mod diff;
 mod narrow;
 mod saved;
 mod subscribe;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

@@ -16,6 +16,8 @@ mod settings;
 mod size_check;
 mod syntax;
 mod teams;
+#[cfg(test)]
+mod tests;
 mod typos;
 mod values;
 mod yaml;
@@ -121,6 +123,18 @@ impl Policy {
             day,
             &Aliases::new(),
         )?)
+    }
+
+    #[cfg(test)]
+    pub fn from_text(text: &str, day: Date) -> Result<Self, PolicyError> {
+        let file = SourceFile {
+            name: ROOT_FILE.into(),
+            path: ROOT_FILE.into(),
+            is_root: true,
+            text: text.into(),
+            unreadable: None,
+        };
+        compile::compile([file].into(), Some(day), &Aliases::new())
     }
 
     /// The same policy with more aliases known. Its own `settings.aliases` come first.

@@ -1,0 +1,115 @@
+//! Which line wins, from a policy's text to what it wants of a calendar.
+
+use proptest::prelude::*;
+
+use crate::model::Role;
+use crate::testing::{TEAM, seeded, target, who};
+
+/// The places where a line about Ana can stand, from the one that wins to the one that loses.
+const PLACES: usize = 7;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Dates {
+    Always,
+    EndsToday,
+    Ended,
+    NotBegun,
+}
+
+type Line = Option<(Role, Dates)>;
+
+fn acl_line(key: &str, line: Line) -> String {
+    let Some((role, dates)) = line else {
+        return String::new();
+    };
+    let dates = match dates {
+        Dates::Always => "",
+        Dates::EndsToday => "until: 2031-04-01",
+        Dates::Ended => "until: 2031-03-31",
+        Dates::NotBegun => "from: 2031-04-02",
+    };
+    format!("\"{key}\": {{role: {role}, {dates}}}, ")
+}
+
+fn policy_with(lines: [Line; PLACES]) -> String {
+    let named = |place: usize| acl_line("ana@example.com", lines[place]);
+    let team = |place: usize| acl_line("team:staff", lines[place]);
+    let selector = "select: {kind: shared}, unlisted: keep";
+    [
+        "teams: {staff: [ana@example.com]}".to_owned(),
+        "templates:".to_owned(),
+        format!("  late: {{{}{}}}", named(2), team(3)),
+        format!("  early: {{{}}}", named(4)),
+        "calendars:".to_owned(),
+        format!(
+            "  team: {{id: {TEAM}, use: [early, late], acl: {{{}{}}}}}",
+            team(1),
+            named(0)
+        ),
+        format!("  a-low: {{{selector}, acl: {{{}}}}}", named(6)),
+        format!(
+            "  b-high: {{{selector}, priority: 1, acl: {{{}}}}}",
+            named(5)
+        ),
+    ]
+    .join("\n")
+}
+
+fn role_of_ana(text: &str) -> Option<Role> {
+    let desired = target(text).desired;
+    let grant = desired.grants.get(&who("ana").principal());
+    grant.map(|grant| grant.role)
+}
+
+fn lines() -> impl Strategy<Value = [Line; PLACES]> {
+    let role = prop::sample::select(&Role::ALL[..]);
+    let dates = [
+        Dates::Always,
+        Dates::EndsToday,
+        Dates::Ended,
+        Dates::NotBegun,
+    ];
+    let dates = prop::sample::select(dates.to_vec());
+    prop::array::uniform(prop::option::weighted(0.4, (role, dates)))
+}
+
+#[test]
+fn the_highest_of_a_lines_periods_in_force_counts() {
+    let table = [
+        (
+            "[reader, {role: owner, until: 2031-04-01}]",
+            Some(Role::Owner),
+        ),
+        (
+            "[reader, {role: owner, until: 2031-03-31}]",
+            Some(Role::Reader),
+        ),
+        (
+            "[reader, {role: owner, from: 2031-04-02}]",
+            Some(Role::Reader),
+        ),
+        ("{role: owner, until: 2031-03-31}", Some(Role::None)),
+        ("{role: owner, from: 2031-04-02}", None),
+    ];
+    for (value, expected) in table {
+        let text = format!("calendars: {{{TEAM}: {{acl: {{ana@example.com: {value}}}}}}}");
+        assert_eq!(role_of_ana(&text), expected, "{value}");
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded())]
+
+    #[test]
+    fn the_first_line_in_force_wins_and_an_ended_one_alone_revokes(lines in lines()) {
+        let written = || lines.iter().flatten();
+        let in_force = written().find(|(_, dates)| matches!(dates, Dates::Always | Dates::EndsToday));
+        let has_ended = written().any(|(_, dates)| *dates == Dates::Ended);
+        let expected = match in_force {
+            Some((role, _)) => Some(*role),
+            None if has_ended => Some(Role::None),
+            None => None,
+        };
+        prop_assert_eq!(role_of_ana(&policy_with(lines)), expected);
+    }
+}
