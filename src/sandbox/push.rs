@@ -6,11 +6,31 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::exchange::{Answer, Request, not_found, refuse};
+use super::answer::{Answer, invalid, not_found};
+use super::request::Request;
 use crate::support::http::secure_url;
 use crate::support::lock;
 
 const A_WEEK_IN_MILLISECONDS: i64 = 7 * 86_400_000;
+const MAX_CHANNEL_ID_BYTES: usize = 64;
+const DELIVERY_TIMEOUT: Duration = Duration::from_secs(5);
+
+#[derive(Clone, Copy)]
+enum ResourceState {
+    /// The channel is open.
+    Sync,
+    /// The rules have changed.
+    Exists,
+}
+
+impl ResourceState {
+    fn as_str(self) -> &'static str {
+        match self {
+            Self::Sync => "sync",
+            Self::Exists => "exists",
+        }
+    }
+}
 
 struct Channel {
     address: String,
@@ -26,63 +46,72 @@ pub struct Channels {
 
 impl Channels {
     pub fn open(&self, request: &Request, calendar: String) -> Answer {
-        let text = |key: &str| request.body[key].as_str().unwrap_or_default().to_owned();
-        let (id, channel) = (
-            text("id"),
-            Channel {
-                address: text("address"),
-                token: text("token"),
-            },
-        );
-        let is_local = secure_url(&channel.address).is_ok_and(|url| url.scheme() == "http");
-        if !is_local || !(1..=64).contains(&id.len()) || text("type") != "web_hook" {
-            return Err(refuse(
-                400,
-                "invalid",
+        let id = request.field("id");
+        let channel = Channel {
+            address: request.field("address").into(),
+            token: request.field("token").into(),
+        };
+        let is_well_formed =
+            (1..=MAX_CHANNEL_ID_BYTES).contains(&id.len()) && request.field("type") == "web_hook";
+        // A rehearsal must not reach another machine.
+        if !is_on_loopback(&channel.address) || !is_well_formed {
+            return Err(invalid(
                 "The sandbox notifies only plain http addresses on loopback.",
             ));
         }
         let ends = jiff::Timestamp::now().as_millisecond() + A_WEEK_IN_MILLISECONDS;
         let answer = json!({"id": id, "resourceId": calendar, "expiration": ends.to_string()});
-        self.send(&id, &channel, "sync");
+        self.send(id, &channel, ResourceState::Sync);
         lock(&self.open)
             .entry(calendar)
             .or_default()
-            .insert(id, channel);
+            .insert(id.into(), channel);
         Ok(answer)
     }
 
     pub fn stop(&self, request: &Request) -> Answer {
-        let text = |key: &str| request.body[key].as_str().unwrap_or_default();
-        let stopped = lock(&self.open)
-            .get_mut(text("resourceId"))
-            .and_then(|all| all.remove(text("id")));
-        stopped.map(|_| Value::Null).ok_or_else(not_found)
+        let mut open = lock(&self.open);
+        let channels = open
+            .get_mut(request.field("resourceId"))
+            .ok_or_else(not_found)?;
+        channels.remove(request.field("id")).ok_or_else(not_found)?;
+        Ok(Value::Null)
     }
 
     pub fn notify(&self, calendar: &str) {
-        for (id, channel) in lock(&self.open).get(calendar).into_iter().flatten() {
-            self.send(id, channel, "exists");
+        if let Some(channels) = lock(&self.open).get(calendar) {
+            for (id, channel) in channels {
+                self.send(id, channel, ResourceState::Exists);
+            }
         }
     }
 
     /// Like Google, it does not promise delivery.
-    fn send(&self, id: &str, channel: &Channel, state: &str) {
-        let build = || {
-            let builder = reqwest::Client::builder().no_proxy().tls_certs_only([]);
-            builder
-                .redirect(reqwest::redirect::Policy::none())
-                .timeout(Duration::from_secs(5))
-                .build()
-                .ok()
-        };
-        let Some(client) = self.client.get_or_init(build) else {
+    fn send(&self, id: &str, channel: &Channel, state: ResourceState) {
+        let Some(client) = self.client.get_or_init(loopback_client) else {
             return;
         };
-        let request = (client.post(&channel.address))
+        let request = client
+            .post(&channel.address)
             .header("x-goog-channel-id", id)
             .header("x-goog-channel-token", &channel.token)
-            .header("x-goog-resource-state", state);
+            .header("x-goog-resource-state", state.as_str());
         tokio::spawn(request.send());
     }
+}
+
+/// `secure_url` allows plain http to loopback alone.
+fn is_on_loopback(address: &str) -> bool {
+    secure_url(address).is_ok_and(|url| url.scheme() == "http")
+}
+
+/// A proxy or a redirect could carry a notification off this machine.
+fn loopback_client() -> Option<reqwest::Client> {
+    reqwest::Client::builder()
+        .no_proxy()
+        .tls_certs_only([])
+        .redirect(reqwest::redirect::Policy::none())
+        .timeout(DELIVERY_TIMEOUT)
+        .build()
+        .ok()
 }

@@ -6,22 +6,28 @@ use std::time::SystemTime;
 
 use anyhow::{Context, Result};
 
-use super::exchange::{Answer, refuse};
+use super::answer::{Answer, refuse};
 use super::tenant::Tenant;
 use crate::support::files::{read_text, write_atomically};
 use crate::support::lock;
 use crate::support::problem::Problem;
 
 /// Tells one version of the file from another.
-type Stamp = Option<(SystemTime, u64)>;
+#[derive(PartialEq)]
+struct Stamp {
+    modified: SystemTime,
+    length: u64,
+}
 
 struct Memory {
     tenant: Tenant,
+    /// How many changes have been made.
     changes: u64,
 }
 
 struct Disk {
-    stamp: Stamp,
+    stamp: Option<Stamp>,
+    /// How many of those changes are in the file.
     changes: u64,
 }
 
@@ -31,9 +37,12 @@ pub struct Store {
     disk: tokio::sync::Mutex<Disk>,
 }
 
-fn stamp(path: &Path) -> Stamp {
+fn stamp(path: &Path) -> Option<Stamp> {
     let file = std::fs::metadata(path).ok()?;
-    Some((file.modified().ok()?, file.len()))
+    Some(Stamp {
+        modified: file.modified().ok()?,
+        length: file.len(),
+    })
 }
 
 fn load(path: &Path) -> Result<Tenant> {
@@ -49,19 +58,19 @@ fn load(path: &Path) -> Result<Tenant> {
 
 impl Store {
     pub fn open(path: &Path) -> Result<Self> {
+        // The stamp comes first, so that an edit made during the load is seen as one.
         let disk = Disk {
             stamp: stamp(path),
             changes: 0,
-        }
-        .into();
+        };
+        let memory = Memory {
+            tenant: load(path)?,
+            changes: 0,
+        };
         Ok(Self {
             path: Arc::new(path.to_owned()),
-            memory: Memory {
-                tenant: load(path)?,
-                changes: 0,
-            }
-            .into(),
-            disk,
+            memory: Mutex::new(memory),
+            disk: tokio::sync::Mutex::new(disk),
         })
     }
 
@@ -71,39 +80,53 @@ impl Store {
 
     /// Returns once the change is in the file. Changes made together share one save.
     pub async fn write(&self, change: impl FnOnce(&mut Tenant) -> Answer) -> Answer {
-        let (answer, mine) = {
+        let answer;
+        let this_change;
+        {
             let mut memory = lock(&self.memory);
-            let answer = change(&mut memory.tenant)?;
+            answer = change(&mut memory.tenant)?;
             memory.changes += 1;
-            (answer, memory.changes)
-        };
+            this_change = memory.changes;
+        }
         let mut disk = self.disk.lock().await;
-        if disk.changes < mine {
-            let (json, changes) = {
-                let memory = lock(&self.memory);
-                (memory.tenant.to_json(), memory.changes)
-            };
-            let path = self.path.clone();
-            let saved = tokio::task::spawn_blocking(move || write_atomically(&path, &json?)).await;
-            let saved = saved.unwrap_or_else(|error| Err(error.into()));
-            saved.map_err(|error| refuse(403, "sandboxNotSaved", &format!("{error:#}")))?;
-            *disk = Disk {
-                stamp: stamp(&self.path),
-                changes,
-            };
+        if disk.changes < this_change {
+            // Not a 5xx, which the client would retry.
+            *disk = self
+                .save()
+                .await
+                .map_err(|error| refuse(403, "sandboxNotSaved", &format!("{error:#}")))?;
         }
         Ok(answer)
     }
 
+    /// Saves every change so far. The caller holds the lock on `disk`.
+    async fn save(&self) -> Result<Disk> {
+        let json;
+        let changes;
+        {
+            let memory = lock(&self.memory);
+            json = memory.tenant.to_json()?;
+            changes = memory.changes;
+        }
+        let path = self.path.clone();
+        tokio::task::spawn_blocking(move || write_atomically(&path, &json)).await??;
+        Ok(Disk {
+            stamp: stamp(&self.path),
+            changes,
+        })
+    }
+
     /// Takes in edits that others have made to the file. Gives the calendars that they changed.
-    pub async fn reload(&self) -> Vec<String> {
+    pub fn reload(&self) -> Vec<String> {
         // If a save is under way, the file is about to be ours again anyway.
         let Ok(mut disk) = self.disk.try_lock() else {
             return Vec::new();
         };
         let mut memory = lock(&self.memory);
         let now = stamp(&self.path);
-        if now == disk.stamp || memory.changes != disk.changes {
+        // Loading the file would lose a change that is still waiting to be saved.
+        let has_unsaved_changes = memory.changes != disk.changes;
+        if now == disk.stamp || has_unsaved_changes {
             return Vec::new();
         }
         disk.stamp = now;
@@ -111,10 +134,13 @@ impl Store {
         let Ok(tenant) = load(&self.path) else {
             return Vec::new();
         };
-        let before = std::mem::replace(&mut memory.tenant, tenant).calendars;
-        let changed = before
-            .into_iter()
-            .filter(|(id, old)| memory.tenant.calendars.get(id) != Some(old));
-        changed.map(|(id, _)| id).collect()
+        let before = std::mem::replace(&mut memory.tenant, tenant);
+        let mut changed = Vec::new();
+        for (id, old) in before.calendars {
+            if memory.tenant.calendars.get(&id) != Some(&old) {
+                changed.push(id);
+            }
+        }
+        changed
     }
 }

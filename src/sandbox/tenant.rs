@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use serde::{Deserialize, Serialize};
 
 use crate::support::files::parse_versioned;
@@ -12,18 +12,11 @@ pub const FORMAT_VERSION: u32 = 1;
 /// Stands for the whole organisation among a group's members.
 pub const EVERYONE: &str = "*";
 
-const ROLES: [&str; 6] = [
-    "none",
-    "freeBusyReader",
-    "reader",
-    "writerWithoutPrivateAccess",
-    "writer",
-    "owner",
-];
+/// The id of the rule for the whole internet.
+pub const PUBLIC_RULE: &str = "default";
 
-/// A role's place in the order of access, if Google has such a role.
-pub fn rank(role: &str) -> Option<usize> {
-    ROLES.iter().position(|known| *known == role)
+pub fn is_shared_or_room(id: &str) -> bool {
+    id.ends_with(".calendar.google.com")
 }
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
@@ -93,52 +86,66 @@ pub struct Calendar {
     pub acl: BTreeMap<String, String>,
 }
 
-fn lower_keys<V>(map: &mut BTreeMap<String, V>, what: &str) -> Result<()> {
-    if map.keys().any(|key| key.contains(char::is_uppercase)) {
-        let before = map.len();
-        *map = std::mem::take(map)
-            .into_iter()
-            .map(|(key, value)| (key.to_lowercase(), value))
-            .collect();
-        ensure!(map.len() == before, "two {what} differ only in letter case");
+fn lowercase_keys<V>(map: &mut BTreeMap<String, V>, what: &str) -> Result<()> {
+    if !map.keys().any(|key| key.contains(char::is_uppercase)) {
+        return Ok(());
+    }
+    for (key, value) in std::mem::take(map) {
+        // Keeping either of the two would silently lose the other.
+        let replaced = map.insert(key.to_lowercase(), value);
+        ensure!(replaced.is_none(), "two {what} differ only in letter case");
     }
     Ok(())
+}
+
+impl User {
+    fn has_alias(&self, address: &str) -> bool {
+        self.aliases
+            .iter()
+            .any(|alias| alias.eq_ignore_ascii_case(address))
+    }
+}
+
+impl Calendar {
+    /// Brings what may have been typed by hand to Google's spelling.
+    fn normalise(&mut self, id: &str) -> Result<()> {
+        lowercase_keys(&mut self.acl, "rules")?;
+        if let Some(owner) = &mut self.data_owner {
+            owner.make_ascii_lowercase();
+        }
+        if let Some(role) = self.acl.remove("public") {
+            self.acl.insert(PUBLIC_RULE.into(), role);
+        }
+        for rule in self.acl.keys() {
+            if rule != PUBLIC_RULE && !rule.contains(':') {
+                bail!(
+                    "{id} has the rule `{rule}`; write `user:…`, `group:…`, `domain:…` or `default`"
+                );
+            }
+        }
+        Ok(())
+    }
 }
 
 impl Tenant {
     pub fn parse(text: &str) -> Result<Self> {
         let mut tenant: Self = parse_versioned(text, FORMAT_VERSION)?;
-        lower_keys(&mut tenant.users, "users")?;
-        lower_keys(&mut tenant.groups, "groups")?;
-        lower_keys(&mut tenant.calendars, "calendars")?;
+        lowercase_keys(&mut tenant.users, "users")?;
+        lowercase_keys(&mut tenant.groups, "groups")?;
+        lowercase_keys(&mut tenant.calendars, "calendars")?;
         tenant.signed_in_as.make_ascii_lowercase();
-        tenant
-            .groups
-            .values_mut()
-            .flatten()
-            .for_each(|member| member.make_ascii_lowercase());
+        for member in tenant.groups.values_mut().flatten() {
+            member.make_ascii_lowercase();
+        }
         for (id, calendar) in &mut tenant.calendars {
-            lower_keys(&mut calendar.acl, "rules")?;
-            if let Some(owner) = &mut calendar.data_owner {
-                owner.make_ascii_lowercase();
+            calendar.normalise(id)?;
+            if let Some(owner) = &calendar.data_owner {
                 tenant
                     .owned
                     .entry(owner.clone())
                     .or_default()
                     .push(id.clone());
             }
-            if let Some(role) = calendar.acl.remove("public") {
-                calendar.acl.insert("default".into(), role);
-            }
-            let odd = calendar
-                .acl
-                .keys()
-                .find(|rule| *rule != "default" && !rule.contains(':'));
-            ensure!(
-                odd.is_none(),
-                "{id} has the rule `{}`; write `user:…`, `group:…`, `domain:…` or `default`",
-                odd.map_or("", String::as_str)
-            );
         }
         Ok(tenant)
     }
@@ -149,60 +156,44 @@ impl Tenant {
         Ok(json)
     }
 
+    pub fn is_admin(&self, address: &str) -> bool {
+        self.users.get(address).is_some_and(|user| user.admin)
+    }
+
     /// The address that an alias leads to.
     pub fn stored_address(&self, typed: &str) -> String {
         let typed = typed.to_lowercase();
-        if self.users.contains_key(&typed) || typed.ends_with(".calendar.google.com") {
+        if self.users.contains_key(&typed) || is_shared_or_room(&typed) {
             return typed;
         }
-        let has_alias = |user: &User| {
-            user.aliases
-                .iter()
-                .any(|alias| alias.eq_ignore_ascii_case(&typed))
-        };
-        self.users
-            .iter()
-            .find(|(_, user)| has_alias(user))
-            .map_or(typed.clone(), |(address, _)| address.clone())
+        for (address, user) in &self.users {
+            if user.has_alias(&typed) {
+                return address.clone();
+            }
+        }
+        typed
+    }
+
+    /// The people and groups that `group` names itself.
+    pub fn direct_members(&self, group: &str) -> BTreeSet<&str> {
+        match self.groups.get(group) {
+            Some(members) => members.iter().map(String::as_str).collect(),
+            None => BTreeSet::new(),
+        }
     }
 
     /// Everyone and every group in `group`, however deep.
-    pub fn members<'t>(&'t self, group: &'t str) -> BTreeSet<&'t str> {
-        let (mut found, mut waiting) = (BTreeSet::new(), vec![group]);
+    pub fn all_members<'t>(&'t self, group: &'t str) -> BTreeSet<&'t str> {
+        let mut found = BTreeSet::new();
+        let mut waiting = vec![group];
         while let Some(group) = waiting.pop() {
-            let direct = self
-                .groups
-                .get(group)
-                .into_iter()
-                .flatten()
-                .map(String::as_str);
-            waiting.extend(direct.filter(|member| found.insert(*member)));
+            for member in self.direct_members(group) {
+                // Each is visited once, so groups that hold each other do not loop.
+                if found.insert(member) {
+                    waiting.push(member);
+                }
+            }
         }
         found
-    }
-
-    /// Access is the highest of all the rules that reach someone.
-    pub fn access(&self, caller: &str, id: &str, calendar: &Calendar) -> usize {
-        let is_admin = self.users.get(caller).is_some_and(|user| user.admin);
-        if caller == id
-            || calendar.data_owner.as_deref() == Some(caller)
-            || calendar.managers.contains(caller)
-            || (is_admin && id.ends_with(".calendar.google.com"))
-        {
-            return ROLES.len() - 1;
-        }
-        let reaches = |rule: &str| match rule.split_once(':') {
-            Some(("user", address)) => address == caller,
-            Some(("domain", domain)) => caller.rsplit('@').next() == Some(domain),
-            Some(("group", group)) => self.members(group).contains(caller),
-            _ => rule == "default",
-        };
-        calendar
-            .acl
-            .iter()
-            .filter(|(rule, _)| reaches(rule))
-            .filter_map(|(_, role)| rank(role))
-            .max()
-            .unwrap_or(0)
     }
 }

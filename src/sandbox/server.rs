@@ -1,0 +1,166 @@
+//! Listens on loopback, and routes each request to the call that it names.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use axum::Router;
+use axum::body::Bytes;
+use axum::extract::State;
+use axum::http::{HeaderMap, Method, StatusCode, Uri};
+use axum::response::{IntoResponse, Response};
+use axum::serve::ListenerExt;
+use serde_json::Value;
+use tokio::net::TcpListener;
+use tokio::task::JoinSet;
+
+use super::answer::{Answer, not_found};
+use super::push::Channels;
+use super::request::Request;
+use super::store::Store;
+use super::tenant::Tenant;
+use super::{acl, calendar, calendar_list, directory};
+use crate::support::random_token;
+
+/// How often the file is checked for edits made by hand or by another calacl.
+const RELOAD_EVERY: Duration = Duration::from_millis(200);
+
+/// A running sandbox. It stops when dropped.
+pub struct Sandbox {
+    /// Stands in for Google's scheme and host.
+    pub url: String,
+    /// Without this, any other user of the machine could change the file through the port.
+    pub secret: String,
+    _tasks: JoinSet<()>,
+}
+
+impl Sandbox {
+    /// Serves the tenant in `file` on a free port.
+    pub async fn start(file: &Path) -> Result<Self> {
+        let secret = random_token()?;
+        let server = Arc::new(Server {
+            store: Store::open(file)?,
+            channels: Channels::default(),
+            secret: secret.clone(),
+        });
+        let listener = TcpListener::bind("127.0.0.1:0")
+            .await
+            .context("cannot start the sandbox")?;
+        let url = format!("http://{}", listener.local_addr()?);
+        let listener = listener.tap_io(|connection| {
+            // Without it, answers are only slower.
+            let _ = connection.set_nodelay(true);
+        });
+        let app = Router::new().fallback(handle).with_state(server.clone());
+
+        let mut tasks = JoinSet::new();
+        tasks.spawn(async move {
+            let _ = axum::serve(listener, app).await;
+        });
+        tasks.spawn(async move {
+            loop {
+                tokio::time::sleep(RELOAD_EVERY).await;
+                server.reload();
+            }
+        });
+        Ok(Self {
+            url,
+            secret,
+            _tasks: tasks,
+        })
+    }
+}
+
+struct Server {
+    store: Store,
+    channels: Channels,
+    secret: String,
+}
+
+impl Server {
+    fn reload(&self) {
+        for calendar in self.store.reload() {
+            self.channels.notify(&calendar);
+        }
+    }
+
+    async fn answer(&self, mut request: Request) -> Answer {
+        let latency = self.store.read(|tenant| tenant.latency_ms);
+        if latency > 0 {
+            tokio::time::sleep(Duration::from_millis(latency.into())).await;
+        }
+        self.store
+            .read(|tenant| request.sign_in(&self.secret, tenant))?;
+
+        let path: Vec<&str> = request.path.iter().map(String::as_str).collect();
+        match (request.method.as_str(), &path[..]) {
+            ("GET", ["admin", "directory", "v1", rest @ ..]) => self
+                .store
+                .read(|tenant| directory::get(tenant, &request, rest)),
+            ("GET", ["calendar", "v3", rest @ ..]) => {
+                self.store.read(|tenant| route_read(tenant, &request, rest))
+            }
+            ("POST", ["calendar", "v3", "channels", "stop"]) => self.channels.stop(&request),
+            ("POST", ["calendar", "v3", "calendars", id, "acl", "watch"]) => {
+                let id = self
+                    .store
+                    .read(|tenant| acl::watchable(tenant, &request, id))?;
+                self.channels.open(&request, id)
+            }
+            (_, ["calendar", "v3", rest @ ..]) => self.write(&request, rest).await,
+            _ => Err(not_found()),
+        }
+    }
+
+    async fn write(&self, request: &Request, path: &[&str]) -> Answer {
+        // A save replaces the whole file, so an edit made by hand must be taken in first.
+        self.reload();
+        let answer = self
+            .store
+            .write(|tenant| route_write(tenant, request, path))
+            .await?;
+        if let ["calendars", id, ..] = path {
+            self.channels.notify(&id.to_lowercase());
+        }
+        Ok(answer)
+    }
+}
+
+fn route_read(tenant: &Tenant, request: &Request, path: &[&str]) -> Answer {
+    match path {
+        ["calendars", id] => calendar::get(tenant, request, id),
+        ["calendars", id, "acl"] => acl::list(tenant, request, id),
+        ["calendars", id, "acl", rule, ..] => acl::get(tenant, request, id, rule),
+        ["users", "me", "calendarList"] => calendar_list::list(tenant, request),
+        ["users", "me", "calendarList", id] => calendar_list::get(tenant, request, id),
+        _ => Err(not_found()),
+    }
+}
+
+fn route_write(tenant: &mut Tenant, request: &Request, path: &[&str]) -> Answer {
+    match (request.method.as_str(), path) {
+        ("POST", ["calendars", id, "acl"]) => acl::insert(tenant, request, id),
+        ("PATCH", ["calendars", id, "acl", rule]) => acl::patch(tenant, request, id, rule),
+        ("PUT", ["calendars", id, "acl", rule]) => acl::update(tenant, request, id, rule),
+        ("DELETE", ["calendars", id, "acl", rule]) => acl::delete(tenant, request, id, rule),
+        ("POST", ["calendars", id, "transferOwnership"]) => calendar::transfer(tenant, request, id),
+        ("POST", ["users", "me", "calendarList"]) => calendar_list::insert(tenant, request),
+        _ => Err(not_found()),
+    }
+}
+
+async fn handle(
+    State(server): State<Arc<Server>>,
+    method: Method,
+    uri: Uri,
+    headers: HeaderMap,
+    body: Bytes,
+) -> Response {
+    let request = Request::new(method, &uri, headers, &body);
+    match server.answer(request).await {
+        Ok(Value::Null) => StatusCode::NO_CONTENT.into_response(),
+        Ok(value) => axum::Json(value).into_response(),
+        Err(refusal) => refusal.into_response(),
+    }
+}
