@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::answer::{Refusal, forbidden, not_found, refuse};
 use super::role::Role;
-use super::tenant::{Calendar, PUBLIC_RULE, Tenant, is_shared_or_room};
+use super::tenant::{Calendar, EVERYONE, PUBLIC_RULE, Tenant, is_shared_or_room};
 
 /// A user whom the file gives no calendar has one that is shared with nobody.
 static PRIVATE: Calendar = Calendar {
@@ -106,7 +106,12 @@ fn reaches(tenant: &Tenant, rule: &str, caller: &str) -> bool {
     match rule.split_once(':') {
         Some(("user", address)) => address == caller,
         Some(("domain", domain)) => caller.rsplit('@').next() == Some(domain),
-        Some(("group", group)) => tenant.all_members(group).contains(caller),
+        Some(("group", group)) => is_member(tenant, group, caller),
         _ => rule == PUBLIC_RULE,
     }
+}
+
+fn is_member(tenant: &Tenant, group: &str, caller: &str) -> bool {
+    let members = tenant.all_members(group);
+    members.contains(caller) || (members.contains(EVERYONE) && tenant.users.contains_key(caller))
 }

@@ -38,14 +38,11 @@ pub fn watchable(tenant: &Tenant, request: &Request, id: &str) -> Result<String,
     Ok(open_to_read(tenant, request, id)?.id)
 }
 
-/// An upsert: a rule that exists already gets the new role.
+/// An upsert: a rule that exists already gets the new role. It has no conditional form.
 pub fn insert(tenant: &mut Tenant, request: &Request, id: &str) -> Answer {
     let rule = rule_id(tenant, &request.body["scope"])?;
     let opened = open_to_write(tenant, request, id, &rule)?;
     let acl = &opened.calendar.acl;
-    if let Some(role) = acl.get(&rule) {
-        check_if_match(request, role)?;
-    }
     if !acl.contains_key(&rule) && acl.len() >= MAX_RULES {
         return Err(refuse(
             403,
@@ -151,6 +148,8 @@ fn rule_id(tenant: &Tenant, scope: &Value) -> Result<String, Refusal> {
     match scope["type"].as_str().unwrap_or("default") {
         "default" => Ok(PUBLIC_RULE.into()),
         "domain" if is_domain(&value) => Ok(format!("domain:{value}")),
+        // Google answers a domain that it does not accept as it does a missing calendar.
+        "domain" => Err(not_found()),
         "user" if tenant.groups.contains_key(&value) => Ok(format!("group:{value}")),
         kind @ ("user" | "group") if value.contains('@') => {
             Ok(format!("{kind}:{}", tenant.stored_address(&value)))

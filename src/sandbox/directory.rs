@@ -48,11 +48,15 @@ fn user_json(address: &str, user: &User) -> Value {
 }
 
 fn members(tenant: &Tenant, request: &Request, group: &str) -> Answer {
+    request.require_read_scope("admin.directory.group.member")?;
     if !tenant.groups.contains_key(group) {
         return Err(not_found());
     }
-    request.require_read_scope("admin.directory.group.member")?;
-    let members = tenant.all_members(group);
+    let members = if request.parameter("includeDerivedMembership") == Some("true") {
+        tenant.all_members(group)
+    } else {
+        tenant.direct_members(group)
+    };
     Ok(
         request.page("members", MAX_MEMBERS_PER_PAGE, members, |member| {
             member_json(tenant, member)
