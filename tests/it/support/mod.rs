@@ -1,16 +1,21 @@
 //! A fake Google that shares no code with the product, and a folder to run the program in.
 
 mod api;
+mod calendars;
+mod directory;
+mod exchange;
 mod oauth;
 mod push;
 pub mod random;
+mod rules;
 mod server;
 mod tenant;
 mod world;
 
+pub use exchange::Request;
 pub use oauth::{CLIENT_ID, ROBOT};
 pub use push::{events, notify, send, start_watching};
-pub use server::{Effect, Request};
+pub use server::Effect;
 pub use tenant::{Acl, ROLES, Tenant, acl, rank};
 pub use world::{Run, World, project, until};
 

@@ -10,7 +10,8 @@ use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
 use serde_json::{Value, json};
 
 use super::ADMIN;
-use super::server::{Refusal, Request, State};
+use super::exchange::{Refusal, Request};
+use super::server::State;
 
 pub const ROBOT: &str = "robot@project.iam.gserviceaccount.com";
 pub const CLIENT_ID: &str = "112233445566778899";

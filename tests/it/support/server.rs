@@ -8,35 +8,9 @@ use std::thread;
 
 use serde_json::{Value, json};
 
+use super::exchange::{Refusal, Request};
 use super::tenant::Tenant;
 use super::{api, oauth};
-
-#[derive(Clone, Debug, Default)]
-pub struct Request {
-    pub method: String,
-    /// Each segment decoded.
-    pub path: Vec<String>,
-    pub query: HashMap<String, String>,
-    pub headers: HashMap<String, String>,
-    /// JSON, or a form as JSON.
-    pub body: Value,
-    pub caller: String,
-    pub scope: String,
-}
-
-impl Request {
-    pub fn is(&self, method: &str, part: &str) -> bool {
-        self.method == method && format!("/{}", self.path.join("/")).contains(part)
-    }
-
-    pub fn is_write(&self) -> bool {
-        let is_about_channels = self.is("POST", "/acl/watch") || self.is("POST", "/channels/");
-        self.method != "GET" && self.path[0] == "calendar" && !is_about_channels
-    }
-}
-
-/// A status and a reason.
-pub type Refusal = (u16, &'static str);
 
 /// What becomes of a request.
 #[derive(Clone, Copy, Debug, PartialEq)]

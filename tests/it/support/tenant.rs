@@ -4,6 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
+/// Stands for the whole organisation among a group's members.
+pub const EVERYONE: &str = "*";
+
 pub const ROLES: [&str; 6] = [
     "none",
     "freeBusyReader",
@@ -49,6 +52,7 @@ pub struct Calendar {
 pub struct User {
     pub org_unit: String,
     pub suspended: bool,
+    pub archived: bool,
     pub no_calendar: bool,
     pub list: BTreeSet<String>,
 }
@@ -57,7 +61,7 @@ pub struct User {
 pub struct Tenant {
     pub users: BTreeMap<String, User>,
     pub aliases: BTreeMap<String, String>,
-    /// Flat: Google expands nested groups for the caller.
+    /// Direct members: people, other groups, or `*` for everyone.
     pub groups: BTreeMap<String, Vec<String>>,
     /// Room id → building.
     pub rooms: BTreeMap<String, String>,
@@ -121,6 +125,37 @@ impl Tenant {
                 .rules
                 .insert(rule, (role, self.history.len() as u64));
         }
+    }
+
+    /// The address that an alias leads to.
+    pub fn primary_address(&self, address: &str) -> String {
+        match self.aliases.get(address) {
+            Some(primary) => primary.clone(),
+            None => address.into(),
+        }
+    }
+
+    /// The members of `group` and of the groups in it, once each.
+    pub fn all_members(&self, group: &str) -> Vec<String> {
+        let mut members = Vec::new();
+        let mut seen = BTreeSet::new();
+        let mut waiting = vec![group];
+        while let Some(group) = waiting.pop() {
+            for member in self.groups.get(group).into_iter().flatten() {
+                if seen.insert(member) {
+                    members.push(member.clone());
+                    waiting.push(member);
+                }
+            }
+        }
+        members
+    }
+
+    pub fn is_member(&self, group: &str, address: &str) -> bool {
+        let is_user = self.users.contains_key(address);
+        self.all_members(group)
+            .iter()
+            .any(|member| member == address || (member == EVERYONE && is_user))
     }
 
     /// The live rules, without the calendar's own.

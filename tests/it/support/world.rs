@@ -8,7 +8,8 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use super::server::{Effect, Google, Request};
+use super::exchange::Request;
+use super::server::{Effect, Google};
 use super::{ADMIN, ANA, Acl, BO, CY, Tenant, oauth};
 
 /// A path in the repository.

@@ -1,0 +1,74 @@
+//! The fake's Directory.
+
+use serde_json::{Value, json};
+
+use super::exchange::{NOT_FOUND, Refusal, Request, page};
+use super::tenant::{EVERYONE, Tenant};
+
+pub fn serve(tenant: &Tenant, request: &Request, path: &[&str]) -> Result<Value, Refusal> {
+    match path {
+        ["users"] => Ok(page(tenant, request, "users", 500, users(tenant))),
+        ["groups", group, "members"] => {
+            let members = members(tenant, request, group)?;
+            Ok(page(tenant, request, "members", 200, members))
+        }
+        ["customer", _, "resources", "calendars"] => {
+            Ok(page(tenant, request, "items", 500, rooms(tenant)))
+        }
+        _ => Err(NOT_FOUND),
+    }
+}
+
+fn users(tenant: &Tenant) -> Vec<Value> {
+    let mut users = Vec::new();
+    for (address, user) in &tenant.users {
+        let mut aliases = Vec::new();
+        for (alias, primary) in &tenant.aliases {
+            if primary == address {
+                aliases.push(alias);
+            }
+        }
+        users.push(json!({
+            "primaryEmail": address,
+            "orgUnitPath": user.org_unit,
+            "suspended": user.suspended,
+            "archived": user.archived,
+            "aliases": aliases,
+        }));
+    }
+    users
+}
+
+fn members(tenant: &Tenant, request: &Request, group: &str) -> Result<Vec<Value>, Refusal> {
+    let direct = tenant.groups.get(group).ok_or(NOT_FOUND)?;
+    let members = if request.parameter("includeDerivedMembership") == Some("true") {
+        tenant.all_members(group)
+    } else {
+        direct.clone()
+    };
+    Ok(members
+        .iter()
+        .map(|address| member(tenant, address))
+        .collect())
+}
+
+fn member(tenant: &Tenant, address: &str) -> Value {
+    if address == EVERYONE {
+        return json!({"type": "CUSTOMER"});
+    }
+    if tenant.groups.contains_key(address) {
+        return json!({"email": address, "type": "GROUP"});
+    }
+    let is_suspended = tenant.users.get(address).is_some_and(|user| user.suspended);
+    let status = if is_suspended { "SUSPENDED" } else { "ACTIVE" };
+    json!({"email": address, "type": "USER", "status": status})
+}
+
+fn rooms(tenant: &Tenant) -> Vec<Value> {
+    let mut rooms = Vec::new();
+    for (id, building) in &tenant.rooms {
+        let name = &tenant.calendars[id].title;
+        rooms.push(json!({"resourceEmail": id, "resourceName": name, "buildingId": building}));
+    }
+    rooms
+}
