@@ -41,3 +41,6 @@ pub use api::{Plan, Report, Workspace};
 #[doc(hidden)]
 pub use cli::main;
 pub use plan::Summary;
+// For the contract tests, which make raw calls to it.
+#[doc(hidden)]
+pub use sandbox::Sandbox;

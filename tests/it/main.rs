@@ -2,6 +2,7 @@
 
 mod adoption;
 mod applying;
+mod contract;
 mod credentials;
 mod docs;
 mod faults;
