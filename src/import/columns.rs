@@ -30,7 +30,14 @@ pub struct Columns {
     pub dates: Vec<usize>,
 }
 
+impl RuleColumns {
+    fn can_spell_a_rule(&self) -> bool {
+        self.role.is_some() && (self.who.is_some() || self.id.is_some())
+    }
+}
+
 // Each list is in order of preference.
+const RULE_ID: &[&str] = &["id", "ruleid", "aclid"];
 const CALENDAR: &[&str] = &[
     "calendarid",
     "resourceemail",
@@ -92,61 +99,36 @@ const DATES: &[&str] = &[
 impl Columns {
     pub fn of(header: &[String]) -> Self {
         let names: Vec<_> = header.iter().map(|name| squash(name)).collect();
-        let find = |wanted: &[&str]| {
-            wanted
-                .iter()
-                .find_map(|wanted| names.iter().position(|name| name == wanted))
-        };
-        let mut wide: BTreeMap<String, RuleColumns> = BTreeMap::new();
-        for (index, name) in header.iter().enumerate() {
-            let name = name.trim().to_lowercase();
-            let numbered = name
-                .strip_prefix("permissions.")
-                .and_then(|rest| rest.split_once('.'));
-            let Some((number, field)) =
-                numbered.or(name.strip_prefix("permission.").map(|field| ("", field)))
-            else {
-                continue;
-            };
-            let rule = wide.entry(number.into()).or_default();
-            match field {
-                "id" => rule.id = Some(index),
-                "role" => rule.role = Some(index),
-                "scope.type" => rule.scope_type = Some(index),
-                "scope.value" => rule.who = Some(index),
-                _ => {}
-            }
+
+        let mut rules = wide_rules(header);
+        let mut rival_whos = Vec::new();
+        if rules.is_empty() {
+            let who = best_column(&names, WHO);
+            rules.push(RuleColumns {
+                id: best_column(&names, RULE_ID),
+                role: best_column(&names, ROLE),
+                scope_type: best_column(&names, TYPE),
+                who,
+            });
+            rival_whos = all_columns(&names, WHO);
+            rival_whos.retain(|column| Some(*column) != who);
         }
-        let flat = RuleColumns {
-            id: find(&["id", "ruleid", "aclid"]),
-            role: find(ROLE),
-            scope_type: find(TYPE),
-            who: find(WHO),
-        };
-        let all = |wanted: &'static [&str]| {
-            let names = names.iter().enumerate();
-            names
-                .filter(move |(_, name)| wanted.contains(&name.trim_end_matches(char::is_numeric)))
-                .map(|(index, _)| index)
-        };
-        let rival_whos = all(WHO)
-            .filter(|column| wide.is_empty() && Some(*column) != flat.who)
-            .collect();
-        let is_whole = |rule: &RuleColumns| rule.role.is_some() && rule.who.or(rule.id).is_some();
-        let rules = if wide.is_empty() {
-            vec![flat]
-        } else {
-            wide.into_values().collect()
-        };
-        let calendar = find(CALENDAR);
+        rules.retain(RuleColumns::can_spell_a_rule);
+
+        let calendar = best_column(&names, CALENDAR);
+        let mut title = best_column(&names, TITLE);
+        // A column named `Calendar` is the title only if another one holds the id.
+        if title == calendar {
+            title = None;
+        }
         Self {
             calendar,
-            title: find(TITLE).filter(|title| Some(*title) != calendar),
-            user: find(&["primaryemail"]),
-            json: find(&["json"]),
+            title,
+            user: best_column(&names, &["primaryemail"]),
+            json: best_column(&names, &["json"]),
+            rules,
             rival_whos,
-            dates: all(DATES).collect(),
-            rules: rules.into_iter().filter(is_whole).collect(),
+            dates: all_columns(&names, DATES),
         }
     }
 
@@ -154,4 +136,53 @@ impl Columns {
     pub fn has_rules(&self) -> bool {
         self.json.is_some() || !self.rules.is_empty()
     }
+}
+
+/// The column that has the earliest of the `wanted` names.
+fn best_column(names: &[String], wanted: &[&str]) -> Option<usize> {
+    for wanted_name in wanted {
+        if let Some(column) = names.iter().position(|name| name == wanted_name) {
+            return Some(column);
+        }
+    }
+    None
+}
+
+/// Every column that has one of the `wanted` names, with or without a number after it.
+fn all_columns(names: &[String], wanted: &[&str]) -> Vec<usize> {
+    let mut columns = Vec::new();
+    for (column, name) in names.iter().enumerate() {
+        if wanted.contains(&name.trim_end_matches(char::is_numeric)) {
+            columns.push(column);
+        }
+    }
+    columns
+}
+
+/// The rules of GAM's wide layout. Empty for any other.
+fn wide_rules(header: &[String]) -> Vec<RuleColumns> {
+    let mut by_number: BTreeMap<String, RuleColumns> = BTreeMap::new();
+    for (column, name) in header.iter().enumerate() {
+        let name = name.trim().to_lowercase();
+        let Some((number, field)) = split_wide_name(&name) else {
+            continue;
+        };
+        let rule = by_number.entry(number.into()).or_default();
+        match field {
+            "id" => rule.id = Some(column),
+            "role" => rule.role = Some(column),
+            "scope.type" => rule.scope_type = Some(column),
+            "scope.value" => rule.who = Some(column),
+            _ => {}
+        }
+    }
+    by_number.into_values().collect()
+}
+
+/// The number and the field in `permissions.3.role`. `permission.role` has an empty number.
+fn split_wide_name(name: &str) -> Option<(&str, &str)> {
+    if let Some(field) = name.strip_prefix("permission.") {
+        return Some(("", field));
+    }
+    name.strip_prefix("permissions.")?.split_once('.')
 }

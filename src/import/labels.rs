@@ -34,19 +34,45 @@ pub fn role(text: &str) -> Result<Role, Problem> {
 
 /// Whether `text` is a word for the whole internet.
 pub fn is_public(text: &str) -> bool {
-    !text.contains(['@', '.'])
-        && matches!(
-            squash(text).as_str(),
-            "public" | "default" | "makeavailabletopublic"
-        )
+    // Squashed, a broken address such as `public@` or `pub.lic` would publish the calendar.
+    if text.contains(['@', '.']) {
+        return false;
+    }
+    matches!(
+        squash(text).as_str(),
+        "public" | "default" | "makeavailabletopublic"
+    )
 }
 
-/// Google's scope type for a word in a type column.
-pub fn scope_type(text: &str) -> Option<&'static str> {
-    match squash(text).as_str() {
-        "user" | "person" | "individual" => Some("user"),
-        "group" | "googlegroup" => Some("group"),
-        "domain" | "organisation" | "organization" => Some("domain"),
-        _ => is_public(text).then_some("default"),
+/// What a type column says.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum ScopeType {
+    User,
+    Group,
+    Domain,
+    Public,
+}
+
+impl ScopeType {
+    pub fn from_label(text: &str) -> Option<Self> {
+        if is_public(text) {
+            return Some(Self::Public);
+        }
+        match squash(text).as_str() {
+            "user" | "person" | "individual" => Some(Self::User),
+            "group" | "googlegroup" => Some(Self::Group),
+            "domain" | "organisation" | "organization" => Some(Self::Domain),
+            _ => None,
+        }
+    }
+
+    /// Google's spelling.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::User => "user",
+            Self::Group => "group",
+            Self::Domain => "domain",
+            Self::Public => "default",
+        }
     }
 }

@@ -12,9 +12,12 @@ use crate::support::sha256;
 use crate::support::text::{composed, thousands};
 
 /// Past this many entries, a kind is split into a file for each first letter.
-const MAX_IN_A_FILE: usize = 200;
+const MAX_ENTRIES_PER_FILE: usize = 200;
 /// A rule on fewer people's calendars than this is not worth a selector.
-const LEAST_FOR_A_SELECTOR: usize = 5;
+const MIN_CALENDARS_FOR_SELECTOR: usize = 5;
+/// Past this many exceptions, a selector is better narrowed by unit.
+const MAX_EXCEPTIONS: usize = 5;
+const MAX_SLUG_CHARS: usize = 48;
 
 /// What the import was told about the organisation.
 #[derive(Serialize)]
@@ -43,31 +46,41 @@ struct Entry<'a> {
     acl: &'a BTreeMap<Who, Role>,
 }
 
+/// A calendar, and the name of its entry.
+struct Named<'a> {
+    name: String,
+    calendar: &'a Imported,
+}
+
 impl<'a> File<'a> {
     fn root(settings: &'a Settings) -> Self {
-        let has_settings = settings.act_as.is_some() || !settings.domains.is_empty();
-        Self {
+        let mut file = Self {
             version: Some(1),
-            settings: has_settings.then_some(settings),
             ..Self::default()
+        };
+        if settings.act_as.is_some() || !settings.domains.is_empty() {
+            file.settings = Some(settings);
         }
+        file
     }
 
-    fn add(&mut self, name: String, calendar: &'a Imported) {
+    fn add(&mut self, Named { name, calendar }: Named<'a>) {
         let unlisted = if calendar.unlisted == Unlisted::Keep {
             "keep"
         } else {
             "remove"
         };
-        let id = Some(&calendar.id).filter(|id| id.as_str() != name);
-        self.calendars.insert(
-            name,
-            Entry {
-                id,
-                unlisted,
-                acl: &calendar.rules,
-            },
-        );
+        let id = if calendar.id.as_str() == name {
+            None
+        } else {
+            Some(&calendar.id)
+        };
+        let entry = Entry {
+            id,
+            unlisted,
+            acl: &calendar.rules,
+        };
+        self.calendars.insert(name, entry);
     }
 
     fn to_yaml(&self) -> Result<String> {
@@ -82,51 +95,55 @@ fn slug(title: &str) -> String {
         .split(|c: char| !c.is_alphanumeric())
         .filter(|word| !word.is_empty())
         .collect();
-    words
-        .join("-")
-        .chars()
-        .take(48)
-        .collect::<String>()
-        .trim_end_matches('-')
-        .to_owned()
+    let shortened: String = words.join("-").chars().take(MAX_SLUG_CHARS).collect();
+    shortened.trim_end_matches('-').to_owned()
+}
+
+/// `None` for a calendar that is better known by its id.
+fn name_from_title(calendar: &Imported) -> Option<String> {
+    let title = calendar.title.as_deref()?;
+    if calendar.id.kind() == CalendarKind::Person
+        || title.eq_ignore_ascii_case(calendar.id.as_str())
+    {
+        return None;
+    }
+    let name = slug(title);
+    if name.is_empty() { None } else { Some(name) }
 }
 
 /// Calendars that share a title all get a suffix from their id, so order never decides a name.
-fn named<'a>(calendars: &[&'a Imported], taken: &[&str]) -> Vec<(String, &'a Imported)> {
-    let plain_name = |calendar: &Imported| {
-        let title = calendar
-            .title
-            .as_deref()
-            .filter(|title| !title.eq_ignore_ascii_case(calendar.id.as_str()));
-        title
-            .filter(|_| calendar.id.kind() != CalendarKind::Person)
-            .map(slug)
-            .filter(|slug| !slug.is_empty())
-    };
-    let mut uses: HashMap<_, _> = taken.iter().map(|name| (name.to_lowercase(), 1)).collect();
-    calendars
-        .iter()
-        .copied()
-        .filter_map(plain_name)
-        .for_each(|name| *uses.entry(name).or_insert(0) += 1);
-    let named = calendars.iter().copied().map(|calendar| {
-        let name = match plain_name(calendar) {
+fn name_all<'a>(calendars: &[&'a Imported], taken: &[&str]) -> Vec<Named<'a>> {
+    let mut uses: HashMap<String, usize> = HashMap::new();
+    for name in taken {
+        uses.insert(name.to_lowercase(), 1);
+    }
+    for calendar in calendars {
+        if let Some(name) = name_from_title(calendar) {
+            *uses.entry(name).or_default() += 1;
+        }
+    }
+
+    let mut named = Vec::new();
+    for &calendar in calendars {
+        let name = match name_from_title(calendar) {
             // No slug has two hyphens in a row, so this cannot meet another title's.
             Some(name) if uses[&name] > 1 => {
-                format!("{name}--{}", &sha256(calendar.id.as_str().as_bytes())[..8])
+                let digest = sha256(calendar.id.as_str().as_bytes());
+                format!("{name}--{}", &digest[..8])
             }
             Some(name) => name,
             None => calendar.id.to_string(),
         };
-        (name, calendar)
-    });
-    named.collect()
+        named.push(Named { name, calendar });
+    }
+    named
 }
 
 pub fn as_one_file(calendars: &[Imported], settings: &Settings) -> Result<String> {
+    let calendars: Vec<_> = calendars.iter().collect();
     let mut file = File::root(settings);
-    for (name, calendar) in named(&calendars.iter().collect::<Vec<_>>(), &[]) {
-        file.add(name, calendar);
+    for named in name_all(&calendars, &[]) {
+        file.add(named);
     }
     file.to_yaml()
 }
@@ -137,28 +154,36 @@ pub fn as_files(
     taken: &[&str],
     settings: &Settings,
 ) -> Result<Vec<(String, String)>> {
-    let mut sizes = BTreeMap::new();
-    calendars
-        .iter()
-        .for_each(|calendar| *sizes.entry(calendar.id.kind()).or_insert(0) += 1);
-    let mut files = BTreeMap::from([(ROOT_FILE.to_owned(), File::root(settings))]);
-    for (name, calendar) in named(calendars, taken) {
-        let kind = match calendar.id.kind() {
-            CalendarKind::Person => "people",
-            CalendarKind::Room => "rooms",
-            CalendarKind::Shared => "shared",
-        };
-        let path = match name.chars().next().filter(char::is_ascii_lowercase) {
-            _ if sizes[&calendar.id.kind()] <= MAX_IN_A_FILE => format!("{kind}.yaml"),
-            Some(letter) => format!("{kind}/{letter}.yaml"),
-            None => format!("{kind}/other.yaml"),
-        };
-        files.entry(path).or_default().add(name, calendar);
+    let mut counts: BTreeMap<CalendarKind, usize> = BTreeMap::new();
+    for calendar in calendars {
+        *counts.entry(calendar.id.kind()).or_default() += 1;
     }
-    files
-        .into_iter()
-        .map(|(path, file)| Ok((path, file.to_yaml()?)))
-        .collect()
+    let mut files = BTreeMap::from([(ROOT_FILE.to_owned(), File::root(settings))]);
+    for named in name_all(calendars, taken) {
+        let kind = named.calendar.id.kind();
+        let path = path_for(&named.name, kind, counts[&kind]);
+        files.entry(path).or_default().add(named);
+    }
+    let mut texts = Vec::new();
+    for (path, file) in files {
+        texts.push((path, file.to_yaml()?));
+    }
+    Ok(texts)
+}
+
+fn path_for(name: &str, kind: CalendarKind, entries_of_kind: usize) -> String {
+    let stem = match kind {
+        CalendarKind::Person => "people",
+        CalendarKind::Room => "rooms",
+        CalendarKind::Shared => "shared",
+    };
+    if entries_of_kind <= MAX_ENTRIES_PER_FILE {
+        return format!("{stem}.yaml");
+    }
+    match name.chars().next() {
+        Some(letter @ 'a'..='z') => format!("{stem}/{letter}.yaml"),
+        _ => format!("{stem}/other.yaml"),
+    }
 }
 
 /// For each rule that most people's calendars share, the selector that would replace those lines.
@@ -167,26 +192,41 @@ pub fn suggestions(calendars: &[Imported]) -> Vec<String> {
         .iter()
         .filter(|calendar| calendar.id.kind() == CalendarKind::Person)
         .collect();
-    let mut holders = BTreeMap::new();
-    people
-        .iter()
-        .flat_map(|calendar| &calendar.rules)
-        .for_each(|rule| *holders.entry(rule).or_insert(0) += 1);
-    holders.retain(|_, holders| *holders >= LEAST_FOR_A_SELECTOR && *holders * 2 > people.len());
-    let suggestions = holders.into_iter().map(|((who, role), holders)| {
-        let others = people.iter().filter(|calendar| calendar.rules.get(who) != Some(role));
-        let others: Vec<_> = others.map(|calendar| calendar.id.as_str()).collect();
-        let except = match others.len() {
-            0 => String::new(),
-            1..=5 => format!(", except: [{}]", others.join(", ")),
-            _ => ", org_unit: /THEIR-UNIT".into(),
-        };
-        format!(
+    let mut holders_by_rule: BTreeMap<(&Who, &Role), usize> = BTreeMap::new();
+    for calendar in &people {
+        for rule in &calendar.rules {
+            *holders_by_rule.entry(rule).or_default() += 1;
+        }
+    }
+
+    let mut suggestions = Vec::new();
+    for ((who, role), holders) in holders_by_rule {
+        let is_majority = holders * 2 > people.len();
+        if holders < MIN_CALENDARS_FOR_SELECTOR || !is_majority {
+            continue;
+        }
+        let except = exceptions(&people, who, role);
+        suggestions.push(format!(
             "{} of {} people's calendars have `{who}: {role}`; one selector could replace those lines: \
              `people: {{select: {{kind: users{except}}}, unlisted: keep, acl: {{\"{who}\": {role}}}}}`",
             thousands(holders),
             thousands(people.len())
-        )
-    });
-    suggestions.collect()
+        ));
+    }
+    suggestions
+}
+
+/// The part of a selector that keeps it off the calendars that lack this rule.
+fn exceptions(people: &[&Imported], who: &Who, role: &Role) -> String {
+    let mut others = Vec::new();
+    for calendar in people {
+        if calendar.rules.get(who) != Some(role) {
+            others.push(calendar.id.as_str());
+        }
+    }
+    match others.len() {
+        0 => String::new(),
+        1..=MAX_EXCEPTIONS => format!(", except: [{}]", others.join(", ")),
+        _ => ", org_unit: /THEIR-UNIT".into(),
+    }
 }

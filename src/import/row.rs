@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::columns::Columns;
-use super::labels;
+use super::labels::{self, ScopeType};
 use crate::model::{Address, CalendarId, Domain, Role, Who};
 use crate::support::problem::Problem;
 use crate::support::text::{shorten, trim};
@@ -35,75 +35,57 @@ struct Parts<'a> {
     role: &'a str,
 }
 
+impl Parts<'_> {
+    fn is_blank(&self) -> bool {
+        self.id.is_empty()
+            && self.scope_type.is_empty()
+            && self.who.is_empty()
+            && self.role.is_empty()
+    }
+}
+
+/// Whom a row names.
+struct Grantee {
+    who: Who,
+    is_typed: bool,
+}
+
 /// `None` for a row that is about no calendar, as GAM writes for a user who has none.
 pub fn read(
     columns: &Columns,
     cells: &[String],
     domains: &[Domain],
 ) -> Result<Option<Row>, Problem> {
-    let cell = |column: Option<usize>| {
-        column
-            .and_then(|index| cells.get(index))
-            .map_or("", |cell| trim(cell))
-    };
-    let json: Value = match cell(columns.json) {
+    let json: Value = match cell(cells, columns.json) {
         "" => Value::Null,
         text => serde_json::from_str(text)
             .map_err(|error| Problem::new(format!("its JSON is broken: {error}")))?,
     };
-    let flat = columns.rules.iter().map(|rule| Parts {
-        id: cell(rule.id),
-        scope_type: cell(rule.scope_type),
-        who: cell(rule.who),
-        role: cell(rule.role),
-    });
-    let mut parts: Vec<_> = if json.is_null() {
-        flat.collect()
+    let mut parts = if json.is_null() {
+        column_rules(columns, cells)
     } else {
         json_rules(&json)
     };
-    parts.retain(|rule| [rule.id, rule.scope_type, rule.who, rule.role] != [""; 4]);
+    parts.retain(|rule| !rule.is_blank());
+    refuse_second_address(columns, cells, &parts)?;
 
-    let named = parts
-        .first()
-        .map_or(String::new(), |rule| rule.who.to_lowercase());
-    let rivals = columns.rival_whos.iter().map(|column| cell(Some(*column)));
-    if let Some(rival) = rivals
-        .filter(|text| text.contains('@'))
-        .find(|text| !text.to_lowercase().ends_with(&named))
-    {
-        let message = format!(
-            "it names both {} and {}",
-            shorten(&named, 100),
-            shorten(rival, 100)
-        );
-        return Err(Problem::new(message).hint("keep one column of people, and give each a row"));
-    }
-
-    let inner = |keys: &[&str]| keys.iter().find_map(|key| json[key].as_str());
-    let calendar = match (cell(columns.calendar), cell(columns.user)) {
-        // A rule's own `id` is not its calendar's.
-        ("", _) => inner(&["resourceEmail", "calendarId", "id"])
-            .filter(|id| id.contains('@') && !id.contains(':')),
-        (id, user) if id.eq_ignore_ascii_case("primary") && !user.is_empty() => Some(user),
-        (id, _) => Some(id),
-    };
-    let calendar = match calendar {
-        None if parts.is_empty() => return Ok(None),
-        None => {
-            return Err(
-                Problem::new("it names no calendar").hint("fill in the calendar's id on every row")
-            );
+    let Some(id) = calendar_id(columns, cells, &json) else {
+        if parts.is_empty() {
+            return Ok(None);
         }
-        Some(id) => CalendarId::parse(id)?,
+        return Err(
+            Problem::new("it names no calendar").hint("fill in the calendar's id on every row")
+        );
     };
-    let title = Some(cell(columns.title))
-        .filter(|title| !title.is_empty())
-        .or(inner(&["summary", "resourceName"]));
-    let rules = parts
-        .iter()
-        .map(|parts| share(parts, domains))
-        .collect::<Result<_, _>>()?;
+    let calendar = CalendarId::parse(id)?;
+    let title = match cell(cells, columns.title) {
+        "" => first_string(&json, &["summary", "resourceName"]),
+        title => Some(title),
+    };
+    let mut rules = Vec::new();
+    for rule in &parts {
+        rules.push(share(rule, domains)?);
+    }
     Ok(Some(Row {
         calendar,
         title: title.map(Into::into),
@@ -111,30 +93,101 @@ pub fn read(
     }))
 }
 
+/// Empty if the sheet has no such column, or the row is too short.
+fn cell(cells: &[String], column: Option<usize>) -> &str {
+    match column.and_then(|index| cells.get(index)) {
+        Some(text) => trim(text),
+        None => "",
+    }
+}
+
+fn first_string<'a>(json: &'a Value, keys: &[&str]) -> Option<&'a str> {
+    keys.iter().find_map(|key| json[key].as_str())
+}
+
+/// With two addresses in a row, picking one could give access to the wrong person.
+fn refuse_second_address(
+    columns: &Columns,
+    cells: &[String],
+    parts: &[Parts],
+) -> Result<(), Problem> {
+    let named = match parts.first() {
+        Some(rule) => rule.who.to_lowercase(),
+        None => String::new(),
+    };
+    for column in &columns.rival_whos {
+        let rival = cell(cells, Some(*column));
+        if rival.contains('@') && !rival.to_lowercase().ends_with(&named) {
+            let message = format!(
+                "it names both {} and {}",
+                shorten(&named, 100),
+                shorten(rival, 100)
+            );
+            return Err(
+                Problem::new(message).hint("keep one column of people, and give each a row")
+            );
+        }
+    }
+    Ok(())
+}
+
+fn calendar_id<'a>(columns: &Columns, cells: &'a [String], json: &'a Value) -> Option<&'a str> {
+    let id = cell(cells, columns.calendar);
+    if id.is_empty() {
+        // A rule's own `id` is not its calendar's.
+        return first_string(json, &["resourceEmail", "calendarId", "id"])
+            .filter(|id| id.contains('@') && !id.contains(':'));
+    }
+    let user = cell(cells, columns.user);
+    if id.eq_ignore_ascii_case("primary") && !user.is_empty() {
+        return Some(user);
+    }
+    Some(id)
+}
+
+fn column_rules<'a>(columns: &Columns, cells: &'a [String]) -> Vec<Parts<'a>> {
+    let mut parts = Vec::new();
+    for rule in &columns.rules {
+        parts.push(Parts {
+            id: cell(cells, rule.id),
+            scope_type: cell(cells, rule.scope_type),
+            who: cell(cells, rule.who),
+            role: cell(cells, rule.role),
+        });
+    }
+    parts
+}
+
 /// The JSON is one rule, or a calendar or a room that holds one or many.
 fn json_rules(json: &Value) -> Vec<Parts<'_>> {
     let held = ["permissions", "acls", "permission", "acl"]
         .iter()
         .find_map(|key| json.get(key));
-    let rules = match held.unwrap_or(json) {
-        Value::Array(rules) => rules.iter().collect(),
-        rule if held.is_some() || rule.get("role").or(rule.get("scope")).is_some() => vec![rule],
-        _ => Vec::new(),
+    let content = held.unwrap_or(json);
+    if let Value::Array(rules) = content {
+        return rules.iter().map(json_rule).collect();
+    }
+    let is_a_rule =
+        held.is_some() || content.get("role").is_some() || content.get("scope").is_some();
+    if is_a_rule {
+        vec![json_rule(content)]
+    } else {
+        Vec::new()
+    }
+}
+
+fn json_rule(rule: &Value) -> Parts<'_> {
+    let text = |pointer| {
+        rule.pointer(pointer)
+            .and_then(Value::as_str)
+            .unwrap_or_default()
     };
-    let parts = rules.into_iter().map(|rule| {
-        let text = |pointer| {
-            rule.pointer(pointer)
-                .and_then(Value::as_str)
-                .unwrap_or_default()
-        };
-        Parts {
-            id: text("/id"),
-            scope_type: text("/scope/type"),
-            who: text("/scope/value"),
-            role: text("/role"),
-        }
-    });
-    parts.collect()
+    Parts {
+        id: text("/id"),
+        scope_type: text("/scope/type"),
+        who: text("/scope/value"),
+        role: text("/role"),
+    }
 }
 
 fn share(parts: &Parts, domains: &[Domain]) -> Result<Share, Problem> {
@@ -142,23 +195,7 @@ fn share(parts: &Parts, domains: &[Domain]) -> Result<Share, Problem> {
         return Err(Problem::new("it has no role").hint("fill it in, or delete the row"));
     }
     let role = labels::role(parts.role)?;
-    // A sheet's own `id` column may just number the rows.
-    let id = Some(parts.id).filter(|id| id.contains(':') || labels::is_public(id));
-    let by_id = id.map(|id| who("", id, domains)).transpose()?;
-    let (who, is_typed) = match by_id.clone() {
-        Some(by_id)
-            if parts.who.is_empty() && (parts.scope_type.is_empty() || by_id.0 != Who::Public) =>
-        {
-            by_id
-        }
-        _ => who(parts.scope_type, parts.who, domains)?,
-    };
-    if let Some((by_id, _)) = by_id.filter(|(by_id, _)| by_id.principal() != who.principal()) {
-        return Err(
-            Problem::new(format!("its id says {by_id}, but its scope says {who}"))
-                .hint("make them agree"),
-        );
-    }
+    let Grantee { who, is_typed } = grantee(parts, domains)?;
     if who == Who::Public && role > Role::MAX_PUBLIC {
         return Err(
             Problem::new(format!("the public cannot be {role}")).hint("it can be reader at most")
@@ -171,57 +208,113 @@ fn share(parts: &Parts, domains: &[Domain]) -> Result<Share, Problem> {
     })
 }
 
-fn who(scope_type: &str, text: &str, domains: &[Domain]) -> Result<(Who, bool), Problem> {
-    let unknown = || {
-        Problem::new(format!("`{}` is not a type", shorten(scope_type, 60)))
-            .hint("write user, group, domain or public")
+/// Whom a rule names, by its id or its scope. If it has both, they must agree.
+fn grantee(parts: &Parts, domains: &[Domain]) -> Result<Grantee, Problem> {
+    // A sheet's own `id` column may just number the rows.
+    let is_rule_id = parts.id.contains(':') || labels::is_public(parts.id);
+    if !is_rule_id {
+        return parse_grantee(parts.scope_type, parts.who, domains);
+    }
+    let by_id = parse_grantee("", parts.id, domains)?;
+    // An id must not make a calendar public against the word of a type column.
+    let needs_type_check = by_id.who == Who::Public && !parts.scope_type.is_empty();
+    if parts.who.is_empty() && !needs_type_check {
+        return Ok(by_id);
+    }
+    let by_scope = parse_grantee(parts.scope_type, parts.who, domains)?;
+    if by_id.who.principal() != by_scope.who.principal() {
+        let message = format!(
+            "its id says {}, but its scope says {}",
+            by_id.who, by_scope.who
+        );
+        return Err(Problem::new(message).hint("make them agree"));
+    }
+    Ok(by_scope)
+}
+
+fn parse_grantee(type_label: &str, text: &str, domains: &[Domain]) -> Result<Grantee, Problem> {
+    let text = bare_address(text);
+    if type_label.is_empty() {
+        return Ok(Grantee {
+            who: untyped_who(text, domains)?,
+            is_typed: text.contains(':'),
+        });
+    }
+    let Some(scope_type) = ScopeType::from_label(type_label) else {
+        let message = format!("`{}` is not a type", shorten(type_label, 60));
+        return Err(Problem::new(message).hint("write user, group, domain or public"));
     };
-    let kind = if scope_type.is_empty() {
-        None
-    } else {
-        Some(labels::scope_type(scope_type).ok_or_else(unknown)?)
-    };
-    let text = text
-        .split_once('<')
-        .and_then(|(_, rest)| rest.strip_suffix('>'))
-        .filter(|a| Address::parse(a).is_ok())
-        .unwrap_or(text);
-    let text = text.strip_prefix("mailto:").unwrap_or(text);
-    let says_public = labels::is_public(text)
-        || text
-            .trim_start_matches("default:")
-            .eq_ignore_ascii_case(PUBLIC_VALUE);
-    let who = match kind {
-        Some("default") | None if says_public => Who::Public,
-        Some("default") if text.is_empty() => Who::Public,
+    Ok(Grantee {
+        who: typed_who(scope_type, text)?,
+        is_typed: true,
+    })
+}
+
+/// Takes the address out of `Ana <ana@example.com>` and `mailto:ana@example.com`.
+fn bare_address(mut text: &str) -> &str {
+    if let Some((_, rest)) = text.split_once('<')
+        && let Some(address) = rest.strip_suffix('>')
+        && Address::parse(address).is_ok()
+    {
+        text = address;
+    }
+    text.strip_prefix("mailto:").unwrap_or(text)
+}
+
+fn says_public(text: &str) -> bool {
+    let value = text.trim_start_matches("default:");
+    labels::is_public(text) || value.eq_ignore_ascii_case(PUBLIC_VALUE)
+}
+
+fn names_nobody() -> Problem {
+    Problem::new("it names nobody").hint("fill in the address, or delete the row")
+}
+
+fn typed_who(scope_type: ScopeType, text: &str) -> Result<Who, Problem> {
+    if scope_type == ScopeType::Public {
+        if text.is_empty() || says_public(text) {
+            return Ok(Who::Public);
+        }
         // Google would take this and publish the calendar.
-        Some("default") => {
-            let problem = Problem::new(format!(
-                "its type is public, but it names `{}`",
-                shorten(text, 100)
-            ));
-            return Err(problem.hint(
-                "for the whole internet leave the address empty; otherwise correct the type",
-            ));
-        }
-        _ if text.is_empty() => {
-            return Err(
-                Problem::new("it names nobody").hint("fill in the address, or delete the row")
-            );
-        }
-        _ if text.contains(':') => Who::parse(text)?,
-        Some(kind) => Who::parse(&format!("{kind}:{}", text.trim_start_matches('@')))?,
-        // `john.smith` looks just like a domain, so only `@example.com` is taken for one.
-        None if text.starts_with('@') => Who::parse(&format!("domain:{}", &text[1..]))?,
-        None if domains.iter().any(|domain| *domain == Domain::fold(text)) => {
-            Who::Domain(Domain::fold(text))
-        }
-        None => Who::parse(text)?,
+        let message = format!("its type is public, but it names `{}`", shorten(text, 100));
+        let hint = "for the whole internet leave the address empty; otherwise correct the type";
+        return Err(Problem::new(message).hint(hint));
+    }
+    if text.is_empty() {
+        return Err(names_nobody());
+    }
+    let kind = scope_type.as_str();
+    let who = if text.contains(':') {
+        Who::parse(text)?
+    } else {
+        Who::parse(&format!("{kind}:{}", text.trim_start_matches('@')))?
     };
-    if let Some(kind) = kind.filter(|kind| *kind != who.scope().0) {
+    if kind != who.scope().0 {
         return Err(
             Problem::new(format!("its type is {kind}, but it names {who}")).hint("make them agree"),
         );
     }
-    Ok((who, kind.is_some() || text.contains(':')))
+    Ok(who)
+}
+
+fn untyped_who(text: &str, domains: &[Domain]) -> Result<Who, Problem> {
+    if says_public(text) {
+        return Ok(Who::Public);
+    }
+    if text.is_empty() {
+        return Err(names_nobody());
+    }
+    if text.contains(':') {
+        return Who::parse(text);
+    }
+    // `john.smith` looks just like a domain, so only `@example.com` and the organisation's own
+    // domains are taken for one.
+    if let Some(domain) = text.strip_prefix('@') {
+        return Who::parse(&format!("domain:{domain}"));
+    }
+    let domain = Domain::fold(text);
+    if domains.contains(&domain) {
+        return Ok(Who::Domain(domain));
+    }
+    Who::parse(text)
 }
