@@ -30,17 +30,13 @@ pub async fn probe(
         .rules(actor, calendar)
         .await
         .map_err(|error| error.problem)?;
-    if before
+    let has_a_rule = before
         .iter()
-        .any(|rule| rule.who.address() == Some(grantee))
-        || reader.address_of(actor).await? == *grantee
-    {
-        bail!(
-            Problem::new(format!(
-                "{grantee} already has a rule on {calendar}, or is the acting account"
-            ))
-            .hint("the probe would change their access; name someone else")
-        );
+        .any(|rule| rule.who.address() == Some(grantee));
+    if has_a_rule || reader.address_of(actor).await? == *grantee {
+        let message =
+            format!("{grantee} already has a rule on {calendar}, or is the acting account");
+        bail!(Problem::new(message).hint("the probe would change their access; name someone else"));
     }
     let landed_on = Who::User(grantee.clone());
     let mut probe = Probe {
@@ -54,33 +50,32 @@ pub async fn probe(
     if let Err(problem) = probe.exercise(grantee, &before).await {
         (probe.report)(Check::fail(problem));
     }
+    // The clean-up must run even after Ctrl-C, or the grantee would keep their access.
     reader.stop().withdraw();
-    let restored = probe.restore(&before).await.map_err(|error| {
-        Problem::new(format!("the probe could not clean up: {error}")).hint(format!(
-            "check the rule of {} on {calendar} by hand",
-            probe.landed_on
-        ))
-    });
-    (probe.report)(
-        restored.map_or_else(Check::fail, |()| Check::pass("The calendar is as it was")),
-    );
+    let check = match probe.restore(&before).await {
+        Ok(()) => Check::pass("The calendar is as it was"),
+        Err(error) => {
+            let hint = format!(
+                "check the rule of {} on {calendar} by hand",
+                probe.landed_on
+            );
+            Check::fail(Problem::new(format!("the probe could not clean up: {error}")).hint(hint))
+        }
+    };
+    (probe.report)(check);
     Ok(probe.observations)
 }
 
-fn outcome<T>(result: &Result<T, ApiError>, success: impl FnOnce(&T) -> String) -> String {
-    match result {
-        Ok(value) => success(value),
-        Err(ApiError {
-            refusal: Some(refusal),
-            ..
-        }) => {
-            format!("{} {}", refusal.status, refusal.reason)
-        }
-        Err(_) => "no answer".into(),
+/// Only the status and reason: Google's message may hold an address.
+fn describe_failure(error: &ApiError) -> String {
+    match &error.refusal {
+        Some(refusal) => format!("{} {}", refusal.status, refusal.reason),
+        None => "no answer".into(),
     }
 }
 
 impl Probe<'_> {
+    /// Reports a call that must succeed.
     fn step<T>(&mut self, call: &str, result: Result<T, ApiError>) -> Result<T, Problem> {
         let value = result.map_err(|error| Problem {
             message: format!("{call}: {}", error.problem),
@@ -90,131 +85,160 @@ impl Probe<'_> {
         Ok(value)
     }
 
+    fn observe(&mut self, question: &'static str, answer: impl ToString) {
+        self.observations.push((question, answer.to_string()));
+    }
+
     async fn exercise(&mut self, grantee: &Address, before: &[Rule]) -> Result<(), Problem> {
-        let (writer, reader, actor, calendar) =
-            (self.writer, self.writer.reader(), self.actor, self.calendar);
+        let inserted = self.try_insert(grantee).await?;
+        // Going on would delete a rule that was there before.
+        if before.iter().any(|rule| rule.who == inserted.who) {
+            let message = format!(
+                "{grantee} is an alias of {}, who has a rule here",
+                inserted.who
+            );
+            return Err(Problem::new(message).hint("name someone else"));
+        }
+        let read = self.try_reads(&inserted).await?;
+        let changed = self.try_changes(&read).await?;
+        self.try_delete(changed).await
+    }
+
+    async fn try_insert(&mut self, grantee: &Address) -> Result<Rule, Problem> {
         // Spelt as an unknown scope only so that its letter case is not folded on the way out.
-        let shouted =
-            Who::Unknown(format!("user:{}", grantee.as_str().to_ascii_uppercase()).into());
-        let inserted = writer
-            .insert(actor, calendar, &shouted, Role::FreeBusyReader, false)
+        let capitals = grantee.as_str().to_ascii_uppercase();
+        let who = Who::Unknown(format!("user:{capitals}").into());
+        let result = self
+            .writer
+            .insert(self.actor, self.calendar, &who, Role::FreeBusyReader, false)
             .await;
-        let inserted = self.step("acl.insert", inserted)?;
+        let inserted = self.step("acl.insert", result)?;
         self.landed_on = inserted.who.clone();
-        let is_alias = inserted.who.address() != Some(grantee);
+
         let case = if inserted.id().contains(char::is_uppercase) {
             "kept"
         } else {
             "lowered"
         };
-        self.observations.extend([
-            ("letter case of an address sent in capitals", case.into()),
-            (
-                "scope type stored for a grantee sent as `user`",
-                inserted.who.scope().0.into(),
-            ),
-            (
-                "address stored",
-                if is_alias {
-                    "another one"
-                } else {
-                    "the one sent"
-                }
-                .into(),
-            ),
-        ]);
-        if before.iter().any(|rule| rule.who == inserted.who) {
-            return Err(Problem::new(format!(
-                "{grantee} is an alias of {}, who has a rule here",
-                inserted.who
-            ))
-            .hint("name someone else"));
-        }
-        let got = self.step(
-            "acl.get",
-            reader.rule(actor, calendar, &inserted.id()).await,
-        )?;
-        let listed = self.step("acl.list", reader.rules(actor, calendar).await)?;
-        let is_listed = listed.iter().any(|rule| rule.who == got.who);
-        self.observations
-            .push(("a new rule is listed at once", is_listed.to_string()));
-
-        let raise = (Role::Reader, RoleChange::Patch);
-        let patched = self.step(
-            "acl.patch",
-            writer.change(actor, calendar, &got, raise, false).await,
-        )?;
-        self.observations.push((
-            "role stored when `reader` is asked (lower under a sharing cap)",
-            patched.role.to_string(),
-        ));
-        let stale = writer.change(actor, calendar, &got, raise, false).await;
-        self.observations.push((
-            "patch with an old etag",
-            outcome(&stale, |_| "accepted".into()),
-        ));
-        let (current, lower) = (
-            stale.unwrap_or(patched),
-            (Role::FreeBusyReader, RoleChange::Update),
+        self.observe("letter case of an address sent in capitals", case);
+        self.observe(
+            "scope type stored for a grantee sent as `user`",
+            inserted.who.scope().0,
         );
-        let updated = self.step(
-            "acl.update",
-            writer.change(actor, calendar, &current, lower, false).await,
-        )?;
-        self.step("acl.delete", writer.delete(actor, calendar, &updated).await)?;
+        let address = if inserted.who.address() == Some(grantee) {
+            "the one sent"
+        } else {
+            "another one"
+        };
+        self.observe("address stored", address);
+        Ok(inserted)
+    }
 
-        let got = reader.rule(actor, calendar, &updated.id()).await;
-        self.observations.push((
-            "get of a deleted rule",
-            outcome(&got, |rule| format!("200, role {}", rule.role)),
-        ));
-        let rows = reader.rows(actor, calendar).await;
-        let has_row =
-            |rows: &Vec<Rule>| rows.iter().any(|rule| rule.who == updated.who).to_string();
-        self.observations
-            .push(("a plain list has the deleted rule", outcome(&rows, has_row)));
-        let again = writer
-            .delete(
-                actor,
-                calendar,
-                &Rule::new(Some(updated.id()), updated.who, LiveRole::ABSENT, None),
-            )
+    async fn try_reads(&mut self, inserted: &Rule) -> Result<Rule, Problem> {
+        let reader = self.writer.reader();
+        let result = reader.rule(self.actor, self.calendar, &inserted.id()).await;
+        let read = self.step("acl.get", result)?;
+
+        let result = reader.rules(self.actor, self.calendar).await;
+        let listed = self.step("acl.list", result)?;
+        let is_listed = listed.iter().any(|rule| rule.who == read.who);
+        self.observe("a new rule is listed at once", is_listed);
+        Ok(read)
+    }
+
+    async fn try_changes(&mut self, read: &Rule) -> Result<Rule, Problem> {
+        let result = self.change(read, Role::Reader, RoleChange::Patch).await;
+        let mut current = self.step("acl.patch", result)?;
+        self.observe(
+            "role stored when `reader` is asked (lower under a sharing cap)",
+            &current.role,
+        );
+
+        // `read` still has the etag from before the patch.
+        let answer = match self.change(read, Role::Reader, RoleChange::Patch).await {
+            Ok(patched_again) => {
+                current = patched_again;
+                "accepted".into()
+            }
+            Err(error) => describe_failure(&error),
+        };
+        self.observe("patch with an old etag", answer);
+
+        let result = self
+            .change(&current, Role::FreeBusyReader, RoleChange::Update)
             .await;
-        self.observations.push((
-            "delete of a deleted rule",
-            outcome(&again, |()| "accepted".into()),
-        ));
+        self.step("acl.update", result)
+    }
+
+    async fn try_delete(&mut self, rule: Rule) -> Result<(), Problem> {
+        let reader = self.writer.reader();
+        let result = self.writer.delete(self.actor, self.calendar, &rule).await;
+        self.step("acl.delete", result)?;
+
+        let answer = match reader.rule(self.actor, self.calendar, &rule.id()).await {
+            Ok(deleted) => format!("200, role {}", deleted.role),
+            Err(error) => describe_failure(&error),
+        };
+        self.observe("get of a deleted rule", answer);
+
+        let answer = match reader.rows(self.actor, self.calendar).await {
+            Ok(rows) => rows.iter().any(|row| row.who == rule.who).to_string(),
+            Err(error) => describe_failure(&error),
+        };
+        self.observe("a plain list has the deleted rule", answer);
+
+        let without_etag = Rule::new(Some(rule.id()), rule.who, LiveRole::ABSENT, None);
+        let answer = match self
+            .writer
+            .delete(self.actor, self.calendar, &without_etag)
+            .await
+        {
+            Ok(()) => "accepted".into(),
+            Err(error) => describe_failure(&error),
+        };
+        self.observe("delete of a deleted rule", answer);
         Ok(())
     }
 
+    /// Changes a role without sending mail.
+    async fn change(&self, rule: &Rule, role: Role, method: RoleChange) -> Result<Rule, ApiError> {
+        self.writer
+            .change(self.actor, self.calendar, rule, (role, method), false)
+            .await
+    }
+
+    /// The one rule among `rules` that the probe may have touched.
+    fn probed_rule<'r>(&self, rules: &'r [Rule]) -> Option<&'r Rule> {
+        let principal = self.landed_on.principal();
+        rules.iter().find(|rule| rule.who.principal() == principal)
+    }
+
     async fn restore(&self, before: &[Rule]) -> Result<(), ApiError> {
-        let (writer, reader, actor, calendar) =
-            (self.writer, self.writer.reader(), self.actor, self.calendar);
-        let ours = |rules: &[Rule]| {
-            rules
-                .iter()
-                .find(|rule| rule.who.principal() == self.landed_on.principal())
-                .cloned()
-        };
-        let mut patience = reader.retry_budget();
+        let reader = self.writer.reader();
+        let original_role = self.probed_rule(before).and_then(|rule| rule.role.known());
+        let mut retry_budget = reader.retry_budget();
         loop {
-            let written = match (
-                ours(&reader.rules(actor, calendar).await?),
-                ours(before).and_then(|rule| rule.role.known()),
-            ) {
-                (Some(now), None) => writer.delete(actor, calendar, &now).await,
-                (Some(now), Some(was)) if !now.role.is(was) => writer
-                    .change(actor, calendar, &now, (was, RoleChange::Patch), false)
-                    .await
-                    .map(drop),
-                _ => return Ok(()),
+            // A write whose answer was lost may have been made, so every attempt reads first.
+            let rules = reader.rules(self.actor, self.calendar).await?;
+            let Some(current) = self.probed_rule(&rules) else {
+                return Ok(());
             };
-            match written {
+            match self.put_back(current, original_role).await {
                 Err(error) if error.fault == Fault::Uncertain => {
-                    reader.back_off(&mut patience, &error).await?
+                    reader.back_off(&mut retry_budget, &error).await?;
                 }
-                other => return other,
+                result => return result,
             }
         }
+    }
+
+    async fn put_back(&self, current: &Rule, original_role: Option<Role>) -> Result<(), ApiError> {
+        let Some(role) = original_role else {
+            return self.writer.delete(self.actor, self.calendar, current).await;
+        };
+        if !current.role.is(role) {
+            self.change(current, role, RoleChange::Patch).await?;
+        }
+        Ok(())
     }
 }
