@@ -23,19 +23,31 @@ use crate::support::{lock, same_secret};
 const MAX_HEADER_BYTES: usize = 16 << 10;
 const MAX_BODY_BYTES: u64 = 4 << 10;
 const MAX_CONNECTIONS: usize = 512;
-const MAX_TIME: Duration = Duration::from_secs(5);
+const MAX_CONNECTION_TIME: Duration = Duration::from_secs(5);
+/// A failure to accept, such as having no file descriptor left, would repeat at once.
+const PAUSE_AFTER_FAILED_ACCEPT: Duration = Duration::from_millis(100);
+
+/// A channel that may notify us.
+struct Sender {
+    token: SecretString,
+    calendar: CalendarId,
+}
 
 /// The channels that may notify us, and the calendars that they have notified us about.
 #[derive(Default)]
 pub struct Inbox {
-    senders: Mutex<HashMap<String, (SecretString, CalendarId)>>,
+    senders: Mutex<HashMap<String, Sender>>,
     /// A set, so that a burst is one read and memory does not grow with notifications.
     changed: Mutex<HashSet<CalendarId>>,
 }
 
 impl Inbox {
     pub fn admit(&self, channel: &str, token: &str, calendar: &CalendarId) {
-        lock(&self.senders).insert(channel.into(), (token.into(), calendar.clone()));
+        let sender = Sender {
+            token: token.into(),
+            calendar: calendar.clone(),
+        };
+        lock(&self.senders).insert(channel.into(), sender);
     }
 
     pub fn dismiss(&self, channel: &str) {
@@ -52,75 +64,89 @@ impl Inbox {
         lock(&self.changed).extend(calendars);
     }
 
-    fn sender(&self, channel: &str, token: &str) -> Option<CalendarId> {
+    /// The channel's calendar, if `token` is the channel's own.
+    fn authenticate(&self, channel: &str, token: &str) -> Option<CalendarId> {
         let senders = lock(&self.senders);
-        let (secret, calendar) = senders.get(channel)?;
-        same_secret(secret.expose_secret(), token).then(|| calendar.clone())
+        let sender = senders.get(channel)?;
+        if !same_secret(sender.token.expose_secret(), token) {
+            return None;
+        }
+        Some(sender.calendar.clone())
     }
 }
 
-type Shared = State<(Arc<Inbox>, Arc<Mutex<Metrics>>)>;
+#[derive(Clone)]
+struct Shared {
+    inbox: Arc<Inbox>,
+    metrics: Arc<Mutex<Metrics>>,
+}
 
-async fn notified(State((inbox, metrics)): Shared, headers: HeaderMap) -> StatusCode {
-    let header = |name| {
-        headers
-            .get(name)
-            .and_then(|value| value.to_str().ok())
-            .unwrap_or_default()
-    };
-    if header("content-length")
-        .parse()
-        .is_ok_and(|length: u64| length > MAX_BODY_BYTES)
+/// Empty if it is missing or is not text.
+fn header<'a>(headers: &'a HeaderMap, name: &str) -> &'a str {
+    match headers.get(name) {
+        Some(value) => value.to_str().unwrap_or_default(),
+        None => "",
+    }
+}
+
+async fn notified(State(shared): State<Shared>, headers: HeaderMap) -> StatusCode {
+    if let Ok(length) = header(&headers, "content-length").parse::<u64>()
+        && length > MAX_BODY_BYTES
     {
         return StatusCode::PAYLOAD_TOO_LARGE;
     }
-    let Some(calendar) = inbox.sender(header("x-goog-channel-id"), header("x-goog-channel-token"))
-    else {
-        lock(&metrics).refused_notifications += 1;
+    // The calendar comes from our own record of the channel, never from the request.
+    let channel = header(&headers, "x-goog-channel-id");
+    let token = header(&headers, "x-goog-channel-token");
+    let Some(calendar) = shared.inbox.authenticate(channel, token) else {
+        lock(&shared.metrics).refused_notifications += 1;
         return StatusCode::FORBIDDEN;
     };
-    lock(&metrics).notifications += 1;
+    lock(&shared.metrics).notifications += 1;
     // `sync` only says that the channel is open.
-    if header("x-goog-resource-state") != "sync" {
-        inbox.mark([calendar]);
+    if header(&headers, "x-goog-resource-state") != "sync" {
+        shared.inbox.mark([calendar]);
     }
     StatusCode::OK
 }
 
-async fn health(State((_, metrics)): Shared) -> (StatusCode, &'static str) {
-    match lock(&metrics).is_healthy() {
-        true => (StatusCode::OK, "ok\n"),
-        false => (
+async fn health(State(shared): State<Shared>) -> (StatusCode, &'static str) {
+    if lock(&shared.metrics).is_healthy() {
+        (StatusCode::OK, "ok\n")
+    } else {
+        (
             StatusCode::SERVICE_UNAVAILABLE,
             "no sweep has succeeded for too long\n",
-        ),
+        )
     }
+}
+
+async fn exposition(State(shared): State<Shared>) -> String {
+    lock(&shared.metrics).exposition()
 }
 
 /// Drives hyper itself, because `axum::serve` has no limit on a connection's time. No body is read.
 pub async fn serve(listener: TcpListener, inbox: Arc<Inbox>, metrics: Arc<Mutex<Metrics>>) {
     let app = Router::new()
         .route("/healthz", get(health))
-        .route(
-            "/metrics",
-            get(async |State((_, metrics)): Shared| lock(&metrics).exposition()),
-        )
+        .route("/metrics", get(exposition))
         .fallback(post(notified))
-        .with_state((inbox, metrics));
-    let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
-    while let Ok(place) = places.clone().acquire_owned().await {
+        .with_state(Shared { inbox, metrics });
+    let permits = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+    // The permit comes first, so that connections past the limit wait in the kernel's queue.
+    while let Ok(permit) = permits.clone().acquire_owned().await {
         let Ok((stream, _)) = listener.accept().await else {
-            tokio::time::sleep(Duration::from_millis(100)).await;
+            tokio::time::sleep(PAUSE_AFTER_FAILED_ACCEPT).await;
             continue;
         };
-        let connection = (http1::Builder::new()
+        let connection = http1::Builder::new()
             .keep_alive(false)
-            .max_buf_size(MAX_HEADER_BYTES))
-        .serve_connection(TokioIo::new(stream), TowerToHyperService::new(app.clone()));
+            .max_buf_size(MAX_HEADER_BYTES)
+            .serve_connection(TokioIo::new(stream), TowerToHyperService::new(app.clone()));
         tokio::spawn(async move {
             // A connection that breaks or dawdles is its sender's problem.
-            let _ = tokio::time::timeout(MAX_TIME, connection).await;
-            drop(place);
+            let _ = tokio::time::timeout(MAX_CONNECTION_TIME, connection).await;
+            drop(permit);
         });
     }
 }
