@@ -15,34 +15,38 @@ pub struct Args {
     folder: PathBuf,
 }
 
+const NEXT_COMMANDS: [&str; 3] = [
+    "calacl doctor",
+    "calacl import --select shared --select rooms --out policies",
+    "calacl plan",
+];
+
 pub fn run(args: &Args) -> Result<Exit> {
-    let files = write_repository(&args.folder)?
-        .into_iter()
-        .map(|(name, is_new)| {
-            let (style, verb) = if is_new {
-                (GREEN, "wrote")
-            } else {
-                (DIM, "kept")
-            };
-            vec![(style, verb.into()), (PLAIN, name.into())]
-        });
-    let next = [
-        "calacl doctor",
-        "calacl import --select shared --select rooms --out policies",
-        "calacl plan",
-    ];
-    let place = if args.folder == Path::new(".") {
+    let mut rows = Vec::new();
+    for (name, was_written) in write_repository(&args.folder)? {
+        let verb = if was_written {
+            (GREEN, "wrote".into())
+        } else {
+            (DIM, "kept".into())
+        };
+        rows.push(vec![verb, (PLAIN, name.into())]);
+    }
+    output::print(&format!("{}\n{}", table(&rows), next_steps(&args.folder)))?;
+    Ok(Exit::Done)
+}
+
+fn next_steps(folder: &Path) -> String {
+    let workflows = "Before you push, set up the workflows as the manual's GitOps page says.";
+    let place = if folder == Path::new(".") {
         String::new()
     } else {
-        format!(", in {}", args.folder.display())
+        format!(", in {}", folder.display())
     };
     let heading = format!("Set `domains` and `act_as` in policies/calacl.yaml. Then{place}:");
-    let workflows = "Before you push, set up the workflows as the manual's GitOps page says.";
-    let next = table(&next.map(|command| vec![(PLAIN, command.into())]));
-    output::print(&format!(
-        "{}\n{workflows}\n{}\n{next}",
-        table(&files.collect::<Vec<_>>()),
-        paint(BOLD, heading)
-    ))?;
-    Ok(Exit::Done)
+    let commands = NEXT_COMMANDS.map(|command| vec![(PLAIN, command.into())]);
+    format!(
+        "{workflows}\n{}\n{}",
+        paint(BOLD, heading),
+        table(&commands)
+    )
 }

@@ -13,41 +13,86 @@ use crate::support::problem::Problem;
 /// Prints a result. A reader that has gone away, as `head` does, is no error.
 pub fn print(text: &str) -> Result<()> {
     let mut stream = anstream::stdout().lock();
-    match stream
+    let written = stream
         .write_all(text.as_bytes())
-        .and_then(|()| stream.flush())
-    {
+        .and_then(|()| stream.flush());
+    match written {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
         result => result.context("cannot write to standard output"),
     }
 }
 
+/// A kind of file that calacl reads and could not make again.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum InputFile {
+    Journal,
+    Sandbox,
+    Credential,
+    Policy,
+}
+
+impl InputFile {
+    /// How far into a file its mark may be.
+    const MAX_BYTES_SEARCHED: usize = 1000;
+    const MARKS: [(&str, Self); 5] = [
+        (r#"{"type":"run""#, Self::Journal),
+        (r#""signed_in_as""#, Self::Sandbox),
+        (r#""private_key"#, Self::Credential),
+        (r#""refresh_token""#, Self::Credential),
+        (r#""audience""#, Self::Credential),
+    ];
+
+    fn of_content(content: &[u8]) -> Option<Self> {
+        let length = content.len().min(Self::MAX_BYTES_SEARCHED);
+        let start = String::from_utf8_lossy(&content[..length]);
+        for (mark, kind) in Self::MARKS {
+            if start.contains(mark) {
+                return Some(kind);
+            }
+        }
+        None
+    }
+
+    fn at(path: &Path) -> Option<Self> {
+        // Reading a pipe or a device could block, and there is nothing in one to lose.
+        if !path.is_file() {
+            return None;
+        }
+        let start = read_up_to(path, Self::MAX_BYTES_SEARCHED as u64).unwrap_or_default();
+        if let Some(kind) = Self::of_content(&start) {
+            return Some(kind);
+        }
+        if is_yaml(path) {
+            Some(Self::Policy)
+        } else {
+            None
+        }
+    }
+
+    fn noun(self) -> &'static str {
+        match self {
+            Self::Journal => "journal",
+            Self::Sandbox => "sandbox file",
+            Self::Credential => "credential",
+            Self::Policy => "policy file",
+        }
+    }
+}
+
 /// Saves a result, but never over a file that calacl reads and could not make again.
 pub fn save(path: &Path, content: &[u8]) -> Result<()> {
-    const MARKS: [(&str, &str); 5] = [
-        (r#"{"type":"run""#, "journal"),
-        (r#""signed_in_as""#, "sandbox file"),
-        (r#""private_key"#, "credential"),
-        (r#""refresh_token""#, "credential"),
-        (r#""audience""#, "credential"),
-    ];
-    let kind = |bytes: &[u8]| {
-        let start = String::from_utf8_lossy(&bytes[..bytes.len().min(1000)]);
-        MARKS
-            .iter()
-            .find(|(mark, _)| start.contains(mark))
-            .map(|(_, kind)| *kind)
-    };
-    if path.is_file() {
-        let old = kind(&read_up_to(path, 1000).unwrap_or_default())
-            .or(is_yaml(path).then_some("policy file"));
-        if let Some(old) = old.filter(|old| Some(*old) != kind(content)) {
-            let problem = Problem::new(format!(
-                "{} is a {old}, so it was not overwritten",
-                path.display()
-            ));
-            return Err(problem.hint("give `--out` another name").into());
-        }
+    // Like may replace like, as a new snapshot does an old one.
+    if let Some(existing) = InputFile::at(path)
+        && InputFile::of_content(content) != Some(existing)
+    {
+        let message = format!(
+            "{} is a {}, so it was not overwritten",
+            path.display(),
+            existing.noun()
+        );
+        return Err(Problem::new(message)
+            .hint("give `--out` another name")
+            .into());
     }
     write_atomically(path, content)
 }
@@ -55,10 +100,8 @@ pub fn save(path: &Path, content: &[u8]) -> Result<()> {
 /// Prints a result, or with a path saves it without its colours.
 pub fn deliver(text: &str, path: Option<&Path>) -> Result<()> {
     let Some(path) = path else { return print(text) };
-    save(
-        path,
-        anstream::adapter::strip_str(text).to_string().as_bytes(),
-    )?;
+    let unstyled = anstream::adapter::strip_str(text).to_string();
+    save(path, unstyled.as_bytes())?;
     note(&format!("Wrote {}", path.display()));
     Ok(())
 }
@@ -95,11 +138,16 @@ pub fn shell_word(text: impl AsRef<Path>) -> String {
 
 /// How to run this program again from any folder.
 pub fn program() -> String {
-    let was_found_on_path = std::env::args_os()
-        .next()
-        .is_some_and(|name| Path::new(&name).components().count() == 1);
-    std::env::current_exe()
-        .ok()
-        .filter(|_| !was_found_on_path)
-        .map_or("calacl".into(), shell_word)
+    if !was_found_on_path()
+        && let Ok(path) = std::env::current_exe()
+    {
+        return shell_word(path);
+    }
+    "calacl".into()
+}
+
+/// Whether the program was started by its bare name.
+fn was_found_on_path() -> bool {
+    let name = std::env::args_os().next();
+    name.is_some_and(|name| Path::new(&name).components().count() == 1)
 }

@@ -9,15 +9,11 @@ pub fn check(Check { verdict, finding }: &Check) -> String {
         Verdict::Unsure => paint(CAUTION, "?"),
         Verdict::Fail => paint(ALARM, "✗"),
     };
-    let hints = finding
-        .hints
-        .iter()
-        .map(|hint| format!("    {}\n", paint(PLAIN, hint)));
-    format!(
-        "{mark} {}\n{}",
-        paint(PLAIN, &finding.message),
-        hints.collect::<String>()
-    )
+    let mut text = format!("{mark} {}\n", paint(PLAIN, &finding.message));
+    for hint in &finding.hints {
+        text += &format!("    {}\n", paint(PLAIN, hint));
+    }
+    text
 }
 
 /// What a probe saw, as a Markdown table that can be pasted into a bug report.
@@ -27,9 +23,11 @@ pub fn observations(observations: &[(&str, String)], is_sandbox: bool) -> String
     } else {
         "the server"
     };
-    let rows = observations
-        .iter()
-        .map(|(question, answer)| format!("| {question} | {} |\n", paint(PLAIN, answer)));
-    let (version, rows) = (env!("CARGO_PKG_VERSION"), rows.collect::<String>());
-    format!("\ncalacl {version} probed {server}:\n\n| question | answer |\n| --- | --- |\n{rows}")
+    let version = env!("CARGO_PKG_VERSION");
+    let mut text = format!("\ncalacl {version} probed {server}:\n\n");
+    text += "| question | answer |\n| --- | --- |\n";
+    for (question, answer) in observations {
+        text += &format!("| {question} | {} |\n", paint(PLAIN, answer));
+    }
+    text
 }

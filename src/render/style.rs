@@ -28,27 +28,37 @@ pub struct Columns(Vec<usize>);
 
 impl Columns {
     /// One very long cell must not push every other row off the screen.
-    const WIDEST: usize = 56;
+    const MAX_WIDTH: usize = 56;
+    const GAP: usize = 2;
 
     pub fn fitting<'a>(rows: impl IntoIterator<Item = &'a Vec<Cell>>) -> Self {
         let mut widths = Vec::new();
         for row in rows {
-            widths.resize(widths.len().max(row.len()), 0);
+            if widths.len() < row.len() {
+                widths.resize(row.len(), 0);
+            }
             for (width, (_, text)) in widths.iter_mut().zip(row) {
-                *width = plain(text).width().min(Self::WIDEST).max(*width);
+                let needed = plain(text).width().min(Self::MAX_WIDTH);
+                *width = needed.max(*width);
             }
         }
         Self(widths)
     }
 
     pub fn line(&self, row: &[Cell]) -> String {
-        let (mut line, mut gap) = (String::new(), 0);
-        for ((style, text), width) in row.iter().zip(&self.0).filter(|(_, width)| **width > 0) {
-            if !text.is_empty() {
-                line.extend(std::iter::repeat_n(' ', std::mem::take(&mut gap)));
-                line += &paint(*style, text);
+        let mut line = String::new();
+        // Written only before more text, so that no line ends in spaces.
+        let mut padding = 0;
+        for ((style, text), &width) in row.iter().zip(&self.0) {
+            if width == 0 {
+                continue;
             }
-            gap += width.saturating_sub(plain(text).width()) + 2;
+            if !text.is_empty() {
+                line += &" ".repeat(padding);
+                line += &paint(*style, text);
+                padding = 0;
+            }
+            padding += width.saturating_sub(plain(text).width()) + Self::GAP;
         }
         line
     }
@@ -57,7 +67,9 @@ impl Columns {
 /// Rows in columns, each indented and on a line of its own.
 pub fn table(rows: &[Vec<Cell>]) -> String {
     let columns = Columns::fitting(rows);
-    rows.iter()
-        .map(|row| format!("  {}\n", columns.line(row)))
-        .collect()
+    let mut text = String::new();
+    for row in rows {
+        text += &format!("  {}\n", columns.line(row));
+    }
+    text
 }

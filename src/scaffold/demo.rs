@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::{Result, bail};
 
-use super::embedded;
+use super::embed::embedded;
 use crate::support::files::create;
 use crate::support::problem::Problem;
 
@@ -24,17 +24,16 @@ const FILES: [(&str, &str); 5] = [
 
 /// Writes `policies/` and `sandbox.json`, unless either is there.
 pub fn write_demo(folder: &Path) -> Result<()> {
-    let taken = ["policies", "sandbox.json"].map(|name| folder.join(name));
-    if let Some(path) = taken.iter().find(|path| path.symlink_metadata().is_ok()) {
-        bail!(
-            Problem::new(format!(
-                "{} exists, and the demo overwrites nothing",
-                path.display()
-            ))
-            .hint("name a new folder, or none for a temporary one")
-        );
+    for name in ["policies", "sandbox.json"] {
+        let path = folder.join(name);
+        // Unlike `exists`, this also sees a link that leads nowhere.
+        if path.symlink_metadata().is_ok() {
+            let message = format!("{} exists, and the demo overwrites nothing", path.display());
+            bail!(Problem::new(message).hint("name a new folder, or none for a temporary one"));
+        }
     }
-    FILES
-        .iter()
-        .try_for_each(|(name, text)| create(&folder.join(name), text).map(drop))
+    for (name, text) in FILES {
+        create(&folder.join(name), text)?;
+    }
+    Ok(())
 }

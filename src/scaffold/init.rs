@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::embedded;
+use super::embed::embedded;
 use crate::support::files::create;
 
 /// Where each file goes, and its text.
@@ -76,11 +76,13 @@ const FILES: &[(&str, &str)] = &[
 /// Writes the files that are missing. Gives each name, and whether it was written.
 pub fn write_repository(folder: &Path) -> Result<Vec<(&'static str, bool)>> {
     let schema = crate::render::json(&crate::policy::schema())?;
-    let files = FILES
-        .iter()
-        .copied()
-        .chain([("calacl.schema.json", schema.as_str())]);
-    files
-        .map(|(name, text)| Ok((name, create(&folder.join(name), text)?)))
-        .collect()
+    let mut files = FILES.to_vec();
+    files.push(("calacl.schema.json", &schema));
+
+    let mut outcomes = Vec::new();
+    for (name, text) in files {
+        let was_written = create(&folder.join(name), text)?;
+        outcomes.push((name, was_written));
+    }
+    Ok(outcomes)
 }
