@@ -15,9 +15,14 @@ pub struct BadEncoding {
     pub what: &'static str,
 }
 
+/// The number of the line that holds the byte at `offset`, counted from 1.
+fn line_at(bytes: &[u8], offset: usize) -> usize {
+    let line_ends = bytes[..offset].iter().filter(|byte| **byte == b'\n');
+    line_ends.count() + 1
+}
+
 /// Decodes UTF-8, or UTF-16 with a BOM, and makes every line end in `\n`.
 pub fn decode(bytes: Vec<u8>) -> Result<String, BadEncoding> {
-    let line_at = |bytes: &[u8], at: usize| bytes[..at].iter().filter(|b| **b == b'\n').count() + 1;
     let text = match Encoding::for_bom(&bytes) {
         Some((encoding, bom)) if encoding != UTF_8 => encoding
             .decode_without_bom_handling_and_without_replacement(&bytes[bom..])
@@ -51,20 +56,22 @@ pub fn tidy(mut text: String) -> String {
     }
 }
 
-/// Reads a file, but never more than one byte past `most`.
-pub fn read_up_to(path: &Path, most: u64) -> io::Result<Vec<u8>> {
+/// Reads a file, but never more than one byte past `max_bytes`.
+pub fn read_up_to(path: &Path, max_bytes: u64) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    File::open(path)?.take(most + 1).read_to_end(&mut bytes)?;
+    File::open(path)?
+        .take(max_bytes + 1)
+        .read_to_end(&mut bytes)?;
     Ok(bytes)
 }
 
 /// Reads a file that calacl or another program wrote. `what` names it in errors.
 pub fn read_bytes(path: &Path, what: &str) -> Result<Vec<u8>> {
-    const MOST: u64 = 1 << 30;
-    let bytes = read_up_to(path, MOST)
+    const MAX_BYTES: u64 = 1 << 30;
+    let bytes = read_up_to(path, MAX_BYTES)
         .with_context(|| format!("cannot read the {what} {}", path.display()))?;
     anyhow::ensure!(
-        bytes.len() as u64 <= MOST,
+        bytes.len() as u64 <= MAX_BYTES,
         "the {what} {} is over 1 GiB",
         path.display()
     );
@@ -100,6 +107,7 @@ pub fn write_atomically(path: &Path, content: &[u8]) -> Result<()> {
             // A device or a pipe, such as /dev/stdout, must not be renamed over.
             return fs::write(path, content);
         }
+        // Write through a symbolic link, which the rename would otherwise replace.
         let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
         fs::create_dir_all(folder_of(&target))?;
         let mut draft = tempfile::NamedTempFile::new_in(folder_of(&target))?;
@@ -107,6 +115,7 @@ pub fn write_atomically(path: &Path, content: &[u8]) -> Result<()> {
         if let Some(existing) = existing {
             draft.as_file().set_permissions(existing.permissions())?;
         }
+        // Without this, a crash could leave the new name on an empty file.
         draft.as_file().sync_all()?;
         draft.persist(target)?;
         Ok(())

@@ -4,7 +4,7 @@ use std::error::Error;
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
-use reqwest::{Client, Method, RequestBuilder, redirect};
+use reqwest::{Client, ClientBuilder, Method, RequestBuilder, redirect};
 use serde_json::Value;
 use url::{Host, Url};
 
@@ -27,16 +27,19 @@ fn is_loopback(url: &Url) -> bool {
 /// Parses a URL that secrets will be sent to.
 pub fn secure_url(text: &str) -> Result<Url, Problem> {
     let url = Url::parse(text).map_err(|error| Problem::new(format!("not a URL: {error}")))?;
-    match url.scheme() {
-        _ if !url.username().is_empty() || url.password().is_some() => Err(Problem::new(
+    // URLs are logged, so one must not carry a password.
+    if !url.username().is_empty() || url.password().is_some() {
+        return Err(Problem::new(
             "the URL must not hold a user name or password",
-        )),
-        "https" => Ok(url),
-        "http" if is_loopback(&url) => Ok(url),
-        _ => Err(Problem::new(
-            "the URL must be https; plain http is allowed only to loopback",
-        )),
+        ));
     }
+    let is_local_http = url.scheme() == "http" && is_loopback(&url);
+    if url.scheme() != "https" && !is_local_http {
+        return Err(Problem::new(
+            "the URL must be https; plain http is allowed only to loopback",
+        ));
+    }
+    Ok(url)
 }
 
 /// Sends requests: no redirects, a time limit on each, and every one reported to a listener.
@@ -83,30 +86,27 @@ impl Http {
         self.timeout
     }
 
-    /// Plain http goes only to this machine or its metadata server: no proxy, no certificates.
+    /// Built on first use, since loading the system's certificates is slow and can fail.
     fn client(&self, url: &Url) -> &Result<Client, String> {
-        let is_plain = url.scheme() == "http";
-        if is_plain {
-            &self.plain
+        if url.scheme() == "http" {
+            // Plain http goes to this machine or a metadata server. A proxy could reach neither,
+            // and would see the secrets.
+            self.plain
+                .get_or_init(|| build(self.builder().no_proxy().tls_certs_only([])))
         } else {
-            &self.encrypted
+            self.encrypted.get_or_init(|| build(self.builder()))
         }
-        .get_or_init(|| {
-            let builder = Client::builder()
-                .user_agent(USER_AGENT)
-                .redirect(redirect::Policy::none())
-                .retry(reqwest::retry::never())
-                .timeout(self.timeout)
-                .http2_keep_alive_interval(Duration::from_secs(20));
-            let builder = if is_plain {
-                builder.no_proxy().tls_certs_only([])
-            } else {
-                builder
-            };
-            builder
-                .build()
-                .map_err(|error| format!("cannot set up HTTPS: {}", root_cause(&error)))
-        })
+    }
+
+    fn builder(&self) -> ClientBuilder {
+        Client::builder()
+            .user_agent(USER_AGENT)
+            // A redirect could carry a token to another host.
+            .redirect(redirect::Policy::none())
+            // Only the caller knows whether a request is safe to send twice.
+            .retry(reqwest::retry::never())
+            .timeout(self.timeout)
+            .http2_keep_alive_interval(Duration::from_secs(20))
     }
 
     /// `url` must hold no secret: it is logged.
@@ -122,50 +122,56 @@ impl Http {
             was_sent: false,
         })?;
         let began = Instant::now();
-        let exchange = async {
-            let response = fill(client.request(method.clone(), url.clone()))
-                .send()
-                .await?;
-            let header = response
-                .headers()
-                .get("retry-after")
-                .and_then(|value| value.to_str().ok());
-            let (status, retry_after) = (response.status().as_u16(), header.and_then(retry_after));
-            Ok(Answer {
-                status,
-                retry_after,
-                body: response.bytes().await?.into(),
-            })
+        let request = fill(client.request(method.clone(), url.clone()));
+        let result = exchange(request).await;
+        let outcome = match &result {
+            Ok(answer) => answer.status.to_string(),
+            Err(_) => "no answer".into(),
         };
-        let result = exchange.await.map_err(|error: reqwest::Error| {
-            let host = url.host_str().unwrap_or_default();
-            let message = match error {
-                _ if error.is_timeout() => {
-                    format!("no answer from {host} in {}", seconds(self.timeout))
-                }
-                _ if error.is_connect() => {
-                    format!("cannot connect to {host}: {}", root_cause(&error))
-                }
-                _ => format!("the connection to {host} broke: {}", root_cause(&error)),
-            };
-            NoAnswer {
-                message,
-                was_sent: !error.is_connect(),
-            }
-        });
-        let outcome = result
-            .as_ref()
-            .map_or("no answer".into(), |answer| answer.status.to_string());
-        let (method, url, took) = (method.as_str(), url.as_str(), began.elapsed());
         (self.listener)(Event::Request {
-            method,
-            url,
+            method: method.as_str(),
+            url: url.as_str(),
             outcome: &outcome,
             quota_units,
-            took,
+            took: began.elapsed(),
         });
-        result
+        result.map_err(|error| self.no_answer(url, &error))
     }
+
+    fn no_answer(&self, url: &Url, error: &reqwest::Error) -> NoAnswer {
+        let host = url.host_str().unwrap_or_default();
+        let message = if error.is_timeout() {
+            format!("no answer from {host} in {}", seconds(self.timeout))
+        } else if error.is_connect() {
+            format!("cannot connect to {host}: {}", root_cause(error))
+        } else {
+            format!("the connection to {host} broke: {}", root_cause(error))
+        };
+        NoAnswer {
+            message,
+            // Only a failure to connect proves that the server saw nothing.
+            was_sent: !error.is_connect(),
+        }
+    }
+}
+
+fn build(builder: ClientBuilder) -> Result<Client, String> {
+    builder
+        .build()
+        .map_err(|error| format!("cannot set up HTTPS: {}", root_cause(&error)))
+}
+
+async fn exchange(request: RequestBuilder) -> reqwest::Result<Answer> {
+    let response = request.send().await?;
+    let header = response.headers().get("retry-after");
+    let retry_after = header
+        .and_then(|value| value.to_str().ok())
+        .and_then(parse_retry_after);
+    Ok(Answer {
+        status: response.status().as_u16(),
+        retry_after,
+        body: response.bytes().await?.into(),
+    })
 }
 
 fn root_cause(error: &(dyn Error + 'static)) -> String {
@@ -176,7 +182,7 @@ fn root_cause(error: &(dyn Error + 'static)) -> String {
 }
 
 /// Seconds, or an HTTP date.
-fn retry_after(header: &str) -> Option<Duration> {
+fn parse_retry_after(header: &str) -> Option<Duration> {
     const A_DAY: u64 = 86_400;
     let seconds = header.trim().parse().ok().or_else(|| {
         let when = jiff::fmt::rfc2822::parse(header).ok()?.timestamp();
@@ -192,37 +198,45 @@ impl Answer {
             return None;
         }
         let body: Value = serde_json::from_slice(&self.body).unwrap_or_default();
-        let error = &body["error"];
-        let detail = error["details"]
-            .as_array()
-            .and_then(|all| all.iter().find_map(|d| d.get("reason")));
-        // The classic APIs, then the newer ones, then OAuth.
-        let reasons = [
-            Some(&error["errors"][0]["reason"]),
-            detail,
-            Some(&error["status"]),
-            Some(error),
-        ];
-        let reason = reasons
-            .into_iter()
-            .flatten()
-            .find_map(Value::as_str)
-            .unwrap_or_default();
-        let message = error["message"]
-            .as_str()
-            .or(body["error_description"].as_str());
-        let message = message.unwrap_or(match self.status {
-            300..400 => "a redirect, which is never followed",
-            _ if body.is_null() => "an error page",
-            _ => "no reason given",
-        });
-        let [reason, message] =
-            [reason, message].map(|text| plain(&shorten(text, 600)).into_owned());
         Some(Refusal {
             status: self.status,
-            reason,
-            message,
+            reason: printable(reason_in(&body)),
+            message: printable(message_in(&body, self.status)),
         })
+    }
+}
+
+/// A server's words, made safe and short enough to show.
+fn printable(text: &str) -> String {
+    plain(&shorten(text, 600)).into_owned()
+}
+
+/// The machine-readable reason: as the classic APIs give it, then the newer ones, then OAuth.
+fn reason_in(body: &Value) -> &str {
+    let error = &body["error"];
+    let details = error["details"].as_array();
+    let detail = details.and_then(|all| all.iter().find_map(|detail| detail.get("reason")));
+    error["errors"][0]["reason"]
+        .as_str()
+        .or(detail.and_then(Value::as_str))
+        .or(error["status"].as_str())
+        .or(error.as_str())
+        .unwrap_or_default()
+}
+
+/// Google's own message. Any other body is described and not quoted: it could hold anything.
+fn message_in(body: &Value, status: u16) -> &str {
+    let message = body["error"]["message"]
+        .as_str()
+        .or(body["error_description"].as_str());
+    if let Some(message) = message {
+        message
+    } else if (300..400).contains(&status) {
+        "a redirect, which is never followed"
+    } else if body.is_null() {
+        "an error page"
+    } else {
+        "no reason given"
     }
 }
 
@@ -233,6 +247,7 @@ impl Refusal {
             "userRateLimitExceeded",
             "RATE_LIMIT_EXCEEDED",
         ];
+        // `quotaExceeded` is the sharing limit. It lasts for hours, so waiting does not help.
         reasons.contains(&&*self.reason) || (self.status == 429 && self.reason != "quotaExceeded")
     }
 

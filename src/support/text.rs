@@ -10,32 +10,37 @@ pub fn is_unsafe(c: char) -> bool {
         || matches!(c, '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
-/// Outside text as one line that neither a terminal nor a CI runner will act on.
-pub fn plain(text: &str) -> Cow<'_, str> {
-    let is_command = |text: &str| text.contains("##[") || text.trim_start().starts_with("::");
-    if !text.contains(is_unsafe) && !is_command(text) {
-        return text.into();
-    }
-    let line: String = text
-        .chars()
-        .map(|c| match c {
-            c if !is_unsafe(c) => c,
-            c if c.is_whitespace() => ' ',
-            _ => char::REPLACEMENT_CHARACTER,
-        })
-        .collect();
-    let line = line.replace("##[", "# #[");
-    if is_command(&line) {
-        line.replacen("::", ": :", 1)
-    } else {
-        line
-    }
-    .into()
+/// Whether a CI runner would take this line for a command addressed to it.
+fn is_runner_command(line: &str) -> bool {
+    line.contains("##[") || line.trim_start().starts_with("::")
 }
 
-/// At most `most` characters of `text`, ending in `…` if any were cut.
-pub fn shorten(text: &str, most: usize) -> Cow<'_, str> {
-    match text.char_indices().nth(most) {
+/// Outside text as one line that neither a terminal nor a CI runner will act on.
+pub fn plain(text: &str) -> Cow<'_, str> {
+    if !text.contains(is_unsafe) && !is_runner_command(text) {
+        return text.into();
+    }
+    let mut line = String::with_capacity(text.len());
+    for c in text.chars() {
+        if !is_unsafe(c) {
+            line.push(c);
+        } else if c.is_whitespace() {
+            line.push(' ');
+        } else {
+            line.push(char::REPLACEMENT_CHARACTER);
+        }
+    }
+    line = line.replace("##[", "# #[");
+    // `::` is a command only at the start of a line, so later ones stay readable.
+    if is_runner_command(&line) {
+        line = line.replacen("::", ": :", 1);
+    }
+    line.into()
+}
+
+/// At most `max_chars` characters of `text`, ending in `…` if any were cut.
+pub fn shorten(text: &str, max_chars: usize) -> Cow<'_, str> {
+    match text.char_indices().nth(max_chars) {
         Some((end, _)) => format!("{}…", &text[..end]).into(),
         None => text.into(),
     }
@@ -102,7 +107,11 @@ pub fn did_you_mean<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -
         )
     });
     let (distance, word) = scored.min()?;
-    (distance <= typed.chars().count().div_ceil(3)).then(|| format!("did you mean `{word}`?"))
+    let max_distance = typed.chars().count().div_ceil(3);
+    if distance > max_distance {
+        return None;
+    }
+    Some(format!("did you mean `{word}`?"))
 }
 
 /// Implements serde for a type through its `Display` and a parsing function.
