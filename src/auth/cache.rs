@@ -4,12 +4,13 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use secrecy::{ExposeSecret, SecretString};
 use tokio::sync::Mutex as AsyncMutex;
 use url::Url;
 
+use super::credential::Credential;
+use super::error::AuthError;
 use super::issuer::Issuer;
-use super::{AuthError, Credential};
+use super::token::Token;
 use crate::model::{Actor, Address};
 use crate::support::http::Http;
 use crate::support::lock;
@@ -17,34 +18,8 @@ use crate::support::lock;
 /// A final refusal is remembered this long: enough to spare a run from repeating it, and little
 /// enough for `watch` to notice when it has been put right.
 const REFUSAL_MEMORY: Duration = Duration::from_secs(20);
-
-/// An access token.
-#[derive(Clone)]
-pub struct Token {
-    secret: Arc<SecretString>,
-    renew_at: Instant,
-}
-
-impl Token {
-    pub(super) fn new(secret: String, lifetime: Duration) -> Self {
-        let lifetime = lifetime.min(Duration::from_secs(12 * 3600));
-        // A call may wait a few minutes for quota between getting its token and using it.
-        let margin = (lifetime / 4).min(Duration::from_secs(300));
-        Self {
-            secret: Arc::new(secret.into()),
-            renew_at: Instant::now() + lifetime - margin,
-        }
-    }
-
-    pub fn expose(&self) -> &str {
-        self.secret.expose_secret()
-    }
-
-    pub(super) fn is_usable(&self, refused: Option<&Self>) -> bool {
-        Instant::now() < self.renew_at
-            && !refused.is_some_and(|r| Arc::ptr_eq(&r.secret, &self.secret))
-    }
-}
+/// Calls that queued behind a passing fault share it, instead of each waiting out a timeout.
+const PASSING_FAULT_MEMORY: Duration = Duration::from_millis(100);
 
 /// The last thing that was learnt about a token or a scope.
 #[derive(Default)]
@@ -52,27 +27,47 @@ enum Slot<T> {
     #[default]
     Empty,
     Good(T),
-    Refused(Box<(AuthError, Instant)>),
+    Refused(Box<RememberedError>),
+}
+
+struct RememberedError {
+    error: AuthError,
+    until: Instant,
 }
 
 impl<T> Slot<T> {
-    fn refusal(&self) -> Result<(), AuthError> {
+    /// Repeats an error that is still remembered.
+    fn check(&self) -> Result<(), AuthError> {
         match self {
-            Self::Refused(refusal) if Instant::now() < refusal.1 => Err(refusal.0.clone()),
+            Self::Refused(refusal) if Instant::now() < refusal.until => Err(refusal.error.clone()),
             _ => Ok(()),
         }
     }
 
     fn refused(error: &AuthError) -> Self {
-        // Those who queued behind a passing fault share it, instead of each waiting out a timeout.
-        let passing = matches!(error, AuthError::Passing { .. });
-        let memory = if passing {
-            Duration::from_millis(100)
-        } else {
-            REFUSAL_MEMORY
+        let memory = match error {
+            AuthError::Passing { .. } => PASSING_FAULT_MEMORY,
+            _ => REFUSAL_MEMORY,
         };
-        Self::Refused(Box::new((error.clone(), Instant::now() + memory)))
+        Self::Refused(Box::new(RememberedError {
+            error: error.clone(),
+            until: Instant::now() + memory,
+        }))
     }
+}
+
+#[derive(PartialEq, Eq, Hash)]
+struct TokenKey {
+    subject: Actor,
+    /// `None` if the credential's scopes are fixed, so that one token serves for all.
+    scope: Option<&'static str>,
+}
+
+/// A scope may be granted to the credential itself and not for delegation, or the reverse.
+#[derive(PartialEq, Eq, Hash)]
+struct ScopeKey {
+    scope: &'static str,
+    is_delegated: bool,
 }
 
 type Slots<K, T> = Mutex<HashMap<K, Arc<AsyncMutex<Slot<T>>>>>;
@@ -80,9 +75,9 @@ type Slots<K, T> = Mutex<HashMap<K, Arc<AsyncMutex<Slot<T>>>>>;
 /// The tokens of one run.
 pub struct Tokens {
     issuer: Issuer,
-    tokens: Slots<(Actor, &'static str), Token>,
+    tokens: Slots<TokenKey, Token>,
     /// The first request for a scope goes alone, so that a missing delegation costs one request.
-    scopes: Slots<(bool, &'static str), ()>,
+    scopes: Slots<ScopeKey, ()>,
 }
 
 impl Tokens {
@@ -116,19 +111,23 @@ impl Tokens {
             self.credential(),
             Credential::User { .. } | Credential::Token(_)
         );
-        let key = (subject.cloned(), if is_fixed { "" } else { scope });
+        let key = TokenKey {
+            subject: subject.cloned(),
+            scope: if is_fixed { None } else { Some(scope) },
+        };
         let slot = lock(&self.tokens).entry(key).or_default().clone();
         let mut slot = slot.lock().await;
-        slot.refusal()?;
+        slot.check()?;
         if let Slot::Good(token) = &*slot
             && token.is_usable(refused)
         {
             return Ok(token.clone());
         }
         let fetched = self.fetch(subject, scope).await;
-        *slot = fetched
-            .as_ref()
-            .map_or_else(Slot::refused, |token| Slot::Good(token.clone()));
+        *slot = match &fetched {
+            Ok(token) => Slot::Good(token.clone()),
+            Err(error) => Slot::refused(error),
+        };
         fetched
     }
 
@@ -137,18 +136,20 @@ impl Tokens {
         subject: Option<&Address>,
         scope: &'static str,
     ) -> Result<Token, AuthError> {
-        let gate = lock(&self.scopes)
-            .entry((subject.is_some(), scope))
-            .or_default()
-            .clone();
+        let key = ScopeKey {
+            scope,
+            is_delegated: subject.is_some(),
+        };
+        let gate = lock(&self.scopes).entry(key).or_default().clone();
         let mut gate = gate.lock().await;
-        gate.refusal()?;
+        gate.check()?;
         if matches!(*gate, Slot::Good(())) {
             drop(gate);
             return self.issuer.fetch(subject, scope).await;
         }
         let fetched = self.issuer.fetch(subject, scope).await;
         *gate = match &fetched {
+            // One unknown user must not shut everyone else out of the scope.
             Ok(_) | Err(AuthError::BadSubject(_)) => Slot::Good(()),
             Err(error) => Slot::refused(error),
         };

@@ -1,6 +1,5 @@
 //! Finds and parses credentials. No error here quotes the file, which is all secrets.
 
-use std::env;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
@@ -9,6 +8,7 @@ use serde_json::Value;
 use url::Url;
 
 use super::jwt::SigningKey;
+use super::settings::{required_text, required_url, variable};
 use crate::model::Address;
 use crate::support::files::read_text;
 use crate::support::http::secure_url;
@@ -52,21 +52,13 @@ pub enum Credential {
 impl Credential {
     /// The named file or `metadata`; else a ready token; else gcloud's default file.
     pub fn find(named: Option<&Path>) -> Result<Self> {
-        let variable = |name| env::var(name).ok().filter(|value| !value.trim().is_empty());
         let from_environment = variable("GOOGLE_APPLICATION_CREDENTIALS").map(PathBuf::from);
-        match named.or(from_environment.as_deref()) {
-            Some(word) if word == Path::new("metadata") => {
-                let host =
-                    variable("GCE_METADATA_HOST").unwrap_or("metadata.google.internal".into());
-                let url =
-                    format!("http://{host}/computeMetadata/v1/instance/service-accounts/default/");
-                let invalid = |_| {
-                    Problem::new("GCE_METADATA_HOST is not a host").hint("write HOST or HOST:PORT")
-                };
-                return Ok(Self::Metadata(Url::parse(&url).map_err(invalid)?));
+        if let Some(path) = named.or(from_environment.as_deref()) {
+            // Only when asked for, so that a run never takes on the machine's identity by accident.
+            if path == Path::new("metadata") {
+                return Self::from_metadata_server();
             }
-            Some(path) => return Self::from_file(path),
-            None => {}
+            return Self::from_file(path);
         }
         if let Some(token) = variable("GOOGLE_OAUTH_ACCESS_TOKEN") {
             let is_token = token.trim().bytes().all(|byte| byte.is_ascii_graphic());
@@ -76,13 +68,7 @@ impl Credential {
             );
             return Ok(Self::Token(token.trim().into()));
         }
-        let home = if cfg!(windows) {
-            variable("APPDATA")
-        } else {
-            variable("HOME").map(|h| h + "/.config")
-        };
-        let gcloud = variable("CLOUDSDK_CONFIG").or(home.map(|home| home + "/gcloud"));
-        match gcloud.map(|folder| Path::new(&folder).join("application_default_credentials.json")) {
+        match gcloud_default_file() {
             Some(path) if path.is_file() => Self::from_file(&path),
             _ => bail!(
                 Problem::new("no Google credentials were found")
@@ -92,9 +78,18 @@ impl Credential {
         }
     }
 
+    fn from_metadata_server() -> Result<Self> {
+        let host = variable("GCE_METADATA_HOST").unwrap_or("metadata.google.internal".into());
+        let url = format!("http://{host}/computeMetadata/v1/instance/service-accounts/default/");
+        let url = Url::parse(&url).map_err(|_| {
+            Problem::new("GCE_METADATA_HOST is not a host").hint("write HOST or HOST:PORT")
+        })?;
+        Ok(Self::Metadata(url))
+    }
+
     fn from_file(path: &Path) -> Result<Self> {
-        let typed = path.to_string_lossy();
-        if typed.contains(['{', '\n']) || typed.starts_with("ya29.") || typed.len() > 1000 {
+        // The errors below print the path, so first make sure that it is one.
+        if looks_like_a_secret(&path.to_string_lossy()) {
             bail!(
                 Problem::new(
                     "the credentials setting holds a secret instead of the name of a file"
@@ -123,29 +118,7 @@ impl Credential {
 
     fn parse(json: &Value) -> Result<Self, String> {
         let optional = |key: &str| json[key].as_str().map(str::to_owned);
-        let text = |key: &str| optional(key).ok_or_else(|| format!("it has no `{key}`"));
-        let url = |key: &str, default: Option<&str>| {
-            let text = text(key).or_else(|missing| default.map(str::to_owned).ok_or(missing))?;
-            secure_url(&text).map_err(|problem| format!("`{key}`: {problem}"))
-        };
-        let impersonating = |source| -> Result<Self, String> {
-            let iam_url = url("service_account_impersonation_url", None)?;
-            let last = iam_url
-                .path()
-                .rsplit('/')
-                .next()
-                .and_then(|last| last.split(':').next());
-            let account = percent_encoding::percent_decode_str(last.unwrap_or_default());
-            let account = Address::parse(&account.decode_utf8_lossy())
-                .map_err(|_| "`service_account_impersonation_url` names no service account")?;
-            let delegates = json["delegates"].clone();
-            Ok(Self::Impersonated {
-                source: Box::new(source),
-                account,
-                iam_url,
-                delegates,
-            })
-        };
+        let text = |key: &str| required_text(json, key);
         if json.get("installed").or(json.get("web")).is_some() {
             return Err("it describes an OAuth client, and signs nobody in".into());
         }
@@ -157,34 +130,48 @@ impl Credential {
                     .ok_or(
                         "its private key is damaged, or is not an RSA key of 2,048 bits or more",
                     )?,
-                token_url: url("token_uri", Some(TOKEN_URL))?,
+                token_url: token_uri(json)?,
             }),
             "authorized_user" => Ok(Self::User {
                 client_id: text("client_id")?,
                 secret: text("client_secret")?.into(),
                 refresh: text("refresh_token")?.into(),
-                token_url: url("token_uri", Some(TOKEN_URL))?,
+                token_url: token_uri(json)?,
                 project: optional("quota_project_id"),
             }),
             "external_account" => {
-                url("token_url", None)?;
+                required_url(json, "token_url")?;
                 let mut config = json.clone();
                 let step = config
                     .as_object_mut()
                     .and_then(|c| c.remove("service_account_impersonation_url"));
                 let federated = Self::Federated(config);
                 if step.is_some_and(|url| !url.is_null()) {
-                    impersonating(federated)
+                    federated.impersonating(json)
                 } else {
                     Ok(federated)
                 }
             }
             "impersonated_service_account" => {
-                let source = Self::parse(&json["source_credentials"]);
-                impersonating(source.map_err(|why| format!("in `source_credentials`, {why}"))?)
+                let source = Self::parse(&json["source_credentials"])
+                    .map_err(|why| format!("in `source_credentials`, {why}"))?;
+                source.impersonating(json)
             }
             other => Err(format!("its type is `{}`", shorten(other, 40))),
         }
+    }
+
+    /// This credential, acting as the service account that `json` names.
+    fn impersonating(self, json: &Value) -> Result<Self, String> {
+        let iam_url = required_url(json, "service_account_impersonation_url")?;
+        let account = account_in(&iam_url)
+            .ok_or("`service_account_impersonation_url` names no service account")?;
+        Ok(Self::Impersonated {
+            source: Box::new(self),
+            account,
+            iam_url,
+            delegates: json["delegates"].clone(),
+        })
     }
 
     /// The service account's address, where the credential says it.
@@ -229,4 +216,32 @@ impl Credential {
             Self::Sandbox(_) => "the sandbox".into(),
         }
     }
+}
+
+/// Where `gcloud auth application-default login` saves its file.
+fn gcloud_default_file() -> Option<PathBuf> {
+    let folder = match variable("CLOUDSDK_CONFIG") {
+        Some(folder) => folder,
+        None if cfg!(windows) => variable("APPDATA")? + "/gcloud",
+        None => variable("HOME")? + "/.config/gcloud",
+    };
+    Some(Path::new(&folder).join("application_default_credentials.json"))
+}
+
+/// Whether a key or a token was given where the name of a file belongs.
+fn looks_like_a_secret(setting: &str) -> bool {
+    setting.contains(['{', '\n']) || setting.starts_with("ya29.") || setting.len() > 1000
+}
+
+fn token_uri(json: &Value) -> Result<Url, String> {
+    let text = json["token_uri"].as_str().unwrap_or(TOKEN_URL);
+    secure_url(text).map_err(|problem| format!("`token_uri`: {problem}"))
+}
+
+/// The address in `…/serviceAccounts/ADDRESS:generateAccessToken`.
+fn account_in(iam_url: &Url) -> Option<Address> {
+    let last_segment = iam_url.path().rsplit('/').next()?;
+    let encoded = last_segment.split(':').next()?;
+    let address = percent_encoding::percent_decode_str(encoded).decode_utf8_lossy();
+    Address::parse(&address).ok()
 }

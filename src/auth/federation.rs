@@ -6,7 +6,8 @@ use std::time::Duration;
 use google_cloud_auth::credentials::external_account::Builder;
 use serde_json::Value;
 
-use super::{AuthError, Token};
+use super::error::AuthError;
+use super::token::Token;
 use crate::support::problem::Problem;
 use crate::support::text::{seconds, shorten};
 

@@ -3,20 +3,21 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use reqwest::{Method, RequestBuilder};
+use reqwest::Method;
 use secrecy::ExposeSecret;
 use serde_json::{Value, json};
 use tokio::sync::{Mutex, OnceCell};
 use url::Url;
 
-use super::credential::TOKEN_URL;
+use super::credential::{Credential, TOKEN_URL};
+use super::endpoint::{self, DEFAULT_LIFETIME, Reply, garbled, oauth_token};
+use super::error::AuthError;
 use super::scope::CLOUD_PLATFORM;
-use super::{AuthError, Credential, Token, federation, jwt};
+use super::token::Token;
+use super::{federation, jwt};
 use crate::model::Address;
 use crate::support::http::{Answer, Http, Refusal};
-use crate::support::problem::Problem;
 
-const AN_HOUR: Duration = Duration::from_secs(3600);
 const IAM_URL: &str = "https://iamcredentials.googleapis.com/v1/projects/-/serviceAccounts/-";
 
 /// Fetches tokens, with no memory of them but the base identity's.
@@ -38,19 +39,20 @@ struct Signer<'a> {
     delegates: &'a Value,
 }
 
-fn setup(message: String, hint: impl Into<String>) -> AuthError {
-    AuthError::Setup(Problem::new(message).hint(hint))
+/// What IAM is asked to do for a service account.
+#[derive(Clone, Copy)]
+enum IamMethod {
+    GenerateAccessToken,
+    SignJwt,
 }
 
-fn garbled(url: &Url) -> AuthError {
-    let message = format!(
-        "{} answered, but not with a token",
-        url.host_str().unwrap_or_default()
-    );
-    setup(
-        message,
-        "check the credentials file's URLs, `--api-url` and any proxy",
-    )
+impl IamMethod {
+    fn name(self) -> &'static str {
+        match self {
+            Self::GenerateAccessToken => "generateAccessToken",
+            Self::SignJwt => "signJwt",
+        }
+    }
 }
 
 impl Issuer {
@@ -66,67 +68,57 @@ impl Issuer {
 
     /// How the Admin console knows this credential.
     pub fn client(&self) -> String {
-        match (
-            &self.credential,
-            self.credential.account().or(self.metadata_account.get()),
-        ) {
-            (
-                Credential::Key {
-                    client_id: Some(id),
-                    ..
-                },
-                _,
-            ) => format!("the client id {id}"),
-            (_, Some(account)) => {
-                format!("the client id (Unique ID) of the service account {account}")
-            }
-            _ => "the service account's client id".into(),
+        if let Credential::Key {
+            client_id: Some(id),
+            ..
+        } = &self.credential
+        {
+            return format!("the client id {id}");
+        }
+        match self.credential.account().or(self.metadata_account.get()) {
+            Some(account) => format!("the client id (Unique ID) of the service account {account}"),
+            None => "the service account's client id".into(),
         }
     }
 
     pub async fn fetch(&self, subject: Option<&Address>, scope: &str) -> Result<Token, AuthError> {
+        // A service account needs no delegation to act as itself.
         let subject = subject.filter(|subject| Some(*subject) != self.credential.account());
-        match (&self.credential, subject) {
-            (
-                Credential::Impersonated {
-                    source,
-                    account,
-                    iam_url,
-                    delegates,
-                },
-                _,
-            ) => {
-                let signer = Signer {
-                    source,
-                    account,
-                    iam_url,
-                    delegates,
-                };
-                match subject {
-                    Some(subject) => self.delegate(&signer, subject, scope).await,
-                    None => self.impersonate(&signer, scope).await,
-                }
-            }
-            (source @ Credential::Metadata(url), Some(subject)) => {
-                let account = self
-                    .metadata_account
-                    .get_or_try_init(|| self.account_at(url))
-                    .await?;
-                let iam_url = &Url::parse(IAM_URL).map_err(|_| garbled(url))?;
-                self.delegate(
-                    &Signer {
-                        source,
-                        account,
-                        iam_url,
-                        delegates: &Value::Null,
-                    },
-                    subject,
-                    scope,
-                )
-                .await
-            }
-            (credential, _) => self.direct(credential, subject, scope).await,
+        if let Credential::Impersonated {
+            source,
+            account,
+            iam_url,
+            delegates,
+        } = &self.credential
+        {
+            let signer = Signer {
+                source,
+                account,
+                iam_url,
+                delegates,
+            };
+            return match subject {
+                Some(subject) => self.delegate(&signer, subject, scope).await,
+                None => self.impersonate(&signer, scope).await,
+            };
         }
+        // The metadata server cannot delegate, so its account has IAM sign for it.
+        if let Credential::Metadata(url) = &self.credential
+            && let Some(subject) = subject
+        {
+            let account = self
+                .metadata_account
+                .get_or_try_init(|| self.account_at(url))
+                .await?;
+            let signer = Signer {
+                source: &self.credential,
+                account,
+                iam_url: &Url::parse(IAM_URL).map_err(|_| garbled(url))?,
+                delegates: &Value::Null,
+            };
+            return self.delegate(&signer, subject, scope).await;
+        }
+        self.direct(&self.credential, subject, scope).await
     }
 
     /// A token that takes no call to IAM.
@@ -143,12 +135,14 @@ impl Issuer {
                 token_url,
                 ..
             } => {
-                let assertion = key
-                    .sign(&jwt::claims(account, subject, scope, token_url.as_str()))
-                    .await;
-                let unsigned = || setup("the private key cannot sign".into(), "make a new key");
-                self.exchange(token_url, &assertion.ok_or_else(unsigned)?, subject)
-                    .await
+                let claims = jwt::claims(account, subject, scope, token_url.as_str());
+                let Some(assertion) = key.sign(&claims).await else {
+                    return Err(AuthError::setup(
+                        "the private key cannot sign",
+                        "make a new key",
+                    ));
+                };
+                self.exchange(token_url, &assertion, subject).await
             }
             Credential::User {
                 client_id,
@@ -163,21 +157,20 @@ impl Issuer {
                     ("client_secret", secret.expose_secret()),
                     ("refresh_token", refresh.expose_secret()),
                 ];
-                let answer = self
-                    .call(Method::POST, token_url, |request| request.form(&form))
-                    .await?;
-                let refused = |refusal| {
-                    setup(
+                match self.post_form(token_url, &form).await? {
+                    Reply::Accepted(answer) => oauth_token(&answer, token_url),
+                    Reply::Refused(refusal) => Err(AuthError::setup(
                         format!("Google refused the refresh token: {refusal}"),
                         "sign in again",
-                    )
-                };
-                oauth_token(&answer.map_err(refused)?, token_url)
+                    )),
+                }
             }
             Credential::Federated(config) => {
                 federation::token(config, scope, self.http.timeout()).await
             }
-            Credential::Token(token) => Ok(Token::new(token.expose_secret().into(), AN_HOUR)),
+            Credential::Token(token) => {
+                Ok(Token::new(token.expose_secret().into(), DEFAULT_LIFETIME))
+            }
             Credential::Metadata(url) => {
                 let mut url = url.join("token").map_err(|_| garbled(url))?;
                 url.query_pairs_mut().append_pair("scopes", scope);
@@ -187,80 +180,48 @@ impl Issuer {
                 let subject = subject.map_or("", Address::as_str);
                 Ok(Token::new(
                     format!("{} {scope} {subject}", secret.expose_secret()),
-                    AN_HOUR,
+                    DEFAULT_LIFETIME,
                 ))
             }
-            Credential::Impersonated { .. } => Err(setup(
-                "the credentials impersonate one service account through another".into(),
+            Credential::Impersonated { .. } => Err(AuthError::setup(
+                "the credentials impersonate one service account through another",
                 "name the accounts in between under `delegates` instead",
             )),
         }
     }
 
-    /// One request. Passing faults are errors; a final refusal is for the caller to explain.
-    async fn call(
-        &self,
-        method: Method,
-        url: &Url,
-        fill: impl FnOnce(RequestBuilder) -> RequestBuilder,
-    ) -> Result<Result<Answer, Refusal>, AuthError> {
-        let passing = |why: String, retry_after| AuthError::Passing {
-            message: format!("no token: {why}"),
-            retry_after,
-        };
-        let answer = self
-            .http
-            .send(method, url, 0, fill)
-            .await
-            .map_err(|none| passing(none.message, None))?;
-        match answer.refusal() {
-            Some(refusal) if refusal.is_rate_limit() || refusal.is_server_fault() => {
-                Err(passing(refusal.to_string(), answer.retry_after))
-            }
-            Some(refusal) => Ok(Err(refusal)),
-            None => Ok(Ok(answer)),
-        }
+    async fn post_form(&self, url: &Url, form: &[(&str, &str)]) -> Result<Reply, AuthError> {
+        endpoint::call(&self.http, Method::POST, url, |request| request.form(form)).await
     }
 
+    /// Trades a signed JWT for a token.
     async fn exchange(
         &self,
         url: &Url,
         assertion: &str,
         subject: Option<&Address>,
     ) -> Result<Token, AuthError> {
-        const CAUSES: &str = "the key may have been deleted, or this machine's clock may be wrong";
         let form = [
             ("grant_type", "urn:ietf:params:oauth:grant-type:jwt-bearer"),
             ("assertion", assertion),
         ];
-        let refusal = match self
-            .call(Method::POST, url, |request| request.form(&form))
-            .await?
-        {
-            Ok(answer) => return oauth_token(&answer, url),
-            Err(refusal) => refusal,
-        };
-        Err(match (refusal.reason.as_str(), subject) {
-            ("unauthorized_client" | "access_denied", _) => {
-                AuthError::NotDelegated(refusal.to_string())
-            }
-            ("invalid_grant" | "invalid_request", Some(subject)) => AuthError::BadSubject(format!(
-                "cannot act as {subject}: {refusal}; if that user exists, {CAUSES}"
-            )),
-            _ => setup(format!("Google refused the credential: {refusal}"), CAUSES),
-        })
+        match self.post_form(url, &form).await? {
+            Reply::Accepted(answer) => oauth_token(&answer, url),
+            Reply::Refused(refusal) => Err(assertion_refused(&refusal, subject)),
+        }
     }
 
     async fn metadata(&self, url: &Url) -> Result<Answer, AuthError> {
-        let answer = self.call(Method::GET, url, |request| {
+        let reply = endpoint::call(&self.http, Method::GET, url, |request| {
             request.header("metadata-flavor", "Google")
         });
-        answer.await?.map_err(|refusal| {
-            setup(
+        match reply.await? {
+            Reply::Accepted(answer) => Ok(answer),
+            Reply::Refused(refusal) => Err(AuthError::setup(
                 format!("the metadata server refused: {refusal}"),
                 "attach a service account to this machine",
-            )
-        })
+            )),
+        }
     }
 
     async fn account_at(&self, url: &Url) -> Result<Address, AuthError> {
@@ -276,24 +237,27 @@ impl Issuer {
         refused: Option<&Token>,
     ) -> Result<Token, AuthError> {
         let mut base = self.base.lock().await;
-        if let Some(token) = base.as_ref().filter(|token| token.is_usable(refused)) {
+        if let Some(token) = &*base
+            && token.is_usable(refused)
+        {
             return Ok(token.clone());
         }
-        Ok(base
-            .insert(self.direct(source, None, CLOUD_PLATFORM).await?)
-            .clone())
+        let token = self.direct(source, None, CLOUD_PLATFORM).await?;
+        *base = Some(token.clone());
+        Ok(token)
     }
 
     async fn iam(
         &self,
         signer: &Signer<'_>,
-        verb: &str,
+        method: IamMethod,
         mut body: Value,
     ) -> Result<Value, AuthError> {
         let mut url = self.api_url.as_ref().unwrap_or(signer.iam_url).clone();
         url.set_path(&format!(
-            "/v1/projects/-/serviceAccounts/{}:{verb}",
-            signer.account
+            "/v1/projects/-/serviceAccounts/{}:{}",
+            signer.account,
+            method.name()
         ));
         if signer.delegates.is_array() {
             body["delegates"] = signer.delegates.clone();
@@ -301,44 +265,33 @@ impl Issuer {
         let mut refused = None;
         loop {
             let token = self.base_token(signer.source, refused.as_ref()).await?;
-            let answer = self.call(Method::POST, &url, |r| {
-                r.bearer_auth(token.expose()).json(&body)
+            let reply = endpoint::call(&self.http, Method::POST, &url, |request| {
+                request.bearer_auth(token.expose()).json(&body)
             });
-            match answer.await? {
-                Ok(answer) => {
+            let refusal = match reply.await? {
+                Reply::Accepted(answer) => {
                     return serde_json::from_slice(&answer.body).map_err(|_| garbled(&url));
                 }
-                Err(refusal) if refusal.status == 401 && refused.is_none() => refused = Some(token),
-                Err(refusal) => {
-                    let hint = match refusal.is_disabled_api() {
-                        true => {
-                            "enable it with `gcloud services enable iamcredentials.googleapis.com`"
-                                .into()
-                        }
-                        false => format!(
-                            "give this identity roles/iam.serviceAccountTokenCreator on {}",
-                            signer.account
-                        ),
-                    };
-                    return Err(setup(format!("IAM refused {verb}: {refusal}"), hint));
-                }
+                Reply::Refused(refusal) => refusal,
+            };
+            // The base token may have ended early. It is replaced once, so that this cannot loop.
+            if refusal.status != 401 || refused.is_some() {
+                return Err(iam_refused(&refusal, method, signer.account));
             }
+            refused = Some(token);
         }
     }
 
     async fn impersonate(&self, signer: &Signer<'_>, scope: &str) -> Result<Token, AuthError> {
+        let body = json!({"scope": [scope]});
         let answer = self
-            .iam(signer, "generateAccessToken", json!({"scope": [scope]}))
+            .iam(signer, IamMethod::GenerateAccessToken, body)
             .await?;
-        let ends = answer["expireTime"]
-            .as_str()
-            .and_then(|time| time.parse::<jiff::Timestamp>().ok());
-        let lifetime =
-            ends.and_then(|ends| jiff::Timestamp::now().duration_until(ends).try_into().ok());
-        let token = answer["accessToken"]
+        let secret = answer["accessToken"]
             .as_str()
             .ok_or_else(|| garbled(signer.iam_url))?;
-        Ok(Token::new(token.into(), lifetime.unwrap_or(AN_HOUR)))
+        let lifetime = time_until(&answer["expireTime"]).unwrap_or(DEFAULT_LIFETIME);
+        Ok(Token::new(secret.into(), lifetime))
     }
 
     /// Keyless delegation: IAM signs the claims that a key file would have signed.
@@ -348,14 +301,18 @@ impl Issuer {
         subject: &Address,
         scope: &str,
     ) -> Result<Token, AuthError> {
-        let url = self
-            .api_url
-            .as_ref()
-            .map_or(Url::parse(TOKEN_URL), |url| url.join("/token"));
+        let url = match &self.api_url {
+            Some(api_url) => api_url.join("/token"),
+            None => Url::parse(TOKEN_URL),
+        };
         let url = url.map_err(|_| garbled(signer.iam_url))?;
         let claims = jwt::claims(signer.account, Some(subject), scope, url.as_str());
         let answer = self
-            .iam(signer, "signJwt", json!({"payload": claims.to_string()}))
+            .iam(
+                signer,
+                IamMethod::SignJwt,
+                json!({"payload": claims.to_string()}),
+            )
             .await?;
         let assertion = answer["signedJwt"]
             .as_str()
@@ -364,16 +321,34 @@ impl Issuer {
     }
 }
 
-fn oauth_token(answer: &Answer, url: &Url) -> Result<Token, AuthError> {
-    let body: Value = serde_json::from_slice(&answer.body).unwrap_or_default();
-    let lifetime = body["expires_in"]
-        .as_u64()
-        .map_or(AN_HOUR, Duration::from_secs);
-    Ok(Token::new(
-        body["access_token"]
-            .as_str()
-            .ok_or_else(|| garbled(url))?
-            .into(),
-        lifetime,
-    ))
+/// `None` unless `time` is a timestamp in the future.
+fn time_until(time: &Value) -> Option<Duration> {
+    let time: jiff::Timestamp = time.as_str()?.parse().ok()?;
+    jiff::Timestamp::now().duration_until(time).try_into().ok()
+}
+
+fn assertion_refused(refusal: &Refusal, subject: Option<&Address>) -> AuthError {
+    const CAUSES: &str = "the key may have been deleted, or this machine's clock may be wrong";
+    let reason = refusal.reason.as_str();
+    if matches!(reason, "unauthorized_client" | "access_denied") {
+        return AuthError::NotDelegated(refusal.to_string());
+    }
+    // Google says the same of an unknown user, a bad key and a wrong clock, so name all three.
+    if matches!(reason, "invalid_grant" | "invalid_request")
+        && let Some(subject) = subject
+    {
+        return AuthError::BadSubject(format!(
+            "cannot act as {subject}: {refusal}; if that user exists, {CAUSES}"
+        ));
+    }
+    AuthError::setup(format!("Google refused the credential: {refusal}"), CAUSES)
+}
+
+fn iam_refused(refusal: &Refusal, method: IamMethod, account: &Address) -> AuthError {
+    let hint = if refusal.is_disabled_api() {
+        "enable it with `gcloud services enable iamcredentials.googleapis.com`".into()
+    } else {
+        format!("give this identity roles/iam.serviceAccountTokenCreator on {account}")
+    };
+    AuthError::setup(format!("IAM refused {}: {refusal}", method.name()), hint)
 }

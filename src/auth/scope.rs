@@ -40,11 +40,14 @@ impl Scope {
     }
 
     pub fn url(self, breadth: Breadth) -> &'static str {
+        // The full Calendar scope does not cover the Directory.
+        if breadth == Breadth::Full && !self.is_directory() {
+            return scope!("calendar");
+        }
         match self {
             Self::ReadUsers => scope!("admin.directory.user.readonly"),
             Self::ReadMembers => scope!("admin.directory.group.member.readonly"),
             Self::ReadRooms => scope!("admin.directory.resource.calendar.readonly"),
-            _ if breadth == Breadth::Full => scope!("calendar"),
             Self::ReadAcls => scope!("calendar.acls.readonly"),
             Self::WriteAcls => scope!("calendar.acls"),
             Self::ReadCalendars => scope!("calendar.calendars.readonly"),

@@ -1,0 +1,27 @@
+//! Single values from the environment and from a credentials file.
+//!
+//! An error names the key and never quotes the value, which may be a secret.
+
+use serde_json::Value;
+use url::Url;
+
+use crate::support::http::secure_url;
+
+/// An environment variable. A blank one counts as unset, which is how CI passes a missing secret.
+pub fn variable(name: &str) -> Option<String> {
+    std::env::var(name)
+        .ok()
+        .filter(|value| !value.trim().is_empty())
+}
+
+pub fn required_text(json: &Value, key: &str) -> Result<String, String> {
+    match json[key].as_str() {
+        Some(text) => Ok(text.to_owned()),
+        None => Err(format!("it has no `{key}`")),
+    }
+}
+
+/// A URL that secrets will be sent to.
+pub fn required_url(json: &Value, key: &str) -> Result<Url, String> {
+    secure_url(&required_text(json, key)?).map_err(|problem| format!("`{key}`: {problem}"))
+}
