@@ -5,7 +5,7 @@ use reqwest::Method;
 use serde_json::Value;
 use url::Url;
 
-use super::{ApiError, Fault};
+use super::error::{ApiError, Fault};
 use crate::auth::Scope;
 use crate::model::{Actor, Address};
 use crate::support::problem::Problem;
@@ -17,6 +17,39 @@ const SEGMENT: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'_')
     .remove(b'~');
 
+/// One of Google's APIs.
+pub struct Api {
+    /// Its name in the Cloud console.
+    pub title: &'static str,
+    /// Its name in `gcloud services`.
+    pub service: &'static str,
+    origin: &'static str,
+    root: &'static str,
+}
+
+const CALENDAR: Api = Api {
+    title: "Google Calendar",
+    service: "calendar-json.googleapis.com",
+    origin: "https://www.googleapis.com",
+    root: "/calendar/v3",
+};
+
+const DIRECTORY: Api = Api {
+    title: "Admin SDK",
+    service: "admin.googleapis.com",
+    origin: "https://admin.googleapis.com",
+    root: "/admin/directory/v1",
+};
+
+/// What may be done about a call whose answer was lost.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Delivery {
+    /// Sending it again does no harm.
+    Repeatable,
+    /// Sending it twice could do harm, so the caller must find out what happened.
+    AtMostOnce,
+}
+
 /// One call to Calendar or, if its scope says so, to Directory.
 #[derive(Clone)]
 pub struct Call<'a> {
@@ -27,13 +60,16 @@ pub struct Call<'a> {
     pub query: Vec<(&'a str, String)>,
     pub body: Option<Value>,
     pub if_match: Option<&'a str>,
-    /// Sending it twice could do harm, so a lost answer is the caller's to sort out.
-    pub is_write: bool,
+    pub delivery: Delivery,
 }
 
 impl<'a> Call<'a> {
     pub fn new(method: Method, actor: &'a Actor, scope: Scope, path: &'a [&'a str]) -> Self {
-        let is_write = method != Method::GET;
+        let delivery = if method == Method::GET {
+            Delivery::Repeatable
+        } else {
+            Delivery::AtMostOnce
+        };
         Self {
             method,
             actor,
@@ -42,7 +78,7 @@ impl<'a> Call<'a> {
             query: Vec::new(),
             body: None,
             if_match: None,
-            is_write,
+            delivery,
         }
     }
 
@@ -51,45 +87,69 @@ impl<'a> Call<'a> {
         self
     }
 
+    pub fn with_body(mut self, body: Value) -> Self {
+        self.body = Some(body);
+        self
+    }
+
+    /// Has Google refuse the call if the resource no longer has this etag.
+    pub fn if_match(mut self, etag: Option<&'a str>) -> Self {
+        self.if_match = etag;
+        self
+    }
+
+    /// Marks a write that does no harm when it is made twice.
+    pub fn repeatable(mut self) -> Self {
+        self.delivery = Delivery::Repeatable;
+        self
+    }
+
+    /// The quota units that Google charges for it.
+    pub fn cost(&self) -> u32 {
+        if self.method == Method::PATCH { 3 } else { 1 }
+    }
+
+    pub fn api(&self) -> &'static Api {
+        if self.scope.is_directory() {
+            &DIRECTORY
+        } else {
+            &CALENDAR
+        }
+    }
+
     /// `api_url` replaces Google's scheme and host.
     pub fn url(&self, api_url: Option<&Url>) -> Result<Url, ApiError> {
-        let (host, root) = match self.scope.is_directory() {
-            true => ("https://admin.googleapis.com", "/admin/directory/v1"),
-            false => ("https://www.googleapis.com", "/calendar/v3"),
-        };
-        let invalid = |why: String| {
-            ApiError::new(
-                Fault::Refused,
-                Problem::new(format!("cannot form a URL: {why}")),
-            )
-        };
-        if let Some(segment) = self
-            .path
-            .iter()
-            .find(|segment| matches!(**segment, "" | "." | ".."))
-        {
-            return Err(invalid(format!("`{segment}` is not an id")));
+        let mut path = self.api().root.to_owned();
+        for segment in self.path {
+            // No encoding protects these: the call would go to another resource.
+            if matches!(*segment, "" | "." | "..") {
+                return Err(invalid_url(format!("`{segment}` is not an id")));
+            }
+            path.push('/');
+            path.extend(utf8_percent_encode(segment, SEGMENT));
         }
-        let mut url = api_url
-            .cloned()
-            .map_or_else(|| Url::parse(host), Ok)
-            .map_err(|e| invalid(e.to_string()))?;
-        let segments = self
-            .path
-            .iter()
-            .map(|segment| utf8_percent_encode(segment, SEGMENT));
-        url.set_path(&segments.fold(root.to_owned(), |path, segment| format!("{path}/{segment}")));
+        let mut url = match api_url {
+            Some(url) => url.clone(),
+            None => Url::parse(self.api().origin).map_err(invalid_url)?,
+        };
+        url.set_path(&path);
         url.query_pairs_mut()
             .clear()
             .extend_pairs(&self.query)
-            .append_pair("prettyPrint", "false")
-            .extend_pairs(
-                self.actor
-                    .as_ref()
-                    .map(|user| ("quotaUser", quota_user(user))),
-            );
+            .append_pair("prettyPrint", "false");
+        if let Some(user) = self.actor {
+            url.query_pairs_mut()
+                .append_pair("quotaUser", &quota_user(user));
+        }
         Ok(url)
     }
+}
+
+fn invalid_url(why: impl std::fmt::Display) -> ApiError {
+    ApiError::new(
+        Fault::Refused,
+        Problem::new(format!("cannot form a URL: {why}")),
+    )
 }
 
 /// Without this, delegated calls all count as the service account's. Google takes 40 characters.

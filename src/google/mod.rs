@@ -3,30 +3,26 @@
 //! A [`Reader`] has no method that changes anything. A [`Writer`] can lend one; a `Reader` can
 //! never become a `Writer`.
 
+mod authorizer;
 mod call;
+mod connection;
 mod directory;
 mod error;
 mod rate_limiter;
 mod reader;
 mod retry_budget;
 mod schedule;
+mod setback;
 mod transport;
 mod wire;
 mod writer;
 
-use std::time::Duration;
-
-use url::Url;
-
+pub use connection::{Connection, Tuning};
 pub use error::{ApiError, Fault};
 pub use reader::{OpenedChannel, Reader};
 pub use retry_budget::RetryBudget;
 pub use wire::{CalendarInfo, Member, Room, User};
 pub use writer::{RoleChange, Writer};
-
-use crate::auth::{Breadth, Credential};
-use crate::support::events::Listener;
-use crate::support::stop::Stop;
 
 /// A client of either kind, for code that writes only if it was asked to.
 pub enum Client {
@@ -39,48 +35,6 @@ impl Client {
         match self {
             Self::Reading(reader) => reader,
             Self::Writing(writer) => writer.reader(),
-        }
-    }
-}
-
-/// Where to connect, as whom, and how hard to push.
-pub struct Connection {
-    pub credential: Credential,
-    pub api_url: Option<Url>,
-    pub tuning: Tuning,
-    pub listener: Listener,
-    pub stop: Stop,
-}
-
-/// The adjustable part of a [`Connection`].
-#[derive(Clone, Debug)]
-pub struct Tuning {
-    pub breadth: Breadth,
-    /// Calendars in flight.
-    pub concurrency: usize,
-    /// Quota units a minute; `None` is Google's default, or no limit in a sandbox.
-    pub project_quota: Option<u32>,
-    pub user_quota: Option<u32>,
-    /// RetryBudget with one call.
-    pub retry_for: Duration,
-    /// The time limit of one attempt.
-    pub timeout: Duration,
-}
-
-impl Tuning {
-    /// As many streams as Google allows on one HTTP/2 connection.
-    pub const CONCURRENCY: usize = 100;
-}
-
-impl Default for Tuning {
-    fn default() -> Self {
-        Self {
-            breadth: Breadth::Narrow,
-            concurrency: Self::CONCURRENCY,
-            project_quota: None,
-            user_quota: None,
-            retry_for: Duration::from_secs(180),
-            timeout: Duration::from_secs(30),
         }
     }
 }

@@ -4,7 +4,6 @@
 //! for nothing, and a burst plus a refill can overrun Google's fixed window.
 
 use std::collections::{HashMap, HashSet, VecDeque};
-use std::ops::Range;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
@@ -18,12 +17,34 @@ use crate::support::lock;
 const WINDOW: Duration = Duration::from_secs(61);
 /// The gap between a refused user's calls. Each success shrinks it, until it is gone.
 const FIRST_GAP: Duration = Duration::from_millis(100);
-const LEAST_GAP: Duration = Duration::from_millis(1);
+const MIN_GAP: Duration = Duration::from_millis(1);
+
+/// Whose quota Google says is used up.
+#[derive(Clone, Copy)]
+pub enum Quota {
+    User,
+    Project,
+}
+
+/// A call that Google refused for its rate.
+pub struct RateRefusal {
+    pub quota: Quota,
+    pub sent_at: Instant,
+    pub refused_at: Instant,
+    /// What Google asked for. It wins over `max_pause`.
+    pub min_pause: Duration,
+    pub max_pause: Duration,
+}
+
+struct Charge {
+    at: Instant,
+    cost: u32,
+}
 
 /// One quota: the project's, or one user's.
 #[derive(Default)]
 struct QuotaWindow {
-    spending: VecDeque<(Instant, u32)>,
+    charges: VecDeque<Charge>,
     spent: u32,
     slowed: Option<Box<Slowed>>,
 }
@@ -37,96 +58,100 @@ struct Slowed {
     pauses: ExponentialBackoff,
 }
 
+impl Slowed {
+    fn new(now: Instant) -> Self {
+        Self {
+            refused_at: now,
+            refused_since: None,
+            next_call: now,
+            gap: FIRST_GAP,
+            pauses: backoff(),
+        }
+    }
+
+    /// Whether a call left before the last pause began, so that its fate says nothing of now.
+    fn is_stale(&self, sent_at: Instant) -> bool {
+        sent_at < self.refused_at
+    }
+}
+
 impl QuotaWindow {
     /// When a call of this cost may go.
-    fn opens(&mut self, now: Instant, cost: u32, quota: u32) -> Instant {
-        while let Some((_, cost)) = self.spending.pop_front_if(|(at, _)| *at + WINDOW <= now) {
-            self.spent -= cost;
+    fn opens_at(&mut self, now: Instant, cost: u32, quota: u32) -> Instant {
+        while let Some(expired) = self
+            .charges
+            .pop_front_if(|charge| charge.at + WINDOW <= now)
+        {
+            self.spent -= expired.cost;
         }
+        let mut opens_at = now;
         let is_full = self.spent.saturating_add(cost) > quota;
-        let window = self
-            .spending
-            .front()
-            .filter(|_| is_full)
-            .map_or(now, |(at, _)| *at + WINDOW);
-        self.slowed
-            .as_ref()
-            .map_or(window, |slowed| window.max(slowed.next_call))
+        if is_full && let Some(oldest) = self.charges.front() {
+            opens_at = oldest.at + WINDOW;
+        }
+        if let Some(slowed) = &self.slowed {
+            opens_at = opens_at.max(slowed.next_call);
+        }
+        opens_at
     }
 
     fn charge(&mut self, now: Instant, cost: u32) {
-        self.spending.push_back((now, cost));
+        self.charges.push_back(Charge { at: now, cost });
         self.spent += cost;
         if let Some(slowed) = &mut self.slowed {
             slowed.next_call = now + slowed.gap;
         }
     }
 
-    /// Gives the pause, unless the call left before the last one began and so is old news.
-    fn refuse(&mut self, trip: Range<Instant>, pause: Range<Duration>) -> Option<Duration> {
-        let (
-            Range {
-                start: sent,
-                end: now,
-            },
-            Range {
-                start: at_least,
-                end: at_most,
-            },
-        ) = (trip, pause);
-        let is_news = self
+    /// Gives the pause, if this refusal starts a new one.
+    fn refuse(&mut self, refusal: &RateRefusal) -> Option<Duration> {
+        let now = refusal.refused_at;
+        let is_stale = self
             .slowed
             .as_ref()
-            .is_none_or(|slowed| sent >= slowed.refused_at);
-        let slowed = self.slowed.get_or_insert_with(|| {
-            Box::new(Slowed {
-                refused_at: now,
-                refused_since: None,
-                next_call: now,
-                gap: FIRST_GAP,
-                pauses: backoff(),
-            })
-        });
-        slowed.next_call = slowed.next_call.max(now + at_least);
-        if !is_news {
+            .is_some_and(|slowed| slowed.is_stale(refusal.sent_at));
+        let slowed = self
+            .slowed
+            .get_or_insert_with(|| Box::new(Slowed::new(now)));
+        slowed.next_call = slowed.next_call.max(now + refusal.min_pause);
+        // Calls in flight are refused together, and must not each double the pause.
+        if is_stale {
             return None;
         }
-        let pause = slowed
-            .pauses
-            .next()
-            .unwrap_or(at_most)
-            .min(at_most)
-            .max(at_least);
+        let pause = slowed.pauses.next().unwrap_or(refusal.max_pause);
+        let pause = pause.min(refusal.max_pause).max(refusal.min_pause);
         slowed.refused_since.get_or_insert(now);
-        (slowed.refused_at, slowed.gap) = (now, FIRST_GAP);
+        slowed.refused_at = now;
+        slowed.gap = FIRST_GAP;
         slowed.next_call = slowed.next_call.max(now + pause);
         Some(pause)
     }
 
-    fn succeed(&mut self, sent: Instant) {
-        let Some(slowed) = self
-            .slowed
-            .as_mut()
-            .filter(|slowed| sent >= slowed.refused_at)
-        else {
+    fn succeed(&mut self, sent_at: Instant) {
+        let Some(slowed) = &mut self.slowed else {
             return;
         };
-        (slowed.refused_since, slowed.pauses) = (None, backoff());
+        if slowed.is_stale(sent_at) {
+            return;
+        }
+        slowed.refused_since = None;
+        slowed.pauses = backoff();
         slowed.gap = slowed.gap.mul_f32(0.9);
-        if slowed.gap < LEAST_GAP {
+        if slowed.gap < MIN_GAP {
             self.slowed = None;
         }
     }
 
-    /// Whether the lane is paused and will have been refused for longer than `patience`.
-    fn is_hopeless(&self, now: Instant, patience: Duration) -> bool {
-        self.slowed.as_ref().is_some_and(|slowed| {
-            let waited = |since| slowed.next_call.duration_since(since);
-            slowed.next_call > now
-                && slowed
-                    .refused_since
-                    .is_some_and(|since| waited(since) > patience + 2 * FIRST_GAP)
-        })
+    /// Whether calls are paused, and will by then have been refused for longer than `retry_for`.
+    fn is_hopeless(&self, now: Instant, retry_for: Duration) -> bool {
+        let Some(slowed) = &self.slowed else {
+            return false;
+        };
+        let Some(refused_since) = slowed.refused_since else {
+            return false;
+        };
+        let refused_for = slowed.next_call.duration_since(refused_since);
+        slowed.next_call > now && refused_for > retry_for + 2 * FIRST_GAP
     }
 }
 
@@ -142,7 +167,7 @@ struct Windows {
 pub struct RateLimiter {
     project_quota: u32,
     user_quota: u32,
-    lanes: Mutex<Windows>,
+    windows: Mutex<Windows>,
 }
 
 /// What a call may do now.
@@ -158,26 +183,26 @@ impl RateLimiter {
         Self {
             project_quota,
             user_quota,
-            lanes: Mutex::default(),
+            windows: Mutex::default(),
         }
     }
 
     /// Charges the call if it may go.
-    pub fn turn(&self, now: Instant, actor: &Actor, cost: u32, patience: Duration) -> Turn {
+    pub fn turn(&self, now: Instant, actor: &Actor, cost: u32, retry_for: Duration) -> Turn {
         let Windows {
             project,
             users,
             stalled,
-        } = &mut *lock(&self.lanes);
+        } = &mut *lock(&self.windows);
         let user = users.entry(actor.clone()).or_default();
-        if user.is_hopeless(now, patience) || project.is_hopeless(now, patience) {
+        if user.is_hopeless(now, retry_for) || project.is_hopeless(now, retry_for) {
             return Turn::GiveUp;
         }
-        let user_opens = user.opens(now, cost, self.user_quota);
+        let user_opens = user.opens_at(now, cost, self.user_quota);
         if user_opens > now {
             stalled.insert(actor.clone(), user_opens);
         }
-        let opens = user_opens.max(project.opens(now, cost, self.project_quota));
+        let opens = user_opens.max(project.opens_at(now, cost, self.project_quota));
         if opens > now {
             return Turn::WaitUntil(opens);
         }
@@ -186,36 +211,27 @@ impl RateLimiter {
         Turn::Go(now)
     }
 
-    /// Pauses the user's calls, or with `whole_project` everyone's. Gives the pause if it is new.
-    /// `trip` runs from when the refused call was sent until now.
-    pub fn refused(
-        &self,
-        actor: &Actor,
-        trip: Range<Instant>,
-        whole_project: bool,
-        pause: Range<Duration>,
-    ) -> Option<Duration> {
-        let Windows { project, users, .. } = &mut *lock(&self.lanes);
-        let lane = if whole_project {
-            project
-        } else {
-            users.entry(actor.clone()).or_default()
+    /// Pauses the calls that share the quota that was met. Gives the pause if it is new.
+    pub fn refused(&self, actor: &Actor, refusal: &RateRefusal) -> Option<Duration> {
+        let mut windows = lock(&self.windows);
+        let window = match refusal.quota {
+            Quota::Project => &mut windows.project,
+            Quota::User => windows.users.entry(actor.clone()).or_default(),
         };
-        lane.refuse(trip, pause)
+        window.refuse(refusal)
     }
 
-    pub fn succeeded(&self, actor: &Actor, sent: Instant) {
-        let Windows { project, users, .. } = &mut *lock(&self.lanes);
-        users
-            .get_mut(actor)
-            .into_iter()
-            .chain([project])
-            .for_each(|lane| lane.succeed(sent));
+    pub fn succeeded(&self, actor: &Actor, sent_at: Instant) {
+        let mut windows = lock(&self.windows);
+        if let Some(user) = windows.users.get_mut(actor) {
+            user.succeed(sent_at);
+        }
+        windows.project.succeed(sent_at);
     }
 
     /// The users whose calls are waiting on their own quota.
     pub fn stalled(&self) -> HashSet<Actor> {
-        let stalled = &mut lock(&self.lanes).stalled;
+        let stalled = &mut lock(&self.windows).stalled;
         let now = Instant::now();
         stalled.retain(|_, until| *until > now);
         stalled.keys().cloned().collect()
@@ -227,16 +243,16 @@ mod tests {
     use super::*;
     use crate::model::Address;
 
-    const PATIENCE: Duration = Duration::from_secs(180);
+    const RETRY_FOR: Duration = Duration::from_secs(180);
 
     fn user(number: usize) -> Actor {
         Some(Address::fold(&format!("u{number}@example.com")))
     }
 
     /// Moves `clock` on until the call may go.
-    fn go(pace: &RateLimiter, clock: &mut Instant, actor: &Actor, cost: u32) -> Instant {
+    fn go(limiter: &RateLimiter, clock: &mut Instant, actor: &Actor, cost: u32) -> Instant {
         loop {
-            match pace.turn(*clock, actor, cost, PATIENCE) {
+            match limiter.turn(*clock, actor, cost, RETRY_FOR) {
                 Turn::Go(at) => return at,
                 Turn::WaitUntil(at) => *clock = at,
                 Turn::GiveUp => panic!("gave up"),
@@ -246,10 +262,11 @@ mod tests {
 
     #[test]
     fn a_minutes_quota_goes_at_once_and_no_minute_ever_holds_more() {
-        let (pace, began) = (RateLimiter::new(90, 30), Instant::now());
+        let limiter = RateLimiter::new(90, 30);
+        let began = Instant::now();
         let mut clock = began;
         let times: Vec<_> = (0..200)
-            .map(|call| go(&pace, &mut clock, &user(call % 4), 3))
+            .map(|call| go(&limiter, &mut clock, &user(call % 4), 3))
             .collect();
         assert_eq!(times[29], began);
         assert!(
@@ -262,23 +279,29 @@ mod tests {
 
     #[test]
     fn a_refusal_slows_one_user_until_calls_succeed() {
-        let (pace, began) = (RateLimiter::new(10_000, 600), Instant::now());
+        let limiter = RateLimiter::new(10_000, 600);
+        let began = Instant::now();
         let clock = &mut began.clone();
-        pace.refused(
-            &user(0),
-            began..began,
-            false,
-            Duration::from_secs(5)..PATIENCE,
-        );
-        assert_eq!(go(&pace, clock, &user(1), 1), began);
+        let refusal = RateRefusal {
+            quota: Quota::User,
+            sent_at: began,
+            refused_at: began,
+            min_pause: Duration::from_secs(5),
+            max_pause: RETRY_FOR,
+        };
+        limiter.refused(&user(0), &refusal);
+        assert_eq!(go(&limiter, clock, &user(1), 1), began);
         assert_eq!(
-            go(&pace, clock, &user(0), 1),
+            go(&limiter, clock, &user(0), 1),
             began + Duration::from_secs(5)
         );
         for _ in 0..50 {
-            pace.succeeded(&user(0), go(&pace, clock, &user(0), 1));
+            limiter.succeeded(&user(0), go(&limiter, clock, &user(0), 1));
         }
-        assert_eq!(go(&pace, clock, &user(0), 1), go(&pace, clock, &user(0), 1));
+        assert_eq!(
+            go(&limiter, clock, &user(0), 1),
+            go(&limiter, clock, &user(0), 1)
+        );
         assert!(*clock - began < Duration::from_secs(7));
     }
 }

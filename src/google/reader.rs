@@ -9,13 +9,14 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::{Value, json};
 use tokio::sync::OnceCell;
 
+use super::RetryBudget;
 use super::call::Call;
+use super::connection::{Connection, Tuning};
+use super::error::{ApiError, Fault};
 use super::transport::Transport;
 use super::wire::{AclRule, CalendarInfo, Page};
-use super::{ApiError, Connection, Fault, RetryBudget, Tuning};
 use crate::auth::{Credential, Scope};
 use crate::model::{Actor, Address, CalendarId, ListScope, LiveRole, Rule};
-use crate::support::lock;
 use crate::support::problem::Problem;
 use crate::support::stop::Stop;
 
@@ -51,7 +52,7 @@ impl Reader {
     }
 
     pub fn credential(&self) -> &Credential {
-        self.transport.tokens.credential()
+        self.transport.authorizer.credential()
     }
 
     pub fn is_sandbox(&self) -> bool {
@@ -72,7 +73,7 @@ impl Reader {
 
     /// Names scopes that may be needed later, so that a set-up error can list them all at once.
     pub fn expect_scopes(&self, scopes: impl IntoIterator<Item = Scope>) {
-        lock(&self.transport.scopes).extend(scopes);
+        self.transport.authorizer.expect_scopes(scopes);
     }
 
     /// Checks that a token can be had.
@@ -87,22 +88,19 @@ impl Reader {
     /// Waits before a write is tried again, or gives up.
     pub async fn back_off(
         &self,
-        patience: &mut RetryBudget,
+        budget: &mut RetryBudget,
         error: &ApiError,
     ) -> Result<(), ApiError> {
         let why = &error.problem.message;
-        let wait = patience
-            .next_wait(error.retry_after)
-            .ok_or_else(|| self.transport.gave_up(why))?;
-        self.transport.wait(why, wait).await
+        self.transport
+            .back_off(budget, why, error.retry_after)
+            .await
     }
 
     /// Sends a call, unless the credential cannot act as its actor and would act as itself.
     pub(super) async fn send<T: DeserializeOwned>(&self, call: &Call<'_>) -> Result<T, ApiError> {
-        if let Some(actor) = call
-            .actor
-            .as_ref()
-            .filter(|_| !self.credential().can_delegate())
+        if let Some(actor) = call.actor
+            && !self.credential().can_delegate()
         {
             let own = self.own_address().await?;
             if own != *actor {
@@ -123,9 +121,10 @@ impl Reader {
         first: Call<'_>,
     ) -> Result<Vec<T>, ApiError> {
         let mut page: Page<T> = self.send(&first).await?;
-        let (mut items, mut tokens) = (page.items, HashSet::new());
+        let mut items = page.items;
+        let mut seen_tokens = HashSet::new();
         while let Some(token) = page.next_page_token.filter(|token| !token.is_empty()) {
-            if !tokens.insert(token.clone()) {
+            if !seen_tokens.insert(token.clone()) {
                 return Err(ApiError::new(
                     Fault::Refused,
                     Problem::new("the listing's pages run in a circle"),
@@ -149,12 +148,9 @@ impl Reader {
                 Scope::ReadCalendars,
                 &["calendars", "primary"],
             );
-            Ok(self
-                .transport
-                .send::<CalendarInfo>(&call)
-                .await?
-                .id
-                .address())
+            // Not `self.send`, which itself asks for this address.
+            let primary: CalendarInfo = self.transport.send(&call).await?;
+            Ok(primary.id.address())
         };
         self.identity.get_or_try_init(ask).await.cloned()
     }
@@ -171,12 +167,8 @@ impl Reader {
     pub async fn rows(&self, actor: &Actor, calendar: &CalendarId) -> Result<Vec<Rule>, ApiError> {
         let path = ["calendars", calendar.as_str(), "acl"];
         let call = Call::new(Method::GET, actor, self.acl_scope, &path).with("maxResults", 250);
-        Ok(self
-            .pages::<AclRule>(call)
-            .await?
-            .into_iter()
-            .map(Rule::from)
-            .collect())
+        let rows: Vec<AclRule> = self.pages(call).await?;
+        Ok(rows.into_iter().map(Rule::from).collect())
     }
 
     /// A calendar's live rules.
@@ -243,14 +235,10 @@ impl Reader {
         user: &Address,
         calendar: &CalendarId,
     ) -> Result<bool, ApiError> {
-        let (actor, path) = (
-            Some(user.clone()),
-            ["users", "me", "calendarList", calendar.as_str()],
-        );
-        match self
-            .send::<Value>(&Call::new(Method::GET, &actor, Scope::ReadLists, &path))
-            .await
-        {
+        let actor = Some(user.clone());
+        let path = ["users", "me", "calendarList", calendar.as_str()];
+        let call = Call::new(Method::GET, &actor, Scope::ReadLists, &path);
+        match self.send::<Value>(&call).await {
             Ok(entry) => Ok(entry["deleted"] != true),
             Err(error) if error.fault == Fault::NotFound => Ok(false),
             Err(error) => Err(error),
@@ -265,21 +253,12 @@ impl Reader {
         [id, token, address]: [&str; 3],
     ) -> Result<OpenedChannel, ApiError> {
         let path = ["calendars", calendar.as_str(), "acl", "watch"];
-        let body = Some(json!({"id": id, "type": "web_hook", "address": address, "token": token}));
-        let answer: Value = self
-            .send(&Call {
-                body,
-                ..Call::new(Method::POST, actor, self.acl_scope, &path)
-            })
-            .await?;
-        let ends = &answer["expiration"];
-        let ends = ends
-            .as_str()
-            .and_then(|text| text.parse().ok())
-            .or(ends.as_i64());
+        let body = json!({"id": id, "type": "web_hook", "address": address, "token": token});
+        let call = Call::new(Method::POST, actor, self.acl_scope, &path).with_body(body);
+        let answer: Value = self.send(&call).await?;
         Ok(OpenedChannel {
             resource_id: answer["resourceId"].as_str().unwrap_or_default().into(),
-            ends: ends.and_then(|milliseconds| Timestamp::from_millisecond(milliseconds).ok()),
+            ends: parse_milliseconds(&answer["expiration"]),
         })
     }
 
@@ -289,14 +268,20 @@ impl Reader {
         id: &str,
         channel: &OpenedChannel,
     ) -> Result<(), ApiError> {
-        let body = Some(json!({"id": id, "resourceId": channel.resource_id}));
-        let call = Call::new(Method::POST, actor, self.acl_scope, &["channels", "stop"]);
-        self.send::<IgnoredAny>(&Call {
-            body,
-            is_write: false,
-            ..call
-        })
-        .await
-        .map(drop)
+        let body = json!({"id": id, "resourceId": channel.resource_id});
+        let call = Call::new(Method::POST, actor, self.acl_scope, &["channels", "stop"])
+            .with_body(body)
+            .repeatable();
+        self.send::<IgnoredAny>(&call).await?;
+        Ok(())
     }
+}
+
+/// A time in milliseconds since 1970, written as a string or as a number.
+fn parse_milliseconds(value: &Value) -> Option<Timestamp> {
+    let milliseconds = match value.as_str() {
+        Some(text) => text.parse().ok()?,
+        None => value.as_i64()?,
+    };
+    Timestamp::from_millisecond(milliseconds).ok()
 }

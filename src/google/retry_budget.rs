@@ -5,19 +5,19 @@ use std::time::Duration;
 use backon::{BackoffBuilder, ExponentialBackoff, ExponentialBuilder};
 use tokio::time::Instant;
 
-const LONGEST_WAIT: Duration = Duration::from_secs(32);
+const MAX_WAIT: Duration = Duration::from_secs(32);
 
 /// Waits that double from a quarter of a second, each with up to as much again of jitter.
 pub fn backoff() -> ExponentialBackoff {
     ExponentialBuilder::new()
         .with_min_delay(Duration::from_millis(250))
-        .with_max_delay(LONGEST_WAIT / 2)
+        .with_max_delay(MAX_WAIT / 2)
         .with_jitter()
         .without_max_times()
         .build()
 }
 
-/// One call's patience. It starts to run out at the first failure.
+/// The time that one call may spend on retries. It starts to run out at the first failure.
 pub struct RetryBudget {
     allowed: Duration,
     first_failure: Option<Instant>,
@@ -35,22 +35,18 @@ impl RetryBudget {
 
     /// Notes a failure. Gives the time left, or `None` if that is too little for `retry_after`.
     pub fn left(&mut self, retry_after: Option<Duration>) -> Option<Duration> {
-        let left = self.allowed.checked_sub(
-            self.first_failure
-                .get_or_insert_with(Instant::now)
-                .elapsed(),
-        )?;
-        (retry_after.unwrap_or_default() < left).then_some(left)
+        let first_failure = self.first_failure.get_or_insert_with(Instant::now);
+        let left = self.allowed.checked_sub(first_failure.elapsed())?;
+        if retry_after.unwrap_or_default() >= left {
+            return None;
+        }
+        Some(left)
     }
 
     /// Notes a failure. Gives the wait before the next attempt, or `None` to give up.
     pub fn next_wait(&mut self, retry_after: Option<Duration>) -> Option<Duration> {
         let left = self.left(retry_after)?;
-        Some(
-            self.waits
-                .next()?
-                .max(retry_after.unwrap_or_default())
-                .min(left),
-        )
+        let wait = self.waits.next()?.max(retry_after.unwrap_or_default());
+        Some(wait.min(left))
     }
 }

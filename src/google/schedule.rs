@@ -6,7 +6,7 @@ use std::time::Duration;
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 
-use super::Reader;
+use super::reader::Reader;
 use crate::model::Actor;
 use crate::support::events::Event;
 
@@ -14,32 +14,47 @@ use crate::support::events::Event;
 const MAX_OVERBOOKING: usize = 3;
 const RECHECK: Duration = Duration::from_millis(100);
 
+struct Job<J> {
+    /// Its place among the results.
+    index: usize,
+    actor: Actor,
+    input: J,
+}
+
+struct Finished<R> {
+    index: usize,
+    actor: Actor,
+    result: R,
+}
+
 /// Jobs that have not started, in their order, with those of stalled users set aside.
 struct Queue<J> {
     waiting: std::iter::Enumerate<std::vec::IntoIter<(Actor, J)>>,
-    set_aside: HashMap<Actor, VecDeque<(usize, J)>>,
+    set_aside: HashMap<Actor, VecDeque<Job<J>>>,
 }
 
 impl<J> Queue<J> {
-    fn next(&mut self, stalled: &HashSet<Actor>) -> Option<(usize, Actor, J)> {
+    /// The next job whose user is not `stalled`. Those that were set aside go first.
+    fn next(&mut self, stalled: &HashSet<Actor>) -> Option<Job<J>> {
         self.set_aside.retain(|_, jobs| !jobs.is_empty());
-        if let Some((actor, jobs)) = self
-            .set_aside
-            .iter_mut()
-            .find(|(actor, _)| !stalled.contains(actor))
-        {
-            return jobs
-                .pop_front()
-                .map(|(index, job)| (index, actor.clone(), job));
+        for (actor, jobs) in &mut self.set_aside {
+            if !stalled.contains(actor) {
+                return jobs.pop_front();
+            }
         }
-        for (index, (actor, job)) in self.waiting.by_ref() {
-            if !stalled.contains(&actor) {
-                return Some((index, actor, job));
+        for (index, (actor, input)) in self.waiting.by_ref() {
+            let job = Job {
+                index,
+                actor,
+                input,
+            };
+            if !stalled.contains(&job.actor) {
+                return Some(job);
             }
             self.set_aside
-                .entry(actor)
+                .entry(job.actor.clone())
                 .or_default()
-                .push_back((index, job));
+                .push_back(job);
         }
         None
     }
@@ -54,8 +69,10 @@ impl Reader {
         jobs: Vec<(Actor, J)>,
         work: impl Fn(J) -> F,
     ) -> Result<Vec<T>, E> {
-        let (transport, total, limit) = (&self.transport, jobs.len(), self.tuning().concurrency);
-        transport.tell(Event::Began { stage, total });
+        let transport = &self.transport;
+        let total = jobs.len();
+        let limit = self.tuning().concurrency;
+        transport.emit(Event::Began { stage, total });
         let mut queue = Queue {
             waiting: jobs.into_iter().enumerate(),
             set_aside: HashMap::new(),
@@ -63,25 +80,37 @@ impl Reader {
         let mut results: Vec<Option<T>> = std::iter::repeat_with(|| None).take(total).collect();
         let mut running = FuturesUnordered::new();
         let mut running_for: HashMap<Actor, usize> = HashMap::new();
-        let (mut finished, mut failure) = (0, None);
+        let mut finished = 0;
+        let mut failure = None;
         while finished < total && failure.is_none() {
-            let stalled = transport.calendar_pace.stalled();
+            let stalled = transport.calendar_limiter.stalled();
             let idle: usize = stalled
                 .iter()
                 .filter_map(|actor| running_for.get(actor))
                 .sum();
-            while running.len() < (limit + idle).min(limit * MAX_OVERBOOKING)
-                && let Some((index, actor, job)) = queue.next(&stalled)
+            let capacity = (limit + idle).min(limit * MAX_OVERBOOKING);
+            while running.len() < capacity
+                && let Some(Job {
+                    index,
+                    actor,
+                    input,
+                }) = queue.next(&stalled)
             {
                 *running_for.entry(actor.clone()).or_default() += 1;
-                let future = Box::pin(work(job));
-                running.push(async move { (index, actor, future.await) });
+                let future = Box::pin(work(input));
+                running.push(async move {
+                    Finished {
+                        index,
+                        actor,
+                        result: future.await,
+                    }
+                });
             }
             tokio::select! {
-                Some((index, actor, result)) = running.next() => {
+                Some(Finished { index, actor, result }) = running.next() => {
                     running_for.entry(actor).and_modify(|count| *count -= 1);
                     finished += 1;
-                    transport.tell(Event::Stepped);
+                    transport.emit(Event::Stepped);
                     match result {
                         Ok(value) => results[index] = Some(value),
                         Err(error) => failure = Some(error),
@@ -90,7 +119,10 @@ impl Reader {
                 () = tokio::time::sleep(RECHECK) => {}
             }
         }
-        transport.tell(Event::Ended);
-        failure.map_or_else(|| Ok(results.into_iter().flatten().collect()), Err)
+        transport.emit(Event::Ended);
+        match failure {
+            Some(error) => Err(error),
+            None => Ok(results.into_iter().flatten().collect()),
+        }
     }
 }

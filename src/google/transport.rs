@@ -1,6 +1,5 @@
-//! Carries one call through tokens, pacing and retries.
+//! Carries one call through tokens, rate limits and retries.
 
-use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -9,10 +8,14 @@ use serde::de::DeserializeOwned;
 use tokio::time::{sleep, sleep_until};
 use url::Url;
 
-use super::call::Call;
-use super::rate_limiter::{RateLimiter, Turn};
-use super::{ApiError, Connection, Fault, RetryBudget, Tuning};
-use crate::auth::{AuthError, Credential, Scope, Token, Tokens};
+use super::authorizer::Authorizer;
+use super::call::{Call, Delivery};
+use super::connection::{Connection, Tuning};
+use super::error::{ApiError, Fault};
+use super::rate_limiter::{Quota, RateLimiter, RateRefusal, Turn};
+use super::retry_budget::RetryBudget;
+use super::setback::{RateLimited, Setback, not_json, parse};
+use crate::auth::{Credential, Scope, Token, Tokens};
 use crate::model::Actor;
 use crate::support::events::Event;
 use crate::support::http::{Answer, Http, Refusal};
@@ -20,70 +23,62 @@ use crate::support::lock;
 use crate::support::problem::Problem;
 use crate::support::stop::Stop;
 
-/// How one attempt ended, if not for good.
-enum Setback {
-    Passing {
-        message: String,
-        retry_after: Option<Duration>,
-    },
-    RateLimited {
-        refusal: Refusal,
-        retry_after: Option<Duration>,
-        sent: Instant,
-    },
-    Unauthorised(Refusal, Token),
-    /// A success whose body makes no sense.
-    Garbled,
-    Final(ApiError),
+const MAX_GARBLED_RETRIES: u32 = 2;
+
+/// Quota units a minute.
+struct Quotas {
+    calendar_project: u32,
+    calendar_user: u32,
+    directory_user: u32,
 }
 
-impl From<ApiError> for Setback {
-    fn from(error: ApiError) -> Self {
-        Self::Final(error)
-    }
+impl Quotas {
+    const GOOGLE: Self = Self {
+        calendar_project: 10_000,
+        calendar_user: 600,
+        directory_user: 2_400,
+    };
+    const UNLIMITED: Self = Self {
+        calendar_project: u32::MAX,
+        calendar_user: u32::MAX,
+        directory_user: u32::MAX,
+    };
 }
 
 pub struct Transport {
     http: Arc<Http>,
-    pub tokens: Tokens,
+    pub authorizer: Authorizer,
     api_url: Option<Url>,
     pub tuning: Tuning,
     pub stop: Stop,
-    pub calendar_pace: RateLimiter,
-    directory_pace: RateLimiter,
-    /// Every scope that this run may ask for, so that one message can list them all.
-    pub scopes: Mutex<BTreeSet<Scope>>,
+    pub calendar_limiter: RateLimiter,
+    directory_limiter: RateLimiter,
     /// Since when no call has had a proper answer.
     failing_since: Mutex<Option<Instant>>,
 }
 
 impl Transport {
-    pub fn new(
-        Connection {
+    pub fn new(connection: Connection) -> Self {
+        let Connection {
             credential,
             api_url,
             tuning,
             listener,
             stop,
-        }: Connection,
-    ) -> Self {
-        let http = Arc::new(Http::new(tuning.timeout, listener));
-        let default = |quota| {
-            if matches!(credential, Credential::Sandbox(_)) {
-                u32::MAX
-            } else {
-                quota
-            }
+        } = connection;
+        let defaults = match credential {
+            Credential::Sandbox(_) => Quotas::UNLIMITED,
+            _ => Quotas::GOOGLE,
         };
-        let project_quota = tuning.project_quota.unwrap_or(default(10_000));
+        let http = Arc::new(Http::new(tuning.timeout, listener));
+        let tokens = Tokens::new(credential, http.clone(), api_url.clone());
         Self {
-            calendar_pace: RateLimiter::new(
-                project_quota,
-                tuning.user_quota.unwrap_or(default(600)),
+            calendar_limiter: RateLimiter::new(
+                tuning.project_quota.unwrap_or(defaults.calendar_project),
+                tuning.user_quota.unwrap_or(defaults.calendar_user),
             ),
-            directory_pace: RateLimiter::new(u32::MAX, default(2_400)),
-            tokens: Tokens::new(credential, http.clone(), api_url.clone()),
-            scopes: Mutex::default(),
+            directory_limiter: RateLimiter::new(u32::MAX, defaults.directory_user),
+            authorizer: Authorizer::new(tokens, tuning.breadth),
             failing_since: Mutex::default(),
             http,
             api_url,
@@ -92,42 +87,54 @@ impl Transport {
         }
     }
 
-    pub fn tell(&self, event: Event) {
+    pub fn emit(&self, event: Event) {
         (self.http.listener)(event);
     }
 
-    /// Waits, unless a stop is requested.
-    pub async fn wait(&self, why: &str, after: Duration) -> Result<(), ApiError> {
-        self.tell(Event::Retrying { why, after });
+    /// Runs `work`, or drops it when a stop is requested.
+    async fn interruptible<T>(&self, work: impl Future<Output = T>) -> Result<T, ApiError> {
         self.stop
-            .unless_requested(sleep(after))
+            .unless_requested(work)
             .await
             .ok_or_else(ApiError::interrupted)
     }
 
-    /// Whether Google has been down for so long that each further call gets one attempt only.
-    pub fn is_down(&self) -> bool {
+    async fn wait(&self, why: &str, after: Duration) -> Result<(), ApiError> {
+        self.emit(Event::Retrying { why, after });
+        self.interruptible(sleep(after)).await
+    }
+
+    /// Waits before the next attempt, or gives up if `budget` is spent.
+    pub async fn back_off(
+        &self,
+        budget: &mut RetryBudget,
+        why: &str,
+        retry_after: Option<Duration>,
+    ) -> Result<(), ApiError> {
+        match budget.next_wait(retry_after) {
+            Some(wait) => self.wait(why, wait).await,
+            None => Err(self.gave_up(why)),
+        }
+    }
+
+    /// Notes a failure. Gives how long it is since calls stopped getting proper answers.
+    fn note_outage(&self) -> Duration {
         lock(&self.failing_since)
             .get_or_insert_with(Instant::now)
             .elapsed()
-            > self.tuning.retry_for
     }
 
-    pub fn gave_up(&self, why: &str) -> ApiError {
-        let patience = jiff::SignedDuration::try_from(self.tuning.retry_for).unwrap_or_default();
-        ApiError::new(
-            Fault::GaveUp,
-            Problem::new(format!(
-                "{why}; still so after {patience:#} (`--retry-for`)"
-            )),
-        )
+    fn gave_up(&self, why: &str) -> ApiError {
+        let retry_for = jiff::SignedDuration::try_from(self.tuning.retry_for).unwrap_or_default();
+        let message = format!("{why}; still so after {retry_for:#} (`--retry-for`)");
+        ApiError::new(Fault::GaveUp, Problem::new(message))
     }
 
     pub async fn send<T: DeserializeOwned>(&self, call: &Call<'_>) -> Result<T, ApiError> {
-        const GARBLED_RETRIES: u32 = 2;
         let url = call.url(self.api_url.as_ref())?;
-        let mut patience = RetryBudget::new(self.tuning.retry_for);
-        let (mut refused_token, mut garbled) = (None, 0);
+        let mut budget = RetryBudget::new(self.tuning.retry_for);
+        let mut refused_token = None;
+        let mut garbled_retries = 0;
         loop {
             // Boxed, so that a hundred waiting calls do not each carry the largest one's state.
             let setback = match Box::pin(self.attempt(call, &url, refused_token.as_ref())).await {
@@ -137,52 +144,69 @@ impl Transport {
             let had_new_token = refused_token.take().is_some();
             match setback {
                 Setback::Final(error) => return Err(error),
-                Setback::Unauthorised(refusal, _) if had_new_token => {
-                    return Err(self.unauthorised(refusal));
+                Setback::Unauthorised { refusal, token } => {
+                    if had_new_token {
+                        return Err(self.authorizer.unauthorised(refusal));
+                    }
+                    refused_token = Some(token);
                 }
-                Setback::Unauthorised(_, token) => refused_token = Some(token),
-                Setback::Garbled if garbled < GARBLED_RETRIES => garbled += 1,
-                Setback::Garbled => return Err(not_json(Fault::Refused, &url)),
+                Setback::Garbled => {
+                    if garbled_retries == MAX_GARBLED_RETRIES {
+                        return Err(not_json(Fault::Refused, &url));
+                    }
+                    garbled_retries += 1;
+                }
                 Setback::Passing {
                     message,
                     retry_after,
                 } => {
-                    let wait = patience.next_wait(retry_after).filter(|_| !self.is_down());
-                    self.wait(&message, wait.ok_or_else(|| self.gave_up(&message))?)
-                        .await?;
-                }
-                Setback::RateLimited {
-                    refusal,
-                    retry_after,
-                    sent,
-                } => {
-                    let why = refusal.to_string();
-                    let left = patience.left(retry_after);
-                    // Google names the limit that was met only in its message.
-                    let whole_project =
-                        why.contains("Queries per minute") && !why.contains("per user");
-                    let pause =
-                        retry_after.unwrap_or_default()..left.unwrap_or(Duration::from_secs(1));
-                    let paused = self.pace(call).refused(
-                        call.actor,
-                        sent..Instant::now(),
-                        whole_project,
-                        pause,
-                    );
-                    left.ok_or_else(|| self.gave_up(&why))?;
-                    if let Some(after) = paused {
-                        self.tell(Event::Retrying { why: &why, after });
+                    let Some(wait) = budget.next_wait(retry_after) else {
+                        return Err(self.gave_up(&message));
+                    };
+                    // In a long outage each further call gets one attempt. Otherwise a large run
+                    // would wait out `--retry-for` again for every calendar.
+                    if self.note_outage() > self.tuning.retry_for {
+                        return Err(self.gave_up(&message));
                     }
+                    self.wait(&message, wait).await?;
                 }
+                Setback::RateLimited(limited) => self.slow_down(call, &limited, &mut budget)?,
             }
         }
     }
 
-    fn pace(&self, call: &Call) -> &RateLimiter {
+    /// Pauses the calls that share this one's quota. The next attempt waits its turn with them.
+    fn slow_down(
+        &self,
+        call: &Call,
+        limited: &RateLimited,
+        budget: &mut RetryBudget,
+    ) -> Result<(), ApiError> {
+        let why = limited.refusal.to_string();
+        let time_left = budget.left(limited.retry_after);
+        let refusal = RateRefusal {
+            quota: quota_named_in(&why),
+            sent_at: limited.sent_at,
+            refused_at: Instant::now(),
+            min_pause: limited.retry_after.unwrap_or_default(),
+            max_pause: time_left.unwrap_or(Duration::from_secs(1)),
+        };
+        // The others must slow down even if this call now gives up.
+        let new_pause = self.limiter(call).refused(call.actor, &refusal);
+        if time_left.is_none() {
+            return Err(self.gave_up(&why));
+        }
+        if let Some(after) = new_pause {
+            self.emit(Event::Retrying { why: &why, after });
+        }
+        Ok(())
+    }
+
+    fn limiter(&self, call: &Call) -> &RateLimiter {
         if call.scope.is_directory() {
-            &self.directory_pace
+            &self.directory_limiter
         } else {
-            &self.calendar_pace
+            &self.calendar_limiter
         }
     }
 
@@ -192,46 +216,20 @@ impl Transport {
         scope: Scope,
         refused: Option<&Token>,
     ) -> Result<Token, Setback> {
-        let subject = actor
-            .as_ref()
-            .filter(|_| self.tokens.credential().can_delegate());
-        let token = self
-            .tokens
-            .get(subject, scope.url(self.tuning.breadth), refused);
-        let token = self
-            .stop
-            .unless_requested(token)
-            .await
-            .ok_or_else(ApiError::interrupted)?;
-        token.map_err(|error| match error {
-            AuthError::Passing {
-                message,
-                retry_after,
-            } => Setback::Passing {
-                message,
-                retry_after,
-            },
-            AuthError::NotDelegated(words) => self.lacks_scope(&words, scope, true).into(),
-            AuthError::BadSubject(why) => {
-                ApiError::new(Fault::BadSubject, Problem::new(why)).into()
-            }
-            AuthError::Setup(problem) => ApiError::new(Fault::Setup, problem).into(),
-        })
+        self.interruptible(self.authorizer.token(actor, scope, refused))
+            .await?
     }
 
     /// Gets a token and does nothing with it.
     pub async fn try_token(&self, actor: &Actor, scope: Scope) -> Result<(), ApiError> {
-        let mut patience = RetryBudget::new(self.tuning.retry_for);
+        let mut budget = RetryBudget::new(self.tuning.retry_for);
         loop {
             match self.token(actor, scope, None).await {
                 Err(Setback::Passing {
                     message,
                     retry_after,
                 }) => {
-                    let wait = patience
-                        .next_wait(retry_after)
-                        .ok_or_else(|| self.gave_up(&message))?;
-                    self.wait(&message, wait).await?;
+                    self.back_off(&mut budget, &message, retry_after).await?;
                 }
                 Err(Setback::Final(error)) => return Err(error),
                 _ => return Ok(()),
@@ -239,18 +237,21 @@ impl Transport {
         }
     }
 
-    async fn turn(&self, call: &Call<'_>, cost: u32) -> Result<Instant, ApiError> {
+    /// Waits until the quotas let the call go, and gives that moment.
+    async fn wait_for_quota(&self, call: &Call<'_>) -> Result<Instant, ApiError> {
+        let limiter = self.limiter(call);
         while !self.stop.is_requested() {
-            match self
-                .pace(call)
-                .turn(Instant::now(), call.actor, cost, self.tuning.retry_for)
-            {
+            match limiter.turn(
+                Instant::now(),
+                call.actor,
+                call.cost(),
+                self.tuning.retry_for,
+            ) {
                 Turn::Go(now) => return Ok(now),
                 Turn::GiveUp => return Err(self.gave_up("Google's rate limit refuses these calls")),
                 Turn::WaitUntil(then) => {
-                    self.tell(Event::WaitingForQuota(
-                        then.saturating_duration_since(Instant::now()),
-                    ));
+                    let wait = then.saturating_duration_since(Instant::now());
+                    self.emit(Event::WaitingForQuota(wait));
                     self.stop.unless_requested(sleep_until(then.into())).await;
                 }
             }
@@ -265,162 +266,93 @@ impl Transport {
         refused: Option<&Token>,
     ) -> Result<T, Setback> {
         let token = self.token(call.actor, call.scope, refused).await?;
-        let cost = if call.method == Method::PATCH { 3 } else { 1 };
-        let sent = self.turn(call, cost).await?;
-        let units = if call.scope.is_directory() { 0 } else { cost };
-        let exchange = self.http.send(call.method.clone(), url, units, |request| {
-            self.fill(request, call, &token)
-        });
-        // A write in flight is always seen to its end.
-        let answer = match call.is_write {
-            true => exchange.await,
-            false => self
-                .stop
-                .unless_requested(exchange)
-                .await
-                .ok_or_else(ApiError::interrupted)?,
-        };
-        let unanswered =
-            |message: String, was_sent: bool, retry_after| match call.is_write && was_sent {
-                true => ApiError {
-                    retry_after,
-                    ..ApiError::new(Fault::Uncertain, Problem::new(message))
-                }
-                .into(),
-                false => Setback::Passing {
-                    message,
-                    retry_after,
-                },
-            };
-        let answer = answer.map_err(|none| unanswered(none.message, none.was_sent, None))?;
+        let sent_at = self.wait_for_quota(call).await?;
+        let answer = self.exchange(call, url, &token).await?;
         let retry_after = answer.retry_after;
-        match answer.refusal() {
-            Some(refusal)
-                if refusal.is_rate_limit()
-                    || (call.scope.is_directory() && refusal.reason == "quotaExceeded") =>
-            {
-                Err(Setback::RateLimited {
-                    refusal,
-                    retry_after,
-                    sent,
-                })
-            }
-            Some(refusal) if refusal.is_server_fault() => {
-                Err(unanswered(refusal.to_string(), true, retry_after))
-            }
-            refusal => {
-                *lock(&self.failing_since) = None;
-                self.pace(call).succeeded(call.actor, sent);
-                refusal.map_or_else(
-                    || parse(&answer, call, url),
-                    |refusal| Err(self.judge(refusal, call, token)),
-                )
-            }
+        let Some(refusal) = answer.refusal() else {
+            self.note_answered(call, sent_at);
+            return parse(&answer, call, url);
+        };
+        // A call that met a rate limit was not served, so even a write may be sent again.
+        if is_rate_limit(&refusal, call) {
+            return Err(Setback::RateLimited(RateLimited {
+                refusal,
+                retry_after,
+                sent_at,
+            }));
         }
+        // A server can fail after it has made the change.
+        if refusal.is_server_fault() {
+            return Err(Setback::outcome_unknown(
+                call,
+                refusal.to_string(),
+                retry_after,
+            ));
+        }
+        self.note_answered(call, sent_at);
+        Err(self.authorizer.classify(refusal, call, token))
+    }
+
+    /// Any proper answer, a final refusal too, shows that Google is up and has quota to spare.
+    fn note_answered(&self, call: &Call, sent_at: Instant) {
+        *lock(&self.failing_since) = None;
+        self.limiter(call).succeeded(call.actor, sent_at);
+    }
+
+    async fn exchange(&self, call: &Call<'_>, url: &Url, token: &Token) -> Result<Answer, Setback> {
+        let calendar_units = if call.scope.is_directory() {
+            0
+        } else {
+            call.cost()
+        };
+        let exchange = self
+            .http
+            .send(call.method.clone(), url, calendar_units, |request| {
+                self.fill(request, call, token)
+            });
+        let result = match call.delivery {
+            // A write in flight is always seen to its end, so that its outcome is known.
+            Delivery::AtMostOnce => exchange.await,
+            Delivery::Repeatable => self.interruptible(exchange).await?,
+        };
+        result.map_err(|failure| {
+            if failure.was_sent {
+                Setback::outcome_unknown(call, failure.message, None)
+            } else {
+                Setback::Passing {
+                    message: failure.message,
+                    retry_after: None,
+                }
+            }
+        })
     }
 
     fn fill(&self, mut request: RequestBuilder, call: &Call, token: &Token) -> RequestBuilder {
-        let project = self.tokens.credential().quota_project();
-        for (name, value) in [
-            ("if-match", call.if_match),
-            ("x-goog-user-project", project),
-        ] {
-            request = value
-                .into_iter()
-                .fold(request, |request, value| request.header(name, value));
+        if let Some(etag) = call.if_match {
+            request = request.header("if-match", etag);
         }
-        match &call.body {
-            Some(body) => request.json(body),
-            None if call.method == Method::POST => request.header("content-length", 0),
-            None => request,
+        if let Some(project) = self.authorizer.credential().quota_project() {
+            request = request.header("x-goog-user-project", project);
         }
-        .bearer_auth(token.expose())
-    }
-
-    fn judge(&self, refusal: Refusal, call: &Call, token: Token) -> Setback {
-        if refusal.is_disabled_api() {
-            let (api, service) = match call.scope.is_directory() {
-                true => ("Admin SDK", "admin"),
-                false => ("Google Calendar", "calendar-json"),
-            };
-            let problem = Problem::new(format!(
-                "the {api} API is not enabled; Google says: {refusal}"
-            ))
-            .hint(format!(
-                "in the credential's project, run `gcloud services enable {service}.googleapis.com`"
-            ));
-            return ApiError::new(Fault::Setup, problem).into();
+        if let Some(body) = &call.body {
+            request = request.json(body);
+        } else if call.method == Method::POST {
+            request = request.header("content-length", 0);
         }
-        match refusal.reason.as_str() {
-            "insufficientPermissions" | "ACCESS_TOKEN_SCOPE_INSUFFICIENT" => {
-                let is_delegated = call.actor.is_some() && self.tokens.credential().can_delegate();
-                self.lacks_scope(&refusal.to_string(), call.scope, is_delegated)
-                    .into()
-            }
-            _ if refusal.status == 401 || refusal.reason == "authError" => {
-                Setback::Unauthorised(refusal, token)
-            }
-            _ => ApiError::refused(refusal).into(),
-        }
-    }
-
-    fn lacks_scope(&self, words: &str, scope: Scope, is_delegated: bool) -> ApiError {
-        let scopes = Scope::list(
-            lock(&self.scopes).iter().copied().chain([scope]),
-            self.tuning.breadth,
-        );
-        let problem = if is_delegated || self.tokens.credential().account().is_some() {
-            Problem::new(format!(
-                "domain-wide delegation does not cover this run; Google says: {words}"
-            ))
-            .hint(format!(
-                "in the Admin console (Security, API controls, Domain-wide delegation), give {} \
-                     these scopes: {scopes}",
-                self.tokens.client()
-            ))
-            .hint("a change there can take some minutes to work; `calacl doctor` tries each scope")
-        } else {
-            Problem::new(format!(
-                "the credential lacks a scope; Google says: {words}"
-            ))
-            .hint(format!("get one that has these scopes: {scopes}"))
-        };
-        ApiError::new(Fault::NotDelegated, problem)
-    }
-
-    /// A second token was refused too.
-    fn unauthorised(&self, refusal: Refusal) -> ApiError {
-        if self.tokens.credential().can_delegate() {
-            return ApiError::refused(refusal);
-        }
-        let credential = self.tokens.credential().describe();
-        let problem = Problem::new(format!("Google does not accept {credential}: {refusal}"));
-        ApiError::new(
-            Fault::Setup,
-            problem.hint("it may have expired; get a new one"),
-        )
+        request.bearer_auth(token.expose())
     }
 }
 
-fn parse<T: DeserializeOwned>(answer: &Answer, call: &Call, url: &Url) -> Result<T, Setback> {
-    let body = if answer.body.is_empty() {
-        b"null"
+/// `quotaExceeded` is a rate limit in Directory, but in Calendar it is the sharing limit.
+fn is_rate_limit(refusal: &Refusal, call: &Call) -> bool {
+    refusal.is_rate_limit() || (call.scope.is_directory() && refusal.reason == "quotaExceeded")
+}
+
+/// Google names the limit that was met only in its message.
+fn quota_named_in(message: &str) -> Quota {
+    if message.contains("Queries per minute") && !message.contains("per user") {
+        Quota::Project
     } else {
-        &answer.body[..]
-    };
-    // serde would also take a list for a struct.
-    let is_object = matches!(body.trim_ascii_start().first(), Some(b'{' | b'n'));
-    match serde_json::from_slice(body) {
-        Ok(value) if is_object => Ok(value),
-        _ if call.is_write => Err(not_json(Fault::Uncertain, url).into()),
-        _ => Err(Setback::Garbled),
+        Quota::User
     }
-}
-
-fn not_json(fault: Fault, url: &Url) -> ApiError {
-    let host = url.host_str().unwrap_or_default();
-    let problem = Problem::new(format!(
-        "the answer from {host} is not the JSON that Google's API sends"
-    ));
-    ApiError::new(fault, problem.hint("check `--api-url` and any proxy"))
 }

@@ -5,8 +5,10 @@ use serde::de::IgnoredAny;
 use serde_json::{Map, Value, json};
 
 use super::call::Call;
+use super::connection::Connection;
+use super::error::ApiError;
+use super::reader::Reader;
 use super::wire::AclRule;
-use super::{ApiError, Connection, Reader};
 use crate::auth::Scope;
 use crate::model::{Actor, Address, CalendarId, Role, Rule, Who};
 
@@ -42,11 +44,8 @@ impl Writer {
     }
 
     /// Google mails people unless told not to, so `mail` is always sent.
-    async fn put(&self, call: Call<'_>, body: Value, mail: bool) -> Result<Rule, ApiError> {
-        let call = Call {
-            body: Some(body),
-            ..call.with("sendNotifications", mail)
-        };
+    async fn write_rule(&self, call: Call<'_>, mail: bool) -> Result<Rule, ApiError> {
+        let call = call.with("sendNotifications", mail);
         self.0.send::<AclRule>(&call).await.map(Rule::from)
     }
 
@@ -60,12 +59,9 @@ impl Writer {
         mail: bool,
     ) -> Result<Rule, ApiError> {
         let path = ["calendars", calendar.as_str(), "acl"];
-        self.put(
-            Call::new(Method::POST, actor, Scope::WriteAcls, &path),
-            rule_body(who, role),
-            mail,
-        )
-        .await
+        let call =
+            Call::new(Method::POST, actor, Scope::WriteAcls, &path).with_body(rule_body(who, role));
+        self.write_rule(call, mail).await
     }
 
     /// Changes `rule`, unless someone else has since it was read.
@@ -77,21 +73,15 @@ impl Writer {
         (role, how): (Role, RoleChange),
         mail: bool,
     ) -> Result<Rule, ApiError> {
-        let (method, body) = match how {
-            RoleChange::Patch => (Method::PATCH, json!({"role": role})),
-            RoleChange::Update => (Method::PUT, rule_body(&rule.who, role)),
-        };
         let path = ["calendars", calendar.as_str(), "acl", &rule.id()];
-        let call = Call::new(method, actor, Scope::WriteAcls, &path);
-        self.put(
-            Call {
-                if_match: rule.etag.as_deref(),
-                ..call
-            },
-            body,
-            mail,
-        )
-        .await
+        let call = match how {
+            RoleChange::Patch => Call::new(Method::PATCH, actor, Scope::WriteAcls, &path)
+                .with_body(json!({"role": role})),
+            RoleChange::Update => Call::new(Method::PUT, actor, Scope::WriteAcls, &path)
+                .with_body(rule_body(&rule.who, role)),
+        };
+        self.write_rule(call.if_match(rule.etag.as_deref()), mail)
+            .await
     }
 
     /// Deletes `rule`, unless someone else has changed it since it was read.
@@ -102,16 +92,14 @@ impl Writer {
         rule: &Rule,
     ) -> Result<(), ApiError> {
         let path = ["calendars", calendar.as_str(), "acl", &rule.id()];
-        let call = Call::new(Method::DELETE, actor, Scope::WriteAcls, &path);
-        self.0
-            .send::<Option<Map<_, _>>>(&Call {
-                if_match: rule.etag.as_deref(),
-                ..call
-            })
-            .await
-            .map(drop)
+        let call = Call::new(Method::DELETE, actor, Scope::WriteAcls, &path)
+            .if_match(rule.etag.as_deref());
+        // The answer is empty or an object. Anything else is no proof that the rule is gone.
+        self.0.send::<Option<Map<_, _>>>(&call).await?;
+        Ok(())
     }
 
+    /// Makes `heir` the calendar's data owner.
     pub async fn transfer(
         &self,
         admin: &Actor,
@@ -119,27 +107,21 @@ impl Writer {
         heir: &Address,
     ) -> Result<(), ApiError> {
         let path = ["calendars", calendar.as_str(), "transferOwnership"];
-        let call = Call::new(Method::POST, admin, Scope::WriteCalendars, &path);
-        self.0
-            .send::<IgnoredAny>(&call.with("newDataOwner", heir).with("useAdminAccess", true))
-            .await
-            .map(drop)
+        let call = Call::new(Method::POST, admin, Scope::WriteCalendars, &path)
+            .with("newDataOwner", heir)
+            .with("useAdminAccess", true);
+        self.0.send::<IgnoredAny>(&call).await?;
+        Ok(())
     }
 
     /// Puts a calendar in a user's list. Doing so twice does no harm.
     pub async fn subscribe(&self, user: &Address, calendar: &CalendarId) -> Result<(), ApiError> {
         let actor = Some(user.clone());
-        let call = Call::new(
-            Method::POST,
-            &actor,
-            Scope::WriteLists,
-            &["users", "me", "calendarList"],
-        );
-        let call = Call {
-            body: Some(json!({"id": calendar})),
-            is_write: false,
-            ..call
-        };
-        self.0.send::<IgnoredAny>(&call).await.map(drop)
+        let path = ["users", "me", "calendarList"];
+        let call = Call::new(Method::POST, &actor, Scope::WriteLists, &path)
+            .with_body(json!({"id": calendar}))
+            .repeatable();
+        self.0.send::<IgnoredAny>(&call).await?;
+        Ok(())
     }
 }

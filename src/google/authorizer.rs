@@ -1,0 +1,154 @@
+//! Gets each call its token, and explains what to set up when Google does not accept it.
+
+use std::collections::BTreeSet;
+use std::sync::Mutex;
+
+use super::call::Call;
+use super::error::{ApiError, Fault};
+use super::setback::Setback;
+use crate::auth::{AuthError, Breadth, Credential, Scope, Token, Tokens};
+use crate::model::{Actor, Address};
+use crate::support::http::Refusal;
+use crate::support::lock;
+use crate::support::problem::Problem;
+
+pub struct Authorizer {
+    tokens: Tokens,
+    breadth: Breadth,
+    /// Every scope that this run may ask for, so that one message can list them all.
+    expected_scopes: Mutex<BTreeSet<Scope>>,
+}
+
+impl Authorizer {
+    pub fn new(tokens: Tokens, breadth: Breadth) -> Self {
+        Self {
+            tokens,
+            breadth,
+            expected_scopes: Mutex::default(),
+        }
+    }
+
+    pub fn credential(&self) -> &Credential {
+        self.tokens.credential()
+    }
+
+    pub fn expect_scopes(&self, scopes: impl IntoIterator<Item = Scope>) {
+        lock(&self.expected_scopes).extend(scopes);
+    }
+
+    /// Whom a token is asked for. A credential that cannot delegate only ever acts as itself.
+    fn subject<'a>(&self, actor: &'a Actor) -> Option<&'a Address> {
+        if self.credential().can_delegate() {
+            actor.as_ref()
+        } else {
+            None
+        }
+    }
+
+    /// A token other than `refused`, which Google has just turned down.
+    pub async fn token(
+        &self,
+        actor: &Actor,
+        scope: Scope,
+        refused: Option<&Token>,
+    ) -> Result<Token, Setback> {
+        let token = self
+            .tokens
+            .get(self.subject(actor), scope.url(self.breadth), refused);
+        token.await.map_err(|error| match error {
+            AuthError::Passing {
+                message,
+                retry_after,
+            } => Setback::Passing {
+                message,
+                retry_after,
+            },
+            AuthError::NotDelegated(words) => self.not_delegated(&words, scope).into(),
+            AuthError::BadSubject(why) => {
+                ApiError::new(Fault::BadSubject, Problem::new(why)).into()
+            }
+            AuthError::Setup(problem) => ApiError::new(Fault::Setup, problem).into(),
+        })
+    }
+
+    /// Sorts a refusal that waiting would not cure.
+    pub fn classify(&self, refusal: Refusal, call: &Call, token: Token) -> Setback {
+        if refusal.is_disabled_api() {
+            return disabled_api(&refusal, call).into();
+        }
+        if is_missing_scope(&refusal) {
+            let words = refusal.to_string();
+            let is_service_account =
+                self.subject(call.actor).is_some() || self.credential().account().is_some();
+            if is_service_account {
+                return self.not_delegated(&words, call.scope).into();
+            }
+            return self.lacks_scope(&words, call.scope).into();
+        }
+        if refusal.status == 401 || refusal.reason == "authError" {
+            return Setback::Unauthorised { refusal, token };
+        }
+        ApiError::refused(refusal).into()
+    }
+
+    /// A second token was refused too.
+    pub fn unauthorised(&self, refusal: Refusal) -> ApiError {
+        // Under delegation this may be about one user, so the rest of the run goes on.
+        if self.credential().can_delegate() {
+            return ApiError::refused(refusal);
+        }
+        let credential = self.credential().describe();
+        let problem = Problem::new(format!("Google does not accept {credential}: {refusal}"))
+            .hint("it may have expired; get a new one");
+        ApiError::new(Fault::Setup, problem)
+    }
+
+    fn not_delegated(&self, words: &str, scope: Scope) -> ApiError {
+        let client = self.tokens.client();
+        let scopes = self.scope_list(scope);
+        let problem = Problem::new(format!(
+            "domain-wide delegation does not cover this run; Google says: {words}"
+        ))
+        .hint(format!(
+            "in the Admin console (Security, API controls, Domain-wide delegation), give {client} \
+             these scopes: {scopes}"
+        ))
+        .hint("a change there can take some minutes to work; `calacl doctor` tries each scope");
+        ApiError::new(Fault::NotDelegated, problem)
+    }
+
+    fn lacks_scope(&self, words: &str, scope: Scope) -> ApiError {
+        let scopes = self.scope_list(scope);
+        let problem = Problem::new(format!(
+            "the credential lacks a scope; Google says: {words}"
+        ))
+        .hint(format!("get one that has these scopes: {scopes}"));
+        ApiError::new(Fault::NotDelegated, problem)
+    }
+
+    /// The scope that was `missing`, and every other that this run may need.
+    fn scope_list(&self, missing: Scope) -> String {
+        let mut scopes = lock(&self.expected_scopes).clone();
+        scopes.insert(missing);
+        Scope::list(scopes, self.breadth)
+    }
+}
+
+fn is_missing_scope(refusal: &Refusal) -> bool {
+    matches!(
+        refusal.reason.as_str(),
+        "insufficientPermissions" | "ACCESS_TOKEN_SCOPE_INSUFFICIENT"
+    )
+}
+
+fn disabled_api(refusal: &Refusal, call: &Call) -> ApiError {
+    let title = call.api().title;
+    let service = call.api().service;
+    let problem = Problem::new(format!(
+        "the {title} API is not enabled; Google says: {refusal}"
+    ))
+    .hint(format!(
+        "in the credential's project, run `gcloud services enable {service}`"
+    ));
+    ApiError::new(Fault::Setup, problem)
+}
