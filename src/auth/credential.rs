@@ -7,6 +7,7 @@ use secrecy::SecretString;
 use serde_json::Value;
 use url::Url;
 
+use super::federation::Federation;
 use super::jwt::SigningKey;
 use super::settings::{required_text, required_url, variable};
 use crate::model::Address;
@@ -16,6 +17,7 @@ use crate::support::problem::Problem;
 use crate::support::text::shorten;
 
 pub(super) const TOKEN_URL: &str = "https://oauth2.googleapis.com/token";
+const IMPERSONATION_URL: &str = "service_account_impersonation_url";
 const KINDS: &str =
     "service_account, authorized_user, external_account or impersonated_service_account";
 
@@ -35,7 +37,7 @@ pub enum Credential {
         project: Option<String>,
     },
     /// Workload identity federation, without its impersonation step.
-    Federated(Value),
+    Federated(Box<Federation>),
     /// `source` acts as a service account, through IAM.
     Impersonated {
         source: Box<Self>,
@@ -140,17 +142,12 @@ impl Credential {
                 project: optional("quota_project_id"),
             }),
             "external_account" => {
-                required_url(json, "token_url")?;
-                let mut config = json.clone();
-                let step = config
-                    .as_object_mut()
-                    .and_then(|c| c.remove("service_account_impersonation_url"));
-                let federated = Self::Federated(config);
-                if step.is_some_and(|url| !url.is_null()) {
-                    federated.impersonating(json)
-                } else {
-                    Ok(federated)
+                if json[IMPERSONATION_URL].is_null() {
+                    return Ok(Self::Federated(Box::new(Federation::parse(json, None)?)));
                 }
+                let account = impersonated_account(json)?;
+                let federation = Federation::parse(json, Some(account))?;
+                Self::Federated(Box::new(federation)).impersonating(json)
             }
             "impersonated_service_account" => {
                 let source = Self::parse(&json["source_credentials"])
@@ -163,13 +160,10 @@ impl Credential {
 
     /// This credential, acting as the service account that `json` names.
     fn impersonating(self, json: &Value) -> Result<Self, String> {
-        let iam_url = required_url(json, "service_account_impersonation_url")?;
-        let account = account_in(&iam_url)
-            .ok_or("`service_account_impersonation_url` names no service account")?;
         Ok(Self::Impersonated {
             source: Box::new(self),
-            account,
-            iam_url,
+            account: impersonated_account(json)?,
+            iam_url: required_url(json, IMPERSONATION_URL)?,
             delegates: json["delegates"].clone(),
         })
     }
@@ -236,6 +230,11 @@ fn looks_like_a_secret(setting: &str) -> bool {
 fn token_uri(json: &Value) -> Result<Url, String> {
     let text = json["token_uri"].as_str().unwrap_or(TOKEN_URL);
     secure_url(text).map_err(|problem| format!("`token_uri`: {problem}"))
+}
+
+fn impersonated_account(json: &Value) -> Result<Address, String> {
+    account_in(&required_url(json, IMPERSONATION_URL)?)
+        .ok_or_else(|| format!("`{IMPERSONATION_URL}` names no service account"))
 }
 
 /// The address in `…/serviceAccounts/ADDRESS:generateAccessToken`.

@@ -12,9 +12,9 @@ use url::Url;
 use super::credential::{Credential, TOKEN_URL};
 use super::endpoint::{self, DEFAULT_LIFETIME, Reply, garbled, oauth_token};
 use super::error::AuthError;
+use super::jwt;
 use super::scope::CLOUD_PLATFORM;
 use super::token::Token;
-use super::{federation, jwt};
 use crate::model::Address;
 use crate::support::http::{Answer, Http, Refusal};
 
@@ -165,9 +165,7 @@ impl Issuer {
                     )),
                 }
             }
-            Credential::Federated(config) => {
-                federation::token(config, scope, self.http.timeout()).await
-            }
+            Credential::Federated(federation) => federation.token(&self.http, scope).await,
             Credential::Token(token) => {
                 Ok(Token::new(token.expose_secret().into(), DEFAULT_LIFETIME))
             }

@@ -21,6 +21,15 @@ pub fn required_text(json: &Value, key: &str) -> Result<String, String> {
     }
 }
 
+/// `None` if the key is absent or null.
+pub fn optional_text(json: &Value, key: &str) -> Result<Option<String>, String> {
+    match &json[key] {
+        Value::Null => Ok(None),
+        Value::String(text) => Ok(Some(text.clone())),
+        _ => Err(format!("`{key}` is not a string")),
+    }
+}
+
 /// A URL that secrets will be sent to.
 pub fn required_url(json: &Value, key: &str) -> Result<Url, String> {
     secure_url(&required_text(json, key)?).map_err(|problem| format!("`{key}`: {problem}"))

@@ -82,10 +82,6 @@ impl Http {
         }
     }
 
-    pub fn timeout(&self) -> Duration {
-        self.timeout
-    }
-
     /// Built on first use, since loading the system's certificates is slow and can fail.
     fn client(&self, url: &Url) -> &Result<Client, String> {
         if url.scheme() == "http" {
@@ -117,6 +113,29 @@ impl Http {
         quota_units: u32,
         fill: impl FnOnce(RequestBuilder) -> RequestBuilder,
     ) -> Result<Answer, NoAnswer> {
+        self.send_logged_as(method, url, url.as_str(), quota_units, fill)
+            .await
+    }
+
+    /// As [`Self::send`], for a URL that may hold a secret: only its scheme and host are logged.
+    pub async fn send_to_secret_url(
+        &self,
+        method: Method,
+        url: &Url,
+        fill: impl FnOnce(RequestBuilder) -> RequestBuilder,
+    ) -> Result<Answer, NoAnswer> {
+        let logged_url = format!("{}/…", url.origin().ascii_serialization());
+        self.send_logged_as(method, url, &logged_url, 0, fill).await
+    }
+
+    async fn send_logged_as(
+        &self,
+        method: Method,
+        url: &Url,
+        logged_url: &str,
+        quota_units: u32,
+        fill: impl FnOnce(RequestBuilder) -> RequestBuilder,
+    ) -> Result<Answer, NoAnswer> {
         let client = self.client(url).clone().map_err(|message| NoAnswer {
             message,
             was_sent: false,
@@ -130,12 +149,13 @@ impl Http {
         };
         (self.listener)(Event::Request {
             method: method.as_str(),
-            url: url.as_str(),
+            url: logged_url,
             outcome: &outcome,
             quota_units,
             took: began.elapsed(),
         });
-        result.map_err(|error| self.no_answer(url, &error))
+        // reqwest's errors quote the whole URL unless told not to.
+        result.map_err(|error| self.no_answer(url, &error.without_url()))
     }
 
     fn no_answer(&self, url: &Url, error: &reqwest::Error) -> NoAnswer {

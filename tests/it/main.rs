@@ -6,6 +6,7 @@ mod contract;
 mod credentials;
 mod docs;
 mod faults;
+mod federation;
 mod fleet;
 mod formats;
 mod language;

@@ -1,0 +1,191 @@
+//! A subject token that a program prints.
+
+use std::path::PathBuf;
+use std::process::{Output, Stdio};
+use std::time::Duration;
+
+use secrecy::SecretString;
+use serde::Deserialize;
+use serde_json::Value;
+use tokio::process::Command;
+
+use super::workload::Workload;
+use crate::auth::error::AuthError;
+use crate::auth::settings::{optional_text, required_text, variable};
+use crate::support::files::read_text;
+use crate::support::text::{plain, seconds, shorten};
+
+const ALLOW_EXECUTABLES: &str = "GOOGLE_EXTERNAL_ACCOUNT_ALLOW_EXECUTABLES";
+const IMPERSONATED_EMAIL: &str = "GOOGLE_EXTERNAL_ACCOUNT_IMPERSONATED_EMAIL";
+const OUTPUT_FILE: &str = "GOOGLE_EXTERNAL_ACCOUNT_OUTPUT_FILE";
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
+const SUBJECT: &str = "the program in `credential_source.executable`";
+const RUN_BY_HAND: &str =
+    "run it by hand: its output may hold a secret, so calacl does not show it";
+
+pub struct Executable {
+    program: String,
+    arguments: Vec<String>,
+    timeout: Duration,
+    /// Where the program keeps its last response. calacl only reads it.
+    output_file: Option<PathBuf>,
+}
+
+/// What the program prints, and keeps in its output file.
+#[derive(Deserialize)]
+struct Response {
+    version: u32,
+    success: bool,
+    token_type: Option<String>,
+    id_token: Option<String>,
+    saml_response: Option<String>,
+    /// Seconds since 1970.
+    expiration_time: Option<i64>,
+    code: Option<String>,
+}
+
+impl Executable {
+    pub fn parse(json: &Value) -> Result<Self, String> {
+        // No shell is involved, so nothing in the command is expanded.
+        let command = required_text(json, "command")?;
+        let mut words = command.split_whitespace().map(str::to_owned);
+        let timeout = match &json["timeout_millis"] {
+            Value::Null => DEFAULT_TIMEOUT,
+            value => Duration::from_millis(
+                value
+                    .as_u64()
+                    .ok_or("`timeout_millis` is not a whole number")?,
+            ),
+        };
+        Ok(Self {
+            program: words.next().ok_or("`command` is empty")?,
+            arguments: words.collect(),
+            timeout,
+            output_file: optional_text(json, "output_file")?.map(PathBuf::from),
+        })
+    }
+
+    pub async fn subject_token(&self, workload: &Workload) -> Result<SecretString, AuthError> {
+        if let Some(token) = self.cached_token() {
+            return Ok(token);
+        }
+        let output = self.run(workload).await?;
+        // The parser's own error is dropped: it can quote the token.
+        let response = serde_json::from_slice::<Response>(&output.stdout).ok();
+        if let Some(response) = &response
+            && !response.success
+        {
+            return Err(response.failure());
+        }
+        // It did not say why, and the cause may be as brief as a lost connection.
+        if !output.status.success() {
+            let why = format!("{SUBJECT} failed ({})", output.status);
+            return Err(AuthError::passing(why, None));
+        }
+        match response {
+            Some(response) => response.into_token(),
+            None => Err(invalid("printed something other than the expected JSON")),
+        }
+    }
+
+    /// Anything wrong with the output file just means that the program runs, and replaces it.
+    fn cached_token(&self) -> Option<SecretString> {
+        let text = read_text(self.output_file.as_ref()?, "output file").ok()?;
+        let response: Response = serde_json::from_str(&text).ok()?;
+        // With no end, a stale token would be used for ever.
+        if !response.success || response.expiration_time.is_none() {
+            return None;
+        }
+        response.into_token().ok()
+    }
+
+    async fn run(&self, workload: &Workload) -> Result<Output, AuthError> {
+        // A credentials file alone must never be enough to run a program.
+        if variable(ALLOW_EXECUTABLES).as_deref() != Some("1") {
+            return Err(AuthError::setup(
+                "the credentials file names a program to run, which is not allowed by default",
+                format!("if you trust the file, set {ALLOW_EXECUTABLES}=1"),
+            ));
+        }
+        match tokio::time::timeout(self.timeout, self.command(workload).output()).await {
+            Ok(Ok(output)) => Ok(output),
+            Ok(Err(error)) => Err(AuthError::setup(
+                format!("cannot run {SUBJECT}: {error}"),
+                "`command` must start with the program's path, and is split at every space",
+            )),
+            Err(_) => {
+                let why = format!("{SUBJECT} did not finish in {}", seconds(self.timeout));
+                Err(AuthError::passing(why, None))
+            }
+        }
+    }
+
+    fn command(&self, workload: &Workload) -> Command {
+        let mut command = Command::new(&self.program);
+        command
+            .args(&self.arguments)
+            .env("GOOGLE_EXTERNAL_ACCOUNT_AUDIENCE", &workload.audience)
+            .env(
+                "GOOGLE_EXTERNAL_ACCOUNT_TOKEN_TYPE",
+                &workload.subject_token_type,
+            )
+            .env("GOOGLE_EXTERNAL_ACCOUNT_INTERACTIVE", "0")
+            // Inherited values would describe some other credential.
+            .env_remove(IMPERSONATED_EMAIL)
+            .env_remove(OUTPUT_FILE)
+            // It must not swallow the answer to calacl's own prompt.
+            .stdin(Stdio::null())
+            // It must not outlive a timeout or a Ctrl-C.
+            .kill_on_drop(true);
+        if let Some(account) = &workload.impersonated_account {
+            command.env(IMPERSONATED_EMAIL, account.as_str());
+        }
+        if let Some(path) = &self.output_file {
+            command.env(OUTPUT_FILE, path);
+        }
+        command
+    }
+}
+
+impl Response {
+    /// The response's `message` is free text, so only its code is shown.
+    fn failure(&self) -> AuthError {
+        let code = shorten(self.code.as_deref().unwrap_or("none"), 40);
+        let why = format!("reported a failure (code {})", plain(&code));
+        let is_passing_status = matches!(code.parse::<u16>(), Ok(408 | 429 | 500..600));
+        if is_passing_status {
+            return AuthError::passing(format!("{SUBJECT} {why}"), None);
+        }
+        invalid(&why)
+    }
+
+    fn into_token(self) -> Result<SecretString, AuthError> {
+        if self.version != 1 {
+            return Err(invalid("gave a `version` other than 1"));
+        }
+        let now = jiff::Timestamp::now().as_second();
+        if self.expiration_time.is_some_and(|end| end <= now) {
+            return Err(AuthError::passing(
+                format!("{SUBJECT} gave a token that has expired"),
+                None,
+            ));
+        }
+        let token_type = self.token_type.unwrap_or_default();
+        match token_type.strip_prefix("urn:ietf:params:oauth:token-type:") {
+            Some("jwt" | "id_token" | "access_token") => required_token(self.id_token, "id_token"),
+            Some("saml2") => required_token(self.saml_response, "saml_response"),
+            _ => Err(invalid("gave no `token_type` that calacl knows")),
+        }
+    }
+}
+
+fn required_token(token: Option<String>, field: &str) -> Result<SecretString, AuthError> {
+    match token {
+        Some(token) if !token.is_empty() => Ok(token.into()),
+        _ => Err(invalid(&format!("gave no `{field}`"))),
+    }
+}
+
+fn invalid(why: &str) -> AuthError {
+    AuthError::setup(format!("no subject token: {SUBJECT} {why}"), RUN_BY_HAND)
+}
