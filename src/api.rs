@@ -6,15 +6,13 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
-use crate::auth::Credential;
-use crate::google::{Connection, Reader, RoleChange, Tuning, Writer};
-use crate::model::Limits;
-use crate::plan::{self, Outcome, Summary};
-use crate::policy::Policy;
-use crate::render::text::{self, Tense};
-use crate::run::{self, PlanFilter};
+use crate::google::{Connection, Reader, Tuning, Writer};
+use crate::plan::{self, Outcome, Purpose, Summary, View};
+use crate::run::{self, ApplyOptions, Endpoint, JournalTo, PlanFilter, Unattended};
 use crate::sandbox::Sandbox;
 use crate::support::events::Event;
+use crate::support::stop::Stop;
+use crate::{formats, load, render};
 
 /// Where the calendars are: at Google, or in a sandbox file. Its methods need a Tokio runtime.
 #[derive(Clone, Debug)]
@@ -38,21 +36,18 @@ impl Workspace {
     }
 
     async fn connect(&self) -> Result<(Connection, Option<Sandbox>)> {
-        let (credential, api_url, sandbox) = match &self.0 {
-            Place::Google(credentials) => (Credential::find(Some(credentials))?, None, None),
-            Place::Sandbox(file) => run::start_sandbox(file).await?,
+        let endpoint = match &self.0 {
+            Place::Google(credentials) => Endpoint::google(Some(credentials), None)?,
+            Place::Sandbox(file) => Endpoint::sandbox(file).await?,
         };
-        let listener = Arc::new(|_: Event| ());
-        Ok((
-            Connection {
-                credential,
-                api_url,
-                tuning: Tuning::default(),
-                listener,
-                stop: Default::default(),
-            },
-            sandbox,
-        ))
+        let connection = Connection {
+            credential: endpoint.credential,
+            api_url: endpoint.api_url,
+            tuning: Tuning::default(),
+            listener: Arc::new(|_: Event| ()),
+            stop: Stop::default(),
+        };
+        Ok((connection, endpoint.sandbox))
     }
 
     /// Plans the policy at this path, a file or a folder. Asks only for read-only scopes.
@@ -61,9 +56,10 @@ impl Workspace {
     /// If the policy is invalid, or the set-up is wrong. A calendar that cannot be read is not an
     /// error here: it is counted in [`Summary::errors`], and gets no writes.
     pub async fn plan(&self, policy: impl AsRef<Path>) -> Result<Plan> {
-        let policy = Arc::new(Policy::load(policy.as_ref(), None)?);
+        let policy = load::policy(policy.as_ref(), None)?;
         let (connection, _sandbox) = self.connect().await?;
-        run::plan(&Reader::new(connection), policy, &PlanFilter::default())
+        let reader = Reader::new(connection);
+        run::plan(&reader, policy, &PlanFilter::default(), Purpose::Applying)
             .await
             .map(Plan)
     }
@@ -74,13 +70,13 @@ impl Workspace {
     /// Only before the first write. What happens after it is in the [`Report`].
     pub async fn apply(&self, plan: Plan, journal: impl AsRef<Path>) -> Result<Report> {
         let (connection, _sandbox) = self.connect().await?;
-        let (writer, approved) = (
-            Writer::new(connection),
-            run::approve(plan.0, None, Limits::ZERO),
-        );
-        let applied =
-            run::execute(&writer, approved, Some(journal.as_ref()), RoleChange::Patch).await?;
-        Ok(Report(applied.plan))
+        let options = ApplyOptions {
+            journal: JournalTo::Always(journal.as_ref()),
+            ..ApplyOptions::default()
+        };
+        run::apply(&Writer::new(connection), plan.0, &options, &Unattended)
+            .await
+            .map(Report)
     }
 }
 
@@ -94,7 +90,7 @@ impl Plan {
     /// # Errors
     /// If it is not one, has been edited, or was made with `--at`.
     pub fn from_json(json: &str) -> Result<Self> {
-        plan::Plan::from_json(json).map(Self)
+        formats::plan::parse(json).map(Self)
     }
 
     /// The plan in full, as `calacl plan --out` saves it.
@@ -102,7 +98,7 @@ impl Plan {
     /// # Errors
     /// None are known; serialising is fallible in principle.
     pub fn to_json(&self) -> Result<String> {
-        crate::render::json(&self.0)
+        render::plan_json(&View::of_plan(&self.0))
     }
 
     /// Whether there is nothing to change on the calendars that could be read.
@@ -112,28 +108,28 @@ impl Plan {
 
     /// A checksum of the changes.
     pub fn digest(&self) -> &str {
-        &self.0.digest
+        self.0.digest()
     }
 
     /// The counts.
     pub fn summary(&self) -> Summary {
-        self.0.summary
+        self.0.summary()
     }
 }
 
 /// What came of a plan. Displays as `calacl apply` prints it, without colour.
 #[derive(Clone, Debug)]
-pub struct Report(plan::Plan);
+pub struct Report(plan::Report);
 
 impl Report {
     /// Whether nothing failed and nothing was held: what exit code 0 means.
     pub fn is_complete(&self) -> bool {
-        self.0.is_complete()
+        self.0.shortfall().is_none()
     }
 
     /// How many changes are now in effect.
     pub fn done(&self) -> usize {
-        self.0.count(Outcome::Done)
+        self.0.count(Outcome::is_done)
     }
 
     /// The plan with a result on each change, as `calacl apply --format json` prints it.
@@ -141,18 +137,18 @@ impl Report {
     /// # Errors
     /// As [`Plan::to_json`].
     pub fn to_json(&self) -> Result<String> {
-        crate::render::json(&self.0)
+        render::plan_json(&View::of_report(&self.0))
     }
 }
 
 impl fmt::Display for Plan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        anstream::adapter::strip_str(&text::plan(&self.0, Tense::Planned)).fmt(f)
+        anstream::adapter::strip_str(&render::text::plan(&View::of_plan(&self.0))).fmt(f)
     }
 }
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        anstream::adapter::strip_str(&text::plan(&self.0, Tense::Applied)).fmt(f)
+        anstream::adapter::strip_str(&render::text::plan(&View::of_report(&self.0))).fmt(f)
     }
 }

@@ -2,12 +2,21 @@
 //!
 //! A bare name is a user at example.com. A change reads `ana reader>writer`.
 
+use std::sync::Arc;
+
 use jiff::civil::{Date, date};
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::model::{Address, CalendarId, Code, Limits, LiveCalendar, LiveRole, Role, Rule, Who};
-use crate::plan::{self, CalendarPlan, Change, Conditions, Context, Outcome, Plan, Step};
-use crate::policy::{Policy, Selection};
+use crate::formats::journal;
+use crate::model::{
+    Address, CalendarId, Code, Found, Limits, LiveCalendar, LiveRole, Readiness, Role, Rule,
+    Target, Who,
+};
+use crate::plan::{
+    self, CalendarPlan, Change, Conditions, Context, MadeAlready, Plan, Provenance, Purpose,
+    Server, Step,
+};
+use crate::policy::{Aliases, DatedPolicy, Matches, ROOT_FILE, SourceFile, Sources, When};
 
 pub const TODAY: Date = date(2031, 4, 1);
 pub const TEAM: &str = "c_team@group.calendar.google.com";
@@ -75,47 +84,48 @@ pub fn policy_text(root: &str, entry: &str) -> String {
     )
 }
 
-pub fn policy(text: &str) -> Policy {
-    Policy::from_text(text, TODAY).unwrap()
+pub fn policy(text: &str) -> DatedPolicy {
+    let file = SourceFile::new(ROOT_FILE, ROOT_FILE.into(), text.into());
+    DatedPolicy::new(Sources::new(vec![file]), When::Day(TODAY), &Aliases::new()).unwrap()
 }
 
-/// What each entry with a selector would come to on the team's calendar, if all of them match it.
-pub fn target(text: &str) -> crate::model::Target {
-    let policy = policy(text);
-    let found = std::sync::Arc::new(crate::model::Found {
-        id: CalendarId::fold(TEAM),
-        title: None,
-        data_owner: None,
-        readiness: crate::model::Readiness::Ready,
-    });
-    let mut selection = Selection::new();
-    for (index, entry) in policy.entries.iter().enumerate() {
+/// What the policy wants of the team's calendar, if all its selectors match that.
+pub fn target(text: &str) -> Target {
+    let dated = policy(text);
+    let found = Arc::new(Found::new(CalendarId::fold(TEAM), Readiness::Ready));
+    let mut matches = Matches::new();
+    for (index, entry) in dated.policy.entries.iter().enumerate() {
         if entry.selector().is_some() {
-            selection.insert(index, vec![found.clone()]);
+            matches.insert(index, vec![found.clone()]);
         }
     }
-    policy.cover(&selection, None).remove(0)
+    dated.targets(&matches, None).remove(0)
 }
 
 fn whole(calendar: CalendarPlan, limits: Limits) -> Plan {
     let context = Context {
+        date: TODAY,
         limits,
         domains: Vec::new(),
         revoked: Vec::new(),
-        sandbox: false,
-        hypothetical: false,
+        server: Server::Google,
+        purpose: Purpose::Applying,
+        provenance: Provenance::ThisRun,
     };
-    Plan::new(TODAY, vec![calendar], Vec::new(), context)
+    Plan::new(context, vec![calendar], Vec::new())
 }
 
 pub fn plan_with(text: &str, live: &LiveCalendar, limits: Limits) -> Plan {
     let target = target(text);
     let mut calendar = plan::plan_calendar(&target, live);
-    for rule in plan::subscribing_rules(&target.desired, live, &calendar) {
+    for rule in plan::subscribing_rules(&target.desired, live, calendar.changes()) {
         let person = rule.address().unwrap().clone();
-        plan::add_subscription(&mut calendar, &target.desired, person, rule);
+        let change = plan::subscription(&target.desired, person, rule);
+        calendar.work_mut().unwrap().changes.push(change);
     }
-    plan::warn_of_idle_removals(&mut calendar, live);
+    calendar
+        .warnings
+        .extend(plan::idle_removals(calendar.changes(), live));
     whole(calendar, limits)
 }
 
@@ -123,55 +133,57 @@ pub fn plan(text: &str, live: &LiveCalendar) -> Plan {
     plan_with(text, live, Limits::DEFAULT)
 }
 
-pub fn undo(journal: &str, live: &LiveCalendar) -> Plan {
-    let history = crate::apply::History::parse(journal, "run.jsonl".into()).unwrap();
-    let calendar = plan::plan_calendar(&history.still_ours(live).unwrap(), live);
+pub fn undo(text: &str, live: &LiveCalendar) -> Plan {
+    let history = journal::parse(text, &"run.jsonl".into()).unwrap();
+    let calendar = history.calendars().next().unwrap().plan_undo(live, &[]);
     whole(calendar, Limits::DEFAULT)
 }
 
 pub fn spell(change: &Change) -> String {
     let who = short(&change.who);
-    match change.step.roles() {
-        Some((from, to)) => format!("{who} {from}>{to}"),
-        None => format!("{who} {}", change.step.action()),
+    match change.edit() {
+        Some(edit) => format!("{who} {}>{}", edit.from(), edit.to()),
+        None => format!("{who} {}", change.action()),
     }
 }
 
 pub fn changes(plan: &Plan) -> Vec<String> {
-    plan.changes().map(|(_, change)| spell(change)).collect()
+    plan.changes().map(spell).collect()
 }
 
 pub fn codes(plan: &Plan) -> Vec<Code> {
-    plan.calendars[0].warnings.iter().map(|w| w.code).collect()
-}
-
-pub fn digest(plan: &Plan) -> String {
-    plan.digest.clone()
+    plan.calendars()[0]
+        .warnings
+        .iter()
+        .map(|warning| warning.code)
+        .collect()
 }
 
 pub fn in_write_order(plan: &Plan) -> Vec<Change> {
-    let mut changes = plan.calendars[0].changes.clone();
-    changes.sort_by_key(crate::apply::phase);
-    changes
+    let changes = plan.calendars()[0].changes();
+    plan::write_order(changes)
+        .into_iter()
+        .map(|index| changes[index].clone())
+        .collect()
 }
 
 /// Makes one change, as Google would.
 pub fn make(live: &mut LiveCalendar, change: &Change) {
-    if let Some((_, to)) = change.step.roles() {
-        set_role(live, &change.who, to);
-    }
-    if let Step::Transfer { to, .. } = &change.step {
-        live.data_owner = Some(to.clone());
-        set_role(live, &change.who, Role::Owner);
+    match &change.step {
+        Step::Rule(edit) => set_role(live, &change.who, edit.to()),
+        Step::Transfer(transfer) => {
+            live.data_owner = Some(transfer.to.clone());
+            set_role(live, &change.who, Role::Owner);
+        }
+        Step::Subscribe { .. } => {}
     }
 }
 
 /// The changes that the brakes let through.
 pub fn approved(plan: Plan, conditions: &Conditions) -> Vec<Change> {
-    let approved = plan::approve(plan, conditions);
-    let changes = approved.plan().changes().map(|(_, change)| change.clone());
-    changes
-        .filter(|c| c.result != Some(Outcome::Held))
+    plan::approve(plan, conditions)
+        .pending()
+        .map(|(_, change)| change.clone())
         .collect()
 }
 
@@ -180,11 +192,14 @@ pub fn conditions() -> Conditions<'static> {
         today_utc: TODAY,
         expect: None,
         spent: Limits::ZERO,
+        made_already: MadeAlready::new(),
     }
 }
 
 /// The plan with the changes that `keep` refuses left out.
-pub fn filtered(mut plan: Plan, keep: impl Fn(&Change) -> bool) -> Plan {
-    plan.calendars[0].retain(keep);
-    plan
+pub fn filtered(plan: Plan, keep: impl Fn(&Change) -> bool) -> Plan {
+    plan.narrowed(|mut calendar| {
+        calendar.retain(&keep);
+        Some(calendar)
+    })
 }

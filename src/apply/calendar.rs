@@ -3,214 +3,224 @@
 use std::time::Duration;
 
 use jiff::Timestamp;
+use tracing::debug;
 
-use super::Run;
-use super::write::{Writes, role_of};
+use super::shared::SharedRun;
+use super::write::{Mail, Writes, role_of};
 use crate::google::{ApiError, Fault};
-use crate::model::{Address, Code, LiveRole, Role, Rule, Rules, Warning, Who};
-use crate::plan::{CalendarPlan, Change, Outcome, RequestedBy, Step};
+use crate::model::{Actor, Code, LiveRole, Principal, Role, Rule, Rules, Warning, Who};
+use crate::plan::{
+    Action, CalendarReport, Change, Heading, Hold, Outcome, Prerequisites, Progress, RequestedBy,
+    RuleEdit, Seen, Step, Transfer, Verdict, Work, progress_of, write_order,
+};
 use crate::support::problem::Problem;
 
 /// A calendar that was read longer ago than this is read again.
 const FRESH_FOR: Duration = Duration::from_secs(60);
 
-/// The order of the writes.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub enum Phase {
-    AskedForNarrowing,
-    /// First among grants, so that it is known whether they failed before an alias lowers an owner.
-    OwnerGrants,
-    Grants,
-    Transfer,
-    OtherNarrowing,
-    OwnersNarrowing,
-    /// Last, because the acting account may itself be an owner through one of these.
-    SharedOwnersNarrowing,
-    Subscriptions,
-}
-
-pub fn phase(change: &Change) -> Phase {
-    match change.step {
-        Step::Transfer { .. } => Phase::Transfer,
-        Step::Subscribe { .. } => Phase::Subscriptions,
-        _ if change.grants_owner() => Phase::OwnerGrants,
-        _ if change.is_grant() => Phase::Grants,
-        _ if change.narrows_owner() && matches!(change.who, Who::User(_)) => Phase::OwnersNarrowing,
-        _ if change.narrows_owner() => Phase::SharedOwnersNarrowing,
-        _ if change.is_asked_for_narrowing() => Phase::AskedForNarrowing,
-        _ => Phase::OtherNarrowing,
-    }
-}
-
-struct Applier<'a> {
-    run: &'a Run<'a>,
+pub struct Applier<'a> {
+    run: &'a SharedRun<'a>,
+    heading: &'a Heading,
+    work: &'a Work,
+    prerequisites: Prerequisites<'a>,
     writes: Writes<'a>,
-    plan: &'a mut CalendarPlan,
-    /// Someone whose grant of `owner` went to another address and was taken back there.
-    lost_owner: Option<Who>,
+    /// For each change; `None` while it is pending.
+    outcomes: Vec<Option<Outcome>>,
+    /// Grants of `owner` that went to another address and were taken back there.
+    lost_owners: Vec<&'a Who>,
+    warnings: Vec<Warning>,
+    misdirected: Vec<Principal>,
 }
 
-pub async fn apply(run: &Run<'_>, plan: &mut CalendarPlan) {
-    let is_fresh = |at: &Timestamp| Timestamp::now().duration_since(*at).unsigned_abs() < FRESH_FOR;
-    let fresh = plan
-        .seen
-        .take()
-        .filter(|seen| is_fresh(&seen.at))
-        .map(|seen| Rules::new(seen.rules));
-    let must_read = fresh.is_none();
-    let writes = Writes::new(run, plan, fresh.unwrap_or_default());
-    let mut applier = Applier {
-        run,
-        writes,
-        plan,
-        lost_owner: None,
-    };
-    if must_read
-        && !run.is_halted()
-        && let Err(error) = applier.read_again().await
-    {
-        let (outcome, note) = applier.failure(&error);
-        applier.settle_the_rest(
-            outcome,
-            note.map(|why| format!("cannot read the calendar again: {why}")),
-        );
-    }
-    let changes = &applier.plan.changes;
-    let mut order: Vec<_> = (0..changes.len())
-        .filter(|index| changes[*index].result.is_none())
-        .collect();
-    order.sort_by_key(|index| phase(&changes[*index]));
-    for index in order {
-        let change = applier.plan.changes[index].clone();
-        let (outcome, note) = match applier.obstacle(&change) {
-            Some(obstacle) => obstacle,
-            None => match applier.make(&change).await {
-                Ok(()) => (Outcome::Done, None),
-                Err(error) => applier.failure(&error),
-            },
-        };
-        applier.plan.changes[index].settle(outcome, note);
-    }
+fn is_fresh(seen: &Seen) -> bool {
+    Timestamp::now().duration_since(seen.at).unsigned_abs() < FRESH_FOR
 }
 
-impl Applier<'_> {
-    fn settle_the_rest(&mut self, outcome: Outcome, note: Option<String>) {
-        let pending = self
-            .plan
-            .changes
-            .iter_mut()
-            .filter(|change| change.result.is_none());
-        pending.for_each(|change| change.settle(outcome, note.clone()));
-    }
+fn refused(message: String) -> ApiError {
+    ApiError::new(Fault::Refused, Problem::new(message))
+}
 
-    fn failure(&self, error: &ApiError) -> (Outcome, Option<String>) {
-        if error.is_fatal() {
-            self.run.halt(error.problem.clone());
-            return (Outcome::NotAttempted, None);
+impl<'a> Applier<'a> {
+    pub fn new(
+        run: &'a SharedRun<'a>,
+        heading: &'a Heading,
+        work: &'a Work,
+        verdicts: &[Verdict],
+    ) -> Self {
+        Self {
+            run,
+            heading,
+            work,
+            prerequisites: Prerequisites::among(&work.changes),
+            writes: Writes::new(run, heading),
+            outcomes: verdicts.iter().map(Verdict::outcome).collect(),
+            lost_owners: Vec::new(),
+            warnings: Vec::new(),
+            misdirected: Vec::new(),
         }
-        (Outcome::Failed, Some(error.to_string()))
+    }
+
+    pub fn actor(&self) -> &Actor {
+        &self.heading.acts_as
+    }
+
+    pub fn has_narrowing_to_do(&self) -> bool {
+        let mut changes = self.work.changes.iter().zip(&self.outcomes);
+        changes.any(|(change, outcome)| outcome.is_none() && change.is_narrowing())
+    }
+
+    pub async fn apply(&mut self) {
+        self.learn_rules().await;
+        for index in write_order(&self.work.changes) {
+            if self.outcomes[index].is_none() {
+                let outcome = self.attempt(&self.work.changes[index]).await;
+                self.outcomes[index] = Some(outcome);
+            }
+        }
+        self.writes.rules = Rules::default();
+    }
+
+    pub fn into_report(self) -> CalendarReport {
+        let settled = |outcome: Option<Outcome>| outcome.unwrap_or(Outcome::NotAttempted(None));
+        CalendarReport {
+            outcomes: self.outcomes.into_iter().map(settled).collect(),
+            warnings: self.warnings,
+            misdirected: self.misdirected,
+        }
+    }
+
+    /// Takes the rules from the plan if they are fresh, and otherwise from Google.
+    async fn learn_rules(&mut self) {
+        if let Some(seen) = self.work.seen.as_ref().filter(|seen| is_fresh(seen)) {
+            self.writes.rules = Rules::new(seen.rules.clone());
+            return;
+        }
+        if self.run.is_halted() {
+            return;
+        }
+        debug!(
+            "{}: reading it again, since the plan is not fresh",
+            self.heading.name
+        );
+        if let Err(mut error) = self.read_again().await {
+            if !error.is_fatal() {
+                error = refused(format!("cannot read the calendar again: {error}"));
+            }
+            self.settle_the_rest(&self.failure(&error));
+        }
     }
 
     /// Marks what is already in effect as done, and holds the rest if anything else has moved.
     async fn read_again(&mut self) -> Result<(), ApiError> {
         self.writes.read_all().await?;
-        let data_owner = if self.plan.outgoing_owner().is_some() {
-            self.writes.data_owner().await?
-        } else {
-            None
+        let data_owner = match self.work.transfer() {
+            Some(_) => self.writes.data_owner().await?,
+            None => None,
         };
-        if let Some(now) = self.plan.catch_up(&self.writes.rules, data_owner.as_ref()) {
-            self.plan.warn(
-                Code::Stale,
-                format!("the plan is stale here: {now}; make a new plan"),
-            );
-            self.settle_the_rest(Outcome::Held, None);
+        let mut first_move = None;
+        for (change, outcome) in self.work.changes.iter().zip(&mut self.outcomes) {
+            if outcome.is_some() {
+                continue;
+            }
+            match progress_of(change, &self.writes.rules, data_owner.as_ref()) {
+                Progress::AsPlanned => {}
+                Progress::InEffect => *outcome = Some(Outcome::Done),
+                Progress::Moved(how) => first_move = first_move.or(Some(how)),
+            }
+        }
+        if let Some(how) = first_move {
+            let message = format!("the plan is stale here: {how}; make a new plan");
+            self.warnings.push(Warning::new(Code::Stale, message));
+            self.settle_the_rest(&Outcome::Held(Hold::Stale));
         }
         Ok(())
     }
 
-    fn unmade(&self, pick: impl Fn(&Change) -> bool) -> Option<&Who> {
-        let mut changes = self.plan.changes.iter();
-        changes
-            .find(|change| change.result != Some(Outcome::Done) && pick(change))
-            .map(|change| &change.who)
+    fn settle_the_rest(&mut self, outcome: &Outcome) {
+        for pending in &mut self.outcomes {
+            pending.get_or_insert_with(|| outcome.clone());
+        }
     }
 
-    /// Someone who should be an owner by now and is not.
-    fn missing_owner(&self) -> Option<&Who> {
-        self.unmade(Change::grants_owner)
-            .or(self.lost_owner.as_ref())
+    fn failure(&self, error: &ApiError) -> Outcome {
+        self.run.halt_if_fatal(error);
+        if error.is_fatal() {
+            // The report says once why the run stopped.
+            Outcome::NotAttempted(None)
+        } else {
+            Outcome::Failed(error.to_string())
+        }
+    }
+
+    async fn attempt(&mut self, change: &'a Change) -> Outcome {
+        if self.run.is_halted() {
+            return Outcome::NotAttempted(None);
+        }
+        if let Some(why) = self.obstacle(change) {
+            debug!("{}: {change} is not attempted: {why}", self.heading.name);
+            return Outcome::NotAttempted(Some(why));
+        }
+        let made = match &change.step {
+            Step::Rule(edit) => self.edit_rule(change, edit).await,
+            Step::Transfer(transfer) => self.transfer(transfer).await,
+            Step::Subscribe { .. } => self.writes.subscribe(change).await,
+        };
+        match made {
+            Ok(()) => Outcome::Done,
+            Err(error) => self.failure(&error),
+        }
+    }
+
+    /// Whether the change at `index` has had its effect.
+    fn is_made(&self, index: usize) -> bool {
+        self.outcomes[index] == Some(Outcome::Done)
+            && !self.lost_owners.contains(&&self.work.changes[index].who)
     }
 
     /// Why `change` must not be tried, given how the earlier ones went.
-    fn obstacle(&self, change: &Change) -> Option<(Outcome, Option<String>)> {
-        let why = match &change.step {
-            _ if self.run.is_halted() => return Some((Outcome::NotAttempted, None)),
-            Step::Subscribe { via } => {
-                let is_grant = |other: &Change| {
-                    matches!(other.step, Step::Insert { .. })
-                        && other.who.principal() == via.principal()
-                };
-                format!("{} was not given access", self.unmade(is_grant)?)
-            }
-            _ if change.is_grant() && self.writes.is_out_of_shares() => {
-                "Google's sharing limit was met".into()
-            }
-            _ if change.basis == RequestedBy::Unlisted
-                && self.plan.misdirected.contains(&change.who.principal()) =>
-            {
-                "a line names this address by an alias".into()
-            }
-            _ if !change.narrows_owner() => return None,
-            _ => {
-                let is_their_transfer = |other: &Change| match &other.step {
-                    Step::Transfer { from, .. } => change.who.address() == Some(from),
-                    _ => false,
-                };
-                match (self.unmade(is_their_transfer), self.missing_owner()) {
-                    (Some(_), _) => "they are still the data owner".into(),
-                    (_, Some(who)) if change.waits_for_new_owners() => {
-                        format!("{who} was not made owner")
-                    }
-                    _ => return None,
-                }
-            }
-        };
-        Some((Outcome::NotAttempted, Some(why)))
+    fn obstacle(&self, change: &Change) -> Option<String> {
+        // Each further refusal may lengthen Google's lock-out.
+        if change.is_grant() && self.run.is_out_of_shares(self.actor()) {
+            return Some("Google's sharing limit was met".into());
+        }
+        // The rule only looked unlisted: an insert has just landed on it.
+        if change.requested_by == RequestedBy::Unlisted
+            && self.misdirected.contains(&change.who.principal())
+        {
+            return Some("a line names this address by an alias".into());
+        }
+        let wait = self
+            .prerequisites
+            .unmet(change, |index| self.is_made(index))?;
+        Some(wait.to_string())
     }
 
-    async fn make(&mut self, change: &Change) -> Result<(), ApiError> {
-        let to = match (&change.step, change.who.address()) {
-            (Step::Transfer { from, to }, _) => return self.transfer(from, to).await,
-            (Step::Subscribe { .. }, Some(user)) => return self.writes.subscribe(user).await,
-            (step, _) => step.roles().map_or(Role::None, |(_, to)| to),
-        };
+    async fn edit_rule(&mut self, change: &'a Change, edit: &RuleEdit) -> Result<(), ApiError> {
+        let to = edit.to();
         let current = change.rule_in(&self.writes.rules).cloned();
-        let role = role_of(current.as_ref());
-        // An alias or a transfer may have done this already, or taken the rule lower still.
-        let is_under_cap =
-            change.basis == RequestedBy::Guardrail && role.known().is_some_and(|role| role < to);
-        if role.is(to) || is_under_cap {
+        if is_satisfied(change, &role_of(current.as_ref()), to) {
+            debug!("{}: {change} needs no write any more", self.heading.name);
             return Ok(());
         }
-        let written = self
-            .writes
-            .set(&change.who, current, to, self.plan.mails(change))
-            .await;
-        let is_in_doubt = written
-            .as_ref()
-            .is_err_and(|error| error.fault == Fault::Uncertain);
-        if is_in_doubt && matches!(change.step, Step::Insert { .. }) {
-            // It may have landed on any rule that has moved.
-            self.plan.misdirected.extend(self.writes.moved().await);
-        }
-        let Some(stored) = written? else {
-            return Ok(());
+        let mail = if self.heading.mails(change) {
+            Mail::Send
+        } else {
+            Mail::None
+        };
+        let stored = match self.writes.set(&change.who, current, to, mail).await {
+            Ok(Some(stored)) => stored,
+            Ok(None) => return Ok(()),
+            Err(error) => {
+                if error.fault == Fault::Uncertain && edit.action() == Action::Insert {
+                    // It may have landed on any rule that has moved.
+                    self.misdirected.extend(self.writes.moved().await);
+                }
+                return Err(error);
+            }
         };
         let is_rewritten = stored.who.principal() != change.who.principal();
         if is_rewritten || !stored.role.is(to) {
-            self.plan
-                .misdirected
+            self.misdirected
                 .extend([change.who.principal(), stored.who.principal()]);
         }
         if is_rewritten {
@@ -220,56 +230,47 @@ impl Applier<'_> {
     }
 
     /// Google stored `stored` when it was sent the change's who: an alias.
-    async fn follow_rewrite(&mut self, change: &Change, stored: &Rule) -> Result<(), ApiError> {
-        let (typed, real) = (change.who.scope(), stored.who.scope());
-        let message = match (typed.1, real.1) {
-            (Some(typed), Some(real)) if stored.who.address().is_some() => format!(
-                "Google stores {typed} as {real}: write `{real}` in this line, or add \
-                 `{typed}: {real}` to `settings.aliases`"
-            ),
-            (_, Some(_)) => {
-                format!(
-                    "Google stores {} as {}: write that in this line",
-                    change.who, stored.who
-                )
-            }
-            (_, None) => {
-                self.writes.take_back(stored).await?;
-                let message = format!(
-                    "Google took {} for the public, so that was undone",
-                    change.who
-                );
-                return Err(ApiError::new(Fault::Refused, Problem::new(message)));
-            }
-        };
-        self.plan
-            .warnings
-            .push(Warning::new(Code::AliasRewritten, message).at(&change.source));
+    async fn follow_rewrite(&mut self, change: &'a Change, stored: &Rule) -> Result<(), ApiError> {
+        // Nothing may make a calendar public by accident.
+        if stored.who.scope().1.is_none() {
+            self.writes.take_back(stored).await?;
+            let who = &change.who;
+            return Err(refused(format!(
+                "Google took {who} for the public, so that was undone"
+            )));
+        }
+        self.warnings.push(rewrite_warning(change, &stored.who));
+        if let Some(missing) = self.owner_that_a_rewrite_must_wait_for(change, stored) {
+            self.writes.take_back(stored).await?;
+            return Err(refused(format!(
+                "it lowered the owner {} while {missing} is not one, so it was undone",
+                stored.who
+            )));
+        }
+        self.restore_named_role(&stored.who).await?;
+        let role_now = role_of(self.writes.rules.get(&stored.who));
+        if change.grants_owner() && !role_now.is(Role::Owner) {
+            self.lost_owners.push(&change.who);
+        }
+        Ok(())
+    }
+
+    /// A write that lands on an owner lowers them, which must wait as a planned lowering would.
+    fn owner_that_a_rewrite_must_wait_for(
+        &self,
+        change: &Change,
+        stored: &Rule,
+    ) -> Option<&'a Who> {
         let is_revoked = stored
             .who
             .address()
-            .is_some_and(|address| self.run.revoked.contains(address));
-        let has_lowered_an_owner =
-            self.writes.replaced.is(Role::Owner) && !change.grants_owner() && !is_revoked;
-        if let Some(who) = self.missing_owner().filter(|_| has_lowered_an_owner) {
-            let message = format!(
-                "it lowered the owner {} while {who} is not one, so it was undone",
-                stored.who
-            );
-            self.writes.take_back(stored).await?;
-            return Err(ApiError::new(Fault::Refused, Problem::new(message)));
+            .is_some_and(|address| self.run.is_revoked(address));
+        let has_lowered_an_owner = self.writes.replaced.is(Role::Owner) && !change.grants_owner();
+        if is_revoked || !has_lowered_an_owner {
+            return None;
         }
-        self.restore_named_role(&stored.who).await?;
-        if change.grants_owner()
-            && !self
-                .writes
-                .rules
-                .get(&stored.who)
-                .is_some_and(|rule| rule.role.is(Role::Owner))
-        {
-            self.lost_owner = Some(change.who.clone());
-        }
-        Ok(())
+        self.prerequisites
+            .missing_owner(|index| self.is_made(index))
     }
 
     /// Puts a rule that was written as a side effect to the role of its own line or of `revoked`.
@@ -277,62 +278,82 @@ impl Applier<'_> {
         let Some(address) = who.address() else {
             return Ok(());
         };
-        let revoked = self.run.revoked.contains(address).then_some(&Role::None);
-        let Some(&role) = revoked.or(self.plan.named.get(address)) else {
+        let role = if self.run.is_revoked(address) {
+            Role::None
+        } else if let Some(named) = self.work.named.get(address) {
+            *named
+        } else {
             return Ok(());
         };
         let current = self.writes.rules.get(who).cloned();
-        let restored = self
-            .writes
-            .set(who, current, role, false)
-            .await
-            .map_err(|mut error| {
-                if error.is_fatal() {
-                    self.run.halt(error.problem.clone());
-                }
+        match self.writes.set(who, current, role, Mail::None).await {
+            Ok(Some(restored)) => compare_roles(role, &restored.role),
+            Ok(None) => Ok(()),
+            Err(mut error) => {
+                self.run.halt_if_fatal(&error);
+                // Never fatal from here on: the first write was made, and must be reported.
+                error.fault = Fault::Refused;
                 error.problem.message = format!(
                     "{who} was changed too and is not yet {role}: {}",
                     error.problem
                 );
-                ApiError {
-                    fault: Fault::Refused,
-                    ..error
-                }
-            })?;
-        restored.map_or(Ok(()), |rule| compare_roles(role, &rule.role))
+                Err(error)
+            }
+        }
     }
 
     /// What a transfer does to the two people's rules is not documented, so they are read again.
-    async fn transfer(&mut self, from: &Address, to: &Address) -> Result<(), ApiError> {
-        self.writes.transfer(from, to).await?;
+    async fn transfer(&mut self, transfer: &Transfer) -> Result<(), ApiError> {
+        self.writes.transfer(transfer).await?;
         self.writes.read_all().await.map_err(|error| {
-            let message =
-                format!("the transfer was made, but the calendar could not be read again: {error}");
-            ApiError::new(Fault::Refused, Problem::new(message))
+            refused(format!(
+                "the transfer was made, but the calendar could not be read again: {error}"
+            ))
         })?;
-        let outgoing = Who::User(from.clone());
-        if self
-            .plan
+        let outgoing = Who::User(transfer.from.clone());
+        let has_own_change = self
+            .work
             .changes
             .iter()
-            .any(|change| change.who == outgoing)
-            || self.plan.acts_as.as_ref() == Some(from)
-        {
+            .any(|change| change.who == outgoing);
+        let is_protected = self.actor().as_ref() == Some(&transfer.from);
+        if has_own_change || is_protected {
             return Ok(());
         }
         self.restore_named_role(&outgoing).await
     }
 }
 
+/// An alias or a transfer may have done this already, or taken the rule lower than its cap.
+fn is_satisfied(change: &Change, role: &LiveRole, to: Role) -> bool {
+    let is_cap = change.requested_by == RequestedBy::Guardrail;
+    role.is(to) || (is_cap && role.known().is_some_and(|role| role < to))
+}
+
+fn rewrite_warning(change: &Change, stored: &Who) -> Warning {
+    let message = match (change.who.scope().1, stored.address()) {
+        (Some(typed), Some(real)) => format!(
+            "Google stores {typed} as {real}: write `{real}` in this line, or add \
+             `{typed}: {real}` to `settings.aliases`"
+        ),
+        _ => format!(
+            "Google stores {} as {stored}: write that in this line",
+            change.who
+        ),
+    };
+    Warning::new(Code::AliasRewritten, message).at(&change.source)
+}
+
 fn compare_roles(asked: Role, stored: &LiveRole) -> Result<(), ApiError> {
-    let problem = Problem::new(format!("Google stored {stored} instead of {asked}"));
-    let problem = match stored.known() {
-        Some(role) if role == asked => return Ok(()),
-        Some(role) if role < asked => problem.hint(
+    if stored.is(asked) {
+        return Ok(());
+    }
+    let mut problem = Problem::new(format!("Google stored {stored} instead of {asked}"));
+    if stored.known().is_some_and(|role| role < asked) {
+        problem = problem.hint(
             "the admin's cap on sharing limits it: raise the cap in the Admin console (Apps, \
              Calendar, Sharing settings), or lower the line",
-        ),
-        _ => problem,
-    };
+        );
+    }
     Err(ApiError::new(Fault::Refused, problem))
 }

@@ -1,85 +1,35 @@
-//! The journal: JSON Lines, in which every write's intent is on disk before the write is sent.
+//! Writes the journal: JSON Lines, in which every write's intent is on disk before it is sent.
 
 use std::fs::{self, File};
-use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, mpsc};
+use std::sync::mpsc;
 
 use anyhow::Result;
 use jiff::Timestamp;
-use serde::{Deserialize, Serialize};
 use tokio::sync::oneshot;
 
-use crate::model::{Actor, Address, CalendarId, Domain, LiveRole, Who};
+use crate::formats::journal::{FIRST_BYTES, FORMAT_VERSION, Header, Intent, Record, Stored};
 use crate::support::files::{folder_of, free_name};
 use crate::support::problem::Problem;
 
-pub(super) const FORMAT_VERSION: u32 = 1;
 const DEFAULT_FOLDER: &str = ".calacl/journal";
 
-/// One line. `entry` ties an intent to its end, within one run.
-#[derive(Serialize, Deserialize)]
-#[serde(tag = "type", rename_all = "snake_case")]
-pub(super) enum Record {
-    Run {
-        format_version: u32,
-        time: Timestamp,
-        #[serde(flatten)]
-        header: Header,
-    },
-    Intent {
-        entry: u64,
-        time: Timestamp,
-        #[serde(flatten)]
-        intent: Intent,
-    },
-    Made {
-        entry: u64,
-        stored: Option<Stored>,
-    },
-    NotMade {
-        entry: u64,
-        why: String,
-    },
-}
-
-/// What a run says about itself.
-#[derive(Serialize, Deserialize)]
-pub struct Header {
-    pub acting_as: Vec<Address>,
-    pub commit: Option<String>,
-    pub digest: String,
-    pub domains: Vec<Domain>,
-    pub sandbox: bool,
-}
-
-/// A write that is about to be sent.
-#[derive(Serialize, Deserialize)]
-pub(super) struct Intent {
-    pub calendar: CalendarId,
-    pub name: Arc<str>,
-    pub acts_as: Actor,
-    pub action: String,
-    pub who: Who,
-    pub from: Option<String>,
-    pub to: Option<String>,
-}
-
-/// A rule as Google stored it, which may not be the one that was sent.
-#[derive(Serialize, Deserialize)]
-pub(super) struct Stored {
-    pub who: Who,
-    pub role: LiveRole,
-    pub earlier: LiveRole,
-}
-
+/// Told once everything up to its request is on disk.
 type Receipt = oneshot::Sender<Result<(), String>>;
+
+/// What the journal's thread is asked to do.
+enum Request {
+    Append(Vec<u8>),
+    Sync(Receipt),
+    Close(Receipt),
+}
 
 /// An open journal. One thread writes it, so that writes in flight together share one sync.
 pub struct Journal {
     path: PathBuf,
-    lines: mpsc::Sender<(Vec<u8>, Option<Receipt>)>,
+    requests: mpsc::Sender<Request>,
     next_entry: AtomicU64,
 }
 
@@ -98,31 +48,29 @@ fn unwritable(path: &Path, why: impl std::fmt::Display) -> Problem {
     .hint("no write is sent without one; make room, or name another with `--journal FILE`")
 }
 
+fn default_path(time: Timestamp) -> PathBuf {
+    let stem = time.strftime("%Y%m%dT%H%M%S%.3fZ").to_string();
+    free_name(Path::new(DEFAULT_FOLDER), &stem, "jsonl")
+}
+
 impl Journal {
     /// Starts a run in `path`, after any earlier runs there; or in a new file under `.calacl`.
     pub fn open(path: Option<&Path>, header: Header) -> Result<Self> {
         let time = Timestamp::now();
-        let default = || {
-            free_name(
-                Path::new(DEFAULT_FOLDER),
-                &time.strftime("%Y%m%dT%H%M%S%.3fZ").to_string(),
-                "jsonl",
-            )
-        };
-        let path = path.map_or_else(default, Path::to_owned);
+        let path = path.map_or_else(|| default_path(time), Path::to_owned);
         let first = line(&Record::Run {
             format_version: FORMAT_VERSION,
             time,
             header,
         });
         let file = start(&path, &first).map_err(|error| unwritable(&path, error))?;
-        let (lines, queue) = mpsc::channel();
+        let (requests, queue) = mpsc::channel();
         std::thread::Builder::new()
             .name("journal".into())
             .spawn(move || keep(file, &queue))?;
         Ok(Self {
             path,
-            lines,
+            requests,
             next_entry: AtomicU64::new(1),
         })
     }
@@ -131,10 +79,15 @@ impl Journal {
         &self.path
     }
 
-    async fn sync(&self, line: Vec<u8>) -> Result<(), Problem> {
+    /// A failure to write this line fails the next intent, or `close`.
+    fn append(&self, record: &Record) {
+        let _ = self.requests.send(Request::Append(line(record)));
+    }
+
+    async fn wait_for(&self, request: fn(Receipt) -> Request) -> Result<(), Problem> {
         let (receipt, answer) = oneshot::channel();
         // If the thread has gone, the receipt is dropped and `answer` says so.
-        let _ = self.lines.send((line, Some(receipt)));
+        let _ = self.requests.send(request(receipt));
         let answer = answer
             .await
             .unwrap_or_else(|_| Err("its writer has stopped".into()));
@@ -144,30 +97,25 @@ impl Journal {
     /// Returns once the intent is on disk.
     pub(super) async fn intend(&self, intent: Intent) -> Result<u64, Problem> {
         let entry = self.next_entry.fetch_add(1, Ordering::Relaxed);
-        self.sync(line(&Record::Intent {
+        self.append(&Record::Intent {
             entry,
             time: Timestamp::now(),
             intent,
-        }))
-        .await
-        .map(|()| entry)
-    }
-
-    /// A failure to write this line fails the next intent, or `close`.
-    fn note(&self, record: &Record) {
-        let _ = self.lines.send((line(record), None));
+        });
+        self.wait_for(Request::Sync).await?;
+        Ok(entry)
     }
 
     pub(super) fn made(&self, entry: u64, stored: Option<Stored>) {
-        self.note(&Record::Made { entry, stored });
+        self.append(&Record::Made { entry, stored });
     }
 
     pub(super) fn not_made(&self, entry: u64, why: String) {
-        self.note(&Record::NotMade { entry, why });
+        self.append(&Record::NotMade { entry, why });
     }
 
     pub(super) async fn close(self) -> Result<(), Problem> {
-        self.sync(Vec::new()).await
+        self.wait_for(Request::Close).await
     }
 }
 
@@ -182,17 +130,8 @@ fn start(path: &Path, first_line: &[u8]) -> io::Result<File> {
         return Err(io::Error::other("another run is writing it"));
     }
     if file.metadata()?.len() > 0 {
-        let mut start = Vec::new();
-        BufReader::new((&file).take(1 << 16)).read_until(b'\n', &mut start)?;
-        if !start.starts_with(br#"{"type":"run""#) {
-            return Err(io::Error::other("the file exists and is not a journal"));
-        }
-        let mut last = [0];
-        file.seek(SeekFrom::End(-1))?;
-        file.read_exact(&mut last)?;
-        if last != *b"\n" {
-            file.write_all(b"\n")?;
-        }
+        refuse_other_files(&file)?;
+        finish_last_line(&mut file)?;
     }
     file.write_all(first_line)?;
     file.sync_all()?;
@@ -201,29 +140,57 @@ fn start(path: &Path, first_line: &[u8]) -> io::Result<File> {
     Ok(file)
 }
 
+/// A mistyped `--journal` must not spoil a policy or a key.
+fn refuse_other_files(file: &File) -> io::Result<()> {
+    let mut start = Vec::new();
+    file.take(FIRST_BYTES.len() as u64)
+        .read_to_end(&mut start)?;
+    if start != FIRST_BYTES {
+        return Err(io::Error::other("the file exists and is not a journal"));
+    }
+    Ok(())
+}
+
+/// A run that was killed may have left half a line.
+fn finish_last_line(file: &mut File) -> io::Result<()> {
+    let mut last = [0];
+    file.seek(SeekFrom::End(-1))?;
+    file.read_exact(&mut last)?;
+    if last != *b"\n" {
+        file.write_all(b"\n")?;
+    }
+    Ok(())
+}
+
 /// Writes whatever has queued up, syncs once for all of it, and stays failed once it has failed.
-fn keep(mut file: File, queue: &mpsc::Receiver<(Vec<u8>, Option<Receipt>)>) {
+fn keep(mut file: File, queue: &mpsc::Receiver<Request>) {
     let mut state = Ok(());
     while let Ok(first) = queue.recv() {
-        let (lines, receipts): (Vec<_>, Vec<_>) =
-            std::iter::once(first).chain(queue.try_iter()).unzip();
-        let is_last = lines.last().is_some_and(Vec::is_empty);
-        let receipts: Vec<_> = receipts.into_iter().flatten().collect();
-        let mut write = || {
-            file.write_all(&lines.concat())?;
-            if receipts.is_empty() {
-                Ok(())
-            } else {
-                file.sync_data()
+        let mut bytes = Vec::new();
+        let mut receipts = Vec::new();
+        let mut is_closing = false;
+        for request in std::iter::once(first).chain(queue.try_iter()) {
+            match request {
+                Request::Append(line) => bytes.extend(line),
+                Request::Sync(receipt) => receipts.push(receipt),
+                Request::Close(receipt) => {
+                    receipts.push(receipt);
+                    is_closing = true;
+                }
             }
-        };
-        state = state.and_then(|()| write().map_err(|error| error.to_string()));
-        if is_last {
+        }
+        if state.is_ok() {
+            state = file.write_all(&bytes).map_err(|error| error.to_string());
+        }
+        if state.is_ok() && !receipts.is_empty() {
+            state = file.sync_data().map_err(|error| error.to_string());
+        }
+        if is_closing {
             // Before the receipt, so that the next run of this process finds it free.
             let _ = file.unlock();
         }
-        receipts
-            .into_iter()
-            .for_each(|receipt| drop(receipt.send(state.clone())));
+        for receipt in receipts {
+            let _ = receipt.send(state.clone());
+        }
     }
 }

@@ -1,16 +1,18 @@
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 
 use super::applying::ApplyFlags;
 use super::connection::ConnectionFlags;
-use super::flags::NarrowingFlags;
-use super::{Exit, Globals, plan};
-use crate::plan::Plan;
-use crate::policy::is_yaml;
-use crate::run;
+use super::exit::Exit;
+use super::flags::FilterFlags;
+use super::globals::Globals;
+use super::plan;
+use crate::load::is_yaml;
+use crate::plan::{Plan, Purpose};
 use crate::support::files::read_text;
 use crate::support::problem::Problem;
+use crate::{formats, run};
 
 /// Plan, ask, and make the changes; or make those of a saved plan
 #[derive(clap::Args)]
@@ -25,38 +27,38 @@ pub struct Args {
     #[command(flatten)]
     flags: ApplyFlags,
     #[command(flatten)]
-    narrowing: NarrowingFlags,
+    filter: FilterFlags,
     #[command(flatten)]
     connection: ConnectionFlags,
 }
 
 pub async fn run(mut args: Args, globals: &Globals) -> Result<Exit> {
     if let Some(path) = &args.saved {
-        let mut plan = read_plan(path)?;
-        args.narrowing.cut.narrowing().cut(&mut plan)?;
+        let plan = args.filter.cut.filter().cut(read_plan(path)?)?;
         args.flags.yes = true;
         let (client, _session) = args.flags.connect(&args.connection, globals).await?;
         return args.flags.carry_out(&client, plan).await;
     }
     let policy = globals.load_policy(None)?;
-    let narrowing = args.narrowing.narrowing(policy.today)?;
+    let filter = args.filter.filter(policy.day)?;
     let (client, _session) = args.flags.connect(&args.connection, globals).await?;
-    let plan = run::plan(client.reader(), policy.clone(), &narrowing).await?;
+    let plan = run::plan(client.reader(), policy.clone(), &filter, Purpose::Applying).await?;
     plan::annotate(&policy, &plan);
     args.flags.carry_out(&client, plan).await
 }
 
 fn read_plan(path: &Path) -> Result<Plan> {
-    let other_command = match path.extension().and_then(|extension| extension.to_str()) {
-        Some("jsonl") => Some("to undo a journal, write `calacl rollback"),
-        _ => (is_yaml(path) || path.is_dir()).then_some("to apply a policy, write `--policy"),
-    };
-    if let Some(command) = other_command {
-        let problem = Problem::new(format!("{} is not a saved plan", path.display()));
-        return Err(problem
-            .hint(format!("{command} {}`", path.display()))
-            .into());
+    let name = path.display();
+    let not_a_plan = || Problem::new(format!("{name} is not a saved plan"));
+    if path
+        .extension()
+        .is_some_and(|extension| extension == "jsonl")
+    {
+        bail!(not_a_plan().hint(format!("to undo a journal, write `calacl rollback {name}`")));
     }
-    Plan::from_json(&read_text(path, "plan")?)
-        .with_context(|| format!("cannot apply the plan {}", path.display()))
+    if is_yaml(path) || path.is_dir() {
+        bail!(not_a_plan().hint(format!("to apply a policy, write `--policy {name}`")));
+    }
+    formats::plan::parse(&read_text(path, "plan")?)
+        .with_context(|| format!("cannot apply the plan {name}"))
 }

@@ -1,20 +1,23 @@
 //! What `apply` and `rollback` share: asking, writing and reporting.
 
+use std::cell::Cell;
 use std::io::IsTerminal;
 
 use anyhow::{Result, bail};
 
 use super::connection::{ConnectionFlags, Session};
+use super::exit::Exit;
 use super::flags::WriteFlags;
+use super::globals::Globals;
+use super::output;
 use super::plan::{self, Format, SavingFlags};
-use super::{Exit, Globals, output};
-use crate::google::{Client, Writer};
-use crate::model::{Code, Limits};
-use crate::plan::{Approved, Outcome, Plan};
+use crate::google::Client;
+use crate::plan::{Approved, Outcome, Plan, View};
 use crate::render::style::{BOLD, paint};
-use crate::render::text::{self, Tense};
-use crate::run;
-use crate::support::problem::Problem;
+use crate::render::text;
+use crate::run::{self, ApplyOptions, Gate, JournalTo};
+use crate::support::problem::{ErrorKind, Problem};
+use crate::support::stop::Stop;
 use crate::support::text::count;
 
 #[derive(clap::Args, Default)]
@@ -74,40 +77,37 @@ impl ApplyFlags {
     }
 
     /// Takes `plan` through the brakes, the question and the writes; or on a dry run only shows it.
-    pub async fn carry_out(&self, client: &Client, mut plan: Plan) -> Result<Exit> {
-        self.writing.overrides().set(&mut plan);
+    pub async fn carry_out(&self, client: &Client, plan: Plan) -> Result<Exit> {
+        let overrides = self.writing.overrides();
         let Client::Writing(writer) = client else {
-            return plan::finish(&plan, self.format, &self.saving);
+            return plan::finish(&overrides.applied_to(plan), self.format, &self.saving);
         };
-        if plan.warns_of(Code::Brake)
-            && plan
-                .calendars
-                .iter()
-                .all(|calendar| calendar.seen.is_none())
-        {
-            run::refuse_sandbox_origin(writer.reader(), plan.context.sandbox, "plan")?;
-            run::discount_what_is_done(writer.reader(), &mut plan).await?;
-        }
-        let approved = run::approve(plan, self.expect.as_deref(), Limits::ZERO);
-        let must_ask = !self.yes && approved.pending() > 0;
-        if must_ask {
-            self.ask(writer, &approved).await?;
-        }
-        let applied = run::execute(
-            writer,
-            approved,
-            self.writing.journal.as_deref(),
-            self.writing.role_change,
-        )
-        .await?;
-        let plan = &applied.plan;
-        let shown = match self.format {
-            Format::Text if must_ask => output::print(&text::aftermath(plan)),
-            format => plan::show(plan, format, Tense::Applied),
+        let options = ApplyOptions {
+            overrides,
+            expect: self.expect.as_deref(),
+            journal: self
+                .writing
+                .journal
+                .as_deref()
+                .map_or(JournalTo::NewFile, JournalTo::Always),
+            role_change: self.writing.role_change,
         };
-        if let Some(journal) = applied
-            .journal
-            .filter(|_| plan.count(Outcome::Done) + plan.count(Outcome::Failed) > 0)
+        let prompt = Prompt {
+            flags: self,
+            stop: writer.reader().stop(),
+            was_shown: Cell::new(false),
+        };
+        let report = run::apply(writer, plan, &options, &prompt).await?;
+
+        let view = View::of_report(&report);
+        let shown = if self.format == Format::Text && prompt.was_shown.get() {
+            output::print(&text::aftermath(&view))
+        } else {
+            plan::show(&view, self.format)
+        };
+        // Even if the result could not be printed, whoever ran this must learn how to undo it.
+        if let Some(journal) = report.journal()
+            && report.count(Outcome::is_done) + report.count(Outcome::is_failed) > 0
         {
             output::note(&format!(
                 "Journal for `calacl rollback`: {}",
@@ -115,43 +115,51 @@ impl ApplyFlags {
             ));
         }
         shown?;
-        Ok(if plan.was_held() && !plan.has_failures() {
-            Exit::Held
-        } else {
-            Exit::failed_if(plan.has_failures())
-        })
+        Ok(Exit::after(report.shortfall()))
     }
+}
 
-    async fn ask(&self, writer: &Writer, approved: &Approved) -> Result<()> {
-        let plan = text::plan(approved.plan(), Tense::Planned);
+/// Shows the plan and asks, unless `--yes` was given or there is nothing to agree to.
+struct Prompt<'a> {
+    flags: &'a ApplyFlags,
+    stop: &'a Stop,
+    was_shown: Cell<bool>,
+}
+
+impl Gate for Prompt<'_> {
+    async fn admit(&self, approved: &Approved) -> Result<()> {
+        if self.flags.yes || !approved.has_pending() {
+            return Ok(());
+        }
+        let plan = text::plan(&View::of_approved(approved));
         // They must see what they are agreeing to, wherever the result is going.
-        if self.format == Format::Text && std::io::stdout().is_terminal() {
-            output::print(&plan)?
+        if self.flags.format == Format::Text && std::io::stdout().is_terminal() {
+            output::print(&plan)?;
         } else {
-            output::log(&plan)
+            output::log(&plan);
         }
-        let question = format!(
-            "Make {}? Type yes to go ahead: ",
-            count(approved.pending(), "change")
-        );
+        self.was_shown.set(true);
+        let changes = count(approved.pending().count(), "change");
+        let question = format!("Make {changes}? Type yes to go ahead: ");
         output::log(&format!("\n{}", paint(BOLD, question)));
-        let line = tokio::task::spawn_blocking(|| std::io::stdin().lines().next());
-        let answer = writer
-            .reader()
-            .stop()
-            .unless_requested(line)
-            .await
-            .transpose()?
-            .flatten()
-            .transpose()?;
-        if answer.is_none() {
-            output::log("\n");
+        match self.answer().await? {
+            Some(answer) if ["yes", "y"].contains(&answer.trim().to_lowercase().as_str()) => {
+                return Ok(());
+            }
+            Some(_) => {}
+            None => output::log("\n"),
         }
-        if !answer
-            .is_some_and(|answer| ["yes", "y"].contains(&answer.trim().to_lowercase().as_str()))
-        {
-            bail!("cancelled; nothing was changed");
+        bail!(Problem::new("cancelled; nothing was changed").kind(ErrorKind::Interrupted))
+    }
+}
+
+impl Prompt<'_> {
+    /// `None` after a signal, or at the end of the input.
+    async fn answer(&self) -> Result<Option<String>> {
+        let reading = tokio::task::spawn_blocking(|| std::io::stdin().lines().next());
+        match self.stop.unless_requested(reading).await {
+            Some(line) => Ok(line?.transpose()?),
+            None => Ok(None),
         }
-        Ok(())
     }
 }

@@ -1,14 +1,19 @@
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use anyhow::Result;
 use clap::ValueEnum;
 
 use super::connection::ConnectionFlags;
+use super::exit::Exit;
 use super::flags::{CalendarFlags, OnlyFlag, SettingsFlags};
-use super::{Exit, Globals, output};
+use super::globals::Globals;
+use super::output;
 use crate::audit::{self, Audit};
 use crate::model::Risk;
-use crate::{render, run};
+use crate::policy::DatedPolicy;
+use crate::render;
+use crate::run::Inventory;
 
 /// List every live rule with its risks and its policy line. With ids or --select it needs no policy
 #[derive(clap::Args)]
@@ -51,28 +56,28 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
         only.is_empty() || args.calendars.is_empty(),
         "`--only` narrows a policy; leave it out beside ids or `--select`"
     );
-    let policy = match globals.policy_if_any() {
-        _ if args.calendars.is_empty() => Some(globals.load_policy(None)?),
-        Err(_) if globals.policy.is_none() => {
-            output::note("Going on without the policy in `policies`, which is not valid");
-            None
-        }
-        policy => policy?,
+    let policy = if args.calendars.is_empty() {
+        Some(globals.load_policy(None)?)
+    } else {
+        policy_if_usable(globals)?
     };
-    let picked = args.settings.covering(&args.calendars, policy.as_deref());
     let (reader, _session) = args.connection.reader(globals).await?;
     let taken_at = jiff::Timestamp::now();
-    let mut survey = match policy {
+    let inventory = match policy {
         Some(policy) if args.calendars.is_empty() => {
-            run::survey_policy(&reader, policy, &only).await?
+            Inventory::of_policy(&reader, policy, &only).await?
         }
-        Some(policy) => audit::survey_with_lines(&reader, picked, policy).await?,
-        None => run::survey_policy(&reader, picked, &[]).await?,
+        policy => {
+            let picked = args
+                .calendars
+                .picked(args.settings.organisation(policy.as_deref()));
+            Inventory::of_picked(&reader, &picked, policy).await?
+        }
     };
     if format == Format::Html {
-        audit::learn_suspensions(&reader, &mut survey).await;
+        audit::learn_suspensions(&reader, &inventory).await;
     }
-    let audit = Audit::new(&reader, &survey, taken_at, &args.risk).await?;
+    let audit = Audit::new(&reader, &inventory, taken_at, &args.risk).await?;
     let text = match format {
         Format::Text => render::audit::text(&audit),
         Format::Json => render::json(&audit)?,
@@ -83,5 +88,15 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     if format != Format::Text || args.out.is_some() {
         output::note(&render::audit::provenance(&audit));
     }
-    Ok(Exit::failed_if(audit::has_errors(&audit.unread)))
+    Ok(Exit::after(audit::shortfall(&audit.unread)))
+}
+
+/// A broken policy that nobody named must not stand in the way of looking at some calendars.
+fn policy_if_usable(globals: &Globals) -> Result<Option<Arc<DatedPolicy>>> {
+    let policy = globals.policy_if_any();
+    if policy.is_err() && globals.policy.is_none() {
+        output::note("Going on without the policy in `policies`, which is not valid");
+        return Ok(None);
+    }
+    policy
 }

@@ -1,8 +1,9 @@
 use anyhow::Result;
-use clap::CommandFactory;
+
 use clap_complete::Shell;
 
-use super::{Cli, Exit, output};
+use super::exit::Exit;
+use super::output;
 
 /// Print the script that makes a shell complete calacl's commands and flags
 #[derive(clap::Args)]
@@ -14,8 +15,8 @@ pub struct Args {
     shell: Shell,
 }
 
-pub fn run(args: &Args) -> Result<Exit> {
+pub fn run(args: &Args, mut command: clap::Command) -> Result<Exit> {
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut Cli::command(), "calacl", &mut script);
+    clap_complete::generate(args.shell, &mut command, "calacl", &mut script);
     output::print(&String::from_utf8(script)?).map(|()| Exit::Done)
 }

@@ -7,15 +7,19 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use clap::value_parser;
 
+use super::exit::Exit;
 use super::flags::{duration, positive_duration};
-use super::progress::Progress;
-use super::{Globals, output};
-use crate::auth::{Breadth, Credential};
+use super::globals::Globals;
+use super::output;
+use super::progress::{Progress, Stages};
+use crate::auth::Breadth;
 use crate::google::{Connection, Reader, Tuning, Writer};
 use crate::render::style::{CYAN, paint};
+use crate::run::Endpoint;
 use crate::sandbox::Sandbox;
 use crate::support::events::Event;
 use crate::support::http::secure_url;
+use crate::support::problem::ErrorKind;
 use crate::support::stop::Stop;
 
 #[derive(clap::Args, Default)]
@@ -73,69 +77,57 @@ impl ConnectionFlags {
     }
 
     pub async fn reader(&self, globals: &Globals) -> Result<(Reader, Session)> {
-        self.open(Progress::new(globals.verbose, true))
-            .await
-            .map(|(to, session)| (Reader::new(to), session))
+        let (connection, session) = self.open(globals, Stages::Shown).await?;
+        Ok((Reader::new(connection), session))
     }
 
     pub async fn writer(&self, globals: &Globals) -> Result<(Writer, Session)> {
-        self.open(Progress::new(globals.verbose, true))
-            .await
-            .map(|(to, session)| (Writer::new(to), session))
+        let (connection, session) = self.open(globals, Stages::Shown).await?;
+        Ok((Writer::new(connection), session))
     }
 
-    pub async fn open(&self, progress: Progress) -> Result<(Connection, Session)> {
-        let (credential, api_url, sandbox) = match &self.sandbox {
-            Some(file) => {
-                let started = crate::run::start_sandbox(file).await?;
-                output::log(
-                    &(paint(
-                        CYAN,
-                        format!("Sandbox {}: nothing reaches Google", file.display()),
-                    ) + "\n"),
-                );
-                started
-            }
-            None => {
-                let api_url = self
-                    .api_url
-                    .as_deref()
-                    .map(secure_url)
-                    .transpose()
-                    .context("cannot use `--api-url`")?;
-                (
-                    Credential::find(self.credentials.as_deref())?,
-                    api_url,
-                    None,
-                )
-            }
-        };
-        let defaults = Tuning::default();
-        let tuning = Tuning {
-            breadth: self.scopes.unwrap_or_default(),
-            concurrency: self.concurrency.map_or(defaults.concurrency, usize::from),
-            project_quota: self.project_quota,
-            user_quota: self.user_quota,
-            retry_for: self.retry_for.unwrap_or(defaults.retry_for),
-            timeout: self.timeout.unwrap_or(defaults.timeout),
-        };
-        let progress = Arc::new(progress);
+    pub async fn open(&self, globals: &Globals, stages: Stages) -> Result<(Connection, Session)> {
+        let progress = Arc::new(Progress::new(globals.verbose, stages));
+        let endpoint = self.endpoint().await?;
         let shown = progress.clone();
-        let listener = Arc::new(move |event: Event| shown.show(event));
         let connection = Connection {
-            credential,
-            api_url,
-            tuning,
-            listener,
+            credential: endpoint.credential,
+            api_url: endpoint.api_url,
+            tuning: self.tuning(),
+            listener: Arc::new(move |event: Event| shown.show(event)),
             stop: stop_on_signals()?,
         };
         Ok((
             connection,
             Session {
                 progress,
-                _sandbox: sandbox,
+                _sandbox: endpoint.sandbox,
             },
         ))
+    }
+
+    async fn endpoint(&self) -> Result<Endpoint> {
+        let Some(file) = &self.sandbox else {
+            let api_url = self.api_url.as_deref().map(secure_url).transpose();
+            let api_url = api_url.context("cannot use `--api-url`")?;
+            return Endpoint::google(self.credentials.as_deref(), api_url);
+        };
+        let endpoint = Endpoint::sandbox(file).await?;
+        let notice = format!("Sandbox {}: nothing reaches Google", file.display());
+        output::log(&(paint(CYAN, notice) + "\n"));
+        Ok(endpoint)
+    }
+
+    fn tuning(&self) -> Tuning {
+        let defaults = Tuning::default();
+        Tuning {
+            breadth: self.scopes.unwrap_or_default(),
+            concurrency: self.concurrency.map_or(defaults.concurrency, usize::from),
+            project_quota: self.project_quota,
+            user_quota: self.user_quota,
+            retry_for: self.retry_for.unwrap_or(defaults.retry_for),
+            timeout: self.timeout.unwrap_or(defaults.timeout),
+        }
     }
 }
 
@@ -144,10 +136,8 @@ fn stop_on_signals() -> Result<Stop> {
     #[cfg(unix)]
     let mut next_signal = {
         use tokio::signal::unix::{SignalKind, signal};
-        let (mut interrupt, mut terminate) = (
-            signal(SignalKind::interrupt())?,
-            signal(SignalKind::terminate())?,
-        );
+        let mut interrupt = signal(SignalKind::interrupt())?;
+        let mut terminate = signal(SignalKind::terminate())?;
         async move || tokio::select! { _ = interrupt.recv() => (), _ = terminate.recv() => () }
     };
     #[cfg(not(unix))]
@@ -161,7 +151,7 @@ fn stop_on_signals() -> Result<Stop> {
         // A CI runner sends both signals, moments apart, and means them as one.
         let _ = tokio::time::timeout(Duration::from_millis(500), next_signal()).await;
         next_signal().await;
-        std::process::exit(super::Exit::Failed as i32);
+        std::process::exit(Exit::from(ErrorKind::Interrupted) as i32);
     });
     Ok(stop)
 }

@@ -3,14 +3,14 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::connection::ConnectionFlags;
+use super::exit::Exit;
+use super::globals::Globals;
 use super::output::{self, shell_word};
-use super::{Exit, Globals};
-use crate::google::RoleChange;
-use crate::model::Limits;
-use crate::policy::Policy;
+use crate::load;
+use crate::plan::{Purpose, View};
 use crate::render::style::{BOLD, CYAN, DIM, PLAIN, paint, table};
-use crate::render::text::{self, Tense};
-use crate::run::{self, PlanFilter};
+use crate::render::text;
+use crate::run::{self, ApplyOptions, JournalTo, PlanFilter, Unattended};
 use crate::scaffold::write_demo;
 
 /// See it work with no account: plans and applies an example company's policy in a sandbox
@@ -31,7 +31,7 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
             .keep(),
     };
     write_demo(&folder)?;
-    let policy = std::sync::Arc::new(Policy::load(&folder.join("policies"), None)?);
+    let policy = load::policy(&folder.join("policies"), None)?;
     let (writer, _session) = ConnectionFlags::to_sandbox(&folder.join("sandbox.json"))
         .writer(globals)
         .await?;
@@ -41,20 +41,27 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
             paint(CYAN.bold(), format!("$ calacl {command}"))
         ))
     };
-    let plan = async || run::plan(writer.reader(), policy.clone(), &PlanFilter::default()).await;
+    let everything = PlanFilter::default();
+    let plan = || {
+        run::plan(
+            writer.reader(),
+            policy.clone(),
+            &everything,
+            Purpose::Applying,
+        )
+    };
 
     let before = plan().await?;
-    step("plan", text::plan(&before, Tense::Planned))?;
-    let (approved, journal) = (
-        run::approve(before, None, Limits::ZERO),
-        folder.join("demo.jsonl"),
-    );
-    let applied = run::execute(&writer, approved, Some(&journal), RoleChange::Patch)
-        .await?
-        .plan;
-    step("apply --yes", text::verdict(&applied, Tense::Applied))?;
+    step("plan", text::plan(&View::of_plan(&before)))?;
+    let journal = folder.join("demo.jsonl");
+    let options = ApplyOptions {
+        journal: JournalTo::Always(&journal),
+        ..ApplyOptions::default()
+    };
+    let report = run::apply(&writer, before, &options, &Unattended).await?;
+    step("apply --yes", text::verdict(&View::of_report(&report)))?;
     let after = plan().await?;
-    step("plan", text::verdict(&after, Tense::Planned))?;
+    step("plan", text::verdict(&View::of_plan(&after)))?;
 
     let program = output::program();
     let suggestions = [
@@ -75,7 +82,6 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
         "That ran against a sandbox file, not Google. Try next:",
     );
     output::print(&format!("\n{heading}\n  {go_there}\n{}", table(&rows)))?;
-    Ok(Exit::failed_if(
-        applied.has_failures() || after.has_changes(),
-    ))
+    anyhow::ensure!(!after.has_changes(), "the demo's second plan is not empty");
+    Ok(Exit::after(report.shortfall()))
 }

@@ -1,12 +1,16 @@
 use anyhow::Result;
 
 use super::connection::ConnectionFlags;
-use super::flags::{CalendarFlags, SettingsFlags, parsed};
-use super::{Exit, Globals, output};
-use crate::doctor::{self, Check, Verdict};
-use crate::model::{Address, CalendarId};
-use crate::policy::{IdOrPrimary, Policy, Selection};
+use super::exit::Exit;
+use super::flags::{SettingsFlags, parsed};
+use super::globals::Globals;
+use super::output;
+use crate::doctor::{self, Check, Patient, Verdict};
+use crate::model::{Actor, Address, CalendarId};
+use crate::policy::DatedPolicy;
 use crate::render;
+use crate::run::Access;
+use crate::support::problem::ErrorKind;
 
 /// Check credentials, delegation, scopes and access, and say how to fix each
 #[derive(clap::Args)]
@@ -31,29 +35,15 @@ pub struct Args {
 
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let policy = globals.policy_if_any()?;
-    let mut has_failed = false;
+    let mut shortfall = None;
     let mut report = |check: Check| {
-        has_failed |= check.verdict == Verdict::Fail;
+        if check.verdict == Verdict::Fail {
+            shortfall = Some(ErrorKind::Setup);
+        }
         let _ = output::print(&render::doctor::check(&check));
     };
     if let Some((calendar, grantee)) = args.probe.as_ref().zip(args.grantee.as_ref()) {
-        let picked = CalendarFlags {
-            ids: vec![IdOrPrimary::Id(calendar.clone())],
-            select: Vec::new(),
-        };
-        let scratch = args.settings.covering(&picked, policy.as_deref());
-        let actor_under = |policy: &Policy| {
-            policy
-                .cover(&Selection::new(), None)
-                .into_iter()
-                .find(|target| target.id == *calendar)
-                .map(|t| t.actor)
-        };
-        let actor = policy
-            .as_deref()
-            .filter(|_| args.settings.act_as.is_none())
-            .and_then(actor_under);
-        let actor = actor.or_else(|| actor_under(&scratch)).flatten();
+        let actor = probing_actor(calendar, &args.settings, policy.as_deref());
         let (writer, _session) = args.connection.writer(globals).await?;
         let observations = doctor::probe(&writer, (&actor, calendar), grantee, &mut report).await?;
         output::print(&render::doctor::observations(
@@ -61,14 +51,33 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
             writer.reader().is_sandbox(),
         ))?;
     } else {
-        let policy =
-            policy.unwrap_or_else(|| args.settings.covering(&CalendarFlags::default(), None));
+        let patient = policy.map_or(Patient::Account(args.settings.act_as), Patient::Policy);
+        let access = if args.read_only {
+            Access::Read
+        } else {
+            Access::Write
+        };
         match args.connection.reader(globals).await {
-            Ok((reader, _session)) => {
-                doctor::examine(&reader, policy, !args.read_only, &mut report).await
-            }
+            Ok((reader, _session)) => doctor::examine(&reader, patient, access, &mut report).await,
             Err(error) => report(Check::of_error(&error)),
         }
     }
-    Ok(Exit::failed_if(has_failed))
+    Ok(Exit::after(shortfall))
+}
+
+/// Whoever an apply would act as on `calendar`, unless `--act-as` names someone.
+fn probing_actor(
+    calendar: &CalendarId,
+    settings: &SettingsFlags,
+    policy: Option<&DatedPolicy>,
+) -> Actor {
+    if settings.act_as.is_none()
+        && let Some(policy) = policy
+    {
+        let mut named = policy.named_targets().into_iter();
+        if let Some(target) = named.find(|target| target.calendar.id == *calendar) {
+            return target.calendar.actor;
+        }
+    }
+    settings.organisation(policy).usual_actor(calendar)
 }

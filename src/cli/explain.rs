@@ -1,10 +1,13 @@
 use anyhow::Result;
 
 use super::connection::ConnectionFlags;
+use super::exit::Exit;
 use super::flags::{OnlyFlag, parsed};
-use super::{Exit, Globals, output};
+use super::globals::Globals;
+use super::output;
 use crate::model::Who;
-use crate::{audit, render, run};
+use crate::run::Inventory;
+use crate::{audit, render};
 
 /// Show what one person can reach among the policy's calendars, and through which rule and line
 #[derive(clap::Args)]
@@ -33,8 +36,8 @@ pub enum Format {
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let policy = globals.load_policy(None)?;
     let (reader, _session) = args.connection.reader(globals).await?;
-    let survey = run::survey_policy(&reader, policy, &args.only.globs()).await?;
-    let explanation = audit::explain(&reader, survey, &args.who).await?;
+    let inventory = Inventory::of_policy(&reader, policy, &args.only.globs()).await?;
+    let explanation = audit::explain(&reader, &inventory, &args.who).await?;
     match args.format {
         Format::Text => output::print(&render::audit::explanation(&explanation))?,
         Format::Json => {
@@ -42,8 +45,5 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
             output::log(&render::audit::gaps(&explanation));
         }
     }
-    let has_failed = explanation.unexpanded.iter().any(|group| group.is_failure);
-    Ok(Exit::failed_if(
-        has_failed || audit::has_errors(&explanation.unread),
-    ))
+    Ok(Exit::after(explanation.shortfall()))
 }

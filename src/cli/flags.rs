@@ -8,9 +8,10 @@ use anyhow::{Context, Result};
 use jiff::civil::Date;
 
 use crate::google::RoleChange;
-use crate::model::{Address, Domain, Glob, SelectKind};
-use crate::policy::{IdOrPrimary, Policy, parse_id};
-use crate::run::{Overrides, PlanFilter};
+use crate::load;
+use crate::model::{Address, Domain, Glob, Organisation, SelectKind};
+use crate::policy::{DatedPolicy, IdOrPrimary, parse_id};
+use crate::run::{Base, Compare, Direction, Overrides, Picked, PlanFilter};
 use crate::support::problem::Problem;
 
 /// Makes a flag's parser of one of ours.
@@ -37,9 +38,11 @@ pub fn duration(text: &str) -> Result<Duration, String> {
 }
 
 pub fn positive_duration(text: &str) -> Result<Duration, String> {
-    Some(duration(text)?)
-        .filter(|duration| !duration.is_zero())
-        .ok_or("it must be more than zero".into())
+    let duration = duration(text)?;
+    if duration.is_zero() {
+        return Err("it must be more than zero".into());
+    }
+    Ok(duration)
 }
 
 #[derive(clap::Args, Default)]
@@ -66,18 +69,22 @@ pub struct CutFlags {
 }
 
 impl CutFlags {
-    pub fn narrowing(&self) -> PlanFilter {
+    pub fn filter(&self) -> PlanFilter {
         PlanFilter {
             only: self.only.globs(),
-            narrow_only: self.narrow_only,
-            ..PlanFilter::default()
+            direction: if self.narrow_only {
+                Direction::NarrowingOnly
+            } else {
+                Direction::Both
+            },
+            base: None,
         }
     }
 }
 
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Narrowing")]
-pub struct NarrowingFlags {
+pub struct FilterFlags {
     #[command(flatten)]
     pub cut: CutFlags,
     /// The policy before a pull request. Each change is then labelled policy, expiry or drift
@@ -88,18 +95,21 @@ pub struct NarrowingFlags {
     changed: bool,
 }
 
-impl NarrowingFlags {
+impl FilterFlags {
     /// Reads the base as of `day`, so that the date is never what differs.
-    pub fn narrowing(&self, day: Date) -> Result<PlanFilter> {
-        let base = self
-            .base
-            .as_deref()
-            .map(|path| Policy::load(path, Some(day)).context("cannot use `--base`"));
-        Ok(PlanFilter {
-            base: base.transpose()?.map(Arc::new),
-            changed: self.changed,
-            ..self.cut.narrowing()
-        })
+    pub fn filter(&self, day: Date) -> Result<PlanFilter> {
+        let mut filter = self.cut.filter();
+        if let Some(path) = &self.base {
+            filter.base = Some(Base {
+                policy: load::policy(path, Some(day)).context("cannot use `--base`")?,
+                compare: if self.changed {
+                    Compare::ChangedOnly
+                } else {
+                    Compare::Label
+                },
+            });
+        }
+        Ok(filter)
     }
 }
 
@@ -145,19 +155,24 @@ pub struct SettingsFlags {
 }
 
 impl SettingsFlags {
-    /// A policy that covers these calendars. What the flags do not set comes from `policy`.
-    pub fn covering(&self, calendars: &CalendarFlags, policy: Option<&Policy>) -> Arc<Policy> {
-        let act_as = self.act_as.clone().or_else(|| policy?.act_as.clone());
-        let inherited = policy
-            .filter(|_| self.domain.is_empty())
-            .map(|policy| &policy.organisation.domains);
-        let domains = inherited.unwrap_or(&self.domain).clone();
-        Arc::new(Policy::covering(
-            &calendars.ids,
-            &calendars.select,
-            act_as,
-            domains,
-        ))
+    /// The admin and the domains. What the flags do not set comes from `policy`.
+    pub fn organisation(&self, policy: Option<&DatedPolicy>) -> Organisation {
+        let mut organisation = Organisation::default();
+        if let Some(dated) = policy {
+            organisation
+                .act_as
+                .clone_from(&dated.policy.organisation.act_as);
+            organisation
+                .domains
+                .clone_from(&dated.policy.organisation.domains);
+        }
+        if self.act_as.is_some() {
+            organisation.act_as.clone_from(&self.act_as);
+        }
+        if !self.domain.is_empty() {
+            organisation.domains.clone_from(&self.domain);
+        }
+        organisation
     }
 }
 
@@ -172,6 +187,14 @@ pub struct CalendarFlags {
 }
 
 impl CalendarFlags {
+    pub fn picked(&self, organisation: Organisation) -> Picked {
+        Picked {
+            ids: self.ids.clone(),
+            kinds: self.select.clone(),
+            organisation: Arc::new(organisation),
+        }
+    }
+
     pub fn is_empty(&self) -> bool {
         self.ids.is_empty() && self.select.is_empty()
     }

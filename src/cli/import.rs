@@ -3,11 +3,15 @@ use std::path::PathBuf;
 use anyhow::{Result, bail};
 
 use super::connection::ConnectionFlags;
+use super::exit::Exit;
 use super::flags::{CalendarFlags, SettingsFlags};
-use super::{Exit, Globals, output};
-use crate::import::{self, Settings};
+use super::globals::Globals;
+use super::output;
+use crate::import::{self, Import, Settings};
+use crate::policy::DatedPolicy;
+use crate::run::Inventory;
 use crate::support::problem::Problem;
-use crate::{audit, render, run};
+use crate::{audit, render};
 
 /// Write a policy from live calendars, a GAM export or a sheet. Changes nothing
 #[derive(clap::Args)]
@@ -30,55 +34,66 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
-    let existing = args
-        .out
-        .as_deref()
-        .map(import::policy_in)
-        .transpose()?
-        .flatten();
-    let named = globals
-        .policy
-        .as_ref()
-        .map(|_| globals.load_policy(None))
-        .transpose()?;
-    let picked = args
+    let existing = match &args.out {
+        Some(folder) => import::policy_in(folder)?,
+        None => None,
+    };
+    let named = match globals.policy {
+        Some(_) => Some(globals.load_policy(None)?),
+        None => None,
+    };
+    let organisation = args
         .settings
-        .covering(&args.calendars, existing.as_ref().or(named.as_deref()));
+        .organisation(existing.as_deref().or(named.as_deref()));
     let settings = Settings {
-        domains: picked.organisation.domains.clone(),
-        act_as: picked.act_as.clone(),
+        domains: organisation.domains.clone(),
+        act_as: organisation.act_as.clone(),
     };
-    let (mut unread, mut session) = (Vec::new(), None);
-    let (calendars, notes) = match &args.from {
-        Some(path) => import::read_sheet(path, &picked.organisation.domains)?,
-        None if args.calendars.is_empty() => {
-            bail!(
-                Problem::new("nothing to import")
-                    .hint("give calendar ids, `--select KIND` or `--from FILE`")
-            )
-        }
-        None => {
-            let (reader, _) = session.insert(args.connection.reader(globals).await?);
-            let surveyed = run::survey_policy(reader, picked, &[]).await?;
-            unread = audit::unread(&surveyed.calendars);
-            surveyed
-                .warnings
-                .iter()
-                .for_each(|warning| output::note(&warning.message));
-            import::from_live(&surveyed.calendars)
-        }
-    };
-
-    match &args.out {
-        Some(folder) => import::into_folder(folder, existing.as_ref(), &calendars, &settings)?
-            .iter()
-            .for_each(|note| output::note(note)),
-        None => output::print(&import::as_one_file(&calendars, &settings)?)?,
+    if let Some(path) = &args.from {
+        let import = import::read_sheet(path, &organisation.domains)?;
+        write(&import, &args, existing.as_deref(), &settings)?;
+        return Ok(Exit::Done);
     }
-    notes
-        .iter()
-        .chain(&import::suggestions(&calendars))
-        .for_each(|note| output::note(note));
+    if args.calendars.is_empty() {
+        bail!(
+            Problem::new("nothing to import")
+                .hint("give calendar ids, `--select KIND` or `--from FILE`")
+        );
+    }
+    let (reader, _session) = args.connection.reader(globals).await?;
+    let picked = args.calendars.picked(organisation);
+    let inventory = Inventory::of_picked(&reader, &picked, None).await?;
+    for warning in &inventory.warnings {
+        output::note(&warning.message);
+    }
+    write(
+        &import::from_live(&inventory),
+        &args,
+        existing.as_deref(),
+        &settings,
+    )?;
+    let unread = audit::unread(&inventory);
     output::log(&render::audit::unread(&unread));
-    Ok(Exit::failed_if(audit::has_errors(&unread)))
+    Ok(Exit::after(audit::shortfall(&unread)))
+}
+
+fn write(
+    import: &Import,
+    args: &Args,
+    existing: Option<&DatedPolicy>,
+    settings: &Settings,
+) -> Result<()> {
+    let mut notes = Vec::new();
+    if let Some(folder) = &args.out {
+        let existing = existing.map(|dated| &dated.policy);
+        notes = import::into_folder(folder, existing, &import.calendars, settings)?;
+    } else {
+        output::print(&import::as_one_file(&import.calendars, settings)?)?;
+    }
+    notes.extend_from_slice(&import.notes);
+    notes.extend(import::suggestions(&import.calendars));
+    for note in &notes {
+        output::note(note);
+    }
+    Ok(())
 }

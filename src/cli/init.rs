@@ -2,7 +2,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::{Exit, output};
+use super::exit::Exit;
+use super::output;
 use crate::render::style::{BOLD, DIM, GREEN, PLAIN, paint, table};
 use crate::scaffold::write_repository;
 

@@ -3,12 +3,15 @@
 mod apply;
 mod applying;
 mod audit;
+mod choices;
 mod completions;
 mod connection;
 mod demo;
 mod doctor;
+mod exit;
 mod explain;
 mod flags;
+mod globals;
 mod import;
 mod init;
 mod output;
@@ -18,18 +21,19 @@ mod rollback;
 mod schema;
 mod snapshot;
 mod validate;
+mod verbose;
 mod watch;
 
-use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use std::sync::Arc;
 
 use anyhow::Result;
-use clap::{ArgAction, CommandFactory, FromArgMatches, Parser, Subcommand};
-use jiff::civil::Date;
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use crate::policy::{Policy, PolicyError, has_policy_files};
+use crate::policy::PolicyError;
 use crate::render;
+use crate::support::problem::ErrorKind;
+use exit::Exit;
+use globals::Globals;
 
 /// Keeps Google Calendar sharing equal to YAML files in git
 #[derive(Parser)]
@@ -51,18 +55,6 @@ struct Cli {
     globals: Globals,
 }
 
-/// The flags that every command takes.
-#[derive(clap::Args, Default)]
-#[command(next_help_heading = "General")]
-struct Globals {
-    /// The policy: one file, or a folder of *.yaml and *.yml files [default: policies]
-    #[arg(short, long, global = true, value_name = "PATH")]
-    policy: Option<PathBuf>,
-    /// Log every request, without secrets
-    #[arg(short, long, global = true, action = ArgAction::SetTrue)]
-    verbose: bool,
-}
-
 #[derive(Subcommand)]
 enum Command {
     Demo(demo::Args),
@@ -79,38 +71,6 @@ enum Command {
     Doctor(doctor::Args),
     Schema(schema::Args),
     Completions(completions::Args),
-}
-
-/// The exit codes.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Exit {
-    Done = 0,
-    Failed = 1,
-    ChangesPending = 2,
-    Held = 3,
-}
-
-impl Exit {
-    fn failed_if(has_failed: bool) -> Self {
-        if has_failed { Self::Failed } else { Self::Done }
-    }
-}
-
-impl Globals {
-    fn policy_path(&self) -> &Path {
-        self.policy.as_deref().unwrap_or(Path::new("policies"))
-    }
-
-    fn load_policy(&self, day: Option<Date>) -> Result<Arc<Policy>> {
-        Policy::load(self.policy_path(), day).map(Arc::new)
-    }
-
-    /// For commands that can do without: the policy, if one was named or is in its usual place.
-    fn policy_if_any(&self) -> Result<Option<Arc<Policy>>> {
-        (self.policy.is_some() || has_policy_files(self.policy_path()))
-            .then(|| self.load_policy(None))
-            .transpose()
-    }
 }
 
 /// CI systems set a variable to nothing when they mean to leave it unset.
@@ -139,37 +99,46 @@ async fn dispatch(Cli { command, globals }: Cli) -> Result<Exit> {
         Command::Watch(args) => watch::run(args, &globals).await,
         Command::Doctor(args) => doctor::run(args, &globals).await,
         Command::Schema(_) => schema::run(),
-        Command::Completions(args) => completions::run(&args),
+        Command::Completions(args) => completions::run(&args, Cli::command()),
     }
+}
+
+fn run(cli: Cli) -> Result<Exit> {
+    if cli.globals.verbose {
+        verbose::enable();
+    }
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .enable_all()
+        .max_blocking_threads(8)
+        .build()?;
+    let exit = runtime.block_on(dispatch(cli));
+    // A prompt that was interrupted still has a thread reading the terminal.
+    runtime.shutdown_background();
+    exit
+}
+
+fn report(error: &anyhow::Error) -> Exit {
+    output::log(&render::diagnostics::error(error));
+    if let Some(errors) = error.downcast_ref::<PolicyError>() {
+        output::annotate(|| render::annotations::errors(errors));
+    }
+    ErrorKind::of(error).into()
 }
 
 /// Runs the program.
 pub fn main() -> ExitCode {
     let matches = without_empty_variables(Cli::command()).try_get_matches();
-    let cli = match matches.and_then(|matches| Cli::from_arg_matches(&matches)) {
-        Ok(cli) => cli,
-        Err(error) => {
-            let _ = error.print();
+    let exit = match matches.and_then(|matches| Cli::from_arg_matches(&matches)) {
+        Ok(cli) => run(cli).unwrap_or_else(|error| report(&error)),
+        Err(usage) => {
+            let _ = usage.print();
             // clap's own code for a wrong flag is 2, which here means that changes are pending.
-            return ExitCode::from(Exit::failed_if(error.use_stderr()) as u8);
+            if usage.use_stderr() {
+                ErrorKind::Input.into()
+            } else {
+                Exit::Done
+            }
         }
     };
-    let run = || {
-        let runtime = tokio::runtime::Builder::new_multi_thread()
-            .enable_all()
-            .max_blocking_threads(8)
-            .build()?;
-        let exit = runtime.block_on(dispatch(cli));
-        // A prompt that was interrupted still has a thread reading the terminal.
-        runtime.shutdown_background();
-        exit
-    };
-    let exit = run().unwrap_or_else(|error| {
-        output::log(&render::diagnostics::error(&error));
-        if let Some(errors) = error.downcast_ref::<PolicyError>() {
-            output::annotate(|| render::annotations::errors(errors));
-        }
-        Exit::Failed
-    });
-    ExitCode::from(exit as u8)
+    exit.into()
 }

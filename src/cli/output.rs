@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 
-use crate::policy::is_yaml;
+use crate::load::is_yaml;
 use crate::render::style::{DIM, paint};
 use crate::support::files::{read_up_to, write_atomically};
 use crate::support::problem::Problem;

@@ -4,11 +4,12 @@ use anyhow::Result;
 use jiff::civil::Date;
 
 use super::connection::ConnectionFlags;
-use super::flags::{NarrowingFlags, parsed};
-use super::{Exit, Globals, output};
-use crate::plan::Plan;
-use crate::policy::{Policy, parse_date};
-use crate::render::text::Tense;
+use super::exit::Exit;
+use super::flags::{FilterFlags, parsed};
+use super::globals::Globals;
+use super::output;
+use crate::plan::{Plan, Purpose, View};
+use crate::policy::{DatedPolicy, parse_date};
 use crate::render::{self, annotations};
 use crate::run;
 
@@ -28,7 +29,7 @@ pub struct Args {
     #[arg(long, value_name = "DATE", value_parser = parsed(parse_date))]
     at: Option<Date>,
     #[command(flatten)]
-    narrowing: NarrowingFlags,
+    filter: FilterFlags,
     #[command(flatten)]
     connection: ConnectionFlags,
 }
@@ -55,56 +56,61 @@ pub struct SavingFlags {
 
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let policy = globals.load_policy(args.at)?;
-    let narrowing = args.narrowing.narrowing(policy.today)?;
+    let filter = args.filter.filter(policy.day)?;
+    let purpose = if args.at.is_some() {
+        Purpose::Looking
+    } else {
+        Purpose::Applying
+    };
     let (reader, _session) = args.connection.reader(globals).await?;
-    let mut plan = run::plan(&reader, policy.clone(), &narrowing).await?;
-    plan.context.hypothetical = args.at.is_some();
+    let plan = run::plan(&reader, policy.clone(), &filter, purpose).await?;
     annotate(&policy, &plan);
     finish(&plan, args.format, &args.saving)
 }
 
-pub fn annotate(policy: &Policy, plan: &Plan) {
+pub fn annotate(policy: &DatedPolicy, plan: &Plan) {
     let particular = plan
-        .calendars
+        .calendars()
         .iter()
         .flat_map(|calendar| &calendar.warnings);
-    output::annotate(|| annotations::warnings(policy, plan.warnings.iter().chain(particular)));
+    let warnings = plan.warnings().iter().chain(particular);
+    output::annotate(|| annotations::warnings(&policy.sources, warnings));
 }
 
-pub fn show(plan: &Plan, format: Format, tense: Tense) -> Result<()> {
+pub fn show(view: &View, format: Format) -> Result<()> {
     output::print(&match format {
-        Format::Text => render::text::plan(plan, tense),
-        Format::Json => render::json(plan)?,
-        Format::Markdown => render::markdown::plan(plan, tense),
-        Format::Diff => render::diff::plan(plan),
+        Format::Text => render::text::plan(view),
+        Format::Json => render::plan_json(view)?,
+        Format::Markdown => render::markdown::plan(view),
+        Format::Diff => render::diff::plan(view.plan),
     })?;
     match format {
         // A diff has no place for errors and warnings.
-        Format::Diff => {
-            output::log(&(render::text::remarks(plan) + &render::text::verdict(plan, tense)))
-        }
+        Format::Diff => output::log(&(render::text::remarks(view) + &render::text::verdict(view))),
         // These may be going to a file, and whoever is watching must still learn that it went wrong.
-        Format::Json | Format::Markdown if !plan.is_complete() => {
-            output::log(&render::text::verdict(plan, tense));
+        Format::Json | Format::Markdown if view.shortfall.is_some() => {
+            output::log(&render::text::verdict(view));
         }
-        _ => {}
+        Format::Text | Format::Json | Format::Markdown => {}
     }
     Ok(())
 }
 
 /// The end of every dry run.
 pub fn finish(plan: &Plan, format: Format, saving: &SavingFlags) -> Result<Exit> {
-    show(plan, format, Tense::Planned)?;
+    let view = View::of_plan(plan);
+    show(&view, format)?;
     if let Some(path) = &saving.out {
-        output::save(path, render::json(plan)?.as_bytes())?;
+        output::save(path, render::plan_json(&view)?.as_bytes())?;
         output::note(&format!(
             "Saved to {} with digest {}",
             path.display(),
-            plan.digest
+            plan.digest()
         ));
     }
-    Ok(match saving.detailed_exitcode && plan.has_changes() {
-        true if !plan.has_failures() => Exit::ChangesPending,
-        _ => Exit::failed_if(plan.has_failures()),
+    Ok(match plan.shortfall() {
+        Some(kind) => kind.into(),
+        None if saving.detailed_exitcode && plan.has_changes() => Exit::ChangesPending,
+        None => Exit::Done,
     })
 }

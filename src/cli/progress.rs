@@ -17,11 +17,17 @@ const RETRY_LINE_EVERY: Duration = Duration::from_secs(2);
 const NOTICEABLE: Duration = Duration::from_secs(1);
 const BAR: &str = "{prefix} [{bar:30}] {human_pos}/{human_len}, {eta} left {msg}";
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Stages {
+    Shown,
+    /// `watch` has several at once, and says what matters itself.
+    Hidden,
+}
+
 /// Shows a run's events.
 pub struct Progress {
     is_verbose: bool,
-    /// Stages are shown. `watch` has several at once, and says what matters itself.
-    shows_stages: bool,
+    stages: Stages,
     began: Instant,
     state: Mutex<State>,
 }
@@ -95,7 +101,9 @@ impl Stage {
 
 impl Drop for Stage {
     fn drop(&mut self) {
-        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+        if let Some(bar) = &self.bar {
+            bar.finish_and_clear();
+        }
     }
 }
 
@@ -105,16 +113,39 @@ impl State {
     }
 
     fn say(&self, line: &str) {
-        self.bar()
-            .map_or_else(|| note(line), |bar| bar.suspend(|| note(line)));
+        match self.bar() {
+            Some(bar) => bar.suspend(|| note(line)),
+            None => note(line),
+        }
+    }
+
+    fn show_wait(&mut self, wait: Duration) {
+        if wait < NOTICEABLE {
+            return;
+        }
+        if let Some(bar) = self.bar() {
+            bar.set_message("(waiting for quota)");
+        } else if is_due(&mut self.last_quota_line, LINE_EVERY) {
+            let tally = self
+                .stage
+                .as_ref()
+                .map(|stage| format!(" ({})", stage.tally()));
+            note(&format!(
+                "Waiting for quota, {}{}",
+                seconds(wait),
+                tally.unwrap_or_default()
+            ));
+        }
     }
 }
 
 impl Progress {
-    pub fn new(is_verbose: bool, shows_stages: bool) -> Self {
+    pub fn new(is_verbose: bool, stages: Stages) -> Self {
+        // The log of `-v` would tear a bar, and says more than one.
+        let stages = if is_verbose { Stages::Hidden } else { stages };
         Self {
             is_verbose,
-            shows_stages,
+            stages,
             began: Instant::now(),
             state: Mutex::default(),
         }
@@ -124,9 +155,15 @@ impl Progress {
         let state = &mut *lock(&self.state);
         match event {
             Event::Began { stage, total } => {
-                state.stage = self.shows_stages.then(|| Stage::new(stage, total))
+                if self.stages == Stages::Shown {
+                    state.stage = Some(Stage::new(stage, total));
+                }
             }
-            Event::Stepped => state.stage.iter_mut().for_each(Stage::step),
+            Event::Stepped => {
+                if let Some(stage) = &mut state.stage {
+                    stage.step();
+                }
+            }
             Event::Ended => state.stage = None,
             Event::Request {
                 method,
@@ -144,23 +181,7 @@ impl Progress {
                     ));
                 }
             }
-            Event::WaitingForQuota(wait) if wait < NOTICEABLE => {}
-            Event::WaitingForQuota(wait) => match state.bar() {
-                Some(bar) => bar.set_message("(waiting for quota)"),
-                None => {
-                    if is_due(&mut state.last_quota_line, LINE_EVERY) {
-                        let tally = state
-                            .stage
-                            .iter()
-                            .map(|stage| format!(" ({})", stage.tally()));
-                        note(&format!(
-                            "Waiting for quota, {}{}",
-                            seconds(wait),
-                            tally.collect::<String>()
-                        ));
-                    }
-                }
-            },
+            Event::WaitingForQuota(wait) => state.show_wait(wait),
             Event::Retrying { why, after } => {
                 if is_due(&mut state.last_retry_line, RETRY_LINE_EVERY) || self.is_verbose {
                     state.say(&format!("Waiting {} to retry: {why}", seconds(after)));
@@ -174,10 +195,8 @@ impl Progress {
         let state = &mut *lock(&self.state);
         state.stage = None;
         if state.requests > 0 {
-            let (requests, units) = (
-                count(state.requests, "request"),
-                count(state.quota_units, "quota unit"),
-            );
+            let requests = count(state.requests, "request");
+            let units = count(state.quota_units, "quota unit");
             note(&format!(
                 "{requests}, {units}, {}",
                 seconds(self.began.elapsed())

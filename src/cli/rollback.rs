@@ -4,9 +4,10 @@ use anyhow::Result;
 
 use super::applying::ApplyFlags;
 use super::connection::ConnectionFlags;
+use super::exit::Exit;
 use super::flags::CutFlags;
-use super::{Exit, Globals};
-use crate::apply::History;
+use super::globals::Globals;
+use crate::apply::read_history;
 use crate::run;
 
 /// Undo the rule changes in a journal. Rules that someone has changed since are left alone
@@ -27,8 +28,9 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
-    let history = History::read(&args.undone)?;
+    let history = read_history(&args.undone)?;
     let (client, _session) = args.flags.connect(&args.connection, globals).await?;
-    let plan = run::plan_rollback(client.reader(), &history, &args.cut.narrowing()).await?;
+    let plan = run::plan_rollback(client.reader(), &history).await?;
+    let plan = args.cut.filter().cut(plan)?;
     args.flags.carry_out(&client, plan).await
 }

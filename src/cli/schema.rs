@@ -1,6 +1,7 @@
 use anyhow::Result;
 
-use super::{Exit, output};
+use super::exit::Exit;
+use super::output;
 use crate::{policy, render};
 
 /// Print the JSON Schema of a policy file, for completion in an editor

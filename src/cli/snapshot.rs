@@ -3,10 +3,13 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::connection::ConnectionFlags;
+use super::exit::Exit;
 use super::flags::OnlyFlag;
-use super::{Exit, Globals, output};
+use super::globals::Globals;
+use super::output;
+use crate::run::Inventory;
 use crate::support::text::count;
-use crate::{audit, import, render, run};
+use crate::{audit, import, render};
 
 /// Save the live state of the policy's calendars as a sandbox file, to rehearse with no credentials
 #[derive(clap::Args)]
@@ -26,19 +29,15 @@ pub struct Args {
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let policy = globals.load_policy(None)?;
     let (reader, _session) = args.connection.reader(globals).await?;
-    let mut survey = run::survey_policy(&reader, policy, &args.only.globs()).await?;
-    output::save(
-        &args.out,
-        &import::snapshot(&reader, &mut survey).await?.to_json()?,
-    )?;
-    let unread = audit::unread(&survey.calendars);
+    let inventory = Inventory::of_policy(&reader, policy, &args.only.globs()).await?;
+    let tenant = import::snapshot(&reader, &inventory).await?;
+    output::save(&args.out, &tenant.to_json()?)?;
+    let unread = audit::unread(&inventory);
     output::log(&render::audit::unread(&unread));
-    let (calendars, file) = (
-        count(survey.calendars.len() - unread.len(), "calendar"),
-        output::shell_word(&args.out),
-    );
+    let calendars = count(inventory.live().count(), "calendar");
+    let file = output::shell_word(&args.out);
     output::note(&format!(
         "Saved {calendars}; rehearse with `--sandbox {file}`"
     ));
-    Ok(Exit::failed_if(audit::has_errors(&unread)))
+    Ok(Exit::after(audit::shortfall(&unread)))
 }

@@ -1,6 +1,8 @@
 use anyhow::Result;
 
-use super::{Exit, Globals, output};
+use super::exit::Exit;
+use super::globals::Globals;
+use super::output;
 use crate::render::style::{GREEN, paint};
 use crate::render::{annotations, text};
 use crate::support::text::count;
@@ -11,20 +13,16 @@ use crate::support::text::count;
 pub struct Args {}
 
 pub fn run(globals: &Globals) -> Result<Exit> {
-    let policy = globals.load_policy(None)?;
-    output::annotate(|| annotations::warnings(&policy, &policy.warnings));
-    let selectors = policy
-        .entries
-        .iter()
-        .filter(|entry| entry.selector().is_some())
-        .count();
+    let dated = globals.load_policy(None)?;
+    output::annotate(|| annotations::warnings(&dated.sources, &dated.warnings));
+    let selectors = dated.policy.selectors().count();
     let verdict = format!(
         "The policy is valid: {} and {} in {}.",
-        count(policy.entries.len() - selectors, "calendar"),
+        count(dated.policy.entries.len() - selectors, "calendar"),
         count(selectors, "selector"),
-        count(policy.file_count(), "file"),
+        count(dated.sources.len(), "file"),
     );
-    let warnings = text::warnings(&policy.warnings);
+    let warnings = text::warnings(&dated.warnings);
     output::print(&format!("{warnings}{}\n", paint(GREEN.bold(), verdict)))?;
     Ok(Exit::Done)
 }

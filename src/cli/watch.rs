@@ -5,12 +5,15 @@ use anyhow::Result;
 use url::Url;
 
 use super::connection::ConnectionFlags;
+use super::exit::Exit;
 use super::explain::Format;
 use super::flags::{OnlyFlag, WriteFlags, parsed, positive_duration};
-use super::progress::Progress;
-use super::{Exit, Globals, output};
+use super::globals::Globals;
+use super::output;
+use super::progress::Stages;
 use crate::google::{Client, Reader, Writer};
 use crate::render;
+use crate::run::Direction;
 use crate::support::http::secure_url;
 use crate::watch::{Options, WatchEvent, watch};
 
@@ -49,10 +52,7 @@ pub struct Args {
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     // Later on an invalid policy is waited out; at the start it is likelier to be a wrong path.
     globals.load_policy(None)?;
-    let (connection, _session) = args
-        .connection
-        .open(Progress::new(globals.verbose, false))
-        .await?;
+    let (connection, _session) = args.connection.open(globals, Stages::Hidden).await?;
     let client = if args.apply {
         Client::Writing(Writer::new(connection))
     } else {
@@ -61,7 +61,11 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let options = Options {
         policy: globals.policy_path().into(),
         only: args.only.globs(),
-        widen: args.widen,
+        repairs: if args.widen {
+            Direction::Both
+        } else {
+            Direction::NarrowingOnly
+        },
         listen: args.listen,
         address: args.address,
         interval: args.interval,

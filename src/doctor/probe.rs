@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 
-use super::Check;
+use super::check::Check;
 use crate::google::{ApiError, Fault, RoleChange, Writer};
 use crate::model::{Actor, Address, CalendarId, LiveRole, Role, Rule, Who};
 use crate::support::problem::Problem;

@@ -3,36 +3,36 @@
 use reqwest::Method;
 
 use super::call::Call;
-use super::{ApiError, Member, Reader, Room, User};
+use super::error::ApiError;
+use super::reader::Reader;
+use super::wire::{MemberResource, RoomResource, UserResource};
 use crate::auth::Scope;
-use crate::model::{Actor, Address};
+use crate::model::{Actor, Address, Group, Room, User};
+
+const USER_FIELDS: &str = "primaryEmail,aliases,nonEditableAliases,suspended,archived,orgUnitPath";
 
 impl Reader {
     pub async fn users(&self, admin: &Actor) -> Result<Vec<User>, ApiError> {
-        let fields = "users(primaryEmail,aliases,nonEditableAliases,suspended,archived,orgUnitPath),nextPageToken";
-        let call = Call::new(Method::GET, admin, Scope::ReadUsers, &["users"]);
-        self.pages(
-            call.with("customer", "my_customer")
-                .with("maxResults", 500)
-                .with("fields", fields),
-        )
-        .await
+        let call = Call::new(Method::GET, admin, Scope::ReadUsers, &["users"])
+            .with("customer", "my_customer")
+            .with("maxResults", 500)
+            .with("fields", format!("users({USER_FIELDS}),nextPageToken"));
+        let users: Vec<UserResource> = self.pages(call).await?;
+        Ok(users.into_iter().map(User::from).collect())
     }
 
-    /// A group's members, with those of the groups in it.
-    pub async fn members(&self, admin: &Actor, group: &Address) -> Result<Vec<Member>, ApiError> {
+    /// A group's direct members. Google can expand nested groups itself, but not reliably.
+    pub async fn members(&self, admin: &Actor, group: &Address) -> Result<Group, ApiError> {
         let path = ["groups", group.as_str(), "members"];
-        let call = Call::new(Method::GET, admin, Scope::ReadMembers, &path);
-        self.pages(
-            call.with("includeDerivedMembership", true)
-                .with("maxResults", 200),
-        )
-        .await
+        let call = Call::new(Method::GET, admin, Scope::ReadMembers, &path).with("maxResults", 200);
+        let members: Vec<MemberResource> = self.pages(call).await?;
+        Ok(members.into_iter().collect())
     }
 
     pub async fn rooms(&self, admin: &Actor) -> Result<Vec<Room>, ApiError> {
         let path = ["customer", "my_customer", "resources", "calendars"];
-        self.pages(Call::new(Method::GET, admin, Scope::ReadRooms, &path).with("maxResults", 500))
-            .await
+        let call = Call::new(Method::GET, admin, Scope::ReadRooms, &path).with("maxResults", 500);
+        let rooms: Vec<RoomResource> = self.pages(call).await?;
+        Ok(rooms.into_iter().map(Room::from).collect())
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::support::http::Refusal;
-use crate::support::problem::Problem;
+use crate::support::problem::{ErrorKind, Problem};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fault {
@@ -30,6 +30,51 @@ pub enum Fault {
     Refused,
 }
 
+impl Fault {
+    fn kind(self) -> ErrorKind {
+        match self {
+            Self::Setup | Self::NotDelegated => ErrorKind::Setup,
+            Self::Interrupted => ErrorKind::Interrupted,
+            Self::Uncertain
+            | Self::GaveUp
+            | Self::SharingLimit
+            | Self::NotACalendarUser
+            | Self::BadSubject
+            | Self::NotFound
+            | Self::Changed
+            | Self::Refused => ErrorKind::Remote,
+        }
+    }
+
+    /// Goes by Google's reason first: its statuses are ambiguous.
+    fn of(refusal: &Refusal) -> Self {
+        match (refusal.reason.as_str(), refusal.status) {
+            ("quotaExceeded", _) => Self::SharingLimit,
+            ("notACalendarUser", _) => Self::NotACalendarUser,
+            (reason, _) if way_out(reason).is_some() => Self::Refused,
+            (_, 404 | 410) => Self::NotFound,
+            (_, 412) => Self::Changed,
+            _ => Self::Refused,
+        }
+    }
+}
+
+fn way_out(reason: &str) -> Option<&'static str> {
+    Some(match reason {
+        "quotaExceeded" => {
+            "this account has met Google's sharing limit, which lifts after some hours"
+        }
+        "notACalendarUser" => "the user is suspended or has no Calendar",
+        "requiredAccessLevel" => {
+            "make the acting account an owner of this calendar, or set `act_as` to one"
+        }
+        "cannotChangeOwnAcl" | "cannotChangeOwnerAcl" | "cannotModifyAclOfCalendarOwner" => {
+            "this rule is protected; if the address is an alias, add it to `settings.aliases`"
+        }
+        _ => return None,
+    })
+}
+
 #[derive(Clone, Debug)]
 pub struct ApiError {
     pub fault: Fault,
@@ -44,7 +89,7 @@ impl ApiError {
     pub fn new(fault: Fault, problem: Problem) -> Self {
         Self {
             fault,
-            problem,
+            problem: problem.kind(fault.kind()),
             refusal: None,
             retry_after: None,
         }
@@ -54,58 +99,35 @@ impl ApiError {
         Self::new(Fault::Interrupted, Problem::new("stopped by a signal"))
     }
 
-    /// A refusal that is final. Goes by Google's reason first: its statuses are ambiguous.
+    /// A refusal that is final.
     pub(super) fn refused(refusal: Refusal) -> Self {
-        let (fault, hint) = match (refusal.reason.as_str(), refusal.status) {
-            ("quotaExceeded", _) => (
-                Fault::SharingLimit,
-                "this account has met Google's sharing limit, which lifts after some hours",
-            ),
-            ("notACalendarUser", _) => (
-                Fault::NotACalendarUser,
-                "the user is suspended or has no Calendar",
-            ),
-            ("requiredAccessLevel", _) => (
-                Fault::Refused,
-                "make the acting account an owner of this calendar, or set `act_as` to one",
-            ),
-            (
-                "cannotChangeOwnAcl" | "cannotChangeOwnerAcl" | "cannotModifyAclOfCalendarOwner",
-                _,
-            ) => (
-                Fault::Refused,
-                "this rule is protected; if the address is an alias, add it to `settings.aliases`",
-            ),
-            (_, 404 | 410) => (Fault::NotFound, ""),
-            (_, 412) => (Fault::Changed, ""),
-            _ => (Fault::Refused, ""),
-        };
         let mut problem = Problem::new(refusal.to_string());
         problem
             .hints
-            .extend((!hint.is_empty()).then(|| hint.to_owned()));
-        Self {
-            fault,
-            problem,
-            refusal: Some(Box::new(refusal)),
-            retry_after: None,
-        }
+            .extend(way_out(&refusal.reason).map(str::to_owned));
+        let mut error = Self::new(Fault::of(&refusal), problem);
+        error.refusal = Some(Box::new(refusal));
+        error
     }
 
     /// Whether the whole run must stop.
     pub fn is_fatal(&self) -> bool {
-        matches!(
-            self.fault,
-            Fault::Setup | Fault::NotDelegated | Fault::Interrupted
-        )
+        self.fault.kind() != ErrorKind::Remote
     }
 
-    /// Separates what stops the run from what is one calendar's failure.
-    pub fn split_fatal<T>(result: Result<T, Self>) -> Result<Result<T, Self>, Problem> {
-        match result {
-            Err(error) if error.is_fatal() => Err(error.problem),
-            other => Ok(other),
+    /// `Err` if it must stop the run; otherwise itself, as one calendar's failure.
+    pub fn split_fatal(self) -> Result<Self, Problem> {
+        if self.is_fatal() {
+            Err(self.problem)
+        } else {
+            Ok(self)
         }
+    }
+}
+
+impl From<ApiError> for Problem {
+    fn from(error: ApiError) -> Self {
+        error.problem
     }
 }
 

@@ -5,6 +5,7 @@
 
 mod authorizer;
 mod call;
+mod client;
 mod connection;
 mod directory;
 mod error;
@@ -17,24 +18,9 @@ mod transport;
 mod wire;
 mod writer;
 
+pub use client::Client;
 pub use connection::{Connection, Tuning};
 pub use error::{ApiError, Fault};
 pub use reader::{OpenedChannel, Reader};
-pub use retry_budget::RetryBudget;
-pub use wire::{CalendarInfo, Member, Room, User};
+
 pub use writer::{RoleChange, Writer};
-
-/// A client of either kind, for code that writes only if it was asked to.
-pub enum Client {
-    Reading(Reader),
-    Writing(Writer),
-}
-
-impl Client {
-    pub fn reader(&self) -> &Reader {
-        match self {
-            Self::Reading(reader) => reader,
-            Self::Writing(writer) => writer.reader(),
-        }
-    }
-}

@@ -9,14 +9,14 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::{Value, json};
 use tokio::sync::OnceCell;
 
-use super::RetryBudget;
 use super::call::Call;
 use super::connection::{Connection, Tuning};
 use super::error::{ApiError, Fault};
+use super::retry_budget::RetryBudget;
 use super::transport::Transport;
-use super::wire::{AclRule, CalendarInfo, Page};
+use super::wire::{AclRule, CalendarResource, Page};
 use crate::auth::{Credential, Scope};
-use crate::model::{Actor, Address, CalendarId, ListScope, LiveRole, Rule};
+use crate::model::{Actor, Address, CalendarDetails, CalendarId, ListScope, LiveRole, Rule};
 use crate::support::problem::Problem;
 use crate::support::stop::Stop;
 
@@ -149,8 +149,8 @@ impl Reader {
                 &["calendars", "primary"],
             );
             // Not `self.send`, which itself asks for this address.
-            let primary: CalendarInfo = self.transport.send(&call).await?;
-            Ok(primary.id.address())
+            let primary: CalendarResource = self.transport.send(&call).await?;
+            Ok(CalendarDetails::from(primary).id.address())
         };
         self.identity.get_or_try_init(ask).await.cloned()
     }
@@ -197,14 +197,14 @@ impl Reader {
     }
 
     /// A calendar's title and data owner.
-    pub async fn calendar(&self, actor: &Actor, id: &CalendarId) -> Result<CalendarInfo, ApiError> {
-        self.send(&Call::new(
-            Method::GET,
-            actor,
-            Scope::ReadCalendars,
-            &["calendars", id.as_str()],
-        ))
-        .await
+    pub async fn calendar(
+        &self,
+        actor: &Actor,
+        id: &CalendarId,
+    ) -> Result<CalendarDetails, ApiError> {
+        let path = ["calendars", id.as_str()];
+        let call = Call::new(Method::GET, actor, Scope::ReadCalendars, &path);
+        Ok(self.send::<CalendarResource>(&call).await?.into())
     }
 
     /// The calendars in a user's list, hidden ones too.
@@ -212,7 +212,7 @@ impl Reader {
         &self,
         user: &Address,
         scope: ListScope,
-    ) -> Result<Vec<CalendarInfo>, ApiError> {
+    ) -> Result<Vec<CalendarDetails>, ApiError> {
         let actor = Some(user.clone());
         let call = Call::new(
             Method::GET,
@@ -227,7 +227,8 @@ impl Reader {
             ListScope::Owned => call.with("minAccessRole", "owner"),
             ListScope::All => call,
         };
-        self.pages(call).await
+        let entries: Vec<CalendarResource> = self.pages(call).await?;
+        Ok(entries.into_iter().map(CalendarDetails::from).collect())
     }
 
     pub async fn is_subscribed(

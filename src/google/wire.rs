@@ -1,10 +1,12 @@
-//! Google's JSON, as far as it is used.
+//! Google's JSON, as far as it is used, and its way into the model's types.
 
 use std::sync::Arc;
 
 use serde::Deserialize;
 
-use crate::model::{Address, CalendarId, LiveRole, Rule, Who};
+use crate::model::{
+    AccountState, Address, CalendarDetails, CalendarId, Group, LiveRole, Room, Rule, User, Who,
+};
 
 /// One page of any listing. An empty page may have no items, and may still have a next one.
 #[derive(Deserialize)]
@@ -52,59 +54,103 @@ impl From<AclRule> for Rule {
 }
 
 /// A calendar, or an entry in someone's list.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub struct CalendarInfo {
-    pub id: CalendarId,
-    pub summary: Option<Arc<str>>,
-    pub data_owner: Option<Address>,
+pub struct CalendarResource {
+    id: CalendarId,
+    summary: Option<Arc<str>>,
+    data_owner: Option<Address>,
 }
 
-#[derive(Clone, Debug, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct User {
-    pub primary_email: Address,
-    #[serde(default)]
-    pub aliases: Vec<Address>,
-    /// Aliases that come from a domain alias.
-    #[serde(default)]
-    pub non_editable_aliases: Vec<Address>,
-    #[serde(default)]
-    pub suspended: bool,
-    #[serde(default)]
-    pub archived: bool,
-    #[serde(default)]
-    pub org_unit_path: String,
-}
-
-impl User {
-    /// `suspended` or `archived`, if they are.
-    pub fn inactivity(&self) -> Option<&'static str> {
-        self.suspended
-            .then_some("suspended")
-            .or(self.archived.then_some("archived"))
-    }
-
-    pub fn all_aliases(&self) -> impl Iterator<Item = &Address> {
-        self.aliases.iter().chain(&self.non_editable_aliases)
+impl From<CalendarResource> for CalendarDetails {
+    fn from(calendar: CalendarResource) -> Self {
+        Self {
+            id: calendar.id,
+            title: calendar.summary,
+            data_owner: calendar.data_owner,
+        }
     }
 }
 
-#[derive(Clone, Debug, Deserialize)]
-pub struct Member {
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct UserResource {
+    primary_email: Address,
+    #[serde(default)]
+    aliases: Vec<Address>,
+    #[serde(default)]
+    non_editable_aliases: Vec<Address>,
+    #[serde(default)]
+    suspended: bool,
+    #[serde(default)]
+    archived: bool,
+    #[serde(default)]
+    org_unit_path: String,
+}
+
+impl From<UserResource> for User {
+    fn from(user: UserResource) -> Self {
+        let state = if user.suspended {
+            AccountState::Suspended
+        } else if user.archived {
+            AccountState::Archived
+        } else {
+            AccountState::Active
+        };
+        Self {
+            address: user.primary_email,
+            aliases: user.aliases,
+            fixed_aliases: user.non_editable_aliases,
+            state,
+            org_unit: user.org_unit_path,
+        }
+    }
+}
+
+#[derive(Deserialize)]
+pub struct MemberResource {
     /// Absent for the member that stands for everyone in the organisation.
-    pub email: Option<Address>,
+    email: Option<Address>,
     /// `USER`, `GROUP` or `CUSTOMER`.
     #[serde(default)]
-    pub r#type: String,
+    r#type: String,
     #[serde(default)]
-    pub status: String,
+    status: String,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+impl FromIterator<MemberResource> for Group {
+    fn from_iter<I: IntoIterator<Item = MemberResource>>(members: I) -> Self {
+        let mut group = Self::default();
+        for member in members {
+            let state = match member.status.as_str() {
+                "SUSPENDED" => AccountState::Suspended,
+                _ => AccountState::Active,
+            };
+            match (member.r#type.as_str(), member.email) {
+                ("CUSTOMER", _) => group.has_everyone = true,
+                ("GROUP", Some(address)) => group.groups.extend([address]),
+                (_, Some(address)) => group.people.extend([(address, state)]),
+                (_, None) => {}
+            }
+        }
+        group
+    }
+}
+
+#[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Room {
-    pub resource_email: CalendarId,
-    pub resource_name: Option<Arc<str>>,
-    pub building_id: Option<String>,
+pub struct RoomResource {
+    resource_email: CalendarId,
+    resource_name: Option<Arc<str>>,
+    building_id: Option<String>,
+}
+
+impl From<RoomResource> for Room {
+    fn from(room: RoomResource) -> Self {
+        Self {
+            id: room.resource_email,
+            name: room.resource_name,
+            building: room.building_id,
+        }
+    }
 }

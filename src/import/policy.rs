@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use anyhow::Result;
 use serde::Serialize;
 
-use super::Imported;
+use super::imported::Imported;
 use crate::model::{Actor, CalendarId, CalendarKind, Domain, Role, Unlisted, Who};
 use crate::policy::ROOT_FILE;
 use crate::support::sha256;

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use anyhow::{Result, bail};
 
-use super::Imported;
 use super::columns::Columns;
+use super::imported::{Import, Imported};
 use super::row::{self, Share};
 use crate::model::{CalendarId, Domain, Principal, Role, Unlisted};
 use crate::support::files::{decode, read_bytes, tidy};
@@ -39,7 +39,7 @@ struct Table<Rows> {
 }
 
 /// The calendars in a sheet, and notes on what was left out.
-pub fn read_sheet(path: &Path, domains: &[Domain]) -> Result<(Vec<Imported>, Vec<String>)> {
+pub fn read_sheet(path: &Path, domains: &[Domain]) -> Result<Import> {
     let text = read_as_text(path)?;
     parse(&text, domains).map_err(|errors| refusal(path, &errors).into())
 }
@@ -277,7 +277,7 @@ fn add_row(
     Ok(())
 }
 
-fn parse(text: &str, domains: &[Domain]) -> Result<(Vec<Imported>, Vec<String>), Vec<BadLine>> {
+fn parse(text: &str, domains: &[Domain]) -> Result<Import, Vec<BadLine>> {
     let Table {
         columns,
         header,
@@ -318,7 +318,10 @@ fn parse(text: &str, domains: &[Domain]) -> Result<(Vec<Imported>, Vec<String>),
                 .hint("check that the export ran"),
         }]);
     }
-    Ok((imported, notes(&without_rules, &columns, &header)))
+    Ok(Import {
+        calendars: imported,
+        notes: notes(&without_rules, &columns, &header),
+    })
 }
 
 fn notes(without_rules: &[CalendarId], columns: &Columns, header: &Record) -> Vec<String> {

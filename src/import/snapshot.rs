@@ -2,99 +2,47 @@
 
 use anyhow::Result;
 
-use crate::google::{ApiError, Fault, Reader};
-use crate::live::{self, Directory, Wanted};
-use crate::model::{Address, LiveCalendar, Readiness, Role, Who};
-use crate::run::{Inventory, Surveyed};
+use crate::google::Reader;
+use crate::live::{self, Wanted};
+use crate::model::{
+    AccountState, Address, CalendarDetails, CalendarList, Directory, Group, GroupListing,
+    ListScope, LiveCalendar, Reading, Role,
+};
+use crate::run::{Inventoried, Inventory};
 use crate::sandbox::tenant::{Calendar, EVERYONE, FORMAT_VERSION, Tenant};
+use crate::support::problem::Problem;
 
-/// The surveyed calendars, and as much of the directory as covering them took.
-pub async fn snapshot(reader: &Reader, survey: &mut Inventory) -> Result<Tenant> {
-    let Inventory {
-        policy,
-        directory,
-        calendars: surveyed,
-        ..
-    } = survey;
-    let subscribing = surveyed
-        .iter()
-        .filter(|each| each.target.desired.subscribe.is_some())
-        .map(|each| {
-            let granted = each
-                .target
-                .desired
-                .grants
-                .values()
-                .filter(|grant| grant.role > Role::None);
-            let internal = granted.filter(|grant| {
-                grant
-                    .who
-                    .address()
-                    .is_some_and(|a| policy.organisation.is_internal(a))
-            });
-            Wanted {
-                calendar: each.target.id.clone(),
-                rules: internal.map(|grant| grant.who.clone()).collect(),
-            }
-        });
-    live::missing_subscribers(
-        reader,
-        directory,
-        &policy.organisation,
-        &subscribing.collect::<Vec<_>>(),
-    )
-    .await?;
-
-    let admin = ApiError::split_fatal(reader.address_of(&directory.admin).await)??;
-    let own = surveyed
-        .iter()
-        .filter(|each| each.target.actor.is_none())
-        .find_map(|each| each.live.as_ref().ok());
-    let signed_in_as = own.map_or(&admin, |live| &live.reader).to_string();
+/// The calendars of `inventory`, and as much of the Directory as finding them took.
+pub async fn snapshot(reader: &Reader, inventory: &Inventory) -> Result<Tenant> {
+    list_subscribers(reader, inventory).await?;
+    let admin = reader
+        .address_of(inventory.directory.admin())
+        .await
+        .map_err(Problem::from)?;
+    let as_itself = inventory
+        .live()
+        .find(|(each, _)| each.calendar.actor.is_none());
     let mut tenant = Tenant {
         format_version: FORMAT_VERSION,
-        signed_in_as,
+        signed_in_as: as_itself
+            .map_or(&admin, |(_, live)| &live.reader)
+            .to_string(),
         ..Tenant::default()
     };
-    for Surveyed { target, live } in &*surveyed {
-        let calendar = match live {
-            Ok(live) => copy(live),
-            Err(Readiness::Skipped(_)) => {
-                tenant
-                    .users
-                    .entry(target.id.to_string())
-                    .or_default()
-                    .no_calendar = true;
-                Calendar {
-                    unreadable: Some("it was skipped".into()),
-                    ..Calendar::default()
-                }
-            }
-            Err(Readiness::Failed(why)) => Calendar {
-                unreadable: Some(why.clone()),
-                ..Calendar::default()
-            },
-            Err(Readiness::Ready) => continue,
-        };
-        let (title, data_owner) = (
-            target.title.as_deref().map(Into::into),
-            target.data_owner.as_ref().map(Address::to_string),
-        );
-        let calendar = Calendar {
-            title: calendar.title.or(title),
-            data_owner: calendar.data_owner.or(data_owner),
-            ..calendar
-        };
-        tenant.calendars.insert(target.id.to_string(), calendar);
-        if let Some(heir) = target
+    let directory = inventory.directory.view();
+    for each in &inventory.calendars {
+        add_calendar(&mut tenant, each);
+        // A transfer needs its heir to exist, which only a listing of the users could deny.
+        if let Some(heir) = each
             .desired
-            .expected_data_owner()
-            .filter(|_| directory.users.is_none())
+            .as_ref()
+            .and_then(|each| each.expected_data_owner())
+            && directory.users.is_none()
         {
             tenant.users.entry(heir.to_string()).or_default();
         }
     }
-    add_directory(&mut tenant, directory);
+    add_directory(&mut tenant, &directory);
     tenant.users.entry(admin.to_string()).or_default().admin = true;
     // Anyone else in the directory exists, but what they share is unknown: never make it look empty.
     for user in tenant.users.keys() {
@@ -106,67 +54,129 @@ pub async fn snapshot(reader: &Reader, survey: &mut Inventory) -> Result<Tenant>
     Ok(tenant)
 }
 
-fn not_covered() -> Calendar {
+/// Makes the Directory's cache hold the groups and lists that `subscribe` will ask for.
+async fn list_subscribers(reader: &Reader, inventory: &Inventory) -> Result<()> {
+    let organisation = &inventory.organisation;
+    let mut wanted = Vec::new();
+    for each in &inventory.calendars {
+        let Some(desired) = each
+            .desired
+            .as_ref()
+            .filter(|each| each.subscribe.is_some())
+        else {
+            continue;
+        };
+        let mut rules = Vec::new();
+        for grant in desired
+            .grants
+            .values()
+            .filter(|grant| grant.role > Role::None)
+        {
+            if grant
+                .who
+                .address()
+                .is_some_and(|address| organisation.is_internal(address))
+            {
+                rules.push(grant.who.clone());
+            }
+        }
+        wanted.push(Wanted {
+            calendar: each.calendar.id.clone(),
+            rules,
+        });
+    }
+    live::missing_subscribers(reader, &inventory.directory, organisation, &wanted).await?;
+    Ok(())
+}
+
+fn unreadable(why: &str) -> Calendar {
     Calendar {
-        unreadable: Some("the policy did not cover it".into()),
+        unreadable: Some(why.into()),
         ..Calendar::default()
     }
 }
 
+fn not_covered() -> Calendar {
+    unreadable("the policy did not cover it")
+}
+
+fn add_calendar(tenant: &mut Tenant, each: &Inventoried) {
+    let known = &each.calendar;
+    let mut calendar = match &each.reading {
+        Reading::Read(live) => copy(live),
+        Reading::Skipped(_) => {
+            tenant
+                .users
+                .entry(known.id.to_string())
+                .or_default()
+                .no_calendar = true;
+            unreadable("it was skipped")
+        }
+        Reading::Failed(why) => unreadable(why),
+    };
+    calendar.title = calendar.title.or(known.title.as_deref().map(Into::into));
+    calendar.data_owner = calendar
+        .data_owner
+        .or(known.data_owner.as_ref().map(Address::to_string));
+    tenant.calendars.insert(known.id.to_string(), calendar);
+}
+
 fn copy(live: &LiveCalendar) -> Calendar {
-    let reader = Who::User(live.reader.clone());
-    let has_own_rule = live
-        .rules
-        .iter()
-        .any(|rule| rule.who == reader && rule.role.known() >= Some(Role::Writer));
-    Calendar {
+    let mut calendar = Calendar {
         title: live.title.as_deref().map(Into::into),
         data_owner: live.data_owner.as_ref().map(Address::to_string),
-        managers: (!has_own_rule)
-            .then(|| live.reader.to_string())
-            .into_iter()
-            .collect(),
         acl: live
             .shares()
             .map(|rule| (rule.who.rule_id(), rule.role.to_string()))
             .collect(),
         ..Calendar::default()
+    };
+    // It was read, so the reader has access, though by no rule of their own.
+    if live.readers_role() < Some(Role::Writer) {
+        calendar.managers.insert(live.reader.to_string());
     }
+    calendar
 }
 
 fn add_directory(tenant: &mut Tenant, directory: &Directory) {
+    for (address, listing) in &directory.groups {
+        if let GroupListing::Listed(group) = &**listing {
+            add_group(tenant, address, group);
+        }
+    }
     for user in directory.users.iter().flat_map(|users| users.iter()) {
-        let copy = tenant
-            .users
-            .entry(user.primary_email.to_string())
-            .or_default();
-        (copy.suspended, copy.archived) = (user.suspended, user.archived);
-        copy.org_unit.clone_from(&user.org_unit_path);
+        let copy = tenant.users.entry(user.address.to_string()).or_default();
+        copy.suspended = user.state == AccountState::Suspended;
+        copy.archived = user.state == AccountState::Archived;
+        copy.org_unit.clone_from(&user.org_unit);
         copy.aliases = user.all_aliases().map(Address::to_string).collect();
     }
     for room in directory.rooms.iter().flat_map(|rooms| rooms.iter()) {
         let copy = tenant
             .calendars
-            .entry(room.resource_email.to_string())
+            .entry(room.id.to_string())
             .or_insert_with(not_covered);
-        (copy.title, copy.building) = (
-            room.resource_name.as_deref().map(Into::into),
-            room.building_id.clone(),
-        );
+        copy.title = room.name.as_deref().map(Into::into);
+        copy.building.clone_from(&room.building);
     }
-    for (address, group) in directory
-        .groups
-        .iter()
-        .filter_map(|(address, group)| Some((address, group.as_ref()?)))
-    {
-        let people = group.people.keys().map(Address::to_string);
-        tenant.groups.insert(
-            address.to_string(),
-            people
-                .chain(group.has_everyone.then(|| EVERYONE.into()))
-                .collect(),
-        );
-        for (person, _) in group.people.iter().filter(|(_, is_active)| !**is_active) {
+    for ((scope, user), list) in &directory.lists {
+        add_list(tenant, user, *scope, list);
+    }
+}
+
+fn add_group(tenant: &mut Tenant, address: &Address, group: &Group) {
+    let mut members: Vec<_> = group
+        .people
+        .keys()
+        .chain(&group.groups)
+        .map(Address::to_string)
+        .collect();
+    if group.has_everyone {
+        members.push(EVERYONE.into());
+    }
+    tenant.groups.insert(address.to_string(), members);
+    for (person, state) in &group.people {
+        if !state.is_active() {
             tenant
                 .users
                 .entry(person.to_string())
@@ -174,34 +184,31 @@ fn add_directory(tenant: &mut Tenant, directory: &Directory) {
                 .suspended = true;
         }
     }
-    for (is_owned, lists) in [(true, &directory.owned), (false, &directory.lists)] {
-        for (address, list) in lists {
-            if list
-                .as_ref()
-                .is_err_and(|error| matches!(error.fault, Fault::BadSubject | Fault::NotFound))
-                && !is_owned
+}
+
+fn add_list(tenant: &mut Tenant, address: &Address, scope: ListScope, list: &CalendarList) {
+    // Only the walk for shared calendars asks about people who are known to be users.
+    if matches!(list, CalendarList::NotAUser(_)) && scope == ListScope::All {
+        return;
+    }
+    let user = tenant.users.entry(address.to_string()).or_default();
+    match list {
+        CalendarList::NoCalendar => user.no_calendar = true,
+        CalendarList::NotAUser(why) | CalendarList::Failed(why) => {
+            user.list_unreadable = Some(why.clone());
+        }
+        CalendarList::Read(list) => {
+            for CalendarDetails { id, .. } in
+                list.iter().filter(|each| each.id != address.calendar())
             {
-                continue;
-            }
-            let user = tenant.users.entry(address.to_string()).or_default();
-            match list {
-                Err(error) if error.fault == Fault::NotACalendarUser => user.no_calendar = true,
-                Err(error) => user.list_unreadable = Some(error.to_string()),
-                Ok(list) => {
-                    for id in list
-                        .iter()
-                        .map(|entry| entry.id.to_string())
-                        .filter(|id| id != address.as_str())
-                    {
-                        let Some(calendar) = tenant.calendars.get_mut(&id) else {
-                            continue;
-                        };
-                        if is_owned && !calendar.acl.contains_key(&format!("user:{address}")) {
-                            calendar.managers.insert(address.to_string());
-                        }
-                        user.calendar_list.insert(id);
-                    }
+                let Some(calendar) = tenant.calendars.get_mut(id.as_str()) else {
+                    continue;
+                };
+                let has_own_rule = calendar.acl.contains_key(&format!("user:{address}"));
+                if scope == ListScope::Owned && !has_own_rule {
+                    calendar.managers.insert(address.to_string());
                 }
+                user.calendar_list.insert(id.to_string());
             }
         }
     }

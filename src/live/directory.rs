@@ -1,75 +1,38 @@
-//! The organisation's listings, each fetched at most once.
+//! The organisation's listings, each fetched at most once, whichever tasks ask for them.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex};
 
-use crate::google::{ApiError, CalendarInfo, Fault, Member, Reader, Room, User};
-use crate::model::{Actor, Address, CalendarId, ListScope};
-use crate::support::problem::Problem;
+use tokio::sync::{Mutex as AsyncMutex, OnceCell};
 
-/// A group's people, those of nested groups included.
-#[derive(Clone, Debug, Default)]
-pub struct Group {
-    /// Each person, and whether their account is active.
-    pub people: BTreeMap<Address, bool>,
-    pub groups: BTreeSet<Address>,
-    /// It contains the whole organisation.
-    pub has_everyone: bool,
+use crate::google::{ApiError, Fault, Reader};
+use crate::model::{Actor, Address, CalendarList, Directory, GroupListing, ListScope, Room, Users};
+use crate::support::lock;
+use crate::support::problem::{ErrorKind, Problem};
+
+#[derive(Default)]
+pub struct DirectoryCache {
+    admin: Actor,
+    known: Mutex<Arc<Directory>>,
+    users: OnceCell<Arc<Users>>,
+    rooms: OnceCell<Arc<[Room]>>,
+    /// Held while fetching, so that a second task waits for the answers and does not ask again.
+    fetching_groups: AsyncMutex<()>,
+    fetching_lists: AsyncMutex<()>,
 }
 
-impl Group {
-    fn of(members: Vec<Member>) -> Self {
-        let mut group = Self::default();
-        for Member {
-            email,
-            r#type,
-            status,
-        } in members
-        {
-            match (r#type.as_str(), email) {
-                ("CUSTOMER", _) => group.has_everyone = true,
-                ("GROUP", Some(address)) => drop(group.groups.insert(address)),
-                (_, Some(address)) => drop(group.people.insert(address, status != "SUSPENDED")),
-                (_, None) => {}
-            }
-        }
-        group
-    }
-}
-
-/// Users' calendar lists, or why each could not be read.
-pub type Lists = BTreeMap<Address, Result<Vec<CalendarInfo>, ApiError>>;
-
-/// What has been listed so far.
-#[derive(Clone, Default)]
-pub struct Directory {
-    pub admin: Actor,
-    pub users: Option<Arc<[User]>>,
-    pub rooms: Option<Arc<[Room]>>,
-    /// `None` for an address that is not a group.
-    pub groups: BTreeMap<Address, Option<Group>>,
-    /// The calendars that each user owns.
-    pub owned: Lists,
-    /// All the calendars in each user's list.
-    pub lists: Lists,
-    /// Shared calendars that were asked about one by one.
-    pub details: BTreeMap<CalendarId, Result<CalendarInfo, ApiError>>,
-}
-
-/// Without a listing nobody can say which calendars or people are meant, so the run stops.
-fn failed(what: &str, error: ApiError) -> Problem {
+fn cannot_list(what: &str, error: ApiError) -> Problem {
     if error.is_fatal() {
         return error.problem;
     }
-    let problem = Problem::new(format!("cannot list {what}: {error}"));
-    match error.fault {
-        Fault::GaveUp | Fault::BadSubject => problem,
-        _ => problem
-            .hint("the Directory answers only to an admin: name one in `act_as` or `--act-as`"),
+    let problem = Problem::new(format!("cannot list {what}: {error}")).kind(ErrorKind::Remote);
+    if matches!(error.fault, Fault::GaveUp | Fault::BadSubject) {
+        return problem;
     }
+    problem.hint("the Directory answers only to an admin: name one in `act_as` or `--act-as`")
 }
 
-impl Directory {
+impl DirectoryCache {
     pub fn new(admin: Actor) -> Self {
         Self {
             admin,
@@ -77,105 +40,128 @@ impl Directory {
         }
     }
 
-    pub async fn users(&mut self, reader: &Reader) -> Result<Arc<[User]>, Problem> {
-        if let Some(users) = &self.users {
-            return Ok(users.clone());
-        }
-        let users = reader
-            .users(&self.admin)
-            .await
-            .map_err(|error| failed("the users", error))?;
-        Ok(self.users.insert(users.into()).clone())
+    pub fn admin(&self) -> &Actor {
+        &self.admin
     }
 
-    pub async fn rooms(&mut self, reader: &Reader) -> Result<Arc<[Room]>, Problem> {
-        if let Some(rooms) = &self.rooms {
-            return Ok(rooms.clone());
-        }
-        let rooms = reader
-            .rooms(&self.admin)
-            .await
-            .map_err(|error| failed("the rooms", error))?;
-        Ok(self.rooms.insert(rooms.into()).clone())
+    /// All that is known by now. What is fetched later does not change it.
+    pub fn view(&self) -> Arc<Directory> {
+        lock(&self.known).clone()
     }
 
-    /// Fills `groups` for these addresses.
-    pub async fn fetch_groups(
-        &mut self,
+    fn learn(&self, add: impl FnOnce(&mut Directory)) {
+        add(Arc::make_mut(&mut lock(&self.known)));
+    }
+
+    pub async fn users(&self, reader: &Reader) -> Result<&Users, Problem> {
+        let fetch = async || {
+            let listed = reader.users(&self.admin).await;
+            let users = Arc::new(Users::new(listed.map_err(|e| cannot_list("the users", e))?));
+            self.learn(|known| known.users = Some(users.clone()));
+            Ok::<_, Problem>(users)
+        };
+        Ok(self.users.get_or_try_init(fetch).await?)
+    }
+
+    pub async fn rooms(&self, reader: &Reader) -> Result<&[Room], Problem> {
+        let fetch = async || {
+            let listed = reader.rooms(&self.admin).await;
+            let rooms: Arc<[Room]> = listed.map_err(|e| cannot_list("the rooms", e))?.into();
+            self.learn(|known| known.rooms = Some(rooms.clone()));
+            Ok::<_, Problem>(rooms)
+        };
+        Ok(self.rooms.get_or_try_init(fetch).await?)
+    }
+
+    /// Lists these groups and those nested in them, a level at a time. A group that cannot be
+    /// listed is noted as such; `Err` is only for what must stop the run.
+    pub async fn load_groups(
+        &self,
         reader: &Reader,
         addresses: impl IntoIterator<Item = &Address>,
-    ) -> Result<(), Problem> {
-        let new: BTreeSet<_> = addresses
-            .into_iter()
-            .filter(|a| !self.groups.contains_key(*a))
-            .collect();
-        let admin = &self.admin;
-        let fetch = async |address: &Address| match reader.members(admin, address).await {
-            Ok(members) => Ok((address.clone(), Some(Group::of(members)))),
-            Err(error) if error.fault == Fault::NotFound => Ok((address.clone(), None)),
-            Err(error) => Err(failed(&format!("the members of {address}"), error)),
+    ) -> Result<Arc<Directory>, Problem> {
+        let _turn = self.fetching_groups.lock().await;
+        let mut wanted: BTreeSet<Address> = addresses.into_iter().cloned().collect();
+        loop {
+            wanted.retain(|address| !lock(&self.known).groups.contains_key(address));
+            if wanted.is_empty() {
+                return Ok(self.view());
+            }
+            let jobs = wanted
+                .iter()
+                .map(|address| (self.admin.clone(), address))
+                .collect();
+            let work = |address| self.list_group(reader, address);
+            let listings = reader.each("Listing groups", jobs, work).await?;
+            let mut nested = BTreeSet::new();
+            for listing in &listings {
+                if let GroupListing::Listed(group) = listing {
+                    nested.extend(group.groups.iter().cloned());
+                }
+            }
+            let listed = wanted.into_iter().zip(listings.into_iter().map(Arc::new));
+            self.learn(|known| known.groups.extend(listed));
+            wanted = nested;
+        }
+    }
+
+    async fn list_group(
+        &self,
+        reader: &Reader,
+        address: &Address,
+    ) -> Result<GroupListing, Problem> {
+        let error = match reader.members(&self.admin, address).await {
+            Ok(group) => return Ok(GroupListing::Listed(group)),
+            Err(error) => error.split_fatal()?,
         };
-        let jobs = new
-            .into_iter()
-            .map(|address| (admin.clone(), address))
-            .collect();
-        let fetched = reader.each("Listing groups", jobs, fetch).await?;
-        self.groups.extend(fetched);
-        Ok(())
+        if error.fault == Fault::NotFound {
+            return Ok(GroupListing::NotAGroup);
+        }
+        Ok(GroupListing::Failed(cannot_list(
+            &format!("the members of {address}"),
+            error,
+        )))
     }
 
-    /// Takes an address that is not a group for an empty one.
-    pub fn assume_group(&mut self, address: &Address) {
-        self.groups
-            .entry(address.clone())
-            .or_default()
-            .get_or_insert_default();
-    }
-
-    pub fn group(&self, address: &Address) -> Option<&Group> {
-        self.groups.get(address)?.as_ref()
-    }
-
-    /// Fills `owned`, or else `lists`, for these users.
-    pub async fn fetch_lists(
-        &mut self,
+    /// Reads these people's calendar lists, each as that person.
+    pub async fn load_lists(
+        &self,
         reader: &Reader,
         users: impl IntoIterator<Item = &Address>,
-        owned_only: bool,
-    ) -> Result<(), Problem> {
-        let lists = if owned_only {
-            &mut self.owned
-        } else {
-            &mut self.lists
-        };
-        let new: BTreeSet<_> = users
-            .into_iter()
-            .filter(|user| !lists.contains_key(*user))
+        scope: ListScope,
+    ) -> Result<Arc<Directory>, Problem> {
+        let _turn = self.fetching_lists.lock().await;
+        let mut wanted: BTreeSet<&Address> = users.into_iter().collect();
+        wanted.retain(|user| lock(&self.known).list(scope, user).is_none());
+        let jobs = wanted
+            .iter()
+            .map(|user| (Some((*user).clone()), *user))
             .collect();
-        let fetch = async |user: &Address| {
-            ApiError::split_fatal(
-                reader
-                    .calendar_list(
-                        user,
-                        if owned_only {
-                            ListScope::Owned
-                        } else {
-                            ListScope::All
-                        },
-                    )
-                    .await,
-            )
-            .map(|list| (user.clone(), list))
-        };
-        let jobs = new
-            .into_iter()
-            .map(|user| (Some(user.clone()), user))
-            .collect();
-        lists.extend(
-            reader
-                .each("Listing people's calendars", jobs, fetch)
-                .await?,
-        );
-        Ok(())
+        let work = |user| read_list(reader, user, scope);
+        let lists = reader
+            .each("Listing people's calendars", jobs, work)
+            .await?;
+        self.learn(|known| {
+            for (user, list) in wanted.into_iter().zip(lists) {
+                known.lists.insert((scope, user.clone()), Arc::new(list));
+            }
+        });
+        Ok(self.view())
     }
+}
+
+async fn read_list(
+    reader: &Reader,
+    user: &Address,
+    scope: ListScope,
+) -> Result<CalendarList, Problem> {
+    let error = match reader.calendar_list(user, scope).await {
+        Ok(list) => return Ok(CalendarList::Read(list)),
+        Err(error) => error.split_fatal()?,
+    };
+    Ok(match error.fault {
+        Fault::NotACalendarUser => CalendarList::NoCalendar,
+        Fault::BadSubject | Fault::NotFound => CalendarList::NotAUser(error.to_string()),
+        _ => CalendarList::Failed(error.to_string()),
+    })
 }

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use super::Directory;
-use crate::google::{Fault, Reader};
-use crate::model::{Address, CalendarId, Organisation, Who};
+use super::directory::DirectoryCache;
+use super::groups::all_members;
+use crate::google::Reader;
+use crate::model::{Address, CalendarId, CalendarList, Directory, ListScope, Organisation, Who};
 use crate::support::problem::Problem;
 
 /// A calendar, and the rules whose people should be subscribed to it.
@@ -13,97 +14,104 @@ pub struct Wanted {
     pub rules: Vec<Who>,
 }
 
-/// For each person: the rule that they come in by, or why they cannot be subscribed.
-pub type Missing = BTreeMap<Address, Result<Who, String>>;
+/// Someone who does not have a calendar in their list.
+pub enum Subscriber {
+    /// They come in by this rule.
+    Via(Who),
+    /// Why they cannot be subscribed.
+    Unable(String),
+}
+
+/// Each person who should have one calendar, and the first rule that says so.
+type Audience<'a> = BTreeMap<Address, &'a Who>;
 
 /// One answer for each of `wanted`, in order.
 pub async fn missing_subscribers(
     reader: &Reader,
-    directory: &mut Directory,
+    directory: &DirectoryCache,
     organisation: &Organisation,
     wanted: &[Wanted],
-) -> Result<Vec<Missing>, Problem> {
+) -> Result<Vec<BTreeMap<Address, Subscriber>>, Problem> {
     let rules = || wanted.iter().flat_map(|wanted| &wanted.rules);
-    let as_user = |who| {
-        if let &Who::User(_) = who {
-            Who::address(who)
-        } else {
-            None
-        }
-    };
-    directory
-        .fetch_lists(reader, rules().filter_map(as_user), false)
-        .await?;
-    // A bare address that nobody can act as may well be a group.
-    let is_no_user = |address: &Address| {
-        let failure = directory.lists.get(address).map(|list| list.as_ref().err());
-        failure.is_none_or(|error| {
-            error.is_some_and(|e| matches!(e.fault, Fault::BadSubject | Fault::NotFound))
-        })
-    };
-    let groups: Vec<_> = rules()
+    let users = rules()
+        .filter(|who| matches!(who, Who::User(_)))
+        .filter_map(Who::address);
+    let known = directory.load_lists(reader, users, ListScope::All).await?;
+    let groups = rules()
         .filter_map(Who::address)
-        .filter(|address| is_no_user(address))
-        .collect();
-    directory.fetch_groups(reader, groups).await?;
+        .filter(|address| may_be_a_group(&known, address));
+    let known = directory.load_groups(reader, groups).await?;
 
-    let people_of = |rule: &Who| -> Vec<Address> {
-        let Some(address) = rule.address() else {
-            return Vec::new();
-        };
-        let Some(group) = directory.group(address) else {
-            return vec![address.clone()];
-        };
-        let active = group
-            .people
-            .iter()
-            .filter(|(_, is_active)| **is_active)
-            .map(|(person, _)| person);
-        active
-            .filter(|p| organisation.is_internal(p) && !organisation.revoked.contains_key(*p))
-            .cloned()
-            .collect()
-    };
-    let people: Vec<Vec<_>> = (wanted.iter())
-        .map(|wanted| {
-            wanted
-                .rules
-                .iter()
-                .flat_map(|rule| people_of(rule).into_iter().map(move |p| (p, rule)))
-                .collect()
-        })
-        .collect();
-    directory
-        .fetch_lists(
-            reader,
-            people.iter().flatten().map(|(person, _)| person),
-            false,
-        )
+    let mut audiences = Vec::new();
+    for wanted in wanted {
+        audiences.push(audience(&known, organisation, wanted)?);
+    }
+    let everyone = audiences.iter().flat_map(Audience::keys);
+    let known = directory
+        .load_lists(reader, everyone, ListScope::All)
         .await?;
 
-    let missing = wanted
-        .iter()
-        .zip(people)
-        .map(|(Wanted { calendar, .. }, people)| {
-            let mut missing = Missing::new();
-            for (person, rule) in people
-                .into_iter()
-                .filter(|(person, _)| person.calendar() != *calendar)
-            {
-                let verdict = match directory.lists.get(&person) {
-                    Some(Ok(list)) if list.iter().any(|entry| entry.id == *calendar) => continue,
-                    Some(Err(error)) if error.fault == Fault::NotACalendarUser => continue,
-                    Some(Err(error))
-                        if matches!(error.fault, Fault::BadSubject | Fault::NotFound) =>
-                    {
-                        Err(error.to_string())
-                    }
-                    // With any other failure the write looks again first, and fails in the open.
-                    _ => Ok(rule.clone()),
-                };
-                missing.entry(person).or_insert(verdict);
+    let mut answers = Vec::new();
+    for (wanted, audience) in wanted.iter().zip(audiences) {
+        answers.push(missing_from(&known, &wanted.calendar, audience));
+    }
+    Ok(answers)
+}
+
+/// A bare address that nobody can act as may well be a group.
+fn may_be_a_group(known: &Directory, address: &Address) -> bool {
+    matches!(
+        known.list(ListScope::All, address),
+        None | Some(CalendarList::NotAUser(_))
+    )
+}
+
+fn audience<'a>(
+    known: &Directory,
+    organisation: &Organisation,
+    wanted: &'a Wanted,
+) -> Result<Audience<'a>, Problem> {
+    let mut audience = Audience::new();
+    for rule in &wanted.rules {
+        let Some(address) = rule.address() else {
+            continue;
+        };
+        let Some(members) = all_members(known, address, organisation)? else {
+            audience.entry(address.clone()).or_insert(rule);
+            continue;
+        };
+        for (person, state) in members.people {
+            let is_revoked = organisation.revoked.contains_key(person);
+            if state.is_active() && organisation.is_internal(person) && !is_revoked {
+                audience.entry(person.clone()).or_insert(rule);
             }
-            missing
-        });
-    Ok(missing.collect())
+        }
+    }
+    Ok(audience)
+}
+
+fn missing_from(
+    known: &Directory,
+    calendar: &CalendarId,
+    audience: Audience,
+) -> BTreeMap<Address, Subscriber> {
+    let mut missing = BTreeMap::new();
+    for (person, rule) in audience {
+        if person.calendar() == *calendar {
+            continue;
+        }
+        let subscriber = match known.list(ListScope::All, &person) {
+            Some(CalendarList::Read(list)) if list.iter().any(|each| each.id == *calendar) => {
+                continue;
+            }
+            Some(CalendarList::NoCalendar) => continue,
+            Some(CalendarList::NotAUser(why)) => Subscriber::Unable(why.clone()),
+            // After any other failure the write looks again first, and fails in the open.
+            Some(CalendarList::Read(_) | CalendarList::Failed(_)) | None => {
+                Subscriber::Via(rule.clone())
+            }
+        };
+        missing.insert(person, subscriber);
+    }
+    missing
 }

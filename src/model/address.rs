@@ -52,7 +52,8 @@ pub(super) fn fold(text: &str) -> String {
     if text.is_ascii() {
         return text;
     }
-    let (local, domain) = text.split_at(text.rfind('@').map_or(0, |at| at + 1));
+    let domain_start = text.rfind('@').map_or(0, |at| at + 1);
+    let (local, domain) = text.split_at(domain_start);
     let domain = idna::domain_to_ascii(domain).unwrap_or_else(|_| domain.to_owned());
     format!("{local}{domain}")
 }
@@ -116,6 +117,10 @@ impl Address {
         }
     }
 
+    pub fn local_part(&self) -> &str {
+        self.0.split('@').next().unwrap_or_default()
+    }
+
     pub fn domain(&self) -> &str {
         self.0.rsplit('@').next().unwrap_or_default()
     }
@@ -143,6 +148,10 @@ pub enum CalendarKind {
     Person,
     Room,
     Shared,
+}
+
+impl CalendarKind {
+    pub const ALL: [Self; 3] = [Self::Person, Self::Room, Self::Shared];
 }
 
 impl CalendarId {

@@ -1,55 +1,12 @@
 //! What a policy wants of one calendar on one day.
 
 use std::collections::BTreeMap;
-use std::fmt;
 use std::sync::Arc;
 
-use jiff::civil::Date;
-use serde::{Deserialize, Serialize};
-
-use super::{Address, CalendarId, Domain, Guardrail, Pattern, Principal, Role, Warning, Who};
-use crate::support::problem::Problem;
-use crate::support::text::serde_as_text;
-
-/// A line of the policy. The file is relative to the policy folder.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Source {
-    pub file: Arc<str>,
-    pub line: u32,
-}
-
-impl fmt::Display for Source {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}", self.file, self.line)
-    }
-}
-
-serde_as_text!(Source, |text| {
-    text.rsplit_once(':')
-        .and_then(|(file, line)| {
-            Some(Source {
-                file: file.into(),
-                line: line.parse().ok()?,
-            })
-        })
-        .ok_or_else(|| Problem::new("a source must be FILE:LINE"))
-});
-
-/// The line that won for one who.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Grant {
-    pub who: Who,
-    pub role: Role,
-    pub source: Source,
-    pub reason: Option<Arc<str>>,
-    pub until: Option<Date>,
-    /// The line's last day has passed, so `role` is `none`.
-    pub ended: bool,
-    /// This line has ended, or applies because another has.
-    pub follows_an_end: bool,
-}
-
-pub type Grants = BTreeMap<Principal, Grant>;
+use super::{
+    Actor, Address, CalendarId, CalendarRef, Domain, Grants, Guardrail, Pattern, Principal, Role,
+    Source, Warning,
+};
 
 /// What becomes of live rules that the policy does not name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,34 +22,12 @@ pub enum Subscribe {
     Always,
 }
 
-/// The account that makes a call: a user by delegation, or `None` for the credential itself.
-pub type Actor = Option<Address>;
-
-/// The brakes: how much one run may do. Also counts what a run does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Limits {
-    pub removals: usize,
-    pub grants: usize,
-    pub transfers: usize,
-}
-
-impl Limits {
-    pub const DEFAULT: Self = Self {
-        removals: 25,
-        grants: 700,
-        transfers: 0,
-    };
-    pub const ZERO: Self = Self {
-        removals: 0,
-        grants: 0,
-        transfers: 0,
-    };
-}
-
 /// What holds on every calendar.
 #[derive(Debug, Default)]
 pub struct Organisation {
     pub domains: Vec<Domain>,
+    /// The admin to act as.
+    pub act_as: Actor,
     pub ignore: Vec<Pattern>,
     pub revoked: BTreeMap<Address, Source>,
 }
@@ -102,6 +37,22 @@ impl Organisation {
         self.domains
             .iter()
             .any(|domain| domain.as_str() == address.domain())
+    }
+
+    /// Under delegation each person acts on their own calendar, which spreads the quota.
+    pub fn usual_actor(&self, calendar: &CalendarId) -> Actor {
+        let person = calendar.address();
+        if self.act_as.is_some() && self.is_internal(&person) {
+            Some(person)
+        } else {
+            self.act_as.clone()
+        }
+    }
+
+    fn acts_like(&self, other: &Self) -> bool {
+        self.domains == other.domains
+            && self.ignore == other.ignore
+            && self.revoked.keys().eq(other.revoked.keys())
     }
 }
 
@@ -122,24 +73,21 @@ pub struct Desired {
 impl Desired {
     /// Whether the two would plan the same changes whatever is live.
     pub fn acts_like(&self, other: &Self) -> bool {
-        fn roles(grants: &Grants) -> impl Iterator<Item = (&Principal, Role)> {
-            grants
-                .iter()
-                .map(|(principal, grant)| (principal, grant.role))
-        }
-        let (ours, theirs) = (&self.organisation, &other.organisation);
-        roles(&self.grants).eq(roles(&other.grants))
-            && ours.revoked.keys().eq(theirs.revoked.keys())
-            && (&ours.domains, &ours.ignore) == (&theirs.domains, &theirs.ignore)
-            && (self.unlisted, &self.ignore) == (other.unlisted, &other.ignore)
+        let mut guardrails = self.guardrails.iter().zip(&other.guardrails);
+        self.roles().eq(other.roles())
+            && self.organisation.acts_like(&other.organisation)
+            && self.unlisted == other.unlisted
+            && self.ignore == other.ignore
             && self.guardrails.len() == other.guardrails.len()
-            && self
-                .guardrails
-                .iter()
-                .zip(&other.guardrails)
-                .all(|(a, b)| a.acts_like(b))
+            && guardrails.all(|(ours, theirs)| ours.acts_like(theirs))
             && self.expected_data_owner() == other.expected_data_owner()
             && self.subscribe_mode() == other.subscribe_mode()
+    }
+
+    fn roles(&self) -> impl Iterator<Item = (&Principal, Role)> {
+        self.grants
+            .iter()
+            .map(|(principal, grant)| (principal, grant.role))
     }
 
     pub fn expected_data_owner(&self) -> Option<&Address> {
@@ -152,36 +100,16 @@ impl Desired {
 
     /// The `revoked` line that names `principal`.
     pub fn revocation(&self, principal: &Principal) -> Option<&Source> {
-        match principal {
-            Principal::Address(address) => self.organisation.revoked.get(address),
-            _ => None,
-        }
+        self.organisation.revoked.get(principal.address()?)
     }
 }
 
-/// Whether a calendar can be worked on, and if not, why.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Readiness {
-    Ready,
-    Skipped(String),
-    Failed(String),
-}
-
-/// A calendar that a policy covers.
+/// A calendar that a policy covers, and what the policy wants of it.
 #[derive(Clone, Debug)]
 pub struct Target {
-    pub id: CalendarId,
-    /// Its own entry's name, or its id.
-    pub name: Arc<str>,
+    pub calendar: CalendarRef,
     /// The names of all the entries that cover it.
     pub entries: Arc<[Arc<str>]>,
-    pub title: Option<Arc<str>>,
-    /// The live data owner, where a selector has already learnt it.
-    pub data_owner: Option<Address>,
-    /// Only a selector covers it.
-    pub selected: bool,
-    pub actor: Actor,
-    pub readiness: Readiness,
     pub desired: Desired,
     pub warnings: Vec<Warning>,
 }

@@ -1,6 +1,6 @@
 //! Caps on what anyone may be given.
 
-use super::{Domain, Glob, Pattern, Role, Source, Who};
+use super::{Domain, Glob, Pattern, Prefix, Role, Source, Who};
 
 /// Whom a guardrail is about.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -9,6 +9,16 @@ pub enum Audience {
     /// The public, and everyone outside the organisation's domains.
     External,
     Matching(Pattern),
+}
+
+impl Audience {
+    fn includes(&self, who: &Who, prefix: Prefix, domains: &[Domain]) -> bool {
+        match self {
+            Self::Anyone => true,
+            Self::External => *who == Who::Public || who.is_outside(domains),
+            Self::Matching(pattern) => pattern.matches(who, prefix),
+        }
+    }
 }
 
 /// A cap on the role of some people on some calendars.
@@ -27,31 +37,34 @@ pub struct Guardrail {
 }
 
 impl Guardrail {
-    /// Whether `who` holding `role` is over the cap. `bare` is as in [`Pattern::matches`].
-    pub fn forbids(&self, who: &Who, bare: bool, role: Role, domains: &[Domain]) -> bool {
-        let is_meant = |audience: &Audience| match audience {
-            Audience::Anyone => true,
-            Audience::External => *who == Who::Public || who.is_outside(domains),
-            Audience::Matching(pattern) => pattern.matches(who, bare),
-        };
+    /// Whether `who` holding `role` is over the cap.
+    pub fn forbids(&self, who: &Who, prefix: Prefix, role: Role, domains: &[Domain]) -> bool {
         role > self.max_role
-            && self.who.iter().any(is_meant)
-            && !self.except.iter().any(|pattern| pattern.matches(who, bare))
+            && self
+                .who
+                .iter()
+                .any(|audience| audience.includes(who, prefix, domains))
+            && !self
+                .except
+                .iter()
+                .any(|pattern| pattern.matches(who, prefix))
     }
 
     /// Whether it holds on a calendar that goes by `names`: its id and its entries' names.
     pub fn reaches(&self, names: &[&str]) -> bool {
-        let any = |globs: &[Glob]| {
-            globs
-                .iter()
-                .any(|glob| names.iter().any(|n| glob.matches(n)))
+        let matches_a_name = |glob: &Glob| names.iter().any(|name| glob.matches(name));
+        let is_included = match &self.calendars {
+            Some(globs) => globs.iter().any(matches_a_name),
+            None => true,
         };
-        self.calendars.as_deref().is_none_or(any) && !any(&self.except_calendars)
+        is_included && !self.except_calendars.iter().any(matches_a_name)
     }
 
     /// Whether the two treat every live rule alike.
     pub fn acts_like(&self, other: &Self) -> bool {
-        (&self.who, &self.except, self.max_role, self.enforce)
-            == (&other.who, &other.except, other.max_role, other.enforce)
+        self.who == other.who
+            && self.except == other.except
+            && self.max_role == other.max_role
+            && self.enforce == other.enforce
     }
 }

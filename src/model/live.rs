@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::{Address, CalendarId, LiveRole, Principal, Who};
+use super::{Address, CalendarId, LiveRole, Principal, Role, Who};
 
 /// One live rule.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -28,9 +28,10 @@ impl Rule {
 
     /// The id exactly as Google listed it.
     pub fn id(&self) -> String {
-        self.odd_id
-            .as_deref()
-            .map_or_else(|| self.who.rule_id(), Into::into)
+        match &self.odd_id {
+            Some(id) => id.to_string(),
+            None => self.who.rule_id(),
+        }
     }
 }
 
@@ -57,15 +58,15 @@ pub struct LiveCalendar {
 
 impl LiveCalendar {
     pub fn protection(&self, principal: &Principal) -> Option<Protection> {
-        let Principal::Address(address) = principal else {
-            return None;
-        };
+        let address = principal.address()?;
         if address.as_str() == self.id.as_str() {
             Some(Protection::OwnRule)
         } else if Some(address) == self.data_owner.as_ref() {
             Some(Protection::DataOwner)
+        } else if *address == self.reader {
+            Some(Protection::Actor)
         } else {
-            (*address == self.reader).then_some(Protection::Actor)
+            None
         }
     }
 
@@ -73,6 +74,30 @@ impl LiveCalendar {
     pub fn shares(&self) -> impl Iterator<Item = &Rule> {
         let own = Who::User(self.id.address());
         self.rules.iter().filter(move |rule| rule.who != own)
+    }
+
+    /// The role in the reader's own rule, if they have one.
+    pub fn readers_role(&self) -> Option<Role> {
+        let reader = Who::User(self.reader.clone());
+        let own = self.rules.iter().find(|rule| rule.who == reader)?;
+        own.role.known()
+    }
+}
+
+/// What came of reading a calendar.
+#[derive(Clone, Debug)]
+pub enum Reading {
+    Read(LiveCalendar),
+    Skipped(String),
+    Failed(String),
+}
+
+impl Reading {
+    pub fn live(&self) -> Option<&LiveCalendar> {
+        match self {
+            Self::Read(live) => Some(live),
+            Self::Skipped(_) | Self::Failed(_) => None,
+        }
     }
 }
 
@@ -96,27 +121,28 @@ impl Rules {
 
     /// The rule of `who`, as a user or as a group.
     pub fn get(&self, who: &Who) -> Option<&Rule> {
-        self.exactly(who).or_else(|| {
-            let address = who.address()?;
-            [Who::User, Who::Group]
-                .iter()
-                .find_map(|kind| self.0.get(&kind(address.clone())))
-        })
+        if let Some(rule) = self.exactly(who) {
+            return Some(rule);
+        }
+        let address = who.address()?;
+        let as_user = self.exactly(&Who::User(address.clone()));
+        as_user.or_else(|| self.exactly(&Who::Group(address.clone())))
     }
 
     /// Gives the rule that was there.
     pub fn replace(&mut self, who: &Who, rule: Option<Rule>) -> Option<Rule> {
-        match rule.filter(|rule| rule.role != LiveRole::ABSENT) {
-            Some(rule) => self.0.insert(who.clone(), rule),
-            None => self.0.remove(who),
+        match rule {
+            Some(rule) if rule.role != LiveRole::ABSENT => self.0.insert(who.clone(), rule),
+            Some(_) | None => self.0.remove(who),
         }
     }
 
     /// Those whose rule is new, or has been written to.
     pub fn changed_since(&self, earlier: &Self) -> impl Iterator<Item = &Who> {
-        self.0
-            .iter()
-            .filter(|(who, rule)| earlier.0.get(who) != Some(rule))
-            .map(|(who, _)| who)
+        let changed = self
+            .0
+            .values()
+            .filter(|rule| earlier.exactly(&rule.who) != Some(rule));
+        changed.map(|rule| &rule.who)
     }
 }

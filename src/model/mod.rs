@@ -1,24 +1,34 @@
 //! The words of the domain: parsed once, valid ever after.
 
 mod address;
+mod calendar;
 mod desired;
+mod directory;
+mod grant;
 mod guardrail;
+mod limits;
 mod live;
 mod pattern;
 mod role;
 mod selector;
+mod source;
 mod warning;
 mod who;
 
 pub use address::{Address, CalendarId, CalendarKind, Domain};
-pub use desired::{
-    Actor, Desired, Grant, Grants, Limits, Organisation, Readiness, Source, Subscribe, Target,
-    Unlisted,
+pub use calendar::{Actor, CalendarRef, Chosen, Readiness, actor_name};
+pub use desired::{Desired, Organisation, Subscribe, Target, Unlisted};
+pub use directory::{
+    AccountState, CalendarDetails, CalendarList, Directory, Group, GroupListing, ListScope,
+    Members, Room, User, Users,
 };
+pub use grant::{Grant, Grants, Origin};
 pub use guardrail::{Audience, Guardrail};
-pub use live::{LiveCalendar, Protection, Rule, Rules};
-pub use pattern::{Glob, Pattern};
+pub use limits::{Brake, Limits};
+pub use live::{LiveCalendar, Protection, Reading, Rule, Rules};
+pub use pattern::{Glob, Pattern, Prefix};
 pub use role::{LiveRole, Role};
-pub use selector::{Found, ListScope, SelectKind, Selector};
-pub use warning::{Code, Warning};
-pub use who::{Principal, Risk, Who};
+pub use selector::{Found, SelectKind, Selector};
+pub use source::Source;
+pub use warning::{Code, Warning, sort_warnings};
+pub use who::{PREFIXES, Principal, Risk, Who};

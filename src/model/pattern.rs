@@ -34,7 +34,11 @@ impl Glob {
 
     /// The one text that this matches, if it has no wildcard.
     pub fn literal(&self) -> Option<&str> {
-        (!self.0.contains('*')).then_some(&self.0)
+        if self.0.contains('*') {
+            None
+        } else {
+            Some(&self.0)
+        }
     }
 
     pub fn matches(&self, text: &str) -> bool {
@@ -47,17 +51,20 @@ impl Glob {
 
     fn matches_folded(&self, text: &str) -> bool {
         let mut parts = self.0.split('*');
-        let Some(rest) = text.strip_prefix(parts.next().unwrap_or_default()) else {
+        let first = parts.next().unwrap_or_default();
+        let Some(mut rest) = text.strip_prefix(first) else {
             return false;
         };
         let Some(last) = parts.next_back() else {
             return rest.is_empty();
         };
-        parts
-            .try_fold(rest, |rest, part| {
-                rest.split_once(part).map(|(_, after)| after)
-            })
-            .is_some_and(|rest| rest.ends_with(last))
+        for part in parts {
+            let Some((_, after)) = rest.split_once(part) else {
+                return false;
+            };
+            rest = after;
+        }
+        rest.ends_with(last)
     }
 }
 
@@ -65,6 +72,15 @@ impl fmt::Display for Glob {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.0)
     }
+}
+
+/// Whether it is known that an address is a user's, or that it is a group's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Prefix {
+    /// It has `user:` or `group:`, as every live rule does.
+    Given,
+    /// It was written bare, and may be either.
+    Omitted,
 }
 
 /// A who with wildcards.
@@ -104,8 +120,7 @@ impl Pattern {
         }
     }
 
-    /// `bare` says that `who` was written without a prefix, and so may be a user or a group.
-    pub fn matches(&self, who: &Who, bare: bool) -> bool {
+    pub fn matches(&self, who: &Who, prefix: Prefix) -> bool {
         match (self, who) {
             (Self::Public, Who::Public) => true,
             (Self::Domain(glob), Who::Domain(domain)) => glob.matches_folded(domain.as_str()),
@@ -114,7 +129,7 @@ impl Pattern {
                 glob.matches_folded(address.as_str())
             }
             (Self::Group(glob), Who::User(address)) => {
-                bare && glob.matches_folded(address.as_str())
+                prefix == Prefix::Omitted && glob.matches_folded(address.as_str())
             }
             _ => false,
         }
@@ -156,8 +171,12 @@ mod tests {
             Pattern::parse("group:*").unwrap(),
             Who::parse("a@b.test").unwrap(),
         );
-        assert!(groups.matches(&who, true));
-        assert!(!groups.matches(&who, false));
-        assert!(!Pattern::parse("*").unwrap().matches(&Who::Public, false));
+        assert!(groups.matches(&who, Prefix::Omitted));
+        assert!(!groups.matches(&who, Prefix::Given));
+        assert!(
+            !Pattern::parse("*")
+                .unwrap()
+                .matches(&Who::Public, Prefix::Given)
+        );
     }
 }

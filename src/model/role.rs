@@ -47,19 +47,19 @@ impl Role {
     pub fn parse(text: &str) -> Result<Self, Problem> {
         let mut word = trim(text).to_ascii_lowercase();
         word.retain(|c| c != '-' && c != '_');
-        let names = Self::ALL.map(Self::as_str);
-        match word.as_str() {
+        let role = match word.as_str() {
             "freebusy" => Some(Self::FreeBusyReader),
             "read" => Some(Self::Reader),
             "editor" => Some(Self::Writer),
             word => Self::ALL
                 .into_iter()
                 .find(|role| role.as_str().eq_ignore_ascii_case(word)),
-        }
-        .ok_or_else(|| {
-            let all = || format!("the roles are {}", names.join(", "));
-            Problem::new(format!("`{}` is not a role", shorten(text, 60)))
-                .hint(did_you_mean(text, names).unwrap_or_else(all))
+        };
+        role.ok_or_else(|| {
+            let names = Self::ALL.map(Self::as_str);
+            let hint = did_you_mean(text, names)
+                .unwrap_or_else(|| format!("the roles are {}", names.join(", ")));
+            Problem::new(format!("`{}` is not a role", shorten(text, 60))).hint(hint)
         })
     }
 }

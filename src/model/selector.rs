@@ -2,30 +2,36 @@
 
 use std::sync::Arc;
 
-use super::{Address, CalendarId, CalendarKind, Glob, Readiness};
+use super::{Address, CalendarId, CalendarKind, Glob, Readiness, Room};
 
 /// Which calendars a selector starts from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum SelectKind {
-    /// Each user's own calendar
     Users,
-    /// Rooms and other resources
     Rooms,
-    /// Secondary calendars whose data owner is in the organisation
     Shared,
-    /// All three
     All,
 }
 
 impl SelectKind {
+    pub const EVERY: [Self; 4] = [Self::Users, Self::Rooms, Self::Shared, Self::All];
+
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Users => "users",
+            Self::Rooms => "rooms",
+            Self::Shared => "shared",
+            Self::All => "all",
+        }
+    }
+
     pub fn includes(self, kind: CalendarKind) -> bool {
-        matches!(
-            (self, kind),
-            (Self::All, _)
-                | (Self::Users, CalendarKind::Person)
-                | (Self::Rooms, CalendarKind::Room)
-                | (Self::Shared, CalendarKind::Shared)
-        )
+        match self {
+            Self::Users => kind == CalendarKind::Person,
+            Self::Rooms => kind == CalendarKind::Room,
+            Self::Shared => kind == CalendarKind::Shared,
+            Self::All => true,
+        }
     }
 }
 
@@ -48,7 +54,7 @@ impl Selector {
             member_of: None,
             building: None,
             name: None,
-            except: vec![],
+            except: Vec::new(),
         }
     }
 
@@ -63,10 +69,24 @@ impl Selector {
 
     /// Whether `path` is the wanted organisational unit or lies below it.
     pub fn takes_org_unit(&self, path: &str) -> bool {
+        let Some(unit) = &self.org_unit else {
+            return true;
+        };
+        // With a final slash, `/Staff` does not take `/Staffing`.
         let folded = |path: &str| format!("{}/", path.trim_end_matches('/').to_lowercase());
-        self.org_unit
-            .as_ref()
-            .is_none_or(|unit| folded(path).starts_with(&folded(unit)))
+        folded(path).starts_with(&folded(unit))
+    }
+
+    pub fn takes_room(&self, room: &Room) -> bool {
+        passes(self.building.as_ref(), room.building.as_deref())
+            && passes(self.name.as_ref(), room.name.as_deref())
+    }
+}
+
+fn passes(filter: Option<&Glob>, value: Option<&str>) -> bool {
+    match filter {
+        Some(glob) => value.is_some_and(|value| glob.matches(value)),
+        None => true,
     }
 }
 
@@ -79,9 +99,17 @@ pub struct Found {
     pub readiness: Readiness,
 }
 
-/// Which calendars in a person's list are asked for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum ListScope {
-    Owned,
-    All,
+impl Found {
+    pub fn new(id: CalendarId, readiness: Readiness) -> Self {
+        Self {
+            id,
+            title: None,
+            data_owner: None,
+            readiness,
+        }
+    }
+
+    pub fn has_failed(&self) -> bool {
+        matches!(self.readiness, Readiness::Failed(_))
+    }
 }

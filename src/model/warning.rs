@@ -5,21 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::Source;
 
 /// A stable name for each kind of warning. The comments are the documentation that users read.
-#[derive(
-    Clone,
-    Copy,
-    Debug,
-    PartialEq,
-    Eq,
-    PartialOrd,
-    Ord,
-    Hash,
-    Serialize,
-    Deserialize,
-    clap::ValueEnum,
-)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[value(rename_all = "snake_case")]
 pub enum Code {
     /// A line's `until` has passed. Delete the line once its removal has been applied
     LineEnded,
@@ -75,12 +62,28 @@ pub enum Code {
     NotRolledBack,
 }
 
+impl Code {
+    /// Whether it says why a run was or would be cut short.
+    pub fn is_obstacle(self) -> bool {
+        matches!(
+            self,
+            Self::Brake | Self::SharingLimit | Self::PlanOld | Self::DigestMismatch | Self::Stopped
+        )
+    }
+}
+
 /// A warning, and the line to look at if there is one.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Warning {
     pub code: Code,
     pub message: String,
     pub source: Option<Source>,
+}
+
+/// Sorts by line, with those that have none first, and drops repeats.
+pub fn sort_warnings(warnings: &mut Vec<Warning>) {
+    warnings.sort_by(|a, b| a.source.cmp(&b.source).then_with(|| a.cmp(b)));
+    warnings.dedup();
 }
 
 impl Warning {
@@ -101,9 +104,25 @@ impl Warning {
 
 #[cfg(test)]
 mod tests {
-    use clap::ValueEnum;
-
-    use super::*;
+    /// Each variant of `Code` as JSON spells it, with the comment above it.
+    fn documented_codes() -> Vec<(String, &'static str)> {
+        let (_, rest) = include_str!("warning.rs")
+            .split_once("enum Code {\n")
+            .unwrap();
+        let lines: Vec<_> = rest.lines().take_while(|line| *line != "}").collect();
+        let mut codes = Vec::new();
+        for pair in lines.chunks(2) {
+            let mut name = String::new();
+            for letter in pair[1].trim().trim_end_matches(',').chars() {
+                if letter.is_uppercase() && !name.is_empty() {
+                    name.push('_');
+                }
+                name.push(letter.to_ascii_lowercase());
+            }
+            codes.push((name, pair[0].trim().strip_prefix("/// ").unwrap()));
+        }
+        codes
+    }
 
     #[test]
     fn the_page_of_warning_codes_is_current() {
@@ -111,16 +130,9 @@ mod tests {
                         A code keeps its meaning in every release;\nmessages may be reworded, and new \
                         codes may be added.\n\n| code | meaning |\n| --- | --- |\n"
             .to_owned();
-        for code in Code::value_variants() {
-            let (name, value) = (
-                serde_json::to_value(code).unwrap(),
-                code.to_possible_value().unwrap(),
-            );
-            page += &format!(
-                "| `{}` | {} |\n",
-                name.as_str().unwrap(),
-                value.get_help().unwrap()
-            );
+        for (name, meaning) in documented_codes() {
+            serde_json::from_value::<super::Code>(name.as_str().into()).unwrap();
+            page += &format!("| `{name}` | {meaning} |\n");
         }
         let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/warnings.md");
         if std::env::var_os("UPDATE_GENERATED").is_some() {

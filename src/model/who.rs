@@ -30,19 +30,7 @@ pub enum Principal {
 }
 
 /// Why a grant deserves a second look, most serious first.
-#[derive(
-    Clone,
-    Copy,
-    Debug,
-    PartialEq,
-    Eq,
-    PartialOrd,
-    Ord,
-    Hash,
-    Serialize,
-    Deserialize,
-    clap::ValueEnum,
-)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Risk {
     Public,
@@ -50,7 +38,18 @@ pub enum Risk {
     Owner,
 }
 
+impl Principal {
+    pub fn address(&self) -> Option<&Address> {
+        match self {
+            Self::Address(address) => Some(address),
+            Self::Domain(_) | Self::Public | Self::Unknown(_) => None,
+        }
+    }
+}
+
 impl Risk {
+    pub const ALL: [Self; 3] = [Self::Public, Self::External, Self::Owner];
+
     pub fn as_str(self) -> &'static str {
         match self {
             Self::Public => "public",
@@ -72,39 +71,71 @@ pub(super) fn is_public(word: &str) -> bool {
     word.eq_ignore_ascii_case("public") || word.eq_ignore_ascii_case("default")
 }
 
+/// What may stand before the colon of a who in a policy.
+pub const PREFIXES: [&str; 4] = ["user", "group", "domain", "team"];
+
+fn not_a_who(text: &str, hint: impl Into<String>) -> Problem {
+    Problem::new(format!("cannot tell who `{}` is", shorten(text, 100))).hint(hint)
+}
+
+/// Parses `word`, which is all of `text` but for white space.
+fn parse_bare(text: &str, word: &str) -> Result<Who, Problem> {
+    if is_public(word) {
+        return Ok(Who::Public);
+    }
+    // `Address::parse` has the better advice about curly quotes.
+    if word.contains(['“', '”', '‘', '’']) {
+        return Address::parse(word).map(Who::User);
+    }
+    let domain = word.trim_start_matches('@');
+    if Domain::parse(domain).is_ok() {
+        return Err(not_a_who(
+            text,
+            format!("for everyone there, write `domain:{domain}`"),
+        ));
+    }
+    if PREFIXES.contains(&word) {
+        return Err(not_a_who(text, format!("write no space after `{word}:`")));
+    }
+    if !word.contains('@') {
+        let usual = "write a whole address, a prefix such as `group:`, or `public`";
+        let hint = did_you_mean(word, ["public"]).unwrap_or_else(|| usual.into());
+        return Err(not_a_who(text, hint));
+    }
+    Address::parse(word).map(Who::User)
+}
+
+fn parse_odd_prefix(text: &str, prefix: &str, rest: &str) -> Result<Who, Problem> {
+    if prefix == "mailto" || prefix.contains(['“', '‘']) {
+        return Address::parse(text).map(Who::User);
+    }
+    // Google takes `default:ADDRESS`, ignores the address, and publishes the calendar.
+    let hint = if is_public(prefix) {
+        format!(
+            "`{prefix}` is the whole internet and takes no address; for one person write `user:{}`",
+            shorten(rest, 100)
+        )
+    } else {
+        let usual = "the prefixes are user:, group:, domain: and team:";
+        did_you_mean(prefix, PREFIXES).unwrap_or_else(|| usual.into())
+    };
+    Err(not_a_who(text, hint))
+}
+
 impl Who {
     /// Parses what a person typed.
     pub fn parse(text: &str) -> Result<Self, Problem> {
         let (prefix, rest) = split_prefix(text);
-        let not_a_who = || Problem::new(format!("cannot tell who `{}` is", shorten(text, 100)));
         match prefix.as_deref() {
-            None if is_public(rest) => Ok(Self::Public),
-            None if rest.contains(['“', '”', '‘', '’']) => Address::parse(rest).map(Self::User),
-            None if Domain::parse(rest.trim_start_matches('@')).is_ok() => Err(not_a_who()
-                .hint(format!("for everyone there, write `domain:{}`", rest.trim_start_matches('@')))),
-            None if ["user", "group", "domain", "team"].contains(&rest) => {
-                Err(not_a_who().hint(format!("write no space after `{rest}:`")))
-            }
-            None if !rest.contains('@') => {
-                Err(not_a_who().hint(did_you_mean(rest, ["public"]).unwrap_or_else(|| {
-                    "write a whole address, a prefix such as `group:`, or `public`".into()
-                })))
-            }
-            None | Some("user") => Address::parse(rest).map(Self::User),
+            None => parse_bare(text, rest),
+            Some("user") => Address::parse(rest).map(Self::User),
             Some("group") => Address::parse(rest).map(Self::Group),
             Some("domain") => Domain::parse(rest).map(Self::Domain),
-            Some(word) if is_public(word) => Err(not_a_who().hint(format!(
-                "`{word}` is the whole internet and takes no address; for one person write `user:{}`",
-                shorten(rest, 100)
-            ))),
-            Some("team") => Err(not_a_who().hint("a team cannot stand here; name one of its members")),
-Some(word) if word == "mailto" || word.contains(['“', '‘']) => {
-                Address::parse(text).map(Self::User)
-            }
-            Some(word) => Err(not_a_who().hint(
-                did_you_mean(word, ["user", "group", "domain", "team"])
-                    .unwrap_or_else(|| "the prefixes are user:, group:, domain: and team:".into()),
+            Some("team") => Err(not_a_who(
+                text,
+                "a team cannot stand here; name one of its members",
             )),
+            Some(prefix) => parse_odd_prefix(text, prefix, rest),
         }
     }
 
@@ -195,14 +226,17 @@ Some(word) if word == "mailto" || word.contains(['“', '‘']) => {
 
     /// What is risky about this who holding `role`.
     pub fn risks(&self, role: Option<Role>, domains: &[Domain]) -> Vec<Risk> {
-        let all = [
-            (Risk::Public, *self == Self::Public),
-            (Risk::External, self.is_outside(domains)),
-            (Risk::Owner, role == Some(Role::Owner)),
-        ];
-        all.into_iter()
-            .filter_map(|(risk, applies)| applies.then_some(risk))
-            .collect()
+        let mut risks = Vec::new();
+        if *self == Self::Public {
+            risks.push(Risk::Public);
+        }
+        if self.is_outside(domains) {
+            risks.push(Risk::External);
+        }
+        if role == Some(Role::Owner) {
+            risks.push(Risk::Owner);
+        }
+        risks
     }
 }
 

@@ -1,48 +1,70 @@
 //! Tells what a pull request changes from what had drifted anyway. Needs no state.
 
+use super::calendar::{CalendarPlan, CalendarState, Unmanaged};
+use super::change::{Cause, Change, Step};
 use super::decision::RuleDecision;
-use super::{CalendarPlan, Cause, Step};
 use crate::model::{Code, Desired, LiveRole, Role, Warning, Who};
 
 /// Gives each change its cause. `base` is `None` if the earlier policy did not cover the calendar.
 pub fn label_causes(plan: &mut CalendarPlan, head: &Desired, base: Option<&Desired>) {
-    let aim =
-        |desired, who: &Who, live: &LiveRole| RuleDecision::of(desired, who, live).target_role();
-    let differ_on = |who: &Who, live: &LiveRole| {
-        base.is_none_or(|base| aim(base, who, live) != aim(head, who, live))
+    let CalendarState::Ready(work) = &mut plan.state else {
+        return;
     };
-    let new_data_owner = base.is_none_or(|b| b.expected_data_owner() != head.expected_data_owner());
-    let new_subscribe = base.is_none_or(|base| base.subscribe_mode() != head.subscribe_mode());
-    let outgoing = plan.outgoing_owner();
-    for change in &mut plan.changes {
-        let is_policy = match (&change.step, change.step.roles()) {
-            (Step::Subscribe { via }, _) => new_subscribe || differ_on(via, &LiveRole::ABSENT),
-            (_, None) => new_data_owner,
-            (_, Some((from, _))) => {
-                differ_on(&change.who, &from)
-                    || (new_data_owner && outgoing.as_ref() == Some(&change.who))
-            }
+    let outgoing = work
+        .transfer()
+        .map(|transfer| Who::User(transfer.from.clone()));
+    for change in &mut work.changes {
+        let is_new = base.is_none_or(|base| differ_on(base, head, change, outgoing.as_ref()));
+        let cause = if is_new {
+            Cause::Policy
+        } else if change.is_narrowing() && follows_an_end(head, &change.who) {
+            Cause::Expiry
+        } else {
+            Cause::Drift
         };
-        let has_ended = || {
-            head.grants
-                .get(&change.who.principal())
-                .is_some_and(|g| g.follows_an_end)
-        };
-        change.cause = Some(match is_policy {
-            true => Cause::Policy,
-            false if change.is_narrowing() && has_ended() => Cause::Expiry,
-            false => Cause::Drift,
-        });
+        change.cause = Some(cause);
     }
-    for rule in &plan.unmanaged {
-        let granted = base.and_then(|base| base.grants.get(&rule.who.principal()));
-        if granted.is_some_and(|grant| grant.role > Role::None || grant.ended) {
-            let message = format!(
-                "{} stays {} although its line is gone; to revoke it, write `{}: none`",
-                rule.who, rule.role, rule.who
-            );
-            plan.warnings
-                .push(Warning::new(Code::LeftUnmanaged, message));
+    if let Some(base) = base {
+        let left = work
+            .unmanaged
+            .iter()
+            .filter_map(|rule| left_unmanaged(base, rule));
+        plan.warnings.extend(left);
+    }
+}
+
+/// Whether the two policies disagree on anything that `change` follows from.
+fn differ_on(base: &Desired, head: &Desired, change: &Change, outgoing: Option<&Who>) -> bool {
+    let differ_on_rule = |who: &Who, live: &LiveRole| {
+        RuleDecision::of(base, who, live).target_role()
+            != RuleDecision::of(head, who, live).target_role()
+    };
+    let differ_on_data_owner = base.expected_data_owner() != head.expected_data_owner();
+    match &change.step {
+        Step::Rule(edit) => {
+            // The old data owner's rule could not be changed until this transfer.
+            let is_freed = differ_on_data_owner && outgoing == Some(&change.who);
+            is_freed || differ_on_rule(&change.who, edit.from())
+        }
+        Step::Transfer(_) => differ_on_data_owner,
+        Step::Subscribe { via } => {
+            base.subscribe_mode() != head.subscribe_mode() || differ_on_rule(via, &LiveRole::ABSENT)
         }
     }
+}
+
+fn follows_an_end(head: &Desired, who: &Who) -> bool {
+    let grant = head.grants.get(&who.principal());
+    grant.is_some_and(|grant| grant.follows_an_end)
+}
+
+/// Deleting a line does not take its rule away under `unlisted: keep`, which surprises people.
+fn left_unmanaged(base: &Desired, Unmanaged { who, role }: &Unmanaged) -> Option<Warning> {
+    let grant = base.grants.get(&who.principal())?;
+    if grant.role == Role::None && !grant.ended {
+        return None;
+    }
+    let message =
+        format!("{who} stays {role} although its line is gone; to revoke it, write `{who}: none`");
+    Some(Warning::new(Code::LeftUnmanaged, message))
 }

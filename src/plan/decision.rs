@@ -1,7 +1,11 @@
 //! What a policy wants of one rule, before protection is taken into account.
 
-use super::RequestedBy;
-use crate::model::{Desired, Grant, Guardrail, LiveRole, Role, Source, Unlisted, Who};
+use std::fmt;
+
+use super::change::RequestedBy;
+use crate::model::{
+    Desired, Grant, Guardrail, LiveRole, Pattern, Prefix, Role, Source, Unlisted, Who,
+};
 
 pub enum RuleDecision<'a> {
     Revoked(&'a Source),
@@ -10,49 +14,80 @@ pub enum RuleDecision<'a> {
     Remove,
     /// Not named, and above an enforced guardrail.
     Cap(&'a Guardrail),
-    /// Kept or ignored, perhaps above a guardrail that only warns.
-    Leave(Option<&'a Guardrail>),
+    /// Kept or ignored.
+    Leave,
+    /// Kept or ignored, though above a guardrail that only warns.
+    LeaveAbove(&'a Guardrail),
     /// Not named, and of a role or scope type that we do not know.
     Unknown,
 }
 
+/// The role that a rule should have, and what asks for it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct TargetRole {
+    pub role: Role,
+    pub requested_by: RequestedBy,
+}
+
+fn is_ignored(patterns: &[Pattern], who: &Who) -> bool {
+    patterns
+        .iter()
+        .any(|pattern| pattern.matches(who, Prefix::Given))
+}
+
+/// The guardrails that a live rule is above.
+pub fn broken_guardrails<'a>(
+    desired: &'a Desired,
+    who: &Who,
+    role: Role,
+) -> impl Iterator<Item = &'a Guardrail> {
+    let domains = &desired.organisation.domains;
+    let rails = desired.guardrails.iter().map(|rail| &**rail);
+    rails.filter(move |rail| rail.forbids(who, Prefix::Given, role, domains))
+}
+
 impl<'a> RuleDecision<'a> {
+    /// The first of these tests that holds decides.
     pub fn of(desired: &'a Desired, who: &Who, live: &LiveRole) -> Self {
         let principal = who.principal();
+        // Nothing overrides `revoked`, so that one line is enough to offboard someone.
         if let Some(source) = desired.revocation(&principal) {
             return Self::Revoked(source);
         }
         if let Some(grant) = desired.grants.get(&principal) {
             return Self::Line(grant);
         }
-        let organisation = &desired.organisation;
-        if *live == LiveRole::ABSENT || organisation.ignore.iter().any(|p| p.matches(who, false)) {
-            return Self::Leave(None);
+        // Only the root file's `ignore` escapes guardrails; an entry's may be a delegate's.
+        if *live == LiveRole::ABSENT || is_ignored(&desired.organisation.ignore, who) {
+            return Self::Leave;
         }
-        let Some(role) = live.known().filter(|_| !matches!(who, Who::Unknown(_))) else {
+        // What we cannot spell, we could not put back.
+        let Some(role) = live.known() else {
             return Self::Unknown;
         };
-        if desired.unlisted == Unlisted::Remove
-            && !desired.ignore.iter().any(|p| p.matches(who, false))
-        {
+        if matches!(who, Who::Unknown(_)) {
+            return Self::Unknown;
+        }
+        if desired.unlisted == Unlisted::Remove && !is_ignored(&desired.ignore, who) {
             return Self::Remove;
         }
-        let broken = desired.guardrails.iter().map(|rail| &**rail);
-        let broken = broken.filter(|rail| rail.forbids(who, false, role, &organisation.domains));
+        let broken = broken_guardrails(desired, who, role);
         match broken.min_by_key(|rail| (!rail.enforce, rail.max_role)) {
             Some(rail) if rail.enforce => Self::Cap(rail),
-            rail => Self::Leave(rail),
+            Some(rail) => Self::LeaveAbove(rail),
+            None => Self::Leave,
         }
     }
 
-    /// The role that the rule should have and what asks for it; `None` if it is left alone.
-    pub fn target_role(&self) -> Option<(Role, RequestedBy)> {
+    /// `None` if the rule is left alone.
+    pub fn target_role(&self) -> Option<TargetRole> {
+        let target = |role, requested_by| Some(TargetRole { role, requested_by });
         match self {
-            Self::Revoked(_) => Some((Role::None, RequestedBy::Revoked)),
-            Self::Line(grant) => Some((grant.role, RequestedBy::Line)),
-            Self::Remove => Some((Role::None, RequestedBy::Unlisted)),
-            Self::Cap(rail) => Some((rail.max_role, RequestedBy::Guardrail)),
-            Self::Leave(_) | Self::Unknown => None,
+            Self::Revoked(_) => target(Role::None, RequestedBy::Revoked),
+            Self::Line(grant) => target(grant.role, RequestedBy::Line),
+            Self::Remove => target(Role::None, RequestedBy::Unlisted),
+            Self::Cap(rail) => target(rail.max_role, RequestedBy::Guardrail),
+            Self::Leave | Self::LeaveAbove(_) | Self::Unknown => None,
         }
     }
 
@@ -60,8 +95,44 @@ impl<'a> RuleDecision<'a> {
         match self {
             Self::Revoked(source) => Some(source),
             Self::Line(grant) => Some(&grant.source),
-            Self::Cap(rail) | Self::Leave(Some(rail)) => Some(&rail.source),
-            Self::Remove | Self::Leave(None) | Self::Unknown => None,
+            Self::Cap(rail) | Self::LeaveAbove(rail) => Some(&rail.source),
+            Self::Remove | Self::Leave | Self::Unknown => None,
+        }
+    }
+}
+
+/// The reason, as `-v` gives it.
+impl fmt::Display for RuleDecision<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Revoked(source) => write!(f, "it is revoked at {source}"),
+            Self::Line(grant) if grant.ended => {
+                write!(
+                    f,
+                    "the line at {} has ended ({})",
+                    grant.source, grant.origin
+                )
+            }
+            Self::Line(grant) => {
+                write!(f, "{} says {} ({})", grant.source, grant.role, grant.origin)
+            }
+            Self::Remove => f.write_str("no line names it, and `unlisted` is `remove`"),
+            Self::Cap(rail) => {
+                write!(
+                    f,
+                    "the guardrail `{}` allows {} at most",
+                    rail.name, rail.max_role
+                )
+            }
+            Self::Leave => f.write_str("no line names it, and it is kept or ignored"),
+            Self::LeaveAbove(rail) => {
+                write!(
+                    f,
+                    "no line names it, and the guardrail `{}` is not enforced",
+                    rail.name
+                )
+            }
+            Self::Unknown => f.write_str("calacl does not know this kind of rule"),
         }
     }
 }

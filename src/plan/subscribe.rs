@@ -1,34 +1,18 @@
 //! Who should have a calendar in their list.
 
-use super::{CalendarPlan, Change, RequestedBy, Step};
+use std::collections::HashMap;
+
+use super::change::{Action, Change, RequestedBy, Step};
 use crate::model::{Address, Desired, LiveCalendar, Role, Subscribe, Who};
 
 /// The internal users' and groups' rules whose people should be subscribed, users first.
-pub fn subscribing_rules(desired: &Desired, live: &LiveCalendar, plan: &CalendarPlan) -> Vec<Who> {
-    let organisation = &desired.organisation;
-    let mut rules: Vec<Who> = match desired.subscribe_mode() {
+pub fn subscribing_rules(desired: &Desired, live: &LiveCalendar, changes: &[Change]) -> Vec<Who> {
+    let mut rules = match desired.subscribe_mode() {
         None => return Vec::new(),
-        Some(Subscribe::OnGrant) => {
-            let inserts = plan
-                .changes
-                .iter()
-                .filter(|change| matches!(change.step, Step::Insert { .. }));
-            inserts.map(|change| change.who.clone()).collect()
-        }
-        Some(Subscribe::Always) => (desired.grants.iter())
-            .filter(|(principal, grant)| {
-                grant.role > Role::None && desired.revocation(principal).is_none()
-            })
-            .map(|(principal, grant)| {
-                // The live rule knows whether a bare address is a group.
-                let live = live
-                    .rules
-                    .iter()
-                    .find(|rule| rule.who.principal() == *principal);
-                live.map_or(&grant.who, |rule| &rule.who).clone()
-            })
-            .collect(),
+        Some(Subscribe::OnGrant) => inserted(changes),
+        Some(Subscribe::Always) => granted(desired, live),
     };
+    let organisation = &desired.organisation;
     rules.retain(|who| {
         who.address()
             .is_some_and(|address| organisation.is_internal(address))
@@ -37,14 +21,42 @@ pub fn subscribing_rules(desired: &Desired, live: &LiveCalendar, plan: &Calendar
     rules
 }
 
-/// Plans to put the calendar in the list of `user`, who has access through the rule `via`.
-pub fn add_subscription(plan: &mut CalendarPlan, desired: &Desired, user: Address, via: Who) {
-    let source = desired.subscribe.as_ref().map(|(_, source)| source.clone());
-    plan.changes.push(Change::new(
+fn inserted(changes: &[Change]) -> Vec<Who> {
+    let inserts = changes
+        .iter()
+        .filter(|change| change.action() == Action::Insert);
+    inserts.map(|change| change.who.clone()).collect()
+}
+
+fn granted(desired: &Desired, live: &LiveCalendar) -> Vec<Who> {
+    // The live rule knows whether a bare address is a group.
+    let mut live_whos = HashMap::new();
+    for rule in &live.rules {
+        live_whos.entry(rule.who.principal()).or_insert(&rule.who);
+    }
+    let mut whos = Vec::new();
+    for (principal, grant) in desired.grants.iter() {
+        if grant.role > Role::None && desired.revocation(principal).is_none() {
+            whos.push(
+                live_whos
+                    .get(principal)
+                    .copied()
+                    .unwrap_or(&grant.who)
+                    .clone(),
+            );
+        }
+    }
+    whos
+}
+
+/// Puts the calendar in the list of `user`, who has access through the rule `via`.
+pub fn subscription(desired: &Desired, user: Address, via: Who) -> Change {
+    let source = desired.subscribe.as_ref().map(|(_, source)| source);
+    Change::new(
         Who::User(user),
         Step::Subscribe { via },
         RequestedBy::Line,
         source,
         &[],
-    ));
+    )
 }

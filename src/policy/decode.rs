@@ -6,6 +6,7 @@ use serde_json::{Value as Json, json};
 
 use super::diagnostic::{Diagnostics, Span};
 use super::yaml::{Node, Value};
+use crate::model::{PREFIXES, SelectKind};
 use crate::support::problem::Problem;
 use crate::support::text::{did_you_mean, shorten};
 
@@ -53,6 +54,12 @@ impl<T> Field<T> {
     }
 }
 
+impl Field<bool> {
+    pub fn is_on(&self) -> bool {
+        self.get() == Some(&true)
+    }
+}
+
 impl<T> Field<List<T>> {
     pub fn items(&self) -> impl DoubleEndedIterator<Item = &At<T>> {
         self.get().into_iter().flat_map(|list| &list.0)
@@ -78,7 +85,35 @@ pub struct Pair<'n, 'a> {
     pub layer: usize,
 }
 
-/// Reads the nodes of one file.
+/// The pairs of a mapping and of those that it merges in, as they are gathered.
+#[derive(Default)]
+struct Merged<'n, 'a> {
+    pairs: Vec<Pair<'n, 'a>>,
+    /// The last layer that had each key, and its node there.
+    seen: HashMap<&'n str, (usize, &'n Node<'a>)>,
+    layers: usize,
+}
+
+/// The likeliest reason why `node` is not the kind of value that was expected.
+fn shape_hint(node: &Node) -> String {
+    let usual = "check the indentation; `calacl schema` describes every key";
+    match &node.value {
+        Value::Map(parts) => match parts.first().and_then(Node::text) {
+            Some(key) if PREFIXES.contains(&key) => format!("write no space after `{key}:`"),
+            Some(_) | None => usual.into(),
+        },
+        Value::Text(text) if SelectKind::EVERY.iter().any(|kind| kind.as_str() == text) => {
+            format!("did you mean `{{kind: {text}}}`?")
+        }
+        Value::Text(text) if text.contains(':') => {
+            "put a space after the `:` that ends a key".into()
+        }
+        Value::List(_) => "leave out the `-` or the brackets".into(),
+        Value::Text(_) | Value::Nothing => usual.into(),
+    }
+}
+
+/// Decodes the nodes of one file.
 pub struct NodeDecoder<'r, 'f> {
     pub file: usize,
     pub diagnostics: &'r mut Diagnostics<'f>,
@@ -99,31 +134,14 @@ impl NodeDecoder<'_, '_> {
     }
 
     pub fn expected<T>(&mut self, node: &Node, what: &str) -> Option<T> {
-        let (found, text) = match &node.value {
-            Value::Nothing => ("nothing".to_owned(), ""),
-            Value::Text(text) => (format!("`{}`", shorten(text, 60)), &**text),
-            Value::List(_) => ("a list".to_owned(), ""),
-            Value::Map(_) => ("keys and values".to_owned(), ""),
+        let found = match &node.value {
+            Value::Nothing => "nothing".to_owned(),
+            Value::Text(text) => format!("`{}`", shorten(text, 60)),
+            Value::List(_) => "a list".to_owned(),
+            Value::Map(_) => "keys and values".to_owned(),
         };
-        let first_key = match &node.value {
-            Value::Map(parts) => parts.first().map(|key| &key.value),
-            _ => None,
-        };
-        let hint = match first_key {
-            Some(Value::Text(key)) if ["user", "group", "domain", "team"].contains(&&**key) => {
-                format!("write no space after `{key}:`")
-            }
-            _ if ["users", "rooms", "shared", "all"].contains(&text) => {
-                format!("did you mean `{{kind: {text}}}`?")
-            }
-            _ if text.contains(':') => "put a space after the `:` that ends a key".to_owned(),
-            _ if matches!(node.value, Value::List(_)) => "leave out the `-` or the brackets".into(),
-            _ => "check the indentation; `calacl schema` describes every key".to_owned(),
-        };
-        self.fail(
-            node,
-            Problem::new(format!("expected {what}, but found {found}")).hint(hint),
-        )
+        let problem = Problem::new(format!("expected {what}, but found {found}"));
+        self.fail(node, problem.hint(shape_hint(node)))
     }
 
     /// Parses a scalar with `parse`. `what` names it if the node is something else.
@@ -159,7 +177,7 @@ impl NodeDecoder<'_, '_> {
 
     /// The value of a pair, which must have one.
     pub fn value_of<T: Decode>(&mut self, pair: &Pair) -> Option<At<T>> {
-        if T::MAY_BE_BLANK || !matches!(pair.value.value, Value::Nothing) {
+        if T::MAY_BE_BLANK || !pair.value.is_nothing() {
             return self.at(pair.value);
         }
         let problem = Problem::new(format!("`{}` has no value", shorten(pair.name, 100)));
@@ -167,53 +185,56 @@ impl NodeDecoder<'_, '_> {
     }
 
     pub fn pairs<'n, 'a>(&mut self, node: &'n Node<'a>) -> Option<Vec<Pair<'n, 'a>>> {
-        let mut pairs = Vec::new();
-        self.merge(node, &mut 0, &mut HashMap::new(), &mut pairs)?;
-        Some(pairs)
+        let mut merged = Merged::default();
+        self.merge(node, &mut merged)?;
+        Some(merged.pairs)
     }
 
-    fn merge<'n, 'a>(
-        &mut self,
-        node: &'n Node<'a>,
-        next_layer: &mut usize,
-        seen: &mut HashMap<&'n str, (usize, &'n Node<'a>)>,
-        pairs: &mut Vec<Pair<'n, 'a>>,
-    ) -> Option<()> {
+    fn merge<'n, 'a>(&mut self, node: &'n Node<'a>, merged: &mut Merged<'n, 'a>) -> Option<()> {
         let Value::Map(parts) = &node.value else {
             return self.expected(node, "`key: value` lines");
         };
-        let layer = std::mem::replace(next_layer, *next_layer + 1);
-        let mut merged = Vec::new();
-        seen.reserve(parts.len() / 2);
+        let layer = merged.layers;
+        merged.layers += 1;
+        merged.seen.reserve(parts.len() / 2);
+        let mut sources = Vec::new();
         for [key, value] in parts.as_chunks().0 {
-            let Value::Text(name) = &key.value else {
+            let Some(name) = key.text() else {
                 self.expected::<()>(key, "a key");
                 continue;
             };
-            match (seen.insert(name, (layer, key)), &value.value) {
-                (Some((earlier, first)), _) if earlier == layer => {
-                    let first = self.diagnostics.source(self.span(first));
-                    let problem = Problem::new(format!("`{}` is given twice", shorten(name, 100)));
-                    self.fail::<()>(
-                        key,
-                        problem.hint(format!("keep this or the one at {first}")),
-                    );
+            let earlier = merged.seen.insert(name, (layer, key));
+            if let Some((earlier_layer, first)) = earlier
+                && earlier_layer == layer
+            {
+                self.refuse_repeat(name, first, key);
+            } else if name == "<<" {
+                match &value.value {
+                    Value::List(items) => sources.extend(items.iter()),
+                    Value::Nothing | Value::Text(_) | Value::Map(_) => sources.push(value),
                 }
-                (_, Value::List(sources)) if name == "<<" => merged.extend(sources.iter()),
-                _ if name == "<<" => merged.push(value),
-                (Some(_), _) => {}
-                (None, _) => pairs.push(Pair {
+            } else if earlier.is_none() {
+                merged.pairs.push(Pair {
                     name,
                     key,
                     value,
                     layer,
-                }),
+                });
             }
         }
-        for source in merged {
-            self.merge(source, next_layer, seen, pairs);
+        for source in sources {
+            self.merge(source, merged);
         }
         Some(())
+    }
+
+    fn refuse_repeat(&mut self, name: &str, first: &Node, second: &Node) {
+        let first = self.diagnostics.source(self.span(first));
+        let problem = Problem::new(format!("`{}` is given twice", shorten(name, 100)));
+        self.fail::<()>(
+            second,
+            problem.hint(format!("keep this or the one at {first}")),
+        );
     }
 
     pub fn unknown_key(&mut self, pair: &Pair, known: &[&str]) {
@@ -230,7 +251,7 @@ impl NodeDecoder<'_, '_> {
                 "a policy cannot set the connection; use `--{}`",
                 pair.name.replace('_', "-")
             )
-        } else if known.contains(&"reason") && matches!(pair.value.value, Value::Nothing) {
+        } else if known.contains(&"reason") && pair.value.is_nothing() {
             "put a reason that holds a comma in quotes".to_owned()
         } else if known.contains(&"acl") && pair.name.contains(['@', ':']) {
             "indent it under `acl:`".to_owned()
@@ -268,22 +289,37 @@ pub struct Map<K, V>(pub Vec<Item<K, V>>);
 pub struct Item<K, V> {
     pub key: At<K>,
     pub value: Option<At<V>>,
+    /// As in [`Pair`].
     pub layer: usize,
+    /// A YAML anchor holds the key, or any part of the value.
+    pub is_anchored: bool,
+}
+
+impl<K, V> Item<K, V> {
+    pub fn get(&self) -> Option<&V> {
+        self.value.as_ref().map(|at| &at.value)
+    }
 }
 
 impl<K: Decode, V: Decode> Decode for Map<K, V> {
     const IF_BLANK: &str = "indent what belongs to it, or write `{}` if you mean nothing at all";
 
     fn decode(node: &Node, decoder: &mut NodeDecoder) -> Option<Self> {
-        let items = decoder.pairs(node)?.into_iter().filter_map(|pair| {
-            let (key, value) = (decoder.at(pair.key), decoder.value_of(&pair));
-            Some(Item {
-                key: key?,
+        let pairs = decoder.pairs(node)?;
+        let mut items = Vec::with_capacity(pairs.len());
+        for pair in pairs {
+            let key = decoder.at(pair.key);
+            // Decoded even if the key is wrong, so that all errors are found in one go.
+            let value = decoder.value_of(&pair);
+            let Some(key) = key else { continue };
+            items.push(Item {
+                key,
                 value,
                 layer: pair.layer,
-            })
-        });
-        Some(Self(items.collect()))
+                is_anchored: pair.key.is_anchored || pair.value.touches_an_anchor(),
+            });
+        }
+        Some(Self(items))
     }
 
     fn schema() -> Json {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::Range;
 
-use super::files::SourceFile;
+use super::sources::{SourceFile, Unreadable};
 use crate::model::Source;
 use crate::support::problem::Problem;
 use crate::support::text::{count, is_unsafe};
@@ -47,15 +47,17 @@ impl fmt::Display for PolicyError {
             "the policy has {}",
             count(self.errors.len() + self.not_shown, "error")
         )?;
-        self.errors.iter().try_for_each(
-            |Located {
-                 path,
-                 line,
-                 column,
-                 problem,
-                 ..
-             }| { write!(f, "\n{path}:{line}:{column}: {}", problem.in_full()) },
-        )
+        for Located {
+            path,
+            line,
+            column,
+            problem,
+            ..
+        } in &self.errors
+        {
+            write!(f, "\n{path}:{line}:{column}: {}", problem.in_full())?;
+        }
+        Ok(())
     }
 }
 
@@ -116,7 +118,6 @@ impl<'a> Diagnostics<'a> {
     }
 
     fn locate(&self, span: Span, problem: Problem) -> Located {
-        const MARGIN: usize = 120;
         let file = &self.files[span.file];
         let (line, line_start) = self.line_of(span);
         let text = file.text[line_start..]
@@ -125,50 +126,57 @@ impl<'a> Diagnostics<'a> {
             .unwrap_or_default();
         let offset = |at: u32| text.floor_char_boundary((at as usize).saturating_sub(line_start));
         let start = offset(span.start);
-        let end = offset(span.end).clamp(start, text.floor_char_boundary(start + MARGIN));
-        let before = if start <= 4 * MARGIN {
-            &text[..start]
-        } else {
-            ""
-        };
-        let after = &text[end..text.floor_char_boundary(end + MARGIN)];
-        let [before, marked, after] = [before, &text[start..end], after].map(|part| {
-            part.replace(|c| c != '\t' && is_unsafe(c), "\u{fffd}")
-                .replace("##[", "#\u{fffd}[")
-        });
-        let underlined = before.len()..before.len() + marked.len();
         Located {
             path: file.path.clone(),
             line: line + 1,
             column: text[..start].chars().count() + 1,
-            excerpt: (start <= 4 * MARGIN)
-                .then(|| (format!("{before}{marked}{after}"), underlined)),
+            excerpt: excerpt(text, start, offset(span.end)),
             problem,
         }
     }
 
     /// `Ok` only if there were no errors.
     pub fn finish(mut self) -> Result<(), PolicyError> {
-        let unreadable = self.files.iter().filter_map(|file| {
-            let (line, problem) = file.unreadable.clone()?;
-            Some(Located {
-                path: file.path.clone(),
-                line,
-                column: 1,
-                excerpt: None,
-                problem,
-            })
-        });
-        let found = std::mem::take(&mut self.errors).into_iter();
-        let located = found.map(|((span, _), problem)| self.locate(span, problem));
-        let errors: Vec<_> = unreadable.chain(located).collect();
-        if errors.is_empty() {
-            Ok(())
-        } else {
-            Err(PolicyError {
-                errors,
-                not_shown: self.not_shown,
-            })
+        let mut errors = Vec::new();
+        for file in self.files {
+            if let Some(Unreadable { line, problem }) = file.unreadable.clone() {
+                let path = file.path.clone();
+                errors.push(Located {
+                    path,
+                    line,
+                    column: 1,
+                    excerpt: None,
+                    problem,
+                });
+            }
         }
+        for ((span, _), problem) in std::mem::take(&mut self.errors) {
+            errors.push(self.locate(span, problem));
+        }
+        if errors.is_empty() {
+            return Ok(());
+        }
+        Err(PolicyError {
+            errors,
+            not_shown: self.not_shown,
+        })
     }
+}
+
+/// As much of `line` as is worth showing, made harmless, and the bytes to underline in it.
+fn excerpt(line: &str, start: usize, end: usize) -> Option<(String, Range<usize>)> {
+    const MARGIN: usize = 120;
+    if start > 4 * MARGIN {
+        return None;
+    }
+    let harmless = |part: &str| {
+        part.replace(|c| c != '\t' && is_unsafe(c), "\u{fffd}")
+            .replace("##[", "#\u{fffd}[")
+    };
+    let end = end.clamp(start, line.floor_char_boundary(start + MARGIN));
+    let before = harmless(&line[..start]);
+    let marked = harmless(&line[start..end]);
+    let after = harmless(&line[end..line.floor_char_boundary(end + MARGIN)]);
+    let underlined = before.len()..before.len() + marked.len();
+    Some((format!("{before}{marked}{after}"), underlined))
 }

@@ -1,5 +1,7 @@
 //! Counts values without parsing them, so that a policy far too large is refused at once.
 
+use super::limits::MAX_DEPTH;
+
 /// Takes the values that are written out in `text` from `room`. Gives the byte at which it ran out.
 ///
 /// Aliases count as one, so this is a floor; the parser does the exact count. It errs upwards
@@ -7,13 +9,13 @@
 pub fn overflow(text: &str, room: &mut usize) -> Option<usize> {
     let bytes = text.as_bytes();
     let ends_word = |at: usize| bytes.get(at + 1).is_none_or(u8::is_ascii_whitespace);
-    let skip_to = |at: usize, end: u8| {
-        bytes[at + 1..]
-            .iter()
-            .position(|b| *b == end)
-            .map(|n| at + 1 + n)
+    let starts_word = |at: usize| at == 0 || bytes[at - 1].is_ascii_whitespace();
+    let next = |at: usize, wanted: u8| {
+        let distance = bytes[at + 1..].iter().position(|byte| *byte == wanted)?;
+        Some(at + 1 + distance)
     };
-    let (mut at, mut brackets) = (0, Vec::new());
+    let mut at = 0;
+    let mut brackets = Vec::new();
     // The last byte that was not a space.
     let mut last = b'\n';
     while let Some(&byte) = bytes.get(at) {
@@ -21,25 +23,29 @@ pub fn overflow(text: &str, room: &mut usize) -> Option<usize> {
         let is_item = brackets.last() == Some(&b'[') && matches!(last, b'[' | b',');
         let mut values = usize::from(is_item && !b" \n#]".contains(&byte));
         match byte {
-            b'#' if at == 0 || bytes[at - 1].is_ascii_whitespace() => at = skip_to(at, b'\n')? - 1,
-            b'"' | b'\'' if starts_value => at = skip_to(at, byte)?,
+            b'#' if starts_word(at) => at = next(at, b'\n')? - 1,
+            b'"' | b'\'' if starts_value => at = next(at, byte)?,
             b'[' | b'{' if starts_value => brackets.push(byte),
-            b']' | b'}' => drop(brackets.pop()),
+            b']' | b'}' => {
+                brackets.pop();
+            }
             b':' if ends_word(at) => values += 2,
             b'-' if last == b'\n' && ends_word(at) => values += 1,
             _ => {}
         }
-        if brackets.len() > super::MAX_DEPTH {
+        if brackets.len() > MAX_DEPTH {
             // The parser will say so, and soon.
             return None;
         }
-        let Some(left) = room.checked_sub(values) else {
+        if values > *room {
             return Some(at);
-        };
-        if !(byte == b' ' || byte == b'#' || (byte == b'\n' && !brackets.is_empty())) {
+        }
+        *room -= values;
+        let is_spacing = byte == b' ' || byte == b'#' || (byte == b'\n' && !brackets.is_empty());
+        if !is_spacing {
             last = byte;
         }
-        (*room, at) = (left, at + 1);
+        at += 1;
     }
     None
 }

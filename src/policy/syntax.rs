@@ -4,8 +4,8 @@ use jiff::civil::Date;
 use jiff::tz::TimeZone;
 use serde_json::{Value as Json, json};
 
+use super::acl::DatedRole;
 use super::decode::{At, Decode, Field, List, Map, NodeDecoder, record};
-use super::precedence::DatedRole;
 use super::values::{IdOrPrimary, Name, Person, Text, Version, WhoOrTeam};
 use super::yaml::{Node, Value};
 use crate::model::{Audience, Domain, Glob, Pattern, Role, SelectKind, Subscribe, Unlisted};
@@ -149,7 +149,7 @@ impl<T: Decode> Decode for Section<T> {
     const MAY_BE_BLANK: bool = true;
 
     fn decode(node: &Node, decoder: &mut NodeDecoder) -> Option<Self> {
-        let value = if matches!(node.value, Value::Nothing) {
+        let value = if node.is_nothing() {
             None
         } else {
             decoder.at(node)
@@ -207,13 +207,7 @@ impl Decode for DatedRoles {
 impl Decode for DatedRole {
     fn decode(node: &Node, decoder: &mut NodeDecoder) -> Option<Self> {
         if !matches!(node.value, Value::Map(_)) {
-            let role = Role::decode(node, decoder)?;
-            return Some(Self {
-                role,
-                from: None,
-                until: None,
-                reason: None,
-            });
+            return Role::decode(node, decoder).map(Self::undated);
         }
         let DatedRoleSyntax {
             role,
@@ -221,7 +215,8 @@ impl Decode for DatedRole {
             until,
             reason,
         } = DatedRoleSyntax::decode(node, decoder)?;
-        let (from, until) = (from.into_value(), until.into_value());
+        let from = from.into_value();
+        let until = until.into_value();
         if from.zip(until).is_some_and(|(from, until)| from > until) {
             let problem = Problem::new("`from` is after `until`, so this would never be in force");
             return decoder.fail(

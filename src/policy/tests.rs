@@ -2,7 +2,7 @@
 
 use proptest::prelude::*;
 
-use crate::model::Role;
+use crate::model::{Readiness, Role};
 use crate::testing::{TEAM, seeded, target, who};
 
 /// The places where a line about Ana can stand, from the one that wins to the one that loses.
@@ -94,6 +94,60 @@ fn the_highest_of_a_lines_periods_in_force_counts() {
     for (value, expected) in table {
         let text = format!("calendars: {{{TEAM}: {{acl: {{ana@example.com: {value}}}}}}}");
         assert_eq!(role_of_ana(&text), expected, "{value}");
+    }
+}
+
+#[test]
+fn the_highest_team_wins_among_teams() {
+    let text = format!(
+        "teams: {{a: [ana@example.com], b: [ana@example.com], c: [ana@example.com]}}\n\
+         calendars: {{{TEAM}: {{acl: {{team:a: writer, team:b: owner, team:c: none}}}}}}"
+    );
+    assert_eq!(role_of_ana(&text), Some(Role::Owner));
+}
+
+#[test]
+fn a_tie_of_selectors_is_an_error_only_if_nothing_above_settles_it() {
+    let table = [
+        ("", true),
+        ("ana@example.com: {role: owner, until: 2031-03-31}", true),
+        ("ana@example.com: none", false),
+    ];
+    for (own_line, is_error) in table {
+        let selector = "select: {kind: shared}, unlisted: keep";
+        let text = format!(
+            "calendars:\n  {TEAM}: {{acl: {{{own_line}}}}}\n  \
+             a: {{{selector}, acl: {{ana@example.com: reader}}}}\n  \
+             b: {{{selector}, acl: {{ana@example.com: writer}}}}"
+        );
+        let has_failed = target(&text).calendar.readiness != Readiness::Ready;
+        assert_eq!(has_failed, is_error, "{own_line}");
+    }
+}
+
+#[test]
+fn a_grant_knows_the_way_by_which_it_came() {
+    let text = format!(
+        "teams: {{staff: [cy@example.com]}}\n\
+         templates:\n  usual: {{bo@example.com: &role reader, team:staff: reader}}\n  \
+         spare: &lines {{dee@example.com: reader}}\n\
+         calendars:\n  team: {{id: {TEAM}, use: usual, \
+         acl: {{ana@example.com: owner, eve@example.com: [*role], <<: *lines}}}}\n  \
+         all: {{select: {{kind: all}}, unlisted: keep, acl: {{fay@example.com: reader}}}}"
+    );
+    let grants = target(&text).desired.grants;
+    for (name, expected) in [
+        ("ana", "entry `team`"),
+        (
+            "bo",
+            "entry `team`, template `usual`, through a YAML anchor",
+        ),
+        ("cy", "entry `team`, template `usual`, team `staff`"),
+        ("dee", "entry `team`, through a YAML anchor"),
+        ("eve", "entry `team`, through a YAML anchor"),
+        ("fay", "entry `all`"),
+    ] {
+        assert_eq!(grants[&who(name).principal()].origin.to_string(), expected);
     }
 }
 

@@ -3,62 +3,95 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use crate::model::PREFIXES;
 use crate::support::problem::Problem;
 
-/// Reports tabs in indentation and spaces after a who's prefix. Gives the text with the latter
-/// mended, at the same length, so that the rest of the file can still be checked.
-pub fn mend(text: &str, mut report: impl FnMut(Range<usize>, Problem)) -> Cow<'_, str> {
-    let mut mended = Cow::Borrowed(text);
+/// Far more than are ever shown; it only keeps a huge file of them from filling memory.
+const MAX_TYPOS: usize = 100_000;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum TypoKind {
+    Tab,
+    SpaceAfterPrefix,
+}
+
+pub struct Typo {
+    pub kind: TypoKind,
+    pub at: Range<usize>,
+    pub problem: Problem,
+}
+
+/// A text's typos, and the text with those mended that can be. Its length is the same, so that the
+/// rest of the file can still be checked.
+pub struct Mended<'a> {
+    pub text: Cow<'a, str>,
+    pub typos: Vec<Typo>,
+}
+
+pub fn mend(text: &str) -> Mended<'_> {
+    let mut mended = Mended {
+        text: Cow::Borrowed(text),
+        typos: Vec::new(),
+    };
     let mut start = 0;
     for line in text.split_inclusive('\n') {
         let content = line.trim_start_matches([' ', '\t']);
-        let indent = line.len() - content.len();
-        let is_blank = content.trim().is_empty() || content.starts_with('#');
-        if let Some(tab) = line[..indent].find('\t') {
-            if is_blank {
-                mended
-                    .to_mut()
-                    .replace_range(start..start + indent, &" ".repeat(indent));
-            } else {
-                let problem = Problem::new("this line is indented with a tab");
-                report(
-                    start + tab..start + tab + 1,
-                    problem.hint("YAML is indented with spaces"),
-                );
-            }
-        }
-        if let Some((prefix, name, length)) = spaced_prefix(content) {
-            let at = start + indent..start + indent + length;
-            let problem = Problem::new(format!("there must be no space after `{prefix}:`"));
-            report(at.clone(), problem.hint(format!("write `{prefix}:{name}`")));
-            let joined = format!("{prefix}:{name}:");
-            mended
-                .to_mut()
-                .replace_range(at, &(joined.clone() + &" ".repeat(length - joined.len())));
-        }
+        let indent = &line[..line.len() - content.len()];
+        mended.check_indent(start, indent, content);
+        mended.check_prefix(start + indent.len(), content);
         start += line.len();
     }
     mended
 }
 
-/// The parts of `group: x@y: reader`, and the length up to the second colon.
-fn spaced_prefix(line: &str) -> Option<(&str, &str, usize)> {
-    let (prefix, rest) = line.split_once(':')?;
-    let is_prefix = ["user", "group", "domain", "team"]
-        .iter()
-        .any(|p| p.eq_ignore_ascii_case(prefix));
-    if !is_prefix || !rest.starts_with(' ') {
-        return None;
+impl Mended<'_> {
+    fn note(&mut self, kind: TypoKind, at: Range<usize>, problem: Problem) {
+        if self.typos.len() < MAX_TYPOS {
+            self.typos.push(Typo { kind, at, problem });
+        }
     }
-    let word = rest.split_whitespace().next()?;
-    let name = word
-        .strip_suffix(':')
-        .filter(|name| !name.contains(['{', '[', '#', '"', '\'']))?;
-    Some((
-        prefix,
-        name,
-        line.len() - rest.trim_start().len() + word.len(),
-    ))
+
+    /// Overwrites `at` with `text` and as many spaces as it takes.
+    fn overwrite(&mut self, at: Range<usize>, text: &str) {
+        let padded = format!("{text}{}", " ".repeat(at.len() - text.len()));
+        self.text.to_mut().replace_range(at, &padded);
+    }
+
+    fn check_indent(&mut self, start: usize, indent: &str, content: &str) {
+        let Some(tab) = indent.find('\t') else { return };
+        if content.trim().is_empty() || content.starts_with('#') {
+            self.overwrite(start..start + indent.len(), "");
+            return;
+        }
+        let problem =
+            Problem::new("this line is indented with a tab").hint("YAML is indented with spaces");
+        self.note(TypoKind::Tab, start + tab..start + tab + 1, problem);
+    }
+
+    /// Finds `group: x@y: reader`.
+    fn check_prefix(&mut self, start: usize, content: &str) {
+        let Some((prefix, rest)) = content.split_once(':') else {
+            return;
+        };
+        let is_prefix = PREFIXES
+            .iter()
+            .any(|known| known.eq_ignore_ascii_case(prefix));
+        if !is_prefix || !rest.starts_with(' ') {
+            return;
+        }
+        let word = rest.split_whitespace().next().unwrap_or_default();
+        let Some(name) = word.strip_suffix(':') else {
+            return;
+        };
+        if name.contains(['{', '[', '#', '"', '\'']) {
+            return;
+        }
+        let at = start..start + content.len() - rest.trim_start().len() + word.len();
+        let problem = Problem::new(format!("there must be no space after `{prefix}:`"))
+            .hint(format!("write `{prefix}:{name}`"));
+        self.note(TypoKind::SpaceAfterPrefix, at.clone(), problem);
+        self.overwrite(at, &format!("{prefix}:{name}:"));
+    }
 }
 
 /// A way out of a syntax error at byte `at`, judged from its line.

@@ -6,11 +6,12 @@ use jiff::civil::Date;
 use jiff::tz::TimeZone;
 use serde_json::{Value as Json, json};
 
+use super::acl::Named;
 use super::decode::{Decode, NodeDecoder};
 use super::yaml::Node;
 use crate::model::{
-    Address, Audience, CalendarId, Domain, Glob, Pattern, Role, SelectKind, Subscribe, Unlisted,
-    Who,
+    Address, Audience, CalendarId, Domain, Glob, Pattern, Prefix, Role, SelectKind, Subscribe,
+    Unlisted, Who,
 };
 use crate::support::problem::Problem;
 use crate::support::text::{did_you_mean, shorten, trim};
@@ -29,14 +30,6 @@ pub struct Version;
 pub enum IdOrPrimary {
     Id(CalendarId),
     Primary,
-}
-
-/// A who as the policy wrote it.
-#[derive(Clone, Debug)]
-pub struct Named {
-    pub who: Who,
-    /// Written without a prefix, so it may be a user or a group.
-    pub bare: bool,
 }
 
 /// The key of an acl line, or a member of a team.
@@ -174,13 +167,15 @@ fn name(text: &str) -> Result<Name, Problem> {
 pub fn parse_date(text: &str) -> Result<Date, Problem> {
     let text = trim(text);
     let is_iso = text.len() == 10 && text.split('-').map(str::len).eq([4, 2, 2]);
-    let hint = match text.parse() {
-        Ok(date) if is_iso => return Ok(date),
-        _ if is_iso => "the calendar has no such day; the order is YYYY-MM-DD",
-        _ if text.contains(['/', '.']) => {
-            "day and month would be ambiguous; write it as YYYY-MM-DD"
-        }
-        _ => "write it as YYYY-MM-DD, with no time of day",
+    if is_iso && let Ok(date) = text.parse() {
+        return Ok(date);
+    }
+    let hint = if is_iso {
+        "the calendar has no such day; the order is YYYY-MM-DD"
+    } else if text.contains(['/', '.']) {
+        "day and month would be ambiguous; write it as YYYY-MM-DD"
+    } else {
+        "write it as YYYY-MM-DD, with no time of day"
     };
     Err(Problem::new(format!("`{}` is not a date", shorten(text, 60))).hint(hint))
 }
@@ -217,15 +212,17 @@ pub fn parse_id(text: &str) -> Result<IdOrPrimary, Problem> {
 }
 
 fn who_or_team(text: &str) -> Result<WhoOrTeam, Problem> {
-    match trim(text).split_once(':') {
-        Some((prefix, team)) if prefix.eq_ignore_ascii_case("team") => {
-            name(team).map(WhoOrTeam::Team)
+    let prefix = match trim(text).split_once(':') {
+        Some((word, team)) if word.eq_ignore_ascii_case("team") => {
+            return name(team).map(WhoOrTeam::Team);
         }
-        prefixed => Ok(WhoOrTeam::Who(Named {
-            who: Who::parse(text)?,
-            bare: prefixed.is_none(),
-        })),
-    }
+        Some(_) => Prefix::Given,
+        None => Prefix::Omitted,
+    };
+    Ok(WhoOrTeam::Who(Named {
+        who: Who::parse(text)?,
+        prefix,
+    }))
 }
 
 fn glob(text: &str) -> Result<Glob, Problem> {

@@ -7,17 +7,21 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::rc::Rc;
 
-use granit_parser::{ErrorKind, Event, Parser, ScalarStyle, ScanError};
+use granit_parser::{ErrorKind, Event, Parser, ScalarStyle};
 
-use super::{MAX_DEPTH, MAX_VALUES};
+use super::limits::{Budget, MAX_DEPTH};
 use crate::support::problem::Problem;
-use crate::support::text::thousands;
+
+/// The parser's id for "no anchor".
+const NO_ANCHOR: usize = 0;
 
 /// A value and the bytes it was read from. An alias is a cheap clone of its anchor.
 #[derive(Clone)]
 pub struct Node<'a> {
     pub start: u32,
     pub end: u32,
+    /// It has an anchor, or lies inside a value that has one.
+    pub is_anchored: bool,
     pub value: Value<'a>,
 }
 
@@ -31,32 +35,33 @@ pub enum Value<'a> {
     Map(Rc<Vec<Node<'a>>>),
 }
 
+impl Node<'_> {
+    pub fn is_nothing(&self) -> bool {
+        matches!(self.value, Value::Nothing)
+    }
+
+    pub fn text(&self) -> Option<&str> {
+        match &self.value {
+            Value::Text(text) => Some(text),
+            Value::Nothing | Value::List(_) | Value::Map(_) => None,
+        }
+    }
+
+    /// Whether an anchor holds this value or any part of it.
+    pub fn touches_an_anchor(&self) -> bool {
+        match &self.value {
+            Value::List(parts) | Value::Map(parts) => {
+                self.is_anchored || parts.iter().any(Self::touches_an_anchor)
+            }
+            Value::Nothing | Value::Text(_) => self.is_anchored,
+        }
+    }
+}
+
 /// The first thing that stopped the parser.
 pub struct Malformed {
     pub at: Range<usize>,
     pub problem: Problem,
-    /// The text is YAML, but too much of it.
-    pub is_over_limit: bool,
-}
-
-/// How many more values the whole policy may hold.
-pub struct Budget(usize);
-
-impl Budget {
-    pub fn new() -> Self {
-        Self(MAX_VALUES)
-    }
-
-    pub fn spend(&mut self, values: usize) -> Result<(), Problem> {
-        self.0 = self.0.checked_sub(values).ok_or_else(|| {
-            let limit = thousands(MAX_VALUES);
-            Problem::new(format!(
-                "the policy passes the limit of {limit} values once aliases and teams are expanded"
-            ))
-            .hint("share with a group instead of its members, and use selectors")
-        })?;
-        Ok(())
-    }
 }
 
 /// A finished node with the size and height that it has when aliases are expanded.
@@ -67,159 +72,192 @@ struct Measured<'a> {
     height: usize,
 }
 
+/// A list or a mapping whose end has not come yet.
 struct Open<'a> {
     start: usize,
     anchor: usize,
+    is_anchored: bool,
     children: Vec<Node<'a>>,
     size: usize,
     height: usize,
 }
 
-fn too_deep() -> Problem {
-    Problem::new(format!(
-        "this is nested past the limit of {MAX_DEPTH} levels"
-    ))
-    .hint("a policy needs only a few; look for a bracket that is never closed")
-}
-
-fn malformed(error: &ScanError) -> Malformed {
-    let at = error.marker().byte_offset().unwrap_or(0);
-    let is_over_limit = matches!(error.kind(), ErrorKind::RecursionLimitExceeded);
-    let invalid = || Problem::new(format!("this is not valid YAML: {}", error.info()));
-    Malformed {
-        at: at..at + 1,
-        problem: if is_over_limit { too_deep() } else { invalid() },
-        is_over_limit,
-    }
+struct TreeBuilder<'a, 'b> {
+    budget: &'b mut Budget,
+    anchors: HashMap<usize, Measured<'a>>,
+    open: Vec<Open<'a>>,
+    root: Option<Node<'a>>,
+    /// The bytes that an error would be about.
+    at: Range<usize>,
 }
 
 /// Parses the one document in `text`, if it has one.
 pub fn parse<'a>(text: &'a str, budget: &mut Budget) -> Result<Option<Node<'a>>, Malformed> {
     let mut parser = Parser::new_from_str(text);
-    let mut anchors: HashMap<usize, Measured> = HashMap::new();
-    let mut open: Vec<Open> = Vec::new();
-    let mut root = None;
+    let mut builder = TreeBuilder {
+        budget,
+        anchors: HashMap::new(),
+        open: Vec::new(),
+        root: None,
+        at: 0..0,
+    };
     while let Some(next) = parser.next_event() {
-        let (event, span) = next.map_err(|error| malformed(&error))?;
-        let at = span.byte_range().unwrap_or(0..0);
-        let refuse = |problem, is_over_limit| Malformed {
-            at: at.clone(),
-            problem,
-            is_over_limit,
-        };
-        let node = |start: usize, value| Node {
-            start: start as u32,
-            end: at.end as u32,
-            value,
-        };
-        let (anchor, finished) = match event {
-            Event::Scalar { tag: Some(tag), .. } if !tag.is_yaml_core_schema() => {
-                let problem = Problem::new("a policy has no use for YAML tags such as this one's");
-                return Err(refuse(
-                    problem.hint("put text that starts with `!` in quotes"),
-                    false,
-                ));
+        let taken = match next {
+            Ok((event, span)) => {
+                builder.at = span.byte_range().unwrap_or(0..0);
+                builder.take(event)
             }
+            Err(error) => {
+                let at = error.marker().byte_offset().unwrap_or(0);
+                builder.at = at..at + 1;
+                Err(match error.kind() {
+                    ErrorKind::RecursionLimitExceeded => builder.too_deep(),
+                    _ => Problem::new(format!("this is not valid YAML: {}", error.info())),
+                })
+            }
+        };
+        if let Err(problem) = taken {
+            return Err(Malformed {
+                at: builder.at,
+                problem,
+            });
+        }
+    }
+    Ok(builder.root)
+}
+
+impl<'a> TreeBuilder<'a, '_> {
+    fn take(&mut self, event: Event<'a>) -> Result<(), Problem> {
+        match event {
+            Event::Scalar { tag: Some(tag), .. } if !tag.is_yaml_core_schema() => Err(
+                Problem::new("a policy has no use for YAML tags such as this one's")
+                    .hint("put text that starts with `!` in quotes"),
+            ),
             Event::Scalar {
                 value,
                 style,
                 anchor_id,
                 ..
             } => {
-                budget.spend(1).map_err(|problem| refuse(problem, true))?;
-                let is_nothing = matches!(style, ScalarStyle::Plain { .. })
-                    && matches!(&*value, "" | "~" | "null" | "Null" | "NULL");
-                let value = if is_nothing {
-                    Value::Nothing
+                let is_plain = matches!(style, ScalarStyle::Plain { .. });
+                if is_plain && matches!(&*value, "" | "~" | "null" | "Null" | "NULL") {
+                    self.scalar(Value::Nothing, anchor_id)
                 } else {
-                    Value::Text(value)
-                };
-                (
-                    anchor_id,
-                    Measured {
-                        node: node(at.start, value),
-                        size: 1,
-                        height: 0,
-                    },
-                )
-            }
-            Event::Alias { anchor_id, .. } => {
-                let inside = || refuse(Problem::new("this alias is inside its own anchor"), false);
-                let target = anchors.get(&anchor_id).ok_or_else(inside)?.clone();
-                budget
-                    .spend(target.size)
-                    .map_err(|problem| refuse(problem, true))?;
-                (0, target)
-            }
-            Event::SequenceStart { anchor_id, .. } | Event::MappingStart { anchor_id, .. } => {
-                budget.spend(1).map_err(|problem| refuse(problem, true))?;
-                if open.len() == MAX_DEPTH {
-                    return Err(refuse(too_deep(), true));
+                    self.scalar(Value::Text(value), anchor_id)
                 }
-                let children = Vec::new();
-                open.push(Open {
-                    start: at.start,
-                    anchor: anchor_id,
-                    children,
-                    size: 1,
-                    height: 1,
-                });
-                continue;
             }
-            end @ (Event::SequenceEnd { .. } | Event::MappingEnd { .. }) => {
-                let Some(Open {
-                    start,
-                    anchor,
-                    mut children,
-                    size,
-                    height,
-                }) = open.pop()
-                else {
-                    continue;
-                };
-                children.shrink_to_fit();
-                let kind = if matches!(end, Event::MappingEnd { .. }) {
-                    Value::Map
-                } else {
-                    Value::List
-                };
-                (
-                    anchor,
-                    Measured {
-                        node: node(start, kind(Rc::new(children))),
-                        size,
-                        height,
-                    },
-                )
+            Event::Alias { anchor_id, .. } => self.alias(anchor_id),
+            Event::SequenceStart { anchor_id, .. } | Event::MappingStart { anchor_id, .. } => {
+                self.begin(anchor_id)
             }
-            _ => continue,
-        };
-        if anchor != 0 {
-            anchors.insert(anchor, finished.clone());
-        }
-        if open.len() + finished.height > MAX_DEPTH {
-            return Err(refuse(too_deep(), true));
-        }
-        match open.last_mut() {
-            Some(parent) => {
-                parent.size += finished.size;
-                parent.height = parent.height.max(finished.height + 1);
-                parent.children.push(finished.node);
-            }
-            // A stray `---` at either end leaves an empty document, which hides nothing.
-            None if matches!(finished.node.value, Value::Nothing) => {}
-            None if root.is_none() => root = Some(finished.node),
-            None => {
-                let start = finished.node.start as usize;
-                let problem = Problem::new("a second YAML document starts here")
-                    .hint("remove the `---` above, or move this part to a file of its own");
-                return Err(Malformed {
-                    at: start..start + 1,
-                    problem,
-                    is_over_limit: false,
-                });
-            }
+            Event::SequenceEnd { .. } => self.end(Value::List),
+            Event::MappingEnd { .. } => self.end(Value::Map),
+            _ => Ok(()),
         }
     }
-    Ok(root)
+
+    fn too_deep(&mut self) -> Problem {
+        self.budget.exhaust();
+        Problem::new(format!(
+            "this is nested past the limit of {MAX_DEPTH} levels"
+        ))
+        .hint("a policy needs only a few; look for a bracket that is never closed")
+    }
+
+    fn is_anchored(&self, anchor: usize) -> bool {
+        anchor != NO_ANCHOR || self.open.last().is_some_and(|parent| parent.is_anchored)
+    }
+
+    fn scalar(&mut self, value: Value<'a>, anchor: usize) -> Result<(), Problem> {
+        self.budget.spend(1)?;
+        let node = Node {
+            start: self.at.start as u32,
+            end: self.at.end as u32,
+            is_anchored: self.is_anchored(anchor),
+            value,
+        };
+        self.attach(
+            Measured {
+                node,
+                size: 1,
+                height: 0,
+            },
+            anchor,
+        )
+    }
+
+    fn alias(&mut self, anchor: usize) -> Result<(), Problem> {
+        let Some(target) = self.anchors.get(&anchor).cloned() else {
+            return Err(Problem::new("this alias is inside its own anchor"));
+        };
+        self.budget.spend(target.size)?;
+        self.attach(target, NO_ANCHOR)
+    }
+
+    fn begin(&mut self, anchor: usize) -> Result<(), Problem> {
+        self.budget.spend(1)?;
+        if self.open.len() == MAX_DEPTH {
+            return Err(self.too_deep());
+        }
+        self.open.push(Open {
+            start: self.at.start,
+            anchor,
+            is_anchored: self.is_anchored(anchor),
+            children: Vec::new(),
+            size: 1,
+            height: 1,
+        });
+        Ok(())
+    }
+
+    fn end(&mut self, kind: fn(Rc<Vec<Node<'a>>>) -> Value<'a>) -> Result<(), Problem> {
+        let Some(mut open) = self.open.pop() else {
+            return Ok(());
+        };
+        open.children.shrink_to_fit();
+        let node = Node {
+            start: open.start as u32,
+            end: self.at.end as u32,
+            is_anchored: open.is_anchored,
+            value: kind(Rc::new(open.children)),
+        };
+        self.attach(
+            Measured {
+                node,
+                size: open.size,
+                height: open.height,
+            },
+            open.anchor,
+        )
+    }
+
+    fn attach(&mut self, finished: Measured<'a>, anchor: usize) -> Result<(), Problem> {
+        if anchor != NO_ANCHOR {
+            self.anchors.insert(anchor, finished.clone());
+        }
+        if self.open.len() + finished.height > MAX_DEPTH {
+            return Err(self.too_deep());
+        }
+        let Some(parent) = self.open.last_mut() else {
+            return self.set_root(finished.node);
+        };
+        parent.size += finished.size;
+        parent.height = parent.height.max(finished.height + 1);
+        parent.children.push(finished.node);
+        Ok(())
+    }
+
+    fn set_root(&mut self, node: Node<'a>) -> Result<(), Problem> {
+        // A stray `---` at either end leaves an empty document, which hides nothing.
+        if node.is_nothing() {
+            return Ok(());
+        }
+        if self.root.is_some() {
+            self.at = node.start as usize..node.start as usize + 1;
+            return Err(Problem::new("a second YAML document starts here")
+                .hint("remove the `---` above, or move this part to a file of its own"));
+        }
+        self.root = Some(node);
+        Ok(())
+    }
 }

@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 
 use crate::model::Warning;
-use crate::policy::{Policy, PolicyError};
+use crate::policy::{PolicyError, Sources};
 use crate::support::text::plain;
 
 /// GitHub shows only the first few anyway.
-const MOST: usize = 50;
+const MAX_COMMANDS: usize = 50;
 
 fn command(level: &str, path: &str, position: &str, message: &str) -> String {
     let escape = |text: &str| plain(text).replace('%', "%25");
@@ -18,7 +18,7 @@ fn command(level: &str, path: &str, position: &str, message: &str) -> String {
 }
 
 pub fn errors(error: &PolicyError) -> String {
-    let commands = error.errors.iter().take(MOST).map(|error| {
+    let commands = error.errors.iter().take(MAX_COMMANDS).map(|error| {
         let position = format!("line={},col={}", error.line, error.column);
         command("error", &error.path, &position, &error.problem.in_full())
     });
@@ -26,18 +26,18 @@ pub fn errors(error: &PolicyError) -> String {
 }
 
 /// For those warnings that have a line.
-pub fn warnings<'a>(policy: &Policy, warnings: impl IntoIterator<Item = &'a Warning>) -> String {
+pub fn warnings<'a>(sources: &Sources, warnings: impl IntoIterator<Item = &'a Warning>) -> String {
     let placed: BTreeSet<_> = warnings
         .into_iter()
         .filter_map(|w| Some((w.source.as_ref()?, &w.message)))
         .collect();
     let commands = placed
         .into_iter()
-        .take(MOST)
+        .take(MAX_COMMANDS)
         .filter_map(|(source, message)| {
             Some(command(
                 "warning",
-                policy.path_of(source)?,
+                sources.path_of(source)?,
                 &format!("line={}", source.line),
                 message,
             ))

@@ -110,9 +110,9 @@ pub fn text(audit: &Audit) -> String {
         blocks.push(format!("{heading}\n{}", lines.collect::<String>()));
     }
     let leaving = audit.data_owners_leaving.iter().map(|calendar| {
-        let (name, owner, state) = (&calendar.name, &calendar.data_owner, calendar.state);
         let message = format!(
-            "{name}: its data owner {owner} is {state}; it will be deleted with their account"
+            "{}: its data owner {} is {}; it will be deleted with their account",
+            calendar.name, calendar.data_owner, calendar.state
         );
         format!("{} {}\n", paint(CAUTION, "warning:"), paint(PLAIN, message))
     });
@@ -243,13 +243,12 @@ pub fn explanation(explanation: &Explanation) -> String {
         ]
     });
     let is_whole = explanation.unexpanded.is_empty() && !has_errors(&explanation.unread);
-    let (who, calendars) = (
-        &explanation.who,
-        count(explanation.access.len(), "calendar"),
-    );
-    let verdict = match is_whole {
-        true => format!("{who} can reach {calendars} of those that the policy covers."),
-        false => format!("Incomplete: {who} can reach at least {calendars}, and maybe more."),
+    let who = &explanation.who;
+    let calendars = count(explanation.access.len(), "calendar");
+    let verdict = if is_whole {
+        format!("{who} can reach {calendars} of those that the policy covers.")
+    } else {
+        format!("Incomplete: {who} can reach at least {calendars}, and maybe more.")
     };
     let blocks = [
         table(&rows.collect::<Vec<_>>()),

@@ -7,64 +7,91 @@ use similar::TextDiff;
 use super::style::{BOLD, CYAN, GREEN, PLAIN, RED, paint};
 use super::wording;
 use crate::model::{LiveRole, Who};
-use crate::plan::{CalendarPlan, Plan, Step};
+use crate::plan::{Heading, Plan, Step, Work};
 use crate::support::text::plain;
 
-pub fn plan(plan: &Plan) -> String {
-    plan.calendars
-        .iter()
-        .filter(|calendar| !calendar.changes.is_empty())
-        .map(calendar)
-        .collect()
-}
+/// The two lines that name the sides.
+const HEADER_LINES: usize = 2;
 
-fn calendar(calendar: &CalendarPlan) -> String {
-    let seen = calendar.seen.iter().flat_map(|seen| &seen.rules);
-    let own = Who::User(calendar.id.address());
-    let mut live: BTreeMap<_, _> = seen
-        .filter(|rule| rule.who != own)
-        .map(|rule| (&rule.who, rule.role.clone()))
-        .collect();
-    let mut desired = live.clone();
-    let (mut live_extras, mut desired_extras) = (Vec::new(), Vec::new());
-    for change in &calendar.changes {
-        match (&change.step, change.step.roles()) {
-            (_, Some((from, to))) => {
-                live.insert(&change.who, from);
-                desired.insert(&change.who, LiveRole::Known(to));
-            }
-            (Step::Transfer { from, to }, _) => {
-                live_extras.push(format!("data_owner: {from}"));
-                desired_extras.push(format!("data_owner: {to}"));
-            }
-            _ => desired_extras.push(format!("subscribed: {}", change.who)),
+pub fn plan(plan: &Plan) -> String {
+    let mut text = String::new();
+    for calendar in plan.calendars() {
+        if let Some(work) = calendar.work().filter(|work| !work.changes.is_empty()) {
+            text += &coloured(&unified(&calendar.heading, work));
         }
     }
-    let listing = |rules: BTreeMap<&Who, LiveRole>, extras: Vec<String>| -> String {
-        let rules = rules
+    text
+}
+
+/// A calendar before its changes, or after them.
+#[derive(Clone, Default)]
+struct Side<'a> {
+    rules: BTreeMap<&'a Who, LiveRole>,
+    /// Lines for what is not a rule.
+    extras: Vec<String>,
+}
+
+impl Side<'_> {
+    fn listing(self) -> String {
+        let rules = self
+            .rules
             .into_iter()
             .filter(|(_, role)| *role != LiveRole::ABSENT);
         let lines = rules
             .map(|(who, role)| format!("{who}: {role}"))
-            .chain(extras);
+            .chain(self.extras);
         lines.map(|line| format!("{}\n", plain(&line))).collect()
-    };
-    let (live, desired) = (listing(live, live_extras), listing(desired, desired_extras));
-    let header = |side: &str| plain(&format!("{side}/{}", wording::label(calendar))).into_owned();
+    }
+}
+
+fn unified(heading: &Heading, work: &Work) -> String {
+    let own = Who::User(heading.id.address());
+    let mut live = Side::default();
+    for rule in work
+        .seen
+        .iter()
+        .flat_map(|seen| &seen.rules)
+        .filter(|rule| rule.who != own)
+    {
+        live.rules.insert(&rule.who, rule.role.clone());
+    }
+    let mut desired = live.clone();
+    for change in &work.changes {
+        match &change.step {
+            Step::Rule(edit) => {
+                live.rules.insert(&change.who, edit.from().clone());
+                desired
+                    .rules
+                    .insert(&change.who, LiveRole::Known(edit.to()));
+            }
+            Step::Transfer(transfer) => {
+                live.extras.push(format!("data_owner: {}", transfer.from));
+                desired.extras.push(format!("data_owner: {}", transfer.to));
+            }
+            Step::Subscribe { .. } => desired.extras.push(format!("subscribed: {}", change.who)),
+        }
+    }
+    let header = |side: &str| plain(&format!("{side}/{}", wording::label(heading))).into_owned();
+    let live = live.listing();
+    let desired = desired.listing();
     let diff = TextDiff::from_lines(&live, &desired);
-    let unified = diff
-        .unified_diff()
+    diff.unified_diff()
         .header(&header("live"), &header("desired"))
-        .to_string();
-    let colour = |(index, line): (usize, &str)| {
+        .to_string()
+}
+
+fn coloured(unified: &str) -> String {
+    let mut text = String::new();
+    for (index, line) in unified.lines().enumerate() {
         let style = match line.chars().next() {
-            _ if index < 2 => BOLD,
+            Some('+' | '-') if index < HEADER_LINES => BOLD,
             Some('@') => CYAN,
             Some('+') => GREEN,
             Some('-') => RED,
             _ => PLAIN,
         };
-        paint(style, line) + "\n"
-    };
-    unified.lines().enumerate().map(colour).collect()
+        text += &paint(style, line);
+        text.push('\n');
+    }
+    text
 }

@@ -9,6 +9,7 @@ pub mod diagnostics;
 pub mod diff;
 pub mod doctor;
 pub mod html;
+mod json;
 pub mod markdown;
 mod rows;
 pub mod style;
@@ -16,36 +17,4 @@ pub mod text;
 pub mod watch;
 mod wording;
 
-use anyhow::Result;
-use serde::Serialize;
-
-use crate::support::text::is_unsafe;
-
-/// Indented JSON, and a final newline.
-pub fn json(value: &impl Serialize) -> Result<String> {
-    Ok(harmless(serde_json::to_string_pretty(value)?))
-}
-
-/// JSON on one line, and a final newline.
-pub fn json_line(value: &impl Serialize) -> Result<String> {
-    Ok(harmless(serde_json::to_string(value)?))
-}
-
-/// Escapes what JSON allows in a string but a terminal or a CI runner would act on.
-fn harmless(mut json: String) -> String {
-    let is_raw = |c: char| c != '\n' && is_unsafe(c);
-    if json.contains(is_raw) {
-        let escape = |c: char| {
-            if is_raw(c) {
-                format!("\\u{:04x}", u32::from(c))
-            } else {
-                c.into()
-            }
-        };
-        json = json.chars().map(escape).collect();
-    }
-    if json.contains("##[") {
-        json = json.replace("##[", "#\\u0023[");
-    }
-    json + "\n"
-}
+pub use json::{json, json_line, plan_json};

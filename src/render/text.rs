@@ -2,60 +2,64 @@
 
 use std::collections::BTreeMap;
 
-use super::rows::{self, Row};
+use super::rows::{self, ChangeRow};
 use super::style::{
     ALARM, BOLD, CAUTION, CYAN, Cell, Columns, DIM, GREEN, PLAIN, RED, YELLOW, paint,
 };
 use super::wording;
-pub use super::wording::Tense;
 use crate::model::{Code, Warning};
-use crate::plan::{CalendarPlan, Change, Outcome, Plan, Status};
+use crate::plan::{Action, Heading, Outcome, Status, Tense, View};
+use crate::support::problem::ErrorKind;
 
 /// The whole plan: changes by calendar, then errors and warnings, then one line that sums it up.
-pub fn plan(plan: &Plan, tense: Tense) -> String {
-    let mut blocks = changes(plan);
-    blocks.push(remarks(plan));
-    blocks.push(verdict(plan, tense));
+pub fn plan(view: &View) -> String {
+    let mut blocks = changes(view);
+    blocks.push(remarks(view));
+    blocks.push(verdict(view));
     blocks.retain(|block| !block.is_empty());
     blocks.join("\n")
 }
 
 /// The one line that sums it up.
-pub fn verdict(plan: &Plan, tense: Tense) -> String {
-    let style = match tense {
-        _ if plan.has_failures() => ALARM,
-        Tense::Applied if plan.was_held() => CAUTION,
-        Tense::Planned if plan.has_changes() => BOLD,
-        _ => GREEN.bold(),
+pub fn verdict(view: &View) -> String {
+    let is_pending = view.tense == Tense::Planned && view.plan.has_changes();
+    let style = match view.shortfall {
+        Some(ErrorKind::Held) => CAUTION,
+        Some(_) => ALARM,
+        None if is_pending => BOLD,
+        None => GREEN.bold(),
     };
-    paint(style, wording::verdict(plan, tense)) + "\n"
+    paint(style, wording::verdict(view)) + "\n"
 }
 
-fn cells(row: &Row<&Change>) -> Vec<Cell> {
-    let change = row.item;
-    let sign = wording::sign(change);
-    let colour = match sign {
-        "+" => GREEN,
-        "-" => RED,
-        _ => YELLOW,
+fn cells(row: &ChangeRow) -> Vec<Cell> {
+    let change = row.item.change;
+    let outcome = row.item.outcome.as_ref();
+    let action_style = match change.action() {
+        Action::Insert | Action::Subscribe => GREEN,
+        Action::Patch | Action::Transfer => YELLOW,
+        Action::Delete => RED,
     };
-    let outcome = match change.result {
+    let outcome_style = match outcome {
         Some(Outcome::Done) => GREEN,
-        Some(Outcome::Failed) => ALARM,
-        _ => CAUTION,
+        Some(Outcome::Failed(_)) => ALARM,
+        Some(Outcome::Held(_) | Outcome::NotAttempted(_)) | None => CAUTION,
     };
     vec![
-        (colour, format!("{sign} {}", change.who)),
+        (
+            action_style,
+            format!("{} {}", wording::sign(change), change.who),
+        ),
         (PLAIN, wording::effect(change)),
         (ALARM, wording::risk_mark(&change.risks)),
-        (outcome, wording::outcome(change).into()),
+        (outcome_style, wording::outcome(outcome).into()),
         (CYAN, wording::cause(change).into()),
         (DIM, wording::origin(row)),
         (DIM, wording::reason(row)),
     ]
 }
 
-fn heading(calendars: &[&CalendarPlan]) -> String {
+fn heading(calendars: &[&Heading]) -> String {
     let name = paint(BOLD, wording::calendars(calendars));
     match calendars {
         [one] if *one.name != *one.id.as_str() => {
@@ -66,23 +70,24 @@ fn heading(calendars: &[&CalendarPlan]) -> String {
 }
 
 /// A block for each calendar, after one for each set of calendars that change alike.
-fn changes(plan: &Plan) -> Vec<String> {
-    let rows = rows::changes(plan);
+fn changes(view: &View) -> Vec<String> {
+    let rows = rows::changes(view);
     let cells: Vec<_> = rows.iter().map(cells).collect();
     let columns = Columns::fitting(&cells);
     let mut blocks = BTreeMap::new();
     for (row, cells) in rows.iter().zip(&cells) {
-        let ids: Vec<_> = row
+        let names: Vec<_> = row
             .calendars
             .iter()
-            .map(|calendar| (&calendar.name, &calendar.id))
+            .map(|each| (&each.name, &each.id))
             .collect();
+        let is_single = names.len() == 1;
         let block = blocks
-            .entry((ids.len() == 1, ids))
+            .entry((is_single, names))
             .or_insert_with(|| heading(&row.calendars));
         *block += &format!("  {}\n", columns.line(cells));
-        if let Some(note) = &row.item.note {
-            let style = if row.item.result == Some(Outcome::Failed) {
+        if let Some(note) = row.item.note() {
+            let style = if row.item.is(Outcome::is_failed) {
                 RED
             } else {
                 DIM
@@ -94,7 +99,7 @@ fn changes(plan: &Plan) -> Vec<String> {
 }
 
 /// One warning that may have several lines, about `calendars` if there are any.
-fn warning(same: &[&Warning], calendars: &[&CalendarPlan]) -> String {
+fn warning(same: &[&Warning], calendars: &[&Heading]) -> String {
     let about = if calendars.is_empty() {
         String::new()
     } else {
@@ -120,51 +125,42 @@ pub fn warnings<'a>(warnings: impl IntoIterator<Item = &'a Warning>) -> String {
         .collect()
 }
 
-/// Everything but the changes: what was skipped, the warnings and the errors.
-pub fn remarks(plan: &Plan) -> String {
-    let statuses = |status, label: String| {
-        let line = move |row: Row<&str>| {
-            format!(
-                "{label} {}\n",
-                paint(
-                    PLAIN,
-                    format!("{}: {}", wording::calendars(&row.calendars), row.item)
-                )
-            )
-        };
-        rows::messages(plan, status).into_iter().map(line)
-    };
-    let (obstacles, general): (Vec<_>, Vec<_>) = plan
-        .warnings
-        .iter()
-        .partition(|w| wording::is_obstacle(w.code));
-    statuses(Status::Skipped, paint(DIM, "skipped:"))
-        .chain([warnings(general)])
-        .chain(
-            rows::warnings(plan)
-                .into_iter()
-                .map(|row| warning(&[row.item], &row.calendars)),
-        )
-        .chain(statuses(Status::Error, paint(ALARM, "error:")))
-        .chain([warnings(obstacles)])
-        .collect()
+fn unread(view: &View, status: Status, label: &str) -> String {
+    let mut text = String::new();
+    for row in rows::messages(view, status) {
+        let line = format!("{}: {}", wording::calendars(&row.calendars), row.item);
+        text += &format!("{label} {}\n", paint(PLAIN, line));
+    }
+    text
+}
+
+/// Everything but the changes, with the gravest last, where the eye ends up.
+pub fn remarks(view: &View) -> String {
+    let general = || view.warnings.iter().copied();
+    let mut text = unread(view, Status::Skipped, &paint(DIM, "skipped:"));
+    text += &warnings(general().filter(|warning| !warning.code.is_obstacle()));
+    for row in rows::warnings(view) {
+        text += &warning(&[row.item], &row.calendars);
+    }
+    text += &unread(view, Status::Error, &paint(ALARM, "error:"));
+    text + &warnings(general().filter(|warning| warning.code.is_obstacle()))
 }
 
 /// For someone who has just read the plan: only what did not go as it said.
-pub fn aftermath(applied: &Plan) -> String {
-    let mut warnings = applied
+pub fn aftermath(view: &View) -> String {
+    let mut warnings = view
         .calendars
         .iter()
         .flat_map(|calendar| &calendar.warnings);
-    let went_as_planned = applied
+    let went_as_planned = view
         .changes()
-        .all(|(_, change)| change.result == Some(Outcome::Done))
+        .all(|(_, change)| change.is(Outcome::is_done))
         && !warnings.any(|warning| warning.code == Code::AliasRewritten)
-        && !applied.warns_of(Code::Stopped);
-    "\n".to_owned()
-        + &if went_as_planned {
-            verdict(applied, Tense::Applied)
-        } else {
-            plan(applied, Tense::Applied)
-        }
+        && !view.warns_of(Code::Stopped);
+    let text = if went_as_planned {
+        verdict(view)
+    } else {
+        plan(view)
+    };
+    format!("\n{text}")
 }

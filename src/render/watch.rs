@@ -2,7 +2,8 @@
 
 use super::style::{ALARM, CAUTION, DIM, GREEN, PLAIN, paint};
 use super::wording;
-use crate::watch::{EventKind, WatchEvent};
+use crate::plan::Outcome;
+use crate::watch::{EventChange, EventKind, WatchEvent};
 
 pub fn event(event: &WatchEvent) -> String {
     let style = match event.event {
@@ -12,7 +13,7 @@ pub fn event(event: &WatchEvent) -> String {
         EventKind::Started | EventKind::Swept | EventKind::Stopped => DIM,
     };
     let mut parts: Vec<_> = event.name.iter().map(|name| format!("{name}:")).collect();
-    if let Some(change) = &event.change {
+    if let Some(EventChange { change, outcome }) = &event.change {
         parts.push(format!(
             "{} {} {}",
             wording::sign(change),
@@ -20,7 +21,8 @@ pub fn event(event: &WatchEvent) -> String {
             wording::effect(change)
         ));
         parts.push(wording::risk_mark(&change.risks));
-        parts.extend(change.note.iter().map(|note| format!("({note})")));
+        let note = outcome.as_ref().and_then(Outcome::note);
+        parts.extend(note.map(|note| format!("({note})")));
     }
     let is_aside = event.change.is_some() && !event.message.is_empty();
     parts.push(if is_aside {

@@ -1,31 +1,23 @@
 //! The phrases that the text and Markdown forms of a plan share.
 
-use super::rows::Row;
+use super::rows::ChangeRow;
 use crate::model::{Code, Risk, Warning};
-use crate::plan::{CalendarPlan, Cause, Change, Outcome, Plan, RequestedBy, Step};
+use crate::plan::{Action, Cause, Change, Heading, Outcome, RequestedBy, Step, Tense, View};
 use crate::support::text::{count, shorten, some_of, thousands};
 
-/// Whether `plan` is about what would happen or what did.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Tense {
-    Planned,
-    Applied,
-}
-
 pub fn sign(change: &Change) -> &'static str {
-    match change.step {
-        Step::Insert { .. } | Step::Subscribe { .. } => "+",
-        Step::Patch { .. } | Step::Transfer { .. } => "~",
-        Step::Delete { .. } => "-",
+    match change.action() {
+        Action::Insert | Action::Subscribe => "+",
+        Action::Patch | Action::Transfer => "~",
+        Action::Delete => "-",
     }
 }
 
 pub fn effect(change: &Change) -> String {
     match &change.step {
-        Step::Insert { to } => to.to_string(),
-        Step::Patch { from, to } => format!("{from} → {to}"),
-        Step::Delete { from } => format!("{from} → none"),
-        Step::Transfer { from, .. } => format!("data owner, after {from}"),
+        Step::Rule(edit) if edit.action() == Action::Insert => edit.to().to_string(),
+        Step::Rule(edit) => format!("{} → {}", edit.from(), edit.to()),
+        Step::Transfer(transfer) => format!("data owner, after {}", transfer.from),
         Step::Subscribe { .. } => "subscribe".into(),
     }
 }
@@ -48,13 +40,14 @@ pub fn risk_mark(all: &[Risk]) -> String {
 }
 
 /// What asks for the change, and where.
-pub fn origin(row: &Row<&Change>) -> String {
-    let place = match &row.item.source {
+pub fn origin(row: &ChangeRow) -> String {
+    let change = row.item.change;
+    let place = match &change.source {
         Some(_) if row.has_many_sources => "several lines".into(),
         Some(source) => source.to_string(),
         None => String::new(),
     };
-    match row.item.basis {
+    match change.requested_by {
         RequestedBy::Line => place,
         RequestedBy::Revoked => format!("{place} (revoked)"),
         RequestedBy::Guardrail => format!("{place} (guardrail)"),
@@ -62,9 +55,11 @@ pub fn origin(row: &Row<&Change>) -> String {
     }
 }
 
-pub fn reason(row: &Row<&Change>) -> String {
-    let reason = row.item.reason.as_deref().filter(|_| !row.has_many_sources);
-    shorten(reason.unwrap_or_default(), 200).into()
+pub fn reason(row: &ChangeRow) -> String {
+    if row.has_many_sources {
+        return String::new();
+    }
+    shorten(row.item.change.reason.as_deref().unwrap_or_default(), 200).into()
 }
 
 pub fn cause(change: &Change) -> &'static str {
@@ -76,13 +71,13 @@ pub fn cause(change: &Change) -> &'static str {
     }
 }
 
-pub fn outcome(change: &Change) -> &'static str {
-    match change.result {
+pub fn outcome(outcome: Option<&Outcome>) -> &'static str {
+    match outcome {
         None => "",
         Some(Outcome::Done) => "done",
-        Some(Outcome::Failed) => "failed",
-        Some(Outcome::Held) => "held",
-        Some(Outcome::NotAttempted) => "not attempted",
+        Some(Outcome::Failed(_)) => "failed",
+        Some(Outcome::Held(_)) => "held",
+        Some(Outcome::NotAttempted(_)) => "not attempted",
     }
 }
 
@@ -94,130 +89,125 @@ pub fn titled(name: &str, title: Option<&str>) -> String {
     }
 }
 
-pub fn label(calendar: &CalendarPlan) -> String {
+pub fn label(calendar: &Heading) -> String {
     titled(&calendar.name, calendar.title.as_deref())
 }
 
 /// One calendar, or a count and a few names.
-pub fn calendars(calendars: &[&CalendarPlan]) -> String {
-    match calendars {
-        [one] => label(one),
-        many => format!(
-            "{}: {}",
-            count(many.len(), "calendar"),
-            some_of(many.iter().map(|c| label(c)), 3)
-        ),
+pub fn calendars(calendars: &[&Heading]) -> String {
+    if let [one] = calendars {
+        return label(one);
     }
+    let names = some_of(calendars.iter().map(|calendar| label(calendar)), 3);
+    format!("{}: {names}", count(calendars.len(), "calendar"))
 }
 
 /// The lines that these warnings are about, if any.
 pub fn places(warnings: &[&Warning]) -> Option<String> {
-    Some(some_of(
+    let places = some_of(
         warnings
             .iter()
             .filter_map(|warning| warning.source.as_ref()),
         5,
-    ))
-    .filter(|places| !places.is_empty())
+    );
+    if places.is_empty() {
+        None
+    } else {
+        Some(places)
+    }
 }
 
-/// Warnings that say why a run was or would be cut short.
-pub fn is_obstacle(code: Code) -> bool {
-    matches!(
-        code,
-        Code::Brake | Code::SharingLimit | Code::PlanOld | Code::DigestMismatch | Code::Stopped
-    )
-}
-
+/// `2 done, 1 held`, without the parts that are zero.
 fn tally<const N: usize>(parts: [(usize, &str); N]) -> String {
-    let parts = parts.iter().filter(|(number, _)| *number > 0);
-    parts
-        .map(|(number, what)| format!("{} {what}", thousands(*number)))
-        .collect::<Vec<_>>()
-        .join(", ")
+    let mut phrases = Vec::new();
+    for (number, what) in parts {
+        if number > 0 {
+            phrases.push(format!("{} {what}", thousands(number)));
+        }
+    }
+    phrases.join(", ")
 }
 
 /// The changes that will send mail, or that did.
-pub fn mailed(plan: &Plan, tense: Tense) -> impl Iterator<Item = &Change> {
-    let is_sent =
-        move |change: &Change| tense == Tense::Planned || change.result == Some(Outcome::Done);
-    plan.changes()
-        .filter(move |(calendar, change)| calendar.mails(change) && is_sent(change))
-        .map(|(_, change)| change)
+pub fn mailed<'a>(view: &'a View) -> Vec<&'a Change> {
+    let mut mailed = Vec::new();
+    for (calendar, each) in view.changes() {
+        let is_sent = view.tense == Tense::Planned || each.is(Outcome::is_done);
+        if is_sent && calendar.heading.mails(each.change) {
+            mailed.push(each.change);
+        }
+    }
+    mailed
 }
 
 /// The whole run in one line.
-pub fn verdict(plan: &Plan, tense: Tense) -> String {
-    let summary = &plan.summary;
-    let read = summary.calendars - summary.errors - summary.skipped;
-    let touched = plan
+pub fn verdict(view: &View) -> String {
+    let summary = view.plan.summary();
+    let is_planned = view.tense == Tense::Planned;
+    let mut sentences = vec![headline(view)];
+    let risky = view
+        .plan
+        .changes()
+        .filter(|change| !change.risks.is_empty())
+        .count();
+    if is_planned && risky > 0 {
+        sentences.push(format!("{} risky", thousands(risky)));
+    }
+    if summary.errors > 0 {
+        sentences.push(format!("{} in error", count(summary.errors, "calendar")));
+    }
+    if summary.skipped > 0 {
+        sentences.push(format!("{} skipped", thousands(summary.skipped)));
+    }
+    let emails = mailed(view).len();
+    if emails > 0 {
+        sentences.push(count(emails, "email"));
+    }
+    if is_planned && view.warns_of(Code::Brake) {
+        sentences.push("A brake would trip".into());
+    }
+    sentences.join(". ") + "."
+}
+
+fn headline(view: &View) -> String {
+    let summary = view.plan.summary();
+    let touched = view
         .calendars
         .iter()
         .filter(|calendar| !calendar.changes.is_empty())
         .count();
+    if touched == 0 && summary.errors > 0 {
+        return "Incomplete: no changes found".into();
+    }
+    if touched == 0 {
+        let read = summary.calendars - summary.skipped;
+        return format!("No changes: {} checked", count(read, "calendar"));
+    }
     let place = format!(
         "on {} of {}",
         thousands(touched),
         count(summary.calendars, "calendar")
     );
-    let mut sentences = vec![match tense {
-        _ if touched == 0 && summary.errors > 0 => "Incomplete: no changes found".to_owned(),
-        _ if touched == 0 => format!("No changes: {} checked", count(read, "calendar")),
-        Tense::Planned => {
-            let changes = tally([
-                (summary.insert, "to add"),
-                (summary.patch, "to change"),
-                (summary.delete, "to remove"),
-                (summary.transfer, "to transfer"),
-                (summary.subscribe, "to subscribe"),
-            ]);
-            format!("Plan: {changes}, {place}")
-        }
-        Tense::Applied => {
-            let outcomes = tally([
-                (plan.count(Outcome::Done), "done"),
-                (plan.count(Outcome::Failed), "failed"),
-                (plan.count(Outcome::Held), "held"),
-                (plan.count(Outcome::NotAttempted), "not attempted"),
-            ]);
-
-            format!(
-                "{}: {outcomes}, {place}",
-                if plan.is_complete() {
-                    "Applied"
-                } else {
-                    "Not fully applied"
-                }
-            )
-        }
-    }];
-    let is_planned = tense == Tense::Planned;
-    let risky = plan
-        .changes()
-        .filter(|(_, change)| is_planned && !change.risks.is_empty())
-        .count();
-    let emails = mailed(plan, tense).count();
-    let extras = [
-        (risky, format!("{} risky", thousands(risky))),
-        (
-            summary.errors,
-            format!("{} in error", count(summary.errors, "calendar")),
-        ),
-        (
-            summary.skipped,
-            format!("{} skipped", thousands(summary.skipped)),
-        ),
-        (emails, count(emails, "email")),
-        (
-            usize::from(is_planned && plan.warns_of(Code::Brake)),
-            "A brake would trip".into(),
-        ),
-    ];
-    sentences.extend(
-        extras
-            .into_iter()
-            .filter(|(number, _)| *number > 0)
-            .map(|(_, sentence)| sentence),
-    );
-    sentences.join(". ") + "."
+    if view.tense == Tense::Planned {
+        let changes = tally([
+            (summary.insert, "to add"),
+            (summary.patch, "to change"),
+            (summary.delete, "to remove"),
+            (summary.transfer, "to transfer"),
+            (summary.subscribe, "to subscribe"),
+        ]);
+        return format!("Plan: {changes}, {place}");
+    }
+    let outcomes = tally([
+        (view.count(Outcome::is_done), "done"),
+        (view.count(Outcome::is_failed), "failed"),
+        (view.count(Outcome::is_held), "held"),
+        (view.count(Outcome::is_not_attempted), "not attempted"),
+    ]);
+    let applied = if view.shortfall.is_none() {
+        "Applied"
+    } else {
+        "Not fully applied"
+    };
+    format!("{applied}: {outcomes}, {place}")
 }

@@ -1,74 +1,195 @@
 //! Reads calendars for those who only look: audit, explain, import and snapshot.
 
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use anyhow::Result;
+use jiff::civil::Date;
 
-use super::{Coverage, cover, directory_for, jobs, kinds_for};
+use super::picked::Picked;
+use super::server::today_utc;
+use super::targets::{resolve_kinds, resolve_targets};
 use crate::auth::Scope;
 use crate::google::Reader;
-use crate::live::{self, Directory};
-use crate::model::{CalendarKind, Glob, LiveCalendar, Readiness, Target, Warning};
-use crate::policy::Policy;
+use crate::live::{self, DirectoryCache, MissingGroup};
+use crate::model::{
+    Address, CalendarKind, CalendarRef, Desired, Glob, Grant, LiveCalendar, Organisation, Reading,
+    Target, Warning, Who,
+};
+use crate::policy::DatedPolicy;
 
 /// A calendar, and its rules or why they could not be read.
-pub struct Surveyed {
-    pub target: Target,
-    pub live: Result<LiveCalendar, Readiness>,
+pub struct Inventoried {
+    pub calendar: CalendarRef,
+    /// `None` if no policy covers it.
+    pub desired: Option<Desired>,
+    pub reading: Reading,
 }
 
-/// Everything that a policy covers, as it is now.
+impl Inventoried {
+    /// The line that names `who` here.
+    pub fn grant(&self, who: &Who) -> Option<&Grant> {
+        self.desired.as_ref()?.grants.get(&who.principal())
+    }
+}
+
+/// Some calendars as they are now.
 pub struct Inventory {
-    pub policy: Arc<Policy>,
-    pub directory: Directory,
-    pub calendars: Vec<Surveyed>,
+    pub organisation: Arc<Organisation>,
+    /// The policy whose settings hold, if there is one.
+    dated: Option<Arc<DatedPolicy>>,
+    pub directory: DirectoryCache,
+    pub calendars: Vec<Inventoried>,
     pub warnings: Vec<Warning>,
 }
 
-/// Reads what `policy` covers and `only` picks.
-pub async fn survey_policy(
-    reader: &Reader,
-    policy: Arc<Policy>,
-    only: &[Glob],
-) -> Result<Inventory> {
-    let (mut directory, kinds) = (directory_for(&policy), kinds_for(&policy, only));
-    let mut coverage = cover(reader, &mut directory, policy, &kinds).await?;
-    coverage.keep_only(only)?;
-    survey(reader, directory, coverage).await
+/// A calendar that is yet to be read.
+struct Unread {
+    calendar: CalendarRef,
+    desired: Option<Desired>,
 }
 
-/// Reads every target, with the titles and data owners of those that are not people's own.
-pub async fn survey(
-    reader: &Reader,
-    directory: Directory,
-    coverage: Coverage,
-) -> Result<Inventory> {
-    let Coverage {
-        policy,
-        targets,
-        warnings,
-    } = coverage;
-    let lacks_details =
-        |target: &Target| target.id.kind() != CalendarKind::Person && target.title.is_none();
-    reader.expect_scopes(
-        targets
-            .iter()
-            .any(lacks_details)
-            .then_some(Scope::ReadCalendars),
-    );
-    let read = |target| live::read(reader, target, move |_| lacks_details(target));
-    let read = reader
-        .each("Reading calendars", jobs(&targets), read)
+impl Inventory {
+    /// Reads what `dated` covers and `only` picks.
+    pub async fn of_policy(
+        reader: &Reader,
+        dated: Arc<DatedPolicy>,
+        only: &[Glob],
+    ) -> Result<Self> {
+        let directory = DirectoryCache::new(dated.policy.admin());
+        let targets = resolve_targets(reader, &directory, dated, only).await?;
+        let mut unread = Vec::new();
+        for Target {
+            calendar, desired, ..
+        } in targets.calendars
+        {
+            unread.push(Unread {
+                calendar,
+                desired: Some(desired),
+            });
+        }
+        Ok(Self {
+            organisation: targets.dated.policy.organisation.clone(),
+            dated: Some(targets.dated),
+            directory,
+            calendars: read_all(reader, unread).await?,
+            warnings: targets.warnings,
+        })
+    }
+
+    /// Reads what `picked` comes to. Names and lines come from `policy`, and so does who acts
+    /// unless the flags name another admin.
+    pub async fn of_picked(
+        reader: &Reader,
+        picked: &Picked,
+        policy: Option<Arc<DatedPolicy>>,
+    ) -> Result<Self> {
+        let directory = DirectoryCache::new(picked.organisation.act_as.clone());
+        let found = picked.find(reader, &directory).await?;
+        let mut inventory = Self {
+            organisation: picked.organisation.clone(),
+            dated: None,
+            directory,
+            calendars: Vec::new(),
+            warnings: found.warnings,
+        };
+        let bare = |calendar| Unread {
+            calendar,
+            desired: None,
+        };
+        let mut unread: Vec<_> = found.calendars.into_iter().map(bare).collect();
+        if let Some(dated) = policy {
+            inventory.consult(reader, dated, &mut unread).await?;
+        }
+        inventory.calendars = read_all(reader, unread).await?;
+        Ok(inventory)
+    }
+
+    /// Adds what a policy knows of the picked calendars.
+    async fn consult(
+        &mut self,
+        reader: &Reader,
+        dated: Arc<DatedPolicy>,
+        picked: &mut [Unread],
+    ) -> Result<()> {
+        let kinds: BTreeSet<_> = picked.iter().map(|each| each.calendar.id.kind()).collect();
+        let kinds = Vec::from_iter(kinds);
+        let targets = resolve_kinds(
+            reader,
+            &self.directory,
+            dated,
+            &kinds,
+            MissingGroup::IsAnError,
+        )
         .await?;
-    let calendars = targets
-        .into_iter()
-        .zip(read)
-        .map(|(target, live)| Surveyed { target, live })
+        let theirs = targets.dated.policy.organisation.clone();
+        let acts_alike = theirs.act_as == self.organisation.act_as;
+        let by_id: HashMap<_, _> = targets
+            .calendars
+            .iter()
+            .map(|t| (&t.calendar.id, t))
+            .collect();
+        for each in picked {
+            let Some(target) = by_id.get(&each.calendar.id) else {
+                continue;
+            };
+            each.calendar.name = target.calendar.name.clone();
+            each.desired = Some(target.desired.clone());
+            if acts_alike {
+                each.calendar.actor.clone_from(&target.calendar.actor);
+            }
+        }
+        if acts_alike && theirs.domains == self.organisation.domains {
+            self.organisation = theirs;
+            self.dated = Some(targets.dated);
+        }
+        Ok(())
+    }
+
+    /// The calendars that could be read.
+    pub fn live(&self) -> impl Iterator<Item = (&Inventoried, &LiveCalendar)> {
+        self.calendars
+            .iter()
+            .filter_map(|each| Some((each, each.reading.live()?)))
+    }
+
+    pub fn today(&self) -> Date {
+        self.dated
+            .as_ref()
+            .map_or_else(today_utc, |dated| dated.day)
+    }
+
+    /// The address that Google stores for `typed`, as far as the policy knows.
+    pub fn stored_address(&self, typed: &Address) -> Address {
+        match &self.dated {
+            Some(dated) => dated.policy.stored_address(typed),
+            None => typed.clone(),
+        }
+    }
+}
+
+/// A person's calendar has neither a title of its own nor a data owner.
+fn lacks_details(calendar: &CalendarRef) -> bool {
+    calendar.id.kind() != CalendarKind::Person && calendar.title.is_none()
+}
+
+async fn read_all(reader: &Reader, unread: Vec<Unread>) -> Result<Vec<Inventoried>> {
+    if unread.iter().any(|each| lacks_details(&each.calendar)) {
+        reader.expect_scopes([Scope::ReadCalendars]);
+    }
+    let jobs = unread
+        .iter()
+        .map(|each| (each.calendar.actor.clone(), &each.calendar))
         .collect();
-    Ok(Inventory {
-        policy,
-        directory,
-        calendars,
-        warnings,
-    })
+    let work = |calendar| live::read(reader, calendar, move |_| lacks_details(calendar));
+    let readings = reader.each("Reading calendars", jobs, work).await?;
+    let mut calendars = Vec::with_capacity(unread.len());
+    for (Unread { calendar, desired }, reading) in unread.into_iter().zip(readings) {
+        calendars.push(Inventoried {
+            calendar,
+            desired,
+            reading,
+        });
+    }
+    Ok(calendars)
 }

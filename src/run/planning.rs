@@ -1,314 +1,270 @@
-//! The ways to get a [`Plan`]: from a policy, from a saved plan, or from a journal.
+//! From a policy to a [`Plan`].
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
-use anyhow::{Context as _, Result, bail};
+use anyhow::{Context as _, Result};
 use jiff::Timestamp;
+use tracing::debug;
 
-use super::coverage::{matches_nothing, picks};
-use super::{Coverage, cover, directory_for, kinds_for, refuse_sandbox_origin, today_utc};
-use crate::apply::History;
-use crate::auth::Scope;
-use crate::google::{ApiError, Reader};
-use crate::live::{self, Directory, Wanted};
+use super::filter::{Direction, PlanFilter, keep_only, kinds_for};
+use super::server::server_of;
+use super::targets::{Targets, resolve_kinds};
+use crate::google::Reader;
+use crate::live::{self, DirectoryCache, MissingGroup, Subscriber, Wanted};
 use crate::model::{
-    Actor, CalendarId, Code, Glob, Limits, LiveCalendar, Organisation, Readiness, Rules, Target,
-    Warning,
+    Address, CalendarId, Code, LiveCalendar, Readiness, Reading, Target, Warning, Who, actor_name,
 };
-use crate::plan::{self, CalendarPlan, Cause, Change, Context, Plan, Seen};
-use crate::policy::Policy;
+use crate::plan::{self, CalendarPlan, CalendarState, Context, Plan, Provenance, Purpose, Seen};
+use crate::policy::DatedPolicy;
 use crate::support::problem::Problem;
 use crate::support::text::{count, some_of};
 
-/// Which part of the whole plan is wanted.
-#[derive(Default)]
-pub struct PlanFilter {
-    pub only: Vec<Glob>,
-    pub narrow_only: bool,
-    /// The policy before a pull request.
-    pub base: Option<Arc<Policy>>,
-    /// Only what differs from `base`.
-    pub changed: bool,
-}
+/// What the policy before a pull request wanted of each calendar.
+type BaseTargets = HashMap<CalendarId, Target>;
 
-impl PlanFilter {
-    fn keeps(&self, change: &Change) -> bool {
-        (!self.narrow_only || change.is_narrowing())
-            && (!self.changed || change.cause == Some(Cause::Policy))
-    }
-
-    /// Narrows a plan that was made without these flags.
-    pub fn cut(&self, plan: &mut Plan) -> Result<()> {
-        let is_picked =
-            |glob, calendar: &CalendarPlan| picks(glob, &calendar.id, &calendar.entries);
-        if let Some(idle) = self
-            .only
-            .iter()
-            .find(|glob| !plan.calendars.iter().any(|c| is_picked(*glob, c)))
-        {
-            bail!(matches_nothing(
-                idle,
-                plan.calendars.iter().map(|calendar| &*calendar.name)
-            ));
+/// Reads what `dated` covers, and plans it.
+pub async fn plan(
+    reader: &Reader,
+    dated: Arc<DatedPolicy>,
+    filter: &PlanFilter,
+    purpose: Purpose,
+) -> Result<Plan> {
+    let directory = DirectoryCache::new(dated.policy.admin());
+    let kinds = kinds_for(&dated.policy, &filter.only);
+    let mut head =
+        resolve_kinds(reader, &directory, dated, &kinds, MissingGroup::IsAnError).await?;
+    let mut base = BaseTargets::new();
+    if let Some(earlier) = &filter.base {
+        let earlier = earlier.policy.clone();
+        let resolved = resolve_kinds(reader, &directory, earlier, &kinds, MissingGroup::IsEmpty);
+        for target in resolved.await.context("cannot use `--base`")?.calendars {
+            base.insert(target.calendar.id.clone(), target);
         }
-        plan.calendars
-            .retain(|c| self.only.is_empty() || self.only.iter().any(|glob| is_picked(glob, c)));
-        plan.calendars
-            .iter_mut()
-            .for_each(|calendar| calendar.retain(|change| self.keeps(change)));
-        plan.total_up();
-        Ok(())
+        head.warnings.extend(abandoned(&head.calendars, &base));
     }
+    keep_only(&mut head.calendars, &head.dated.policy, &filter.only)?;
+    if filter.is_changed_only() {
+        head.calendars.retain(|target| has_changed(target, &base));
+    }
+    Planner {
+        reader,
+        directory: &directory,
+        filter,
+        base: &base,
+        purpose,
+    }
+    .plan(&head)
+    .await
 }
 
-/// Reads what `policy` covers, and plans it.
-pub async fn plan(reader: &Reader, policy: Arc<Policy>, narrowing: &PlanFilter) -> Result<Plan> {
-    let (mut directory, kinds) = (directory_for(&policy), kinds_for(&policy, &narrowing.only));
-    let mut head = cover(reader, &mut directory, policy, &kinds).await?;
-    let mut base = HashMap::new();
-    if let Some(policy) = narrowing.base.clone() {
-        // The pull request may be the one that stops naming a group that has been deleted.
-        let groups = policy
-            .entries
-            .iter()
-            .filter_map(|entry| entry.selector()?.member_of.as_ref());
-        directory.fetch_groups(reader, groups.clone()).await?;
-        groups.for_each(|group| directory.assume_group(group));
-        let covered = cover(reader, &mut directory, policy, &kinds).await;
-        let targets = covered.context("cannot use `--base`")?.targets;
-        base.extend(
-            targets
-                .into_iter()
-                .map(|target| (target.id.clone(), target)),
-        );
-        head.warnings.extend(abandoned(&head.targets, &base));
-    }
-    head.keep_only(&narrowing.only)?;
-    if narrowing.changed {
-        let is_same = |old: &Target, new: &Target| {
-            old.readiness == new.readiness && old.desired.acts_like(&new.desired)
-        };
-        head.targets
-            .retain(|new| !base.get(&new.id).is_some_and(|old| is_same(old, new)));
-    }
-    plan_covered(reader, &mut directory, &head, &base, narrowing).await
+/// Plans calendars that are already known, with nothing left out.
+pub async fn plan_targets(
+    reader: &Reader,
+    directory: &DirectoryCache,
+    targets: &Targets,
+) -> Result<Plan> {
+    let planner = Planner {
+        reader,
+        directory,
+        filter: &PlanFilter::default(),
+        base: &BaseTargets::new(),
+        purpose: Purpose::Applying,
+    };
+    planner.plan(targets).await
+}
+
+fn has_changed(new: &Target, base: &BaseTargets) -> bool {
+    let Some(old) = base.get(&new.calendar.id) else {
+        return true;
+    };
+    old.calendar.readiness != new.calendar.readiness || !old.desired.acts_like(&new.desired)
 }
 
 /// Warns of calendars that the base managed and the head does not: their rules stay as they are.
-fn abandoned(head: &[Target], base: &HashMap<CalendarId, Target>) -> Vec<Warning> {
-    let mut left: HashMap<_, _> = base
-        .iter()
-        .filter(|(_, old)| old.readiness == Readiness::Ready)
-        .collect();
-    for target in head {
-        left.remove(&target.id);
+fn abandoned(head: &[Target], base: &BaseTargets) -> Vec<Warning> {
+    let managed: HashSet<_> = head.iter().map(|target| &target.calendar.id).collect();
+    let mut by_entry: BTreeMap<&str, Vec<&CalendarId>> = BTreeMap::new();
+    for (id, old) in base {
+        if old.calendar.readiness == Readiness::Ready && !managed.contains(id) {
+            let entry = old.entries.first().map_or("", |name| name);
+            by_entry.entry(entry).or_default().push(id);
+        }
     }
-    let mut by_entry = BTreeMap::<_, Vec<_>>::new();
-    for target in left.into_values() {
-        by_entry
-            .entry(target.entries.first())
-            .or_default()
-            .push(&target.id);
-    }
-    let warnings = by_entry.into_iter().map(|(entry, mut ids)| {
+    let mut warnings = Vec::new();
+    for (entry, mut ids) in by_entry {
         ids.sort();
         let message = format!(
-            "`{}` no longer manages {} ({}), whose sharing stays as it is; to revoke it, first \
+            "`{entry}` no longer manages {} ({}), whose sharing stays as it is; to revoke it, first \
              apply its lines as `none`",
-            entry.map_or("", |name| name),
             count(ids.len(), "calendar"),
             some_of(&ids, 3),
         );
-        Warning::new(Code::LeftUnmanaged, message)
-    });
-    warnings.collect()
+        warnings.push(Warning::new(Code::LeftUnmanaged, message));
+    }
+    warnings
 }
 
-/// Plans calendars that are already known. `base` is empty unless `narrowing` has one.
-pub async fn plan_covered(
-    reader: &Reader,
-    directory: &mut Directory,
-    Coverage {
-        policy,
-        targets,
-        warnings,
-    }: &Coverage,
-    base: &HashMap<CalendarId, Target>,
-    narrowing: &PlanFilter,
-) -> Result<Plan> {
-    let finish = |plan: &mut CalendarPlan, target: &Target, live: LiveCalendar, at| {
-        if narrowing.base.is_some() {
-            plan::label_causes(
-                plan,
-                &target.desired,
-                base.get(&target.id).map(|old| &old.desired),
-            );
-        }
-        plan.retain(|change| narrowing.keeps(change));
-        plan::warn_of_idle_removals(plan, &live);
-        plan.seen = (!plan.changes.is_empty()).then_some(Seen {
-            at,
-            rules: live.rules,
-        });
-    };
-    // Each calendar is planned as it arrives, so that only those that change stay in memory.
-    let work = async |target: &Target| {
-        let at = Timestamp::now();
-        let live = match live::read(reader, target, |live| {
-            plan::needs_data_owner(&target.desired, live)
-        })
-        .await?
+struct Planner<'a> {
+    reader: &'a Reader,
+    directory: &'a DirectoryCache,
+    filter: &'a PlanFilter,
+    /// Empty unless `filter` has a base.
+    base: &'a BaseTargets,
+    purpose: Purpose,
+}
+
+/// A calendar whose rules are planned, but to which the filter is not yet applied.
+struct Draft<'a> {
+    target: &'a Target,
+    plan: CalendarPlan,
+    live: LiveCalendar,
+    read_at: Timestamp,
+}
+
+/// A calendar that waits to learn who lacks it in their list. That is asked for all at once.
+struct PendingSubscriptions<'a> {
+    draft: Draft<'a>,
+    rules: Vec<Who>,
+}
+
+enum Planned<'a> {
+    Finished(Box<CalendarPlan>),
+    Pending(Box<PendingSubscriptions<'a>>),
+}
+
+impl Planner<'_> {
+    async fn plan(&self, targets: &Targets) -> Result<Plan> {
+        let jobs = targets
+            .calendars
+            .iter()
+            .map(|target| (target.calendar.actor.clone(), target));
+        let work = |target| self.plan_rules(target);
+        let mut calendars = Vec::with_capacity(targets.calendars.len());
+        let mut drafts = Vec::new();
+        let mut wanted = Vec::new();
+        for planned in self
+            .reader
+            .each("Reading calendars", jobs.collect(), work)
+            .await?
         {
-            Ok(live) => live,
-            Err(readiness) => {
-                return Ok::<_, Problem>((CalendarPlan::untouched(target, &readiness), None));
-            }
-        };
-        let mut plan = plan::plan_calendar(target, &live);
-        let rules = plan::subscribing_rules(&target.desired, &live, &plan);
-        if rules.is_empty() || narrowing.narrow_only {
-            finish(&mut plan, target, live, at);
-            return Ok((plan, None));
-        }
-        Ok((
-            plan,
-            Some(Box::new((
-                Wanted {
-                    calendar: target.id.clone(),
-                    rules,
-                },
-                live,
-                at,
-            ))),
-        ))
-    };
-    let (mut calendars, unfinished): (Vec<_>, Vec<_>) = reader
-        .each("Reading calendars", jobs(targets), work)
-        .await?
-        .into_iter()
-        .unzip();
-
-    let unfinished = unfinished
-        .into_iter()
-        .enumerate()
-        .filter_map(|(index, rest)| Some((index, *rest?)));
-    let (wanted, rest): (Vec<_>, Vec<_>) = unfinished
-        .map(|(index, (wanted, live, at))| (wanted, (index, live, at)))
-        .unzip();
-    let missing =
-        live::missing_subscribers(reader, directory, &policy.organisation, &wanted).await?;
-    for ((index, live, at), people) in rest.into_iter().zip(missing) {
-        let (plan, target) = (&mut calendars[index], &targets[index]);
-        for (person, verdict) in people {
-            match verdict {
-                Ok(via) => plan::add_subscription(plan, &target.desired, person, via),
-                Err(why) => plan.warn(
-                    Code::NotSubscribed,
-                    format!("{person} cannot be subscribed: {why}"),
-                ),
-            }
-        }
-        finish(plan, target, live, at);
-    }
-    Ok(Plan::new(
-        policy.today,
-        calendars,
-        warnings.clone(),
-        context(reader, &policy.organisation, policy.limits),
-    ))
-}
-
-/// Each target with the account that reads it, as [`Reader::each`] takes them.
-pub fn jobs(targets: &[Target]) -> Vec<(Actor, &Target)> {
-    targets
-        .iter()
-        .map(|target| (target.actor.clone(), target))
-        .collect()
-}
-
-fn context(reader: &Reader, organisation: &Organisation, limits: Limits) -> Context {
-    Context {
-        limits,
-        domains: organisation.domains.clone(),
-        revoked: organisation.revoked.keys().cloned().collect(),
-        sandbox: reader.is_sandbox(),
-        hypothetical: false,
-    }
-}
-
-/// Marks what a saved plan has already done, so that a second run of it does not trip the brakes.
-pub async fn discount_what_is_done(reader: &Reader, plan: &mut Plan) -> Result<()> {
-    let work = async |calendar: &mut CalendarPlan| {
-        let (actor, id) = (&calendar.acts_as, &calendar.id);
-        let read = async {
-            let details = if calendar.outgoing_owner().is_some() {
-                Some(reader.calendar(actor, id).await?)
-            } else {
-                None
-            };
-            Ok((
-                Rules::new(reader.rules(actor, id).await?),
-                details.and_then(|details| details.data_owner),
-            ))
-        };
-        // A calendar that is stale or unreadable is reported when its turn comes.
-        if let Ok((rules, data_owner)) = ApiError::split_fatal(read.await)? {
-            calendar.catch_up(&rules, data_owner.as_ref());
-        }
-        Ok::<_, Problem>(())
-    };
-    let busy = plan
-        .calendars
-        .iter_mut()
-        .filter(|calendar| !calendar.changes.is_empty());
-    reader
-        .each(
-            "Reading calendars",
-            busy.map(|c| (c.acts_as.clone(), c)).collect(),
-            work,
-        )
-        .await?;
-    Ok(())
-}
-
-/// Plans the undoing of whatever a journal's runs did that is still in effect.
-pub async fn plan_rollback(
-    reader: &Reader,
-    history: &History,
-    narrowing: &PlanFilter,
-) -> Result<Plan> {
-    refuse_sandbox_origin(reader, history.sandbox, "journal")?;
-    reader.expect_scopes([Scope::ReadCalendars]);
-    let work = async |target: &Target| {
-        let at = Timestamp::now();
-        let wants_details = |live: &LiveCalendar| plan::needs_data_owner(&target.desired, live);
-        Ok::<_, Problem>(match live::read(reader, target, wants_details).await? {
-            Ok(live) => {
-                let mut plan = plan::plan_calendar(
-                    history.still_ours(&live).as_ref().unwrap_or(target),
-                    &live,
-                );
-                plan.unmanaged.clear();
-                plan.warnings
-                    .retain(|warning| warning.code != Code::UnknownRule);
-                CalendarPlan {
-                    seen: Some(Seen {
-                        at,
-                        rules: live.rules,
-                    }),
-                    ..plan
+            match planned {
+                Planned::Finished(plan) => calendars.push(*plan),
+                Planned::Pending(pending) => {
+                    let PendingSubscriptions { draft, rules } = *pending;
+                    wanted.push(Wanted {
+                        calendar: draft.live.id.clone(),
+                        rules,
+                    });
+                    drafts.push(draft);
                 }
             }
-            Err(readiness) => CalendarPlan::untouched(target, &readiness),
-        })
-    };
-    let targets = history.targets();
-    let calendars = reader
-        .each("Reading calendars", jobs(&targets), work)
-        .await?;
-    let context = context(reader, &history.organisation, Limits::DEFAULT);
-    let mut plan = Plan::new(today_utc(), calendars, Vec::new(), context);
-    narrowing.cut(&mut plan)?;
-    Ok(plan)
+        }
+
+        let organisation = &targets.dated.policy.organisation;
+        let missing =
+            live::missing_subscribers(self.reader, self.directory, organisation, &wanted).await?;
+        for (mut draft, people) in drafts.into_iter().zip(missing) {
+            draft.add_subscriptions(people);
+            calendars.push(self.finish(draft));
+        }
+
+        let context = Context {
+            date: targets.dated.day,
+            limits: targets.dated.policy.limits,
+            domains: organisation.domains.clone(),
+            revoked: organisation.revoked.keys().cloned().collect(),
+            server: server_of(self.reader),
+            purpose: self.purpose,
+            provenance: Provenance::ThisRun,
+        };
+        Ok(Plan::new(context, calendars, targets.warnings.clone()))
+    }
+
+    /// Each calendar is planned as it arrives, so that only those that change stay in memory.
+    async fn plan_rules<'t>(&self, target: &'t Target) -> Result<Planned<'t>, Problem> {
+        let Target {
+            calendar,
+            desired,
+            entries,
+            ..
+        } = target;
+        let actor = actor_name(&calendar.actor);
+        debug!(
+            "{}: covered by {}, as {actor}",
+            calendar.name,
+            some_of(entries.iter(), 10)
+        );
+        let read_at = Timestamp::now();
+        let wants_details = |live: &LiveCalendar| plan::needs_data_owner(desired, live);
+        let unread = |state| Ok(Planned::Finished(Box::new(CalendarPlan::of(target, state))));
+        let live = match live::read(self.reader, calendar, wants_details).await? {
+            Reading::Read(live) => live,
+            Reading::Skipped(why) => return unread(CalendarState::Skipped(why)),
+            Reading::Failed(why) => return unread(CalendarState::Failed(why)),
+        };
+        let plan = plan::plan_calendar(target, &live);
+        let rules = plan::subscribing_rules(desired, &live, plan.changes());
+        let draft = Draft {
+            target,
+            plan,
+            live,
+            read_at,
+        };
+        if rules.is_empty() || self.filter.direction == Direction::NarrowingOnly {
+            return Ok(Planned::Finished(Box::new(self.finish(draft))));
+        }
+        Ok(Planned::Pending(Box::new(PendingSubscriptions {
+            draft,
+            rules,
+        })))
+    }
+
+    fn finish(
+        &self,
+        Draft {
+            target,
+            mut plan,
+            live,
+            read_at,
+        }: Draft,
+    ) -> CalendarPlan {
+        if self.filter.base.is_some() {
+            let base = self.base.get(&live.id).map(|old| &old.desired);
+            plan::label_causes(&mut plan, &target.desired, base);
+        }
+        plan.retain(|change| self.filter.keeps(change));
+        // Only now, because a wider rule's removal may just have been left out.
+        plan.warnings
+            .extend(plan::idle_removals(plan.changes(), &live));
+        plan.remember(Seen {
+            at: read_at,
+            rules: live.rules,
+        });
+        plan
+    }
+}
+
+impl Draft<'_> {
+    fn add_subscriptions(&mut self, people: BTreeMap<Address, Subscriber>) {
+        let CalendarState::Ready(work) = &mut self.plan.state else {
+            return;
+        };
+        let name = &self.target.calendar.name;
+        for (person, subscriber) in people {
+            match subscriber {
+                Subscriber::Via(rule) => {
+                    debug!("{name}: {person} has access through {rule}, but not it in their list");
+                    work.changes
+                        .push(plan::subscription(&self.target.desired, person, rule));
+                }
+                Subscriber::Unable(why) => {
+                    let message = format!("{person} cannot be subscribed: {why}");
+                    self.plan
+                        .warnings
+                        .push(Warning::new(Code::NotSubscribed, message));
+                }
+            }
+        }
+    }
 }

@@ -109,8 +109,11 @@ impl<'a> Channels<'a> {
         let mut open = self.open.lock().await;
         let active = targets
             .iter()
-            .filter(|target| !matches!(target.readiness, Readiness::Skipped(_)));
-        let wanted: HashMap<_, _> = active.map(|target| (&target.id, &target.actor)).collect();
+            .map(|target| &target.calendar)
+            .filter(|calendar| !matches!(calendar.readiness, Readiness::Skipped(_)));
+        let wanted: HashMap<_, _> = active
+            .map(|calendar| (&calendar.id, &calendar.actor))
+            .collect();
 
         // A channel belongs to the account that opened it, so a new actor needs a new one.
         let is_wanted = |id: &CalendarId, actor: &Actor| wanted.get(id) == Some(&actor);

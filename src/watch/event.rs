@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
+use crate::formats::ChangeRecord;
 use crate::model::CalendarId;
-use crate::plan::{CalendarPlan, Change};
+use crate::plan::{Change, Heading, Outcome};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -22,6 +23,18 @@ pub enum EventKind {
     Stopped,
 }
 
+/// The change that an event is about.
+pub struct EventChange {
+    pub change: Change,
+    pub outcome: Option<Outcome>,
+}
+
+impl Serialize for EventChange {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        ChangeRecord::new(&self.change, self.outcome.as_ref()).serialize(serializer)
+    }
+}
+
 /// One line of `watch`'s output.
 #[derive(Serialize)]
 pub struct WatchEvent {
@@ -32,7 +45,7 @@ pub struct WatchEvent {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub id: Option<CalendarId>,
     #[serde(flatten)]
-    pub change: Option<Change>,
+    pub change: Option<EventChange>,
     #[serde(skip_serializing_if = "String::is_empty")]
     pub message: String,
 }
@@ -49,7 +62,7 @@ impl WatchEvent {
         }
     }
 
-    pub fn on(self, calendar: &CalendarPlan) -> Self {
+    pub fn on(self, calendar: &Heading) -> Self {
         Self {
             name: Some(calendar.name.clone()),
             id: Some(calendar.id.clone()),
@@ -57,9 +70,18 @@ impl WatchEvent {
         }
     }
 
-    pub fn of(event: EventKind, calendar: &CalendarPlan, change: &Change) -> Self {
+    pub fn of(
+        event: EventKind,
+        calendar: &Heading,
+        change: &Change,
+        outcome: Option<&Outcome>,
+    ) -> Self {
+        let change = EventChange {
+            change: change.clone(),
+            outcome: outcome.cloned(),
+        };
         Self {
-            change: Some(change.clone()),
+            change: Some(change),
             ..Self::new(event, String::new()).on(calendar)
         }
     }

@@ -1,186 +1,225 @@
 //! One pass over all calendars or a few: read the policy, plan, report and repair.
 
-use std::collections::{HashMap, HashSet};
-use std::sync::Arc;
+use std::collections::HashSet;
+use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result, ensure};
-use tokio::time::Instant;
+use tokio::sync::Mutex as AsyncMutex;
 
-use super::{EventKind, WatchEvent, Watcher};
+use super::budget::Budget;
+use super::channels::Channels;
+use super::event::{EventKind, WatchEvent};
+use super::metrics::Metrics;
+use super::options::Options;
+use super::receiver::Inbox;
+use super::state::WatchState;
 use crate::google::{Client, Writer};
-use crate::live::Directory;
-use crate::model::{CalendarId, Limits};
-use crate::plan::{Approved, Outcome, Plan};
-use crate::policy::Policy;
-use crate::run::{self, Coverage, PlanFilter};
+use crate::live::DirectoryCache;
+use crate::load;
+use crate::model::CalendarId;
+use crate::plan::{Plan, Report};
+use crate::policy::DatedPolicy;
+use crate::run::{self, ApplyOptions, JournalTo, PlanFilter, Targets};
 use crate::support::lock;
 use crate::support::text::count;
 
-/// What the brakes count of the changes that have this result.
-fn cost(plan: &Plan, result: Option<Outcome>) -> Limits {
-    Limits::ZERO.plus(
-        plan.changes()
-            .map(|(_, change)| change)
-            .filter(|change| change.result == result),
-    )
+pub struct Watcher<'a> {
+    pub client: &'a Client,
+    pub options: &'a Options,
+    pub inbox: Arc<Inbox>,
+    pub metrics: Arc<Mutex<Metrics>>,
+    pub channels: Option<Channels<'a>>,
+    pub state: Mutex<WatchState>,
+    emit: &'a dyn Fn(WatchEvent),
+    /// The last sweep's listings, so that a notification costs no call to the Directory.
+    directory: Mutex<Arc<DirectoryCache>>,
+    budget: Budget,
+    /// The calendars that a pass is writing to.
+    writing: Mutex<HashSet<CalendarId>>,
+    /// Held while writing to a journal that was named, which takes one run at a time.
+    journal: AsyncMutex<()>,
 }
 
-impl Watcher<'_> {
-    fn load(&self) -> Result<Arc<Policy>> {
-        let policy = Policy::load(&self.options.policy, None);
-        lock(&self.metrics).policy_is_valid = policy.is_ok();
-        policy
-            .map(Arc::new)
-            .context("nothing is written until this is mended")
-    }
-
-    async fn cover(&self, directory: &mut Directory) -> Result<Coverage> {
-        let policy = self.load()?;
-        let fresh = run::directory_for(&policy);
-        if fresh.admin != directory.admin {
-            *directory = fresh;
+impl<'a> Watcher<'a> {
+    pub fn new(client: &'a Client, options: &'a Options, emit: &'a dyn Fn(WatchEvent)) -> Self {
+        let inbox = Arc::new(Inbox::default());
+        let channels = |address| Channels::new(client.reader(), address, inbox.clone());
+        Self {
+            client,
+            options,
+            channels: options.address.as_ref().map(channels),
+            inbox,
+            metrics: Arc::new(Mutex::new(Metrics::new(options.interval))),
+            state: Mutex::default(),
+            emit,
+            directory: Mutex::default(),
+            budget: Budget::new(options.interval),
+            writing: Mutex::default(),
+            journal: AsyncMutex::default(),
         }
-        let kinds = run::kinds_for(&policy, &self.options.only);
-        let mut coverage = run::cover(self.client.reader(), directory, policy, &kinds).await?;
-        coverage.keep_only(&self.options.only)?;
-        Ok(coverage)
     }
 
-    async fn plan(&self, coverage: &Coverage, directory: &mut Directory) -> Result<Plan> {
-        run::plan_covered(
-            self.client.reader(),
-            directory,
-            coverage,
-            &HashMap::new(),
-            &PlanFilter::default(),
-        )
-        .await
+    pub fn is_stopping(&self) -> bool {
+        self.client.reader().stop().is_requested()
     }
 
-    pub(super) async fn sweep(&self) -> Result<()> {
-        let mut directory = Directory::default();
-        let coverage = self.cover(&mut directory).await?;
-        *self.directory.lock().await = directory.clone();
+    fn publish(&self, events: Vec<WatchEvent>) {
+        // Calls that a stop cuts short fail, which is no news.
+        if self.is_stopping() && events.iter().all(|event| event.event == EventKind::Error) {
+            return;
+        }
+        lock(&self.metrics).observe(&events, &lock(&self.state));
+        for event in events {
+            (self.emit)(event);
+        }
+    }
+
+    pub fn fail(&self, error: &anyhow::Error) {
+        lock(&self.metrics).errors += 1;
+        let events = lock(&self.state).failure(error);
+        self.publish(events);
+    }
+
+    pub async fn note_channels(&self, channels: &Channels<'_>, failures: Vec<String>) {
+        let open = channels.count().await;
+        lock(&self.metrics).channels = open;
+        let events = lock(&self.state).channel_failures(failures);
+        self.publish(events);
+    }
+
+    fn load(&self) -> Result<Arc<DatedPolicy>> {
+        let policy = load::policy(&self.options.policy, None);
+        lock(&self.metrics).policy_is_valid = policy.is_ok();
+        policy.context("nothing is written until this is mended")
+    }
+
+    async fn targets(
+        &self,
+        directory: &DirectoryCache,
+        dated: Arc<DatedPolicy>,
+    ) -> Result<Targets> {
+        run::resolve_targets(self.client.reader(), directory, dated, &self.options.only).await
+    }
+
+    pub async fn sweep(&self) -> Result<()> {
+        let dated = self.load()?;
+        let directory = Arc::new(DirectoryCache::new(dated.policy.admin()));
+        let targets = self.targets(&directory, dated).await?;
+        *lock(&self.directory) = directory.clone();
         if let Some(channels) = &self.channels {
             // Before the reading, so that no change can fall between the two.
-            let failures = channels.follow(&coverage.targets).await;
+            let failures = channels.follow(&targets.calendars).await;
             self.note_channels(channels, failures).await;
         }
-        let plan = self.plan(&coverage, &mut directory).await?;
-        lock(&self.memory).begin_sweep(&plan);
-        let (summary, drift) = (plan.summary, count(plan.changes().count(), "change"));
-        self.settle(plan, &coverage.policy).await?;
-        lock(&self.metrics).swept(&summary);
+        let plan = run::plan_targets(self.client.reader(), &directory, &targets).await?;
+        lock(&self.state).begin_sweep(&plan);
+        let summary = plan.summary();
         let message = format!(
-            "{}, {} in error, {drift} of drift",
+            "{}, {} in error, {} of drift",
             count(summary.calendars, "calendar"),
-            summary.errors
+            summary.errors,
+            count(plan.changes().count(), "change")
         );
+        self.settle(plan, &targets.dated).await?;
+        lock(&self.metrics).swept(&summary);
         self.publish(vec![WatchEvent::new(EventKind::Swept, message)]);
         Ok(())
     }
 
-    pub(super) async fn push(&self, calendars: &HashSet<CalendarId>) -> Result<()> {
-        let mut coverage = self.cover(&mut *self.directory.lock().await).await?;
-        coverage
-            .targets
-            .retain(|target| calendars.contains(&target.id));
-        let plan = self
-            .plan(&coverage, &mut run::directory_for(&coverage.policy))
-            .await?;
-        self.settle(plan, &coverage.policy).await
+    pub async fn push(&self, calendars: &HashSet<CalendarId>) -> Result<()> {
+        let dated = self.load()?;
+        let admin = dated.policy.admin();
+
+        let mut known = lock(&self.directory).clone();
+        if *known.admin() != admin {
+            known = Arc::new(DirectoryCache::new(admin.clone()));
+            *lock(&self.directory) = known.clone();
+        }
+        let mut targets = self.targets(&known, dated).await.inspect_err(|_| {
+            // A listing that failed must be asked for again.
+            *lock(&self.directory) = Arc::default();
+        })?;
+        targets
+            .calendars
+            .retain(|target| calendars.contains(&target.calendar.id));
+        // People's lists are read afresh.
+        let fresh = DirectoryCache::new(admin);
+        let plan = run::plan_targets(self.client.reader(), &fresh, &targets).await?;
+        self.settle(plan, &targets.dated).await
     }
 
     /// Reports what is new in `plan`, and repairs what may be repaired.
-    async fn settle(&self, mut plan: Plan, planned_from: &Policy) -> Result<()> {
-        let events = lock(&self.memory).findings(&plan);
+    async fn settle(&self, plan: Plan, planned_from: &DatedPolicy) -> Result<()> {
+        let events = lock(&self.state).findings(&plan);
         self.publish(events);
+        let passed: Vec<_> = plan
+            .calendars()
+            .iter()
+            .map(|each| each.heading.id.clone())
+            .collect();
+        let mut failed = HashSet::new();
         if let Client::Writing(writer) = self.client {
-            lock(&self.memory).leave_out_the_stuck(&mut plan);
-            PlanFilter {
-                narrow_only: !self.options.widen,
+            let filter = PlanFilter {
+                direction: self.options.repairs,
                 ..PlanFilter::default()
-            }
-            .cut(&mut plan)?;
+            };
+            let plan = filter.cut(lock(&self.state).without_the_stuck(plan))?;
             if plan.has_changes() {
-                plan = self.repair(writer, plan, planned_from).await?;
+                let report = self.repair(writer, plan, planned_from).await?;
+                let events = lock(&self.state).results(&report);
+                self.publish(events);
+                failed = lock(&self.state).failed_repairs(&report);
             }
         }
-        lock(&self.memory).schedule_retries(&plan);
+        lock(&self.state).schedule_retries(&passed, &failed);
         Ok(())
     }
 
-    async fn repair(&self, writer: &Writer, mut plan: Plan, planned_from: &Policy) -> Result<Plan> {
-        let _turn = if self.options.journal.is_some() {
-            Some(self.journal.lock().await)
-        } else {
-            None
-        };
+    async fn repair(
+        &self,
+        writer: &Writer,
+        plan: Plan,
+        planned_from: &DatedPolicy,
+    ) -> Result<Report> {
+        let mut journal = JournalTo::NewFile;
+        let mut _turn = None;
+        if let Some(path) = &self.options.journal {
+            journal = JournalTo::IfWriting(path);
+            _turn = Some(self.journal.lock().await);
+        }
         // A sweep can take minutes, and must not undo what a newer policy has asked for.
         ensure!(
             self.load()?.is_same_as(planned_from),
             "the policy changed during a pass, which will be repeated"
         );
-        let claimed = self.claim(&mut plan);
-        self.options.overrides.set(&mut plan);
-        let (approved, interval) = self.approve(plan);
-        let reserved = cost(approved.plan(), None);
-        let journal = self
-            .options
-            .journal
-            .as_deref()
-            .filter(|_| approved.pending() > 0);
-        let applied = run::execute(writer, approved, journal, self.options.role_change).await;
-
+        let mut claimed = HashSet::new();
+        let plan = self.claim(plan, &mut claimed);
+        let options = ApplyOptions {
+            overrides: self.options.overrides,
+            expect: None,
+            journal,
+            role_change: self.options.role_change,
+        };
+        let reservation = self.budget.reservation();
+        let report = run::apply(writer, plan, &options, &reservation).await;
         lock(&self.writing).retain(|calendar| !claimed.contains(calendar));
-        let done = applied.as_ref().map_or(Limits::ZERO, |applied| {
-            cost(&applied.plan, Some(Outcome::Done))
-        });
-        self.spend(interval, done, reserved);
-        let applied = applied?;
-        let events = lock(&self.memory).results(&applied);
-        self.publish(events);
-        Ok(applied.plan)
+        reservation.settle(report.as_ref().ok());
+        report
     }
 
     /// One pass at a time writes to a calendar. The others leave it for a later one.
-    fn claim(&self, plan: &mut Plan) -> HashSet<CalendarId> {
-        let mut claimed = HashSet::new();
-        for calendar in plan
-            .calendars
-            .iter_mut()
-            .filter(|calendar| !calendar.changes.is_empty())
-        {
-            if lock(&self.writing).insert(calendar.id.clone()) {
-                claimed.insert(calendar.id.clone());
-            } else {
-                calendar.changes.clear();
-                lock(&self.memory).retry_soon(&calendar.id);
+    fn claim(&self, plan: Plan, claimed: &mut HashSet<CalendarId>) -> Plan {
+        plan.narrowed(|calendar| {
+            let id = &calendar.heading.id;
+            if calendar.changes().is_empty() {
+                return None;
             }
-        }
-        claimed
-    }
-
-    /// Counts the approved changes as done for now, so that passes side by side share one budget.
-    fn approve(&self, plan: Plan) -> (Approved, Instant) {
-        let (interval, spent) = {
-            let mut budget = lock(&self.spent);
-            if budget.0.elapsed() >= self.options.interval {
-                *budget = (Instant::now(), Limits::ZERO);
+            if !lock(&self.writing).insert(id.clone()) {
+                lock(&self.state).retry_soon(id);
+                return None;
             }
-            *budget
-        };
-        let approved = run::approve(plan, None, spent);
-        self.spend(interval, cost(approved.plan(), None), Limits::ZERO);
-        (approved, interval)
-    }
-
-    fn spend(&self, interval: Instant, more: Limits, less: Limits) {
-        let (began, spent) = &mut *lock(&self.spent);
-        if *began == interval {
-            spent.removals = spent.removals + more.removals - less.removals;
-            spent.grants = spent.grants + more.grants - less.grants;
-            spent.transfers = spent.transfers + more.transfers - less.transfers;
-        }
+            claimed.insert(id.clone());
+            Some(calendar)
+        })
     }
 }

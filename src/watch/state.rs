@@ -3,16 +3,23 @@
 use std::collections::{HashMap, HashSet};
 use std::time::{Duration, Instant};
 
-use super::{EventKind, WatchEvent};
+use super::event::{EventKind, WatchEvent};
 use crate::model::{CalendarId, Code, Principal, Warning, Who};
-use crate::plan::{CalendarPlan, Outcome, Plan, Status, Step};
-use crate::run::Applied;
+use crate::plan::{
+    CalendarPlan, CalendarReport, CalendarState, Change, Outcome, Plan, Report, Step,
+};
 use crate::support::problem::Problem;
 
+type DriftKey = (Who, Step);
+
+fn drift_key(change: &Change) -> DriftKey {
+    (change.who.clone(), change.step.clone())
+}
+
 #[derive(Default)]
-struct Known {
-    /// Each piece of drift, and what has been said about its repair.
-    drift: HashMap<(Who, Step), Option<EventKind>>,
+struct KnownCalendar {
+    /// Each piece of drift, and the last that was said of it.
+    drift: HashMap<DriftKey, EventKind>,
     remarks: HashSet<String>,
     is_in_error: bool,
     /// Writes that Google takes but that do not converge. Each would set off another notification.
@@ -23,7 +30,7 @@ struct Known {
 
 #[derive(Default)]
 pub struct WatchState {
-    calendars: HashMap<CalendarId, Known>,
+    calendars: HashMap<CalendarId, KnownCalendar>,
     policy_warnings: HashSet<String>,
     /// Said since the last sweep.
     said: HashSet<String>,
@@ -33,8 +40,10 @@ pub struct WatchState {
 }
 
 fn words(warning: &Warning) -> String {
-    let source = warning.source.iter().map(|source| format!(" ({source})"));
-    warning.message.clone() + &source.collect::<String>()
+    match &warning.source {
+        Some(source) => format!("{} ({source})", warning.message),
+        None => warning.message.clone(),
+    }
 }
 
 impl WatchState {
@@ -51,71 +60,86 @@ impl WatchState {
 
     /// Forgets calendars that are no longer covered, and gives stuck writes another try.
     pub fn begin_sweep(&mut self, plan: &Plan) {
-        let covered: HashSet<_> = plan.calendars.iter().map(|calendar| &calendar.id).collect();
+        let covered: HashSet<_> = plan
+            .calendars()
+            .iter()
+            .map(|each| &each.heading.id)
+            .collect();
         self.calendars.retain(|id, _| covered.contains(id));
-        self.calendars
-            .values_mut()
-            .for_each(|known| known.stuck.clear());
+        for known in self.calendars.values_mut() {
+            known.stuck.clear();
+        }
         self.said.clear();
     }
 
     pub fn failure(&mut self, error: &anyhow::Error) -> Vec<WatchEvent> {
         let message = Problem::of(error).in_full();
-        let is_new = self.last_failure.replace(message.clone()).as_ref() != Some(&message);
-        is_new
-            .then(|| WatchEvent::new(EventKind::Error, message))
-            .into_iter()
-            .collect()
+        if self.last_failure.as_ref() == Some(&message) {
+            return Vec::new();
+        }
+        self.last_failure = Some(message.clone());
+        vec![WatchEvent::new(EventKind::Error, message)]
+    }
+
+    fn say_once(&mut self, kind: EventKind, message: String, events: &mut Vec<WatchEvent>) {
+        if self.said.insert(message.clone()) {
+            events.push(WatchEvent::new(kind, message));
+        }
     }
 
     pub fn channel_failures(&mut self, failures: Vec<String>) -> Vec<WatchEvent> {
-        let new = failures
-            .into_iter()
-            .filter(|failure| self.said.insert(failure.clone()));
-        new.map(|failure| WatchEvent::new(EventKind::Warning, failure))
-            .collect()
+        let mut events = Vec::new();
+        for failure in failures {
+            self.say_once(EventKind::Warning, failure, &mut events);
+        }
+        events
     }
 
     /// What `plan` shows that has not been reported.
     pub fn findings(&mut self, plan: &Plan) -> Vec<WatchEvent> {
         self.last_failure = None;
-        // Whether a brake trips is known only when the repairs are counted.
-        let general = plan
-            .warnings
-            .iter()
-            .filter(|w| !matches!(w.code, Code::Brake | Code::SharingLimit));
-        let general: Vec<_> = general.map(words).collect();
-        let new = general
-            .iter()
-            .filter(|message| !self.policy_warnings.contains(*message));
-        let mut events: Vec<_> = new
-            .map(|message| WatchEvent::new(EventKind::Warning, message.clone()))
-            .collect();
-        self.policy_warnings = general.into_iter().collect();
-        for calendar in &plan.calendars {
-            self.calendars
-                .entry(calendar.id.clone())
-                .or_default()
-                .update(calendar, &mut events);
+        let mut events = Vec::new();
+        let said_before = std::mem::take(&mut self.policy_warnings);
+        for message in plan.warnings().iter().map(words) {
+            if !said_before.contains(&message) {
+                events.push(WatchEvent::new(EventKind::Warning, message.clone()));
+            }
+            self.policy_warnings.insert(message);
+        }
+        for calendar in plan.calendars() {
+            let known = self
+                .calendars
+                .entry(calendar.heading.id.clone())
+                .or_default();
+            known.update(calendar, &mut events);
         }
         events
     }
 
-    /// Notes which of `plan`'s calendars need another pass, each after twice its last wait.
-    pub fn schedule_retries(&mut self, plan: &Plan) {
-        for calendar in &plan.calendars {
-            let Some(known) = self.calendars.get_mut(&calendar.id) else {
+    /// The calendars on which a write failed that is worth trying again.
+    pub fn failed_repairs(&self, report: &Report) -> HashSet<CalendarId> {
+        let mut failed = HashSet::new();
+        for (calendar, result) in report.calendars() {
+            let id = &calendar.heading.id;
+            for (change, outcome) in calendar.changes().iter().zip(&result.outcomes) {
+                if outcome.is_failed() && !self.is_stuck(id, change) {
+                    failed.insert(id.clone());
+                }
+            }
+        }
+        failed
+    }
+
+    /// Gives each calendar of a pass that had a setback another pass, after twice its last wait.
+    pub fn schedule_retries(&mut self, passed: &[CalendarId], failed: &HashSet<CalendarId>) {
+        for id in passed {
+            let Some(known) = self.calendars.get_mut(id) else {
                 continue;
             };
-            let has_failed = calendar.changes.iter().any(|change| {
-                change.result == Some(Outcome::Failed)
-                    && !known.stuck.contains(&change.who.principal())
-            });
-            if calendar.status == Status::Error || has_failed {
+            if known.is_in_error || failed.contains(id) {
                 let wait = Duration::from_secs(2 << known.setbacks.min(12));
                 known.setbacks += 1;
-                self.retries
-                    .insert(calendar.id.clone(), Instant::now() + wait);
+                self.retries.insert(id.clone(), Instant::now() + wait);
             } else {
                 known.setbacks = 0;
             }
@@ -134,115 +158,126 @@ impl WatchState {
             .collect()
     }
 
-    pub fn leave_out_the_stuck(&self, plan: &mut Plan) {
-        for calendar in &mut plan.calendars {
-            if let Some(known) = self
-                .calendars
-                .get(&calendar.id)
-                .filter(|known| !known.stuck.is_empty())
-            {
-                calendar.retain(|change| !known.stuck.contains(&change.who.principal()));
-            }
-        }
+    fn is_stuck(&self, calendar: &CalendarId, change: &Change) -> bool {
+        let known = self.calendars.get(calendar);
+        known.is_some_and(|known| known.stuck.contains(&change.who.principal()))
+    }
+
+    pub fn without_the_stuck(&self, plan: Plan) -> Plan {
+        plan.narrowed(|mut calendar| {
+            let id = calendar.heading.id.clone();
+            calendar.retain(|change| !self.is_stuck(&id, change));
+            Some(calendar)
+        })
     }
 
     /// What came of the repairs.
-    pub fn results(&mut self, Applied { plan, journal }: &Applied) -> Vec<WatchEvent> {
+    pub fn results(&mut self, report: &Report) -> Vec<WatchEvent> {
         let mut events = Vec::new();
-        for calendar in &plan.calendars {
-            self.calendars
-                .entry(calendar.id.clone())
-                .or_default()
-                .repaired(calendar, &mut events);
+        for (calendar, result) in report.calendars() {
+            let known = self
+                .calendars
+                .entry(calendar.heading.id.clone())
+                .or_default();
+            known.repaired(calendar, result, &mut events);
         }
-        let journal = journal
-            .iter()
-            .map(|path| format!("journal {}", path.display()))
-            .collect::<String>();
-        events
-            .iter_mut()
-            .filter(|e| e.event == EventKind::Repaired)
-            .for_each(|e| e.message.clone_from(&journal));
-        for warning in plan
-            .warnings
-            .iter()
-            .filter(|warning| !self.policy_warnings.contains(&words(warning)))
-        {
+        if let Some(journal) = report.journal() {
+            for event in events
+                .iter_mut()
+                .filter(|event| event.event == EventKind::Repaired)
+            {
+                event.message = format!("journal {}", journal.display());
+            }
+        }
+        for warning in report.warnings() {
             let kind = if warning.code == Code::Stopped {
                 EventKind::Error
             } else {
                 EventKind::Warning
             };
-            events.extend(
-                self.said
-                    .insert(words(warning))
-                    .then(|| WatchEvent::new(kind, words(warning))),
-            );
+            let message = words(warning);
+            if !self.policy_warnings.contains(&message) {
+                self.say_once(kind, message, &mut events);
+            }
         }
         events
     }
 }
 
-impl Known {
+impl KnownCalendar {
     fn update(&mut self, calendar: &CalendarPlan, events: &mut Vec<WatchEvent>) {
-        self.is_in_error = calendar.status == Status::Error;
-        let error = calendar
-            .message
-            .iter()
-            .filter(|_| self.is_in_error)
-            .map(|why| (EventKind::Error, why.clone()));
-        let remarks: Vec<_> = error
-            .chain(
-                calendar
-                    .warnings
-                    .iter()
-                    .map(|w| (EventKind::Warning, words(w))),
-            )
-            .collect();
-        let new = remarks
-            .iter()
-            .filter(|(_, message)| !self.remarks.contains(message));
-        events.extend(
-            new.map(|(kind, message)| WatchEvent::new(*kind, message.clone()).on(calendar)),
-        );
-        self.remarks = remarks.into_iter().map(|(_, message)| message).collect();
-        if self.is_in_error {
-            // What was known is the best there is until it can be read again.
-            return;
+        let said_before = std::mem::take(&mut self.remarks);
+        let mut remark = |kind, message: String| {
+            if !said_before.contains(&message) {
+                events.push(WatchEvent::new(kind, message.clone()).on(&calendar.heading));
+            }
+            self.remarks.insert(message);
+        };
+        self.is_in_error = false;
+        if let CalendarState::Failed(why) = &calendar.state {
+            self.is_in_error = true;
+            remark(EventKind::Error, why.clone());
         }
-        let before = std::mem::take(&mut self.drift);
-        for change in &calendar.changes {
-            let key = (change.who.clone(), change.step.clone());
-            let said = before.get(&key).copied();
-            events.extend(
-                said.is_none()
-                    .then(|| WatchEvent::of(EventKind::Drift, calendar, change)),
-            );
-            self.drift.insert(key, said.flatten());
+        for warning in &calendar.warnings {
+            remark(EventKind::Warning, words(warning));
+        }
+        // After an error, what was known is the best there is until it can be read again.
+        if !self.is_in_error {
+            self.update_drift(calendar, events);
         }
     }
 
-    fn repaired(&mut self, calendar: &CalendarPlan, events: &mut Vec<WatchEvent>) {
-        let aliases = calendar
+    fn update_drift(&mut self, calendar: &CalendarPlan, events: &mut Vec<WatchEvent>) {
+        let before = std::mem::take(&mut self.drift);
+        for change in calendar.changes() {
+            let key = drift_key(change);
+            let last_said = before.get(&key).copied();
+            if last_said.is_none() {
+                events.push(WatchEvent::of(
+                    EventKind::Drift,
+                    &calendar.heading,
+                    change,
+                    None,
+                ));
+            }
+            self.drift
+                .insert(key, last_said.unwrap_or(EventKind::Drift));
+        }
+    }
+
+    fn repaired(
+        &mut self,
+        calendar: &CalendarPlan,
+        result: &CalendarReport,
+        events: &mut Vec<WatchEvent>,
+    ) {
+        for warning in result
             .warnings
             .iter()
-            .filter(|w| w.code == Code::AliasRewritten);
-        events.extend(aliases.map(|w| WatchEvent::new(EventKind::Warning, words(w)).on(calendar)));
-        self.stuck.extend(calendar.misdirected.iter().cloned());
-        for change in &calendar.changes {
-            let key = (change.who.clone(), change.step.clone());
-            let happening = match change.result {
-                Some(Outcome::Done) if !self.stuck.contains(&change.who.principal()) => {
-                    self.drift.remove(&key);
-                    events.push(WatchEvent::of(EventKind::Repaired, calendar, change));
-                    continue;
-                }
-                Some(Outcome::Done) => EventKind::Repaired,
-                Some(Outcome::Failed) => EventKind::Failed,
-                _ => EventKind::Held,
+            .filter(|each| each.code == Code::AliasRewritten)
+        {
+            events.push(WatchEvent::new(EventKind::Warning, words(warning)).on(&calendar.heading));
+        }
+        self.stuck.extend(result.misdirected.iter().cloned());
+        for (change, outcome) in calendar.changes().iter().zip(&result.outcomes) {
+            let kind = match outcome {
+                Outcome::Done => EventKind::Repaired,
+                Outcome::Failed(_) => EventKind::Failed,
+                Outcome::Held(_) | Outcome::NotAttempted(_) => EventKind::Held,
             };
-            if self.drift.insert(key, Some(happening)) != Some(Some(happening)) {
-                events.push(WatchEvent::of(happening, calendar, change));
+            let is_news = if outcome.is_done() && !self.stuck.contains(&change.who.principal()) {
+                self.drift.remove(&drift_key(change));
+                true
+            } else {
+                self.drift.insert(drift_key(change), kind) != Some(kind)
+            };
+            if is_news {
+                events.push(WatchEvent::of(
+                    kind,
+                    &calendar.heading,
+                    change,
+                    Some(outcome),
+                ));
             }
         }
     }

@@ -279,3 +279,17 @@ async fn the_library_plans_and_applies() {
             .is_empty()
     );
 }
+
+#[test]
+fn verbose_says_why_each_decision_was_made() {
+    let world = World::new();
+    world.calendar(TEAM, "admin=owner bo=owner cy=reader dee=reader eve=writer");
+    let root = "revoked: [cy@example.com]\nteams: {leads: [ana@example.com]}";
+    world.root("ignore: [dee@example.com]", root);
+    world.team("acl: {team:leads: owner, bo@example.com: none}");
+    let run = world.run(3, "apply --yes -v --max-removals 0 --journal run.jsonl");
+    let is_decision = |line: &&str| line.starts_with("team: ") || line.starts_with("the ");
+    let decisions: Vec<_> = run.err.lines().filter(is_decision).collect();
+    insta::assert_snapshot!(decisions.join("\n"));
+    assert!(!world.run(0, "plan").err.contains("team: "));
+}

@@ -10,6 +10,7 @@ mod federation;
 mod fleet;
 mod formats;
 mod language;
+mod library;
 mod mistakes;
 mod oversight;
 mod properties;

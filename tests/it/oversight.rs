@@ -110,3 +110,15 @@ fn explain_gives_the_rule_that_gives_the_most_and_admits_what_it_cannot_know() {
         world.run(1, "explain bo@example.com").transcript()
     );
 }
+
+#[test]
+fn an_alias_among_the_ids_is_its_users_calendar_and_loses_no_other() {
+    let world = World::new();
+    world.edit(|tenant| tenant.aliases.insert("a.li@example.com".into(), ANA.into()));
+    let flags = "a.li@example.com --select users --format json";
+    for place in ["", "--act-as admin@example.com --domain example.com"] {
+        let audit = world.run(0, &format!("audit {flags} {place}")).json();
+        assert_eq!(audit["calendars"], 4);
+        let _ = std::fs::remove_dir_all(world.path("policies"));
+    }
+}

@@ -2,7 +2,7 @@ use proptest::prelude::*;
 
 use super::cases::cases;
 use crate::model::{Limits, Role};
-use crate::plan::{Conditions, Plan};
+use crate::plan::{Conditions, Plan, cost_of};
 use crate::testing::*;
 
 fn limits(removals: usize, grants: usize, transfers: usize) -> Limits {
@@ -48,7 +48,7 @@ fn what_earlier_passes_did_counts_only_against_changes_of_its_kind() {
 
 #[test]
 fn an_old_or_unreviewed_plan_is_held_whole() {
-    let reviewed = digest(&mixed(Limits::DEFAULT)).to_uppercase();
+    let reviewed = mixed(Limits::DEFAULT).digest().to_uppercase();
     let table = [
         (1, None, 3),
         (2, None, 0),
@@ -93,7 +93,7 @@ proptest! {
         let mut live = case.live();
         let plan = plan_with(&case.policy(), &live, limits(removals, grants, transfers));
         let made = approved(plan, &conditions());
-        let done = Limits::ZERO.plus(&made);
+        let done = cost_of(&made);
         prop_assert!(done.removals <= removals);
         prop_assert!(done.grants <= grants);
         prop_assert!(done.transfers <= transfers);

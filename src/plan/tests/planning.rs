@@ -158,6 +158,6 @@ proptest! {
         live.rules.reverse();
         let second = plan(&case.policy(), &live);
         prop_assert_eq!(changes(&first), changes(&second));
-        prop_assert_eq!(digest(&first), digest(&second));
+        prop_assert_eq!(first.digest(), second.digest());
     }
 }

@@ -9,6 +9,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use serde_json::json;
 
 use super::audit::provenance;
+use super::json::json_line;
 use super::wording::titled;
 use crate::audit::{Audit, AuditedRule, Exposure};
 use crate::plan::Status;
@@ -27,7 +28,8 @@ const EXPOSURES: [(Exposure, &str, &str); 4] = [
 
 /// Calendars once each, and rules that point at them.
 fn data(audit: &Audit) -> Result<String> {
-    let (mut calendars, mut rules) = (Vec::new(), Vec::new());
+    let mut calendars = Vec::new();
+    let mut rules = Vec::new();
     for (index, same) in audit.rules.chunk_by(|a, b| a.id == b.id).enumerate() {
         let first = &same[0];
         calendars.push(json!([
@@ -42,7 +44,7 @@ fn data(audit: &Audit) -> Result<String> {
         );
     }
     // No text can then close the script element, or open a comment in it.
-    Ok(super::json_line(&json!({"calendars": calendars, "rules": rules}))?.replace('<', "\\u003c"))
+    Ok(json_line(&json!({"calendars": calendars, "rules": rules}))?.replace('<', "\\u003c"))
 }
 
 fn chart(audit: &Audit) -> Markup {
@@ -119,11 +121,10 @@ fn other_findings(audit: &Audit) -> Markup {
             calendar.message.clone(),
         ]
     });
-    let no_leavers = match audit.knows_suspensions {
-        true => "No data owner is suspended, archived or revoked.",
-        false => {
-            "No data owner is revoked. Who is suspended is not known: the Directory was not read."
-        }
+    let no_leavers = if audit.knows_suspensions {
+        "No data owner is suspended, archived or revoked."
+    } else {
+        "No data owner is revoked. Who is suspended is not known: the Directory was not read."
     };
     let sections = [
         findings(

@@ -1,0 +1,36 @@
+//! Reads a journal back from disk.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+
+use crate::formats::journal;
+use crate::plan::History;
+use crate::support::files::{read_bytes, tidy};
+use crate::support::problem::Problem;
+
+pub fn read_history(path: &Path) -> Result<History> {
+    if let Some(last) = last_file_in(path) {
+        bail!(
+            Problem::new(format!("{} is a folder", path.display())).hint(format!(
+                "name one journal; the last there is {}",
+                last.display()
+            ))
+        );
+    }
+    let bytes = read_bytes(path, "journal")?;
+    // Lossy, because a torn line may end inside a character.
+    let text = tidy(encoding_rs::UTF_8.decode(&bytes).0.into_owned());
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    journal::parse(&text, &name.into())
+        .with_context(|| format!("cannot use the journal {}", path.display()))
+}
+
+fn last_file_in(folder: &Path) -> Option<PathBuf> {
+    folder
+        .read_dir()
+        .ok()?
+        .flatten()
+        .map(|file| file.path())
+        .max()
+}

@@ -1,0 +1,73 @@
+//! What the calendars of one run share.
+
+use std::collections::BTreeSet;
+use std::sync::{Mutex, OnceLock};
+
+use super::journal::Journal;
+use crate::google::{ApiError, RoleChange, Writer};
+use crate::model::{Actor, Address};
+use crate::support::lock;
+use crate::support::problem::Problem;
+
+pub struct SharedRun<'a> {
+    pub writer: &'a Writer,
+    pub journal: &'a Journal,
+    pub role_change: RoleChange,
+    revoked: &'a [Address],
+    /// Why nothing more may be sent.
+    halt: OnceLock<Problem>,
+    /// Accounts that have met Google's sharing limit.
+    out_of_shares: Mutex<BTreeSet<Actor>>,
+}
+
+impl<'a> SharedRun<'a> {
+    pub fn new(
+        writer: &'a Writer,
+        journal: &'a Journal,
+        role_change: RoleChange,
+        revoked: &'a [Address],
+    ) -> Self {
+        Self {
+            writer,
+            journal,
+            role_change,
+            revoked,
+            halt: OnceLock::new(),
+            out_of_shares: Mutex::default(),
+        }
+    }
+
+    pub fn is_revoked(&self, address: &Address) -> bool {
+        self.revoked.contains(address)
+    }
+
+    /// Stops the whole run, if no other call would fare better than the one that gave `error`.
+    pub fn halt_if_fatal(&self, error: &ApiError) {
+        if error.is_fatal() {
+            self.halt.get_or_init(|| error.problem.clone());
+        }
+    }
+
+    pub fn is_halted(&self) -> bool {
+        if self.writer.reader().stop().is_requested() {
+            self.halt_if_fatal(&ApiError::interrupted());
+        }
+        self.halt.get().is_some()
+    }
+
+    pub fn why_halted(&self) -> Option<Problem> {
+        self.halt.get().cloned()
+    }
+
+    pub fn note_out_of_shares(&self, actor: &Actor) {
+        lock(&self.out_of_shares).insert(actor.clone());
+    }
+
+    pub fn is_out_of_shares(&self, actor: &Actor) -> bool {
+        lock(&self.out_of_shares).contains(actor)
+    }
+
+    pub fn all_out_of_shares(&self) -> BTreeSet<Actor> {
+        lock(&self.out_of_shares).clone()
+    }
+}

@@ -1,0 +1,9 @@
+//! The JSON shapes of plans, reports and journals. They only convert.
+//!
+//! A released field never changes its name or meaning, whatever becomes of the types behind it.
+
+mod change;
+pub mod journal;
+pub mod plan;
+
+pub use change::ChangeRecord;

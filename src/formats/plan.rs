@@ -1,0 +1,205 @@
+//! A plan as `--format json` prints it and `--out` saves it; with results, a report.
+
+use std::collections::{BTreeMap, HashSet};
+use std::sync::Arc;
+
+use anyhow::{Result, bail, ensure};
+use jiff::civil::Date;
+use serde::{Deserialize, Serialize, Serializer};
+
+use super::change::ChangeRecord;
+use crate::model::{
+    Actor, Address, CalendarId, Code, Domain, Limits, LiveRole, Role, Warning, Who,
+};
+use crate::plan::{
+    CalendarPlan, CalendarState, CalendarView, Context, Heading, Plan, Provenance, Purpose, Server,
+    Status, Summary, Unmanaged, View, Work,
+};
+use crate::support::files::parse_versioned;
+use crate::support::problem::Problem;
+
+const FORMAT_VERSION: u32 = 1;
+
+#[derive(Serialize, Deserialize)]
+struct PlanRecord<Calendars> {
+    format_version: u32,
+    date: Date,
+    digest: String,
+    summary: Summary,
+    calendars: Calendars,
+    warnings: Vec<Warning>,
+    limits: Limits,
+    domains: Vec<Domain>,
+    revoked: Vec<Address>,
+    sandbox: bool,
+    hypothetical: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+struct CalendarRecord {
+    name: Arc<str>,
+    id: CalendarId,
+    title: Option<Arc<str>>,
+    status: Status,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    message: Option<String>,
+    changes: Vec<ChangeRecord>,
+    unmanaged: Vec<RuleRecord>,
+    warnings: Vec<Warning>,
+    entries: Arc<[Arc<str>]>,
+    acts_as: Actor,
+    notify: bool,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    named: BTreeMap<Address, Role>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct RuleRecord {
+    who: Who,
+    role: LiveRole,
+}
+
+/// Converts each calendar as it is written, so that a large plan is not in memory twice.
+struct EachCalendar<'a>(&'a [CalendarView<'a>]);
+
+impl Serialize for EachCalendar<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0.iter().map(CalendarRecord::new))
+    }
+}
+
+pub fn record<'a>(view: &'a View<'a>) -> impl Serialize + 'a {
+    let context = view.plan.context();
+    PlanRecord {
+        format_version: FORMAT_VERSION,
+        date: context.date,
+        digest: view.plan.digest().to_owned(),
+        summary: view.plan.summary(),
+        calendars: EachCalendar(&view.calendars),
+        warnings: view.warnings.iter().copied().cloned().collect(),
+        limits: context.limits,
+        domains: context.domains.clone(),
+        revoked: context.revoked.clone(),
+        sandbox: context.server == Server::Sandbox,
+        hypothetical: context.purpose == Purpose::Looking,
+    }
+}
+
+/// Parses a saved plan, and refuses one that must not be applied.
+pub fn parse(text: &str) -> Result<Plan> {
+    let record: PlanRecord<Vec<CalendarRecord>> = parse_versioned(text, FORMAT_VERSION)?;
+    let mut ids = HashSet::new();
+    let mut calendars = Vec::new();
+    for calendar in record.calendars {
+        ensure!(
+            ids.insert(calendar.id.clone()),
+            "it holds {} twice",
+            calendar.id
+        );
+        calendars.push(calendar.into_plan()?);
+    }
+    let context = Context {
+        date: record.date,
+        limits: record.limits,
+        domains: record.domains,
+        revoked: record.revoked,
+        server: if record.sandbox {
+            Server::Sandbox
+        } else {
+            Server::Google
+        },
+        purpose: Purpose::Applying,
+        provenance: Provenance::Saved,
+    };
+    let plan = Plan::new(context, calendars, still_true(record.warnings));
+    if plan.digest() != record.digest {
+        bail!(
+            Problem::new("its digest does not match its changes, so it has been edited")
+                .hint("change the policy instead, and make a new plan")
+        );
+    }
+    if record.hypothetical {
+        let message = format!(
+            "it was made with `--at {}`, which is only for looking",
+            record.date
+        );
+        bail!(Problem::new(message).hint("make a plan without `--at`"));
+    }
+    Ok(plan)
+}
+
+/// The output of an earlier apply is a plan too, and what happened then says nothing about now.
+fn still_true(mut warnings: Vec<Warning>) -> Vec<Warning> {
+    warnings.retain(|warning| !warning.code.is_obstacle() && warning.code != Code::Stale);
+    warnings
+}
+
+impl CalendarRecord {
+    fn new(view: &CalendarView) -> Self {
+        let Heading {
+            name,
+            id,
+            title,
+            entries,
+            acts_as,
+            notify,
+        } = view.plan.heading.clone();
+        let work = view.plan.work();
+        let changes = view.changes.iter();
+        let unmanaged = work.iter().flat_map(|work| work.unmanaged.iter().cloned());
+        Self {
+            name,
+            id,
+            title,
+            status: view.plan.status(),
+            message: view.plan.message().map(str::to_owned),
+            changes: changes
+                .map(|each| ChangeRecord::new(each.change, each.outcome.as_ref()))
+                .collect(),
+            unmanaged: unmanaged
+                .map(|Unmanaged { who, role }| RuleRecord { who, role })
+                .collect(),
+            warnings: view.warnings.iter().copied().cloned().collect(),
+            entries,
+            acts_as,
+            notify,
+            named: work.map(|work| work.named.clone()).unwrap_or_default(),
+        }
+    }
+
+    fn into_plan(self) -> Result<CalendarPlan> {
+        let was_read = self.status == Status::Ok;
+        ensure!(
+            was_read || self.changes.is_empty(),
+            "it has changes for {}, which was not read",
+            self.id
+        );
+        let changes = self.changes.into_iter().map(ChangeRecord::into_change);
+        let unmanaged = self.unmanaged.into_iter();
+        let state = match self.status {
+            Status::Ok => CalendarState::Ready(Work {
+                changes: changes.collect::<Result<_>>()?,
+                unmanaged: unmanaged
+                    .map(|RuleRecord { who, role }| Unmanaged { who, role })
+                    .collect(),
+                named: self.named,
+                seen: None,
+            }),
+            Status::Skipped => CalendarState::Skipped(self.message.unwrap_or_default()),
+            Status::Error => CalendarState::Failed(self.message.unwrap_or_default()),
+        };
+        let heading = Heading {
+            name: self.name,
+            id: self.id,
+            title: self.title,
+            entries: self.entries,
+            acts_as: self.acts_as,
+            notify: self.notify,
+        };
+        Ok(CalendarPlan {
+            heading,
+            state,
+            warnings: still_true(self.warnings),
+        })
+    }
+}

@@ -1,0 +1,22 @@
+//! A group's members, for those who must know them all.
+
+use crate::model::{Address, Directory, Members, Organisation};
+use crate::support::problem::Problem;
+
+/// `None` if `group` is not a group. An error if some of its members could not be listed.
+pub fn all_members<'a>(
+    directory: &'a Directory,
+    group: &Address,
+    organisation: &Organisation,
+) -> Result<Option<Members<'a>>, Problem> {
+    let Some(members) = directory.members(group) else {
+        return Ok(None);
+    };
+    for (unlisted, problem) in &members.unlisted {
+        // Another organisation's group can never be listed, and Google does not expand it either.
+        if unlisted.domain() == group.domain() || organisation.is_internal(unlisted) {
+            return Err((*problem).clone());
+        }
+    }
+    Ok(Some(members))
+}

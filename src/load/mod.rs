@@ -1,0 +1,21 @@
+//! Reads a policy's files from disk, and the day from the clock, for the pure `policy` module.
+
+mod find;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::Result;
+use jiff::Timestamp;
+use jiff::civil::Date;
+
+pub use find::{has_policy_files, is_yaml};
+
+use crate::policy::{Aliases, DatedPolicy, When};
+
+/// Reads the file or folder at `path`. `day` defaults to today in the policy's time zone.
+pub fn policy(path: &Path, day: Option<Date>) -> Result<Arc<DatedPolicy>> {
+    let when = day.map_or(When::Moment(Timestamp::now()), When::Day);
+    let policy = DatedPolicy::new(find::sources(path)?, when, &Aliases::new())?;
+    Ok(Arc::new(policy))
+}

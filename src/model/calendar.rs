@@ -1,0 +1,81 @@
+//! A calendar that a run is about, before it is read.
+
+use std::sync::Arc;
+
+use super::{Address, CalendarId};
+
+/// The account that makes a call: a user by delegation, or `None` for the credential itself.
+pub type Actor = Option<Address>;
+
+/// An actor as messages name them.
+pub fn actor_name(actor: &Actor) -> &str {
+    actor.as_ref().map_or("the credential", Address::as_str)
+}
+
+/// Whether a calendar can be worked on, and if not, why.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Readiness {
+    Ready,
+    Skipped(String),
+    Failed(String),
+}
+
+impl Readiness {
+    pub fn is_ready(&self) -> bool {
+        *self == Self::Ready
+    }
+
+    /// If someone asked for a calendar by its id, passing over it is not enough.
+    #[must_use]
+    pub fn for_one_chosen(self, chosen: Chosen) -> Self {
+        match self {
+            Self::Skipped(why) if chosen == Chosen::ById => Self::Failed(why),
+            other => other,
+        }
+    }
+}
+
+/// How a calendar came to be in a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Chosen {
+    /// An entry, a flag or a journal gives its id.
+    ById,
+    /// Only selectors match it.
+    BySelector,
+}
+
+/// Which calendar to read, and as whom.
+#[derive(Clone, Debug)]
+pub struct CalendarRef {
+    pub id: CalendarId,
+    /// Its own entry's name, or its id.
+    pub name: Arc<str>,
+    pub title: Option<Arc<str>>,
+    /// The live data owner, where a selector has already learnt it.
+    pub data_owner: Option<Address>,
+    pub chosen: Chosen,
+    pub actor: Actor,
+    pub readiness: Readiness,
+}
+
+impl CalendarRef {
+    /// A calendar of which only the id is known.
+    pub fn by_id(id: CalendarId, name: Arc<str>, actor: Actor) -> Self {
+        Self {
+            id,
+            name,
+            title: None,
+            data_owner: None,
+            chosen: Chosen::ById,
+            actor,
+            readiness: Readiness::Ready,
+        }
+    }
+
+    /// Whether this is a person's calendar that is read as that person.
+    pub fn is_actors_own(&self) -> bool {
+        self.actor
+            .as_ref()
+            .is_some_and(|actor| actor.calendar() == self.id)
+    }
+}

@@ -1,0 +1,205 @@
+//! What is known of the organisation's users, groups, rooms and calendar lists.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Arc;
+
+use super::{Address, CalendarId};
+use crate::support::problem::Problem;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum AccountState {
+    Active,
+    Suspended,
+    Archived,
+}
+
+impl AccountState {
+    pub fn is_active(self) -> bool {
+        self == Self::Active
+    }
+
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Active => "active",
+            Self::Suspended => "suspended",
+            Self::Archived => "archived",
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct User {
+    pub address: Address,
+    /// Aliases that an admin can give to someone else.
+    pub aliases: Vec<Address>,
+    /// Aliases that come from a domain alias.
+    pub fixed_aliases: Vec<Address>,
+    pub state: AccountState,
+    pub org_unit: String,
+}
+
+impl User {
+    pub fn all_aliases(&self) -> impl Iterator<Item = &Address> {
+        self.aliases.iter().chain(&self.fixed_aliases)
+    }
+
+    /// Their main address and every alias.
+    pub fn addresses(&self) -> impl Iterator<Item = &Address> {
+        self.all_aliases().chain([&self.address])
+    }
+}
+
+/// Every user of the organisation.
+#[derive(Debug, Default)]
+pub struct Users {
+    all: Vec<User>,
+    by_address: HashMap<Address, usize>,
+}
+
+impl Users {
+    pub fn new(all: Vec<User>) -> Self {
+        let mut by_address = HashMap::with_capacity(all.len());
+        // Main addresses go in last, so that no alias can hide one.
+        for (index, user) in all.iter().enumerate() {
+            by_address.extend(user.all_aliases().map(|alias| (alias.clone(), index)));
+        }
+        for (index, user) in all.iter().enumerate() {
+            by_address.insert(user.address.clone(), index);
+        }
+        Self { all, by_address }
+    }
+
+    pub fn iter(&self) -> std::slice::Iter<'_, User> {
+        self.all.iter()
+    }
+
+    pub fn active(&self) -> impl Iterator<Item = &User> {
+        self.iter().filter(|user| user.state.is_active())
+    }
+
+    /// The user who has this as their main address or as an alias.
+    pub fn find(&self, address: &Address) -> Option<&User> {
+        self.by_address.get(address).map(|index| &self.all[*index])
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Room {
+    pub id: CalendarId,
+    pub name: Option<Arc<str>>,
+    pub building: Option<String>,
+}
+
+/// A group's direct members.
+#[derive(Clone, Debug, Default)]
+pub struct Group {
+    pub people: BTreeMap<Address, AccountState>,
+    pub groups: BTreeSet<Address>,
+    /// It contains the whole organisation.
+    pub has_everyone: bool,
+}
+
+/// What the Directory said when it was asked for the members of an address.
+#[derive(Debug)]
+pub enum GroupListing {
+    Listed(Group),
+    NotAGroup,
+    Failed(Problem),
+}
+
+/// Everyone in a group, through any depth of nested groups.
+#[derive(Debug, Default)]
+pub struct Members<'a> {
+    pub people: BTreeMap<&'a Address, AccountState>,
+    /// The groups nested in it.
+    pub groups: BTreeSet<&'a Address>,
+    pub has_everyone: bool,
+    /// The groups whose members are missing here, and why. It may be the group itself.
+    pub unlisted: BTreeMap<&'a Address, &'a Problem>,
+}
+
+/// A calendar's title and data owner.
+#[derive(Clone, Debug)]
+pub struct CalendarDetails {
+    pub id: CalendarId,
+    pub title: Option<Arc<str>>,
+    pub data_owner: Option<Address>,
+}
+
+/// Which calendars in a person's list are asked for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum ListScope {
+    Owned,
+    All,
+}
+
+/// What came of asking for one person's calendar list.
+#[derive(Debug)]
+pub enum CalendarList {
+    Read(Vec<CalendarDetails>),
+    /// They are suspended, or have no Calendar.
+    NoCalendar,
+    /// Nobody can act as this address, which may be a group's.
+    NotAUser(String),
+    Failed(String),
+}
+
+/// One immutable view of all that has been listed. What is absent has not been asked for.
+#[derive(Clone, Debug, Default)]
+pub struct Directory {
+    pub users: Option<Arc<Users>>,
+    pub rooms: Option<Arc<[Room]>>,
+    pub groups: BTreeMap<Address, Arc<GroupListing>>,
+    pub lists: BTreeMap<(ListScope, Address), Arc<CalendarList>>,
+}
+
+impl Directory {
+    pub fn user(&self, address: &Address) -> Option<&User> {
+        self.users.as_ref()?.find(address)
+    }
+
+    pub fn listing(&self, address: &Address) -> Option<&GroupListing> {
+        self.groups.get(address).map(Arc::as_ref)
+    }
+
+    /// `None` if `group` is not a group, or has not been asked about.
+    pub fn members<'a>(&'a self, group: &Address) -> Option<Members<'a>> {
+        let (group, listing) = self.groups.get_key_value(group)?;
+        if matches!(**listing, GroupListing::NotAGroup) {
+            return None;
+        }
+        let mut members = Members::default();
+        let mut waiting = vec![group];
+        while let Some(address) = waiting.pop() {
+            match self.listing(address) {
+                Some(GroupListing::Listed(direct)) => {
+                    members.has_everyone |= direct.has_everyone;
+                    for (person, state) in &direct.people {
+                        members.people.insert(person, *state);
+                    }
+                    for nested in &direct.groups {
+                        // Groups may contain each other, so each is entered once.
+                        if nested != group && members.groups.insert(nested) {
+                            waiting.push(nested);
+                        }
+                    }
+                }
+                Some(GroupListing::Failed(problem)) => {
+                    members.unlisted.insert(address, problem);
+                }
+                Some(GroupListing::NotAGroup) | None => {}
+            }
+        }
+        Some(members)
+    }
+
+    pub fn list(&self, scope: ListScope, user: &Address) -> Option<&CalendarList> {
+        self.lists.get(&(scope, user.clone())).map(Arc::as_ref)
+    }
+
+    /// Every list of this scope that has been asked for, by its user.
+    pub fn lists(&self, scope: ListScope) -> impl Iterator<Item = (&Address, &CalendarList)> {
+        let in_scope = self.lists.iter().filter(move |(key, _)| key.0 == scope);
+        in_scope.map(|(key, list)| (&key.1, list.as_ref()))
+    }
+}

@@ -1,0 +1,215 @@
+//! The second stage: a plan that has been through the brakes.
+
+use std::collections::{HashMap, HashSet};
+
+use jiff::civil::Date;
+use tracing::debug;
+
+use super::brakes::{self, Trip};
+use super::calendar::CalendarPlan;
+use super::change::Change;
+use super::order::Prerequisites;
+use super::outcome::{Hold, Outcome};
+use super::whole::Plan;
+use crate::model::{CalendarId, Code, Limits, Warning};
+
+/// For each calendar, the indexes of the changes that are in effect already.
+pub type MadeAlready = HashMap<CalendarId, HashSet<usize>>;
+
+/// What a run must satisfy besides its plan's own limits.
+pub struct Conditions<'a> {
+    pub today_utc: Date,
+    /// The digest that was reviewed.
+    pub expect: Option<&'a str>,
+    /// What earlier passes have done under the same limits.
+    pub spent: Limits,
+    pub made_already: MadeAlready,
+}
+
+/// What is to become of one change.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Make,
+    MadeAlready,
+    Hold(Hold),
+}
+
+impl Verdict {
+    /// The outcome, if it is known before any write.
+    pub fn outcome(&self) -> Option<Outcome> {
+        match self {
+            Self::Make => None,
+            Self::MadeAlready => Some(Outcome::Done),
+            Self::Hold(why) => Some(Outcome::Held(why.clone())),
+        }
+    }
+}
+
+/// Only [`approve`] makes one, and nothing else can be applied.
+#[derive(Clone, Debug)]
+pub struct Approved {
+    plan: Plan,
+    /// One for each change of each calendar, in the plan's order.
+    verdicts: Vec<Vec<Verdict>>,
+    /// Why changes are held.
+    warnings: Vec<Warning>,
+    /// It is held whole, which counts even if it has no changes.
+    is_refused: bool,
+}
+
+impl Approved {
+    pub fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    pub fn calendars(&self) -> impl Iterator<Item = (&CalendarPlan, &[Verdict])> {
+        self.plan
+            .calendars()
+            .iter()
+            .zip(self.verdicts.iter().map(Vec::as_slice))
+    }
+
+    /// The changes that may go ahead.
+    pub fn pending(&self) -> impl Iterator<Item = (&CalendarPlan, &Change)> {
+        self.calendars().flat_map(|(calendar, verdicts)| {
+            let judged = calendar.changes().iter().zip(verdicts);
+            let pending = judged.filter(|(_, verdict)| **verdict == Verdict::Make);
+            pending.map(move |(change, _)| (calendar, change))
+        })
+    }
+
+    pub fn has_pending(&self) -> bool {
+        self.pending().next().is_some()
+    }
+
+    pub(super) fn is_refused(&self) -> bool {
+        self.is_refused
+    }
+
+    /// The plan's warnings, with what did trip in place of what would.
+    pub fn warnings(&self) -> impl Iterator<Item = &Warning> {
+        let forecast = self
+            .plan
+            .forecast()
+            .iter()
+            .filter(|warning| warning.code != Code::Brake);
+        self.plan
+            .warnings()
+            .iter()
+            .chain(forecast)
+            .chain(&self.warnings)
+    }
+
+    /// Holds each pending change that `picks` accepts, and those that wait for one.
+    fn hold(&mut self, why: &Hold, picks: impl Fn(&Change) -> bool) {
+        for (calendar, verdicts) in self.plan.calendars().iter().zip(&mut self.verdicts) {
+            let changes = calendar.changes();
+            let hold = |verdicts: &mut [Verdict], index: usize, why: Hold| {
+                debug!(
+                    "{}: {} is held: {why}",
+                    calendar.heading.name, changes[index]
+                );
+                verdicts[index] = Verdict::Hold(why);
+            };
+            for (index, change) in changes.iter().enumerate() {
+                if verdicts[index] == Verdict::Make && picks(change) {
+                    hold(verdicts, index, why.clone());
+                }
+            }
+            let prerequisites = Prerequisites::among(changes);
+            for (index, change) in changes.iter().enumerate() {
+                let will_be_made = |other: usize| !matches!(verdicts[other], Verdict::Hold(_));
+                if verdicts[index] == Verdict::Make
+                    && let Some(wait) = prerequisites.unmet(change, will_be_made)
+                {
+                    hold(verdicts, index, Hold::Waits(wait));
+                }
+            }
+        }
+    }
+
+    fn refuse(&mut self, why: &Hold, warning: Warning) {
+        self.hold(why, |_| true);
+        self.warnings.push(warning);
+        self.is_refused = true;
+    }
+
+    fn trip(&mut self, trip: &Trip) {
+        self.hold(&Hold::Brake, |change| trip.holds(change));
+        let message = format!("a brake tripped: {}", trip.describe());
+        self.warnings.push(Warning::new(Code::Brake, message));
+    }
+}
+
+/// Decides which of the plan's changes may go ahead.
+pub fn approve(plan: Plan, conditions: &Conditions) -> Approved {
+    let verdicts = plan
+        .calendars()
+        .iter()
+        .map(|each| first_verdicts(each, conditions));
+    let mut approved = Approved {
+        verdicts: verdicts.collect(),
+        plan,
+        warnings: Vec::new(),
+        is_refused: false,
+    };
+    if let Some(warning) = too_old(&approved.plan, conditions.today_utc) {
+        approved.refuse(&Hold::Age, warning);
+    } else if let Some(warning) = not_reviewed(&approved.plan, conditions.expect) {
+        approved.refuse(&Hold::NotReviewed, warning);
+    } else {
+        let cost = brakes::cost_of(approved.pending().map(|(_, change)| change));
+        let limits = approved.plan.context().limits;
+        debug!(
+            "the brakes count {} of {} removals, {} of {} grants and {} of {} transfers",
+            cost.removals,
+            limits.removals,
+            cost.grants,
+            limits.grants,
+            cost.transfers,
+            limits.transfers
+        );
+        for trip in brakes::trips(cost, conditions.spent, limits) {
+            approved.trip(&trip);
+        }
+    }
+    approved
+}
+
+fn first_verdicts(calendar: &CalendarPlan, conditions: &Conditions) -> Vec<Verdict> {
+    let mut verdicts = vec![Verdict::Make; calendar.changes().len()];
+    for index in conditions
+        .made_already
+        .get(&calendar.heading.id)
+        .into_iter()
+        .flatten()
+    {
+        verdicts[*index] = Verdict::MadeAlready;
+    }
+    verdicts
+}
+
+/// A day of slack, because the plan's date is in the policy's time zone.
+fn too_old(plan: &Plan, today_utc: Date) -> Option<Warning> {
+    let date = plan.context().date;
+    if (today_utc - date).get_days() <= 1 {
+        return None;
+    }
+    let message = format!(
+        "this plan was made on {date} and is too old: it might bring back access that has been \
+         revoked since; make a new one"
+    );
+    Some(Warning::new(Code::PlanOld, message))
+}
+
+fn not_reviewed(plan: &Plan, expect: Option<&str>) -> Option<Warning> {
+    let expected = expect?;
+    if expected.trim().eq_ignore_ascii_case(plan.digest()) {
+        return None;
+    }
+    let message = format!(
+        "this is not the plan that was reviewed: its digest is {}, not {expected}; review it again",
+        plan.digest()
+    );
+    Some(Warning::new(Code::DigestMismatch, message))
+}

@@ -1,0 +1,145 @@
+//! The order of a calendar's writes, and what each waits for. Stated here and nowhere else.
+//!
+//! The brakes, the filters and the applier each drop changes for reasons of their own. All three
+//! then ask [`Prerequisites`] what else must go.
+
+use std::collections::HashMap;
+use std::fmt;
+
+use super::change::{Action, Change, RequestedBy, Step};
+use crate::model::{Principal, Who};
+
+/// Why a change must not be made yet.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Wait {
+    /// A subscription is of no use without the rule that gives access.
+    Access(Who),
+    /// Google refuses every change to the data owner's rule.
+    Transfer,
+    /// An owner stays until the new ones are in, so that a calendar is never left without one.
+    NewOwner(Who),
+}
+
+impl fmt::Display for Wait {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Access(who) => write!(f, "{who} was not given access"),
+            Self::Transfer => f.write_str("they are still the data owner"),
+            Self::NewOwner(who) => write!(f, "{who} was not made owner"),
+        }
+    }
+}
+
+/// The changes of one calendar that others wait for.
+pub struct Prerequisites<'a> {
+    changes: &'a [Change],
+    inserts: HashMap<Principal, usize>,
+    owner_grants: Vec<usize>,
+    /// The transfer, and the data owner whom it replaces.
+    transfer: Option<(usize, Who)>,
+}
+
+impl<'a> Prerequisites<'a> {
+    pub fn among(changes: &'a [Change]) -> Self {
+        let mut found = Self {
+            changes,
+            inserts: HashMap::new(),
+            owner_grants: Vec::new(),
+            transfer: None,
+        };
+        for (index, change) in changes.iter().enumerate() {
+            if change.action() == Action::Insert {
+                found.inserts.insert(change.who.principal(), index);
+            }
+            if change.grants_owner() {
+                found.owner_grants.push(index);
+            }
+            if let Some(transfer) = change.transfer() {
+                found.transfer = Some((index, Who::User(transfer.from.clone())));
+            }
+        }
+        found
+    }
+
+    /// What `change` waits for, if `is_made` says by index which of the changes are made.
+    pub fn unmet(&self, change: &Change, is_made: impl Fn(usize) -> bool) -> Option<Wait> {
+        match &change.step {
+            Step::Subscribe { via } => {
+                let insert = *self.inserts.get(&via.principal())?;
+                if is_made(insert) {
+                    return None;
+                }
+                Some(Wait::Access(self.changes[insert].who.clone()))
+            }
+            Step::Transfer(_) => None,
+            Step::Rule(_) => {
+                if let Some((transfer, outgoing)) = &self.transfer
+                    && change.is_narrowing()
+                    && change.who == *outgoing
+                    && !is_made(*transfer)
+                {
+                    return Some(Wait::Transfer);
+                }
+                // A revoked owner goes at once: their access is the greater danger.
+                if change.narrows_owner() && change.requested_by != RequestedBy::Revoked {
+                    return self.missing_owner(is_made).cloned().map(Wait::NewOwner);
+                }
+                None
+            }
+        }
+    }
+
+    /// Someone whose grant of `owner` is not made.
+    pub fn missing_owner(&self, is_made: impl Fn(usize) -> bool) -> Option<&'a Who> {
+        let grant = self.owner_grants.iter().find(|grant| !is_made(**grant))?;
+        Some(&self.changes[*grant].who)
+    }
+}
+
+/// Every change comes in a later phase than all that it waits for.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Phase {
+    /// First, because if the run is cut short it matters most that access was taken away.
+    AskedForNarrowing,
+    /// First among grants, so that it is known whether they failed before an alias lowers an owner.
+    OwnerGrants,
+    Grants,
+    Transfer,
+    /// After the grants, because an unlisted rule may turn out to be a listed person's alias.
+    OtherNarrowing,
+    OwnersNarrowing,
+    /// Last of the rules, because the acting account may itself be an owner through one of these.
+    SharedOwnersNarrowing,
+    Subscriptions,
+}
+
+fn phase(change: &Change) -> Phase {
+    match change.step {
+        Step::Rule(_) => rule_phase(change),
+        Step::Transfer(_) => Phase::Transfer,
+        Step::Subscribe { .. } => Phase::Subscriptions,
+    }
+}
+
+fn rule_phase(change: &Change) -> Phase {
+    if change.grants_owner() {
+        Phase::OwnerGrants
+    } else if change.is_grant() {
+        Phase::Grants
+    } else if change.narrows_owner() && matches!(change.who, Who::User(_)) {
+        Phase::OwnersNarrowing
+    } else if change.narrows_owner() {
+        Phase::SharedOwnersNarrowing
+    } else if change.is_asked_for_narrowing() {
+        Phase::AskedForNarrowing
+    } else {
+        Phase::OtherNarrowing
+    }
+}
+
+/// The indexes of a calendar's changes, in the order in which they are made.
+pub fn write_order(changes: &[Change]) -> Vec<usize> {
+    let mut order = Vec::from_iter(0..changes.len());
+    order.sort_by_key(|index| phase(&changes[*index]));
+    order
+}

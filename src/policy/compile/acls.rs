@@ -1,0 +1,119 @@
+//! Compiles an entry's `acl`, and templates.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::context::{Compiler, Defined, Teams, Templates};
+use crate::model::{Principal, Role, Who};
+use crate::policy::acl::{Acl, Line};
+use crate::policy::decode::Item;
+use crate::policy::syntax::{AclSyntax, DatedRoles};
+use crate::policy::values::{Name, WhoOrTeam};
+use crate::support::problem::Problem;
+
+type LineSyntax = Item<WhoOrTeam, DatedRoles>;
+
+/// What two lines of one acl must not share.
+#[derive(PartialEq, Eq, Hash)]
+enum LineKey {
+    Who(Principal),
+    Team(Name),
+}
+
+impl Compiler<'_, '_> {
+    pub fn templates(&mut self, written: &[Item<Name, AclSyntax>], teams: &Teams) -> Templates {
+        let mut templates = Templates::new();
+        for item in self.without_repeated_names("template", written) {
+            let name = item.key.value.clone();
+            let value = self.acl(item.get(), Some(name.clone()), teams);
+            templates.insert(
+                name,
+                Defined {
+                    file: item.key.span.file,
+                    value,
+                },
+            );
+        }
+        templates
+    }
+
+    pub fn acl(
+        &mut self,
+        written: Option<&AclSyntax>,
+        template: Option<Name>,
+        teams: &Teams,
+    ) -> Arc<Acl> {
+        let mut acl = Acl {
+            template,
+            ..Acl::default()
+        };
+        let items = written.map_or(&[][..], |map| &map.0);
+        let mut seen: HashMap<LineKey, &LineSyntax> = HashMap::with_capacity(items.len());
+        for item in items {
+            let Some(line) = self.line(item, teams) else {
+                continue;
+            };
+            let key = match &line.team {
+                Some(team) => LineKey::Team(team.clone()),
+                None => LineKey::Who(line.members[0].who.principal()),
+            };
+            if let Some(first) = seen.insert(key, item) {
+                self.refuse_repeat(first, item);
+                continue;
+            }
+            self.check_public_role(&line, item);
+            match line.team {
+                Some(_) => acl.teams.push(line),
+                None => acl.named.push(line),
+            }
+        }
+        let acl = Arc::new(acl);
+        self.acls.push(acl.clone());
+        acl
+    }
+
+    fn line(&mut self, item: &LineSyntax, teams: &Teams) -> Option<Line> {
+        let span = item.key.span;
+        let mut team = None;
+        let members = match &item.key.value {
+            WhoOrTeam::Who(named) => Arc::from([self.named(named)]),
+            WhoOrTeam::Team(name) => {
+                team = Some(name.clone());
+                self.look_up("team", name, span, teams)?
+            }
+        };
+        let roles = item.get().into_iter().flat_map(|roles| &roles.0);
+        Some(Line {
+            members,
+            team,
+            roles: roles.map(|dated| dated.value.clone()).collect(),
+            source: self.found.source(span),
+            span,
+            is_anchored: item.is_anchored,
+        })
+    }
+
+    fn refuse_repeat(&mut self, first: &LineSyntax, second: &LineSyntax) {
+        // A line written here overrides one that `<<` merged in, however each is spelt.
+        if first.layer != second.layer {
+            return;
+        }
+        let first = self.found.source(first.key.span);
+        let problem = Problem::new(format!("this acl names the same who at {first}"))
+            .hint("keep one line; for several periods, give it a list of forms");
+        self.found.error(second.key.span, problem);
+    }
+
+    fn check_public_role(&mut self, line: &Line, item: &LineSyntax) {
+        if line.who() != Some(&Who::Public) {
+            return;
+        }
+        for dated in item.get().into_iter().flat_map(|roles| &roles.0) {
+            if dated.value.role > Role::MAX_PUBLIC {
+                let problem = Problem::new(format!("`public` cannot be `{}`", dated.value.role))
+                    .hint("the public can be `reader` at most");
+                self.found.error(dated.span, problem);
+            }
+        }
+    }
+}

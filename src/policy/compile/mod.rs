@@ -1,0 +1,49 @@
+//! Resolves the names in a [`Document`]: aliases, teams and templates.
+
+mod acls;
+mod context;
+mod delegations;
+mod entries;
+mod settings;
+mod teams;
+
+use std::sync::Arc;
+
+use jiff::tz::TimeZone;
+
+use super::compiled::{Aliases, Policy};
+use super::diagnostic::Diagnostics;
+use super::document::Document;
+use super::limits::Budget;
+use context::Compiler;
+
+/// Always gives a policy, so that later checks can add their errors to those in `found`.
+pub fn compile(
+    document: Document,
+    learnt: &Aliases,
+    found: &mut Diagnostics,
+    budget: &mut Budget,
+) -> Policy {
+    let settings = &document.settings;
+    let aliases = settings::aliases(settings, learnt, found);
+    let mut compiler = Compiler::new(&document, aliases, found, budget);
+
+    let organisation = compiler.organisation(&document);
+    let guardrails = compiler.guardrails(&document.guardrails);
+    let teams = compiler.teams(&document.teams);
+    let templates = compiler.templates(&document.templates, &teams);
+    let entries = compiler.entries(&document.entries, &teams, &templates, &organisation.act_as);
+
+    Policy {
+        organisation: Arc::new(organisation),
+        uses_directory: settings.directory.is_on(),
+        limits: settings::limits(settings),
+        entries,
+        timezone: settings.timezone.get().cloned().unwrap_or(TimeZone::UTC),
+        notify: settings.notify.is_on(),
+        aliases: compiler.aliases,
+        guardrails,
+        acls: compiler.acls,
+        team_members: compiler.team_members,
+    }
+}

@@ -1,0 +1,154 @@
+//! What only the root file may say: settings, `revoked` and guardrails.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::context::Compiler;
+use crate::model::{Address, Audience, Guardrail, Limits, Organisation};
+use crate::policy::compiled::Aliases;
+use crate::policy::decode::{Field, List, Map};
+use crate::policy::diagnostic::Diagnostics;
+use crate::policy::document::Document;
+use crate::policy::limits::MAX_DEPTH;
+use crate::policy::syntax::{GuardrailSyntax, SettingsSyntax};
+use crate::policy::values::Name;
+use crate::support::problem::Problem;
+
+/// The policy's aliases over the learnt ones, each leading straight to the stored address.
+pub fn aliases(settings: &SettingsSyntax, learnt: &Aliases, found: &mut Diagnostics) -> Aliases {
+    let written = written_aliases(settings, found);
+    let mut aliases = learnt.clone();
+    for item in settings.aliases.items() {
+        let typed = &item.key.value.0;
+        if !written.contains_key(typed) {
+            continue;
+        }
+        let Some(end) = end_of_chain(&written, typed) else {
+            let problem =
+                Problem::new(format!("the alias {typed} never leads to a stored address"))
+                    .hint("write the typed address on the left and Google's on the right");
+            found.error(item.key.span, problem);
+            continue;
+        };
+        aliases.insert(typed.clone(), learnt.get(end).unwrap_or(end).clone());
+    }
+    aliases
+}
+
+fn written_aliases(settings: &SettingsSyntax, found: &mut Diagnostics) -> Aliases {
+    let mut written = Aliases::new();
+    for item in settings.aliases.items() {
+        let typed = &item.key.value.0;
+        let Some(stored) = item.get().filter(|stored| stored.0 != *typed) else {
+            continue;
+        };
+        if written.insert(typed.clone(), stored.0.clone()).is_some() {
+            let problem = Problem::new(format!("the alias {typed} is given twice"));
+            found.error(item.key.span, problem.hint("keep one"));
+        }
+    }
+    written
+}
+
+/// `None` if the aliases run in a circle.
+fn end_of_chain<'a>(aliases: &'a Aliases, mut address: &'a Address) -> Option<&'a Address> {
+    for _ in 0..=MAX_DEPTH {
+        match aliases.get(address) {
+            Some(next) => address = next,
+            None => return Some(address),
+        }
+    }
+    None
+}
+
+pub fn limits(settings: &SettingsSyntax) -> Limits {
+    let Some(given) = settings.limits.get() else {
+        return Limits::DEFAULT;
+    };
+    Limits {
+        removals: *given.removals.get().unwrap_or(&Limits::DEFAULT.removals),
+        grants: *given.grants.get().unwrap_or(&Limits::DEFAULT.grants),
+        transfers: *given.transfers.get().unwrap_or(&Limits::DEFAULT.transfers),
+    }
+}
+
+impl Compiler<'_, '_> {
+    pub fn organisation(&self, document: &Document) -> Organisation {
+        let settings = &document.settings;
+        let mut domains: Vec<_> = settings
+            .domains
+            .items()
+            .map(|at| at.value.clone())
+            .collect();
+        domains.sort();
+        domains.dedup();
+        let mut revoked = BTreeMap::new();
+        for person in document.revoked.items() {
+            let address = self.address(&person.value.0);
+            revoked
+                .entry(address)
+                .or_insert_with(|| self.found.source(person.span));
+        }
+        Organisation {
+            domains,
+            act_as: self.person(&settings.act_as),
+            ignore: self.patterns(&settings.ignore),
+            revoked,
+        }
+    }
+
+    /// Sorted by name.
+    pub fn guardrails(
+        &mut self,
+        written: &Field<Map<Name, GuardrailSyntax>>,
+    ) -> Vec<Arc<Guardrail>> {
+        let mut guardrails = Vec::new();
+        for item in written.items() {
+            let Some(rail) = item.get() else { continue };
+            let who = self.audiences(&rail.who);
+            let Some(&max_role) = rail.max_role.get() else {
+                continue;
+            };
+            guardrails.push(Arc::new(Guardrail {
+                name: item.key.value.to_string(),
+                source: self.found.source(item.key.span),
+                who,
+                except: self.patterns(&rail.except),
+                max_role,
+                calendars: rail.calendars.key.map(|_| self.globs(&rail.calendars)),
+                except_calendars: self.globs(&rail.except_calendars),
+                enforce: rail.enforce.is_on(),
+                allow_listed: rail.allow_listed.is_on(),
+            }));
+        }
+        guardrails.sort_by(|a, b| a.name.cmp(&b.name));
+        guardrails
+    }
+
+    fn audiences(&mut self, written: &Field<List<Audience>>) -> Vec<Audience> {
+        if let Some(list) = &written.value
+            && list.value.0.is_empty()
+        {
+            let problem = Problem::new("this guardrail is about nobody");
+            self.found.error(
+                list.span,
+                problem.hint("list patterns, `external` or `anyone`"),
+            );
+        }
+        let mut audiences = Vec::new();
+        for audience in written.items() {
+            match &audience.value {
+                Audience::Matching(pattern) => {
+                    audiences.push(Audience::Matching(self.pattern(pattern)));
+                }
+                Audience::External if !self.has_domains => {
+                    let problem = Problem::new("`external` needs to know who is internal");
+                    self.found
+                        .error(audience.span, problem.hint("set `settings.domains`"));
+                }
+                other => audiences.push(other.clone()),
+            }
+        }
+        audiences
+    }
+}

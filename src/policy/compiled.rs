@@ -1,0 +1,121 @@
+//! The third layer: a policy with every name resolved. It knows no day.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use jiff::tz::TimeZone;
+
+use super::acl::Acl;
+use super::diagnostic::Span;
+use crate::model::{
+    Actor, Address, CalendarId, CalendarKind, Guardrail, Limits, Organisation, Pattern, Selector,
+    Source, Subscribe, Unlisted,
+};
+
+/// Typed address → the address that Google stores.
+pub type Aliases = HashMap<Address, Address>;
+
+#[derive(Debug)]
+pub struct Policy {
+    pub organisation: Arc<Organisation>,
+    pub uses_directory: bool,
+    pub limits: Limits,
+    /// Sorted by name.
+    pub entries: Vec<Entry>,
+    pub(super) timezone: TimeZone,
+    pub(super) notify: bool,
+    pub(super) aliases: Aliases,
+    /// Sorted by name.
+    pub(super) guardrails: Vec<Arc<Guardrail>>,
+    /// Every acl and template.
+    pub(super) acls: Vec<Arc<Acl>>,
+    /// Every address in a team.
+    pub(super) team_members: Vec<Mention>,
+}
+
+/// An address where the policy names it.
+#[derive(Clone, Debug)]
+pub struct Mention {
+    pub address: Address,
+    pub source: Source,
+}
+
+/// The calendars that an entry is about.
+#[derive(Debug)]
+pub enum Subject {
+    Id(CalendarId),
+    /// The credential's own calendar, whose address only Google can tell.
+    Primary,
+    Select(Selector),
+}
+
+/// One entry under `calendars`.
+#[derive(Debug)]
+pub struct Entry {
+    pub name: Arc<str>,
+    pub source: Source,
+    pub subject: Subject,
+    pub act_as: Actor,
+    pub data_owner: Option<(Address, Source)>,
+    pub subscribe: Option<(Subscribe, Source)>,
+    pub(super) span: Span,
+    /// Its `acl`, then its templates from last to first.
+    pub(super) layers: Vec<Arc<Acl>>,
+    pub(super) unlisted: Unlisted,
+    pub(super) ignore: Vec<Pattern>,
+    pub(super) notify: Option<bool>,
+    pub(super) priority: i64,
+    /// It is in a file that `delegations` limits.
+    pub(super) is_delegated: bool,
+}
+
+impl Entry {
+    pub fn id(&self) -> Option<&CalendarId> {
+        match &self.subject {
+            Subject::Id(id) => Some(id),
+            Subject::Primary | Subject::Select(_) => None,
+        }
+    }
+
+    pub fn selector(&self) -> Option<&Selector> {
+        match &self.subject {
+            Subject::Select(selector) => Some(selector),
+            Subject::Id(_) | Subject::Primary => None,
+        }
+    }
+
+    /// The name that guardrails may match. A delegated file must not name its way out of one.
+    pub(super) fn trusted_name(&self) -> Option<&str> {
+        if self.is_delegated {
+            None
+        } else {
+            Some(&self.name)
+        }
+    }
+}
+
+impl Policy {
+    /// The address that Google stores for `typed`.
+    pub fn stored_address(&self, typed: &Address) -> Address {
+        self.aliases.get(typed).unwrap_or(typed).clone()
+    }
+
+    pub fn selectors(&self) -> impl Iterator<Item = &Selector> {
+        self.entries.iter().filter_map(Entry::selector)
+    }
+
+    pub fn selects(&self, kind: CalendarKind) -> bool {
+        self.selectors()
+            .any(|selector| selector.kind.includes(kind))
+    }
+
+    /// Whom the Directory is asked as: `settings.act_as`, or else the first selector's.
+    pub fn admin(&self) -> Actor {
+        let mut selecting = self
+            .entries
+            .iter()
+            .filter(|entry| entry.selector().is_some());
+        let usual = self.organisation.act_as.clone();
+        usual.or_else(|| selecting.find_map(|entry| entry.act_as.clone()))
+    }
+}

@@ -1,0 +1,107 @@
+//! A policy that is known to be valid on one day, and the way there from its files.
+
+use jiff::Timestamp;
+use jiff::civil::Date;
+use jiff::tz::TimeZone;
+
+use super::checks::{self, Findings};
+use super::compiled::{Aliases, Mention, Policy};
+use super::diagnostic::{Diagnostics, PolicyError};
+use super::limits::Budget;
+use super::resolve::{self, Matches};
+use super::sources::Sources;
+use super::{compile, document};
+use crate::model::{Address, Target, Warning};
+
+/// Which day `from` and `until` are compared with.
+#[derive(Clone, Copy, Debug)]
+pub enum When {
+    Day(Date),
+    /// The day that this moment falls on in the policy's time zone.
+    Moment(Timestamp),
+}
+
+impl When {
+    fn day_in(self, zone: &TimeZone) -> Date {
+        match self {
+            Self::Day(day) => day,
+            Self::Moment(moment) => zone.to_datetime(moment).date(),
+        }
+    }
+}
+
+/// Validity depends on the day, because a line that has ended breaks no guardrail.
+#[derive(Debug)]
+pub struct DatedPolicy {
+    pub sources: Sources,
+    pub policy: Policy,
+    pub day: Date,
+    pub warnings: Vec<Warning>,
+    /// Every address that a team, or a line that has not ended, gives something to.
+    pub mentions: Vec<Mention>,
+}
+
+impl DatedPolicy {
+    /// Reports every error at once: each layer goes on with what the one before could make out.
+    pub fn new(sources: Sources, when: When, learnt: &Aliases) -> Result<Self, PolicyError> {
+        let mut found = Diagnostics::new(&sources);
+        let mut budget = Budget::new();
+        let document = document::parse(&mut found, &mut budget);
+        let policy = compile::compile(document, learnt, &mut found, &mut budget);
+        let day = when.day_in(&policy.timezone);
+        let findings = if budget.is_exhausted() {
+            Findings::default()
+        } else {
+            checks::run(&policy, day, &mut found)
+        };
+        found.finish()?;
+        Ok(Self {
+            sources,
+            policy,
+            day,
+            warnings: findings.warnings,
+            mentions: findings.mentions,
+        })
+    }
+
+    /// The same policy with more aliases known. Its own `settings.aliases` come first.
+    pub fn with_aliases(&self, learnt: &Aliases) -> Result<Self, PolicyError> {
+        Self::new(self.sources.clone(), When::Day(self.day), learnt)
+    }
+
+    /// Whether the two were read from the same bytes on the same day.
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        self.day == other.day && self.sources == other.sources
+    }
+
+    /// Every covered calendar, sorted by name. `primary` is the credential's own address.
+    pub fn targets(&self, matches: &Matches, primary: Option<&Address>) -> Vec<Target> {
+        resolve::resolve_targets(&self.policy, self.day, matches, primary)
+    }
+
+    /// The calendars that entries name by id, as if no selector matched them.
+    pub fn named_targets(&self) -> Vec<Target> {
+        self.targets(&Matches::new(), None)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_day_turns_at_local_midnight_on_both_sides_of_a_clock_change() {
+        // Berlin goes from UTC+1 to UTC+2 on 30 March 2031.
+        for (zone, now, expected) in [
+            ("Europe/Berlin", "2031-03-29T22:59:59Z", "2031-03-29"),
+            ("Europe/Berlin", "2031-03-29T23:00:00Z", "2031-03-30"),
+            ("Europe/Berlin", "2031-03-30T21:59:59Z", "2031-03-30"),
+            ("Europe/Berlin", "2031-03-30T22:00:00Z", "2031-03-31"),
+            ("America/Los_Angeles", "2031-04-01T06:59:59Z", "2031-03-31"),
+            ("America/Los_Angeles", "2031-04-01T07:00:00Z", "2031-04-01"),
+        ] {
+            let day = When::Moment(now.parse().unwrap()).day_in(&TimeZone::get(zone).unwrap());
+            assert_eq!(day.to_string(), expected, "{zone} {now}");
+        }
+    }
+}

@@ -1,0 +1,228 @@
+//! A plan, or what came of it, as one pull request comment.
+
+mod escape;
+mod section;
+
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+
+use super::rows::{self, ChangeRow};
+use super::wording;
+use crate::model::Warning;
+use crate::plan::{Cause, Heading, Outcome, Server, Status, Tense, View};
+use escape::{code, prose, text, words};
+use section::Section;
+
+/// GitHub takes 65,536 characters. This is in bytes, and leaves room for a workflow's own lines.
+const ROOM: usize = 62_000;
+/// What each section is sure of, however long those before it are.
+const MIN_ROOM: usize = 2_500;
+
+const COLUMNS: [&str; 8] = [
+    "Calendar", "Who", "Role", "Risk", "Cause", "Result", "Line", "Reason",
+];
+
+/// Where a table says what caused its changes.
+#[derive(Clone, Copy)]
+enum CauseIn {
+    Column,
+    Title,
+}
+
+/// The verdict first; and last, hidden, the marker by which a workflow finds its comment again.
+pub fn plan(view: &View) -> String {
+    let mut comment = format!("### {}\n", wording::verdict(view));
+    let mut sections = sections(view);
+    sections.retain(|section| !section.is_empty());
+    for (index, section) in sections.iter().enumerate() {
+        let promised = (sections.len() - index - 1) * MIN_ROOM;
+        comment += &section.write(ROOM.saturating_sub(comment.len() + promised));
+    }
+    let context = view.plan.context();
+    let place = match context.server {
+        Server::Google => "",
+        Server::Sandbox => " · in a sandbox",
+    };
+    let kind = match view.tense {
+        Tense::Planned => "plan",
+        Tense::Applied => "apply",
+    };
+    let date = context.date;
+    let digest = view.plan.digest();
+    comment += &format!("\n<sub>calacl {kind} for {date}{place} · digest `{digest}`</sub>\n");
+    comment + &format!("\n<!-- calacl:{kind} digest={digest} -->\n")
+}
+
+/// In the order in which a reviewer should meet them, which is also the order of their claim to room.
+fn sections(view: &View) -> Vec<Section> {
+    let rows = rows::changes(view);
+    let mut risky = Vec::new();
+    let mut failed = Vec::new();
+    let mut rest = Vec::new();
+    for row in &rows {
+        if !row.item.change.risks.is_empty() {
+            risky.push(row);
+        } else if row.item.is(Outcome::is_failed) {
+            failed.push(row);
+        } else {
+            rest.push(row);
+        }
+    }
+    risky.sort_by_key(|row| {
+        (
+            row.item.change.risks[0],
+            Reverse(row.item.change.risks.len()),
+        )
+    });
+    let caused_by = |title, cause| {
+        let rows: Vec<_> = rest
+            .iter()
+            .copied()
+            .filter(|row| row.item.change.cause == cause)
+            .collect();
+        table(title, &rows, CauseIn::Title)
+    };
+    vec![
+        table(
+            "⚠️ Public, external and owner grants",
+            &risky,
+            CauseIn::Column,
+        )
+        .unfolded(),
+        obstacles(view).unfolded(),
+        unread("❌ Calendars in error", view, Status::Error).unfolded(),
+        table("❌ Failed", &failed, CauseIn::Column).unfolded(),
+        caused_by(
+            if risky.is_empty() {
+                "Changes"
+            } else {
+                "Other changes"
+            },
+            None,
+        ),
+        caused_by("Policy changes", Some(Cause::Policy)),
+        caused_by("Expiry: access whose date has passed", Some(Cause::Expiry)),
+        caused_by("Drift: not from this change", Some(Cause::Drift)),
+        emails(view),
+        warnings(view),
+        unread("Skipped", view, Status::Skipped),
+    ]
+}
+
+/// Titles are anyone's to set, so an address in one is not dressed up as an id.
+fn calendars(calendars: &[&Heading]) -> String {
+    let has_own_words =
+        |calendar: &&Heading| calendar.title.is_some() || *calendar.name != *calendar.id.as_str();
+    let label = wording::calendars(calendars);
+    if calendars.iter().take(3).any(has_own_words) {
+        text(&label)
+    } else {
+        words(&label)
+    }
+}
+
+fn table(title: &str, rows: &[&ChangeRow], cause_in: CauseIn) -> Section {
+    let total = rows.iter().map(|row| row.calendars.len()).sum();
+    let rows: Vec<_> = rows.iter().map(|row| cells(row, cause_in)).collect();
+    Section::table(title, total, COLUMNS, &rows)
+}
+
+fn cells(row: &ChangeRow, cause_in: CauseIn) -> [String; COLUMNS.len()] {
+    let change = row.item.change;
+    let sign = wording::sign(change).replace('-', "−");
+    let risks = wording::risks(&change.risks);
+    let cause = match cause_in {
+        CauseIn::Column => wording::cause(change),
+        CauseIn::Title => "",
+    };
+    let mut result = wording::outcome(row.item.outcome.as_ref()).to_owned();
+    if let Some(note) = row.item.note() {
+        result += &format!(": {}", prose(note));
+    }
+    let origin = wording::origin(row);
+    let is_one_line = change.source.is_some() && !row.has_many_sources;
+    [
+        calendars(&row.calendars),
+        format!("{sign} {}", code(&change.who.to_string())),
+        words(&wording::effect(change)),
+        if risks.is_empty() {
+            risks
+        } else {
+            format!("**{risks}**")
+        },
+        cause.into(),
+        result,
+        if is_one_line {
+            code(&origin)
+        } else {
+            text(&origin)
+        },
+        text(&wording::reason(row)),
+    ]
+}
+
+fn warning(same: &[&Warning], about: &[&Heading]) -> String {
+    let about = if about.is_empty() {
+        String::new()
+    } else {
+        format!("**{}**: ", calendars(about))
+    };
+    let places = wording::places(same).map(|places| format!(" ({})", code(&places)));
+    format!(
+        "{about}{}{}",
+        prose(&same[0].message),
+        places.unwrap_or_default()
+    )
+}
+
+fn obstacles(view: &View) -> Section {
+    let title = match view.tense {
+        Tense::Planned => "🛑 What would hold this back",
+        Tense::Applied => "🛑 What held this back",
+    };
+    let obstacles = view
+        .warnings
+        .iter()
+        .copied()
+        .filter(|each| each.code.is_obstacle());
+    Section::list(
+        title,
+        rows::alike(obstacles).iter().map(|same| warning(same, &[])),
+    )
+}
+
+fn warnings(view: &View) -> Section {
+    let mut lines = Vec::new();
+    for row in rows::warnings(view) {
+        lines.push(warning(&[row.item], &row.calendars));
+    }
+    for same in rows::alike(
+        view.warnings
+            .iter()
+            .copied()
+            .filter(|each| !each.code.is_obstacle()),
+    ) {
+        lines.push(warning(&same, &[]));
+    }
+    Section::list("Warnings", lines)
+}
+
+fn unread(title: &str, view: &View, status: Status) -> Section {
+    let rows = rows::messages(view, status);
+    let lines = rows
+        .iter()
+        .map(|row| format!("**{}**: {}", calendars(&row.calendars), prose(row.item)));
+    Section::list(title, lines)
+}
+
+fn emails(view: &View) -> Section {
+    let title = match view.tense {
+        Tense::Planned => "Who will be emailed",
+        Tense::Applied => "Who was emailed",
+    };
+    let people: BTreeSet<_> = wording::mailed(view)
+        .into_iter()
+        .map(|change| &change.who)
+        .collect();
+    Section::list(title, people.iter().map(|who| code(&who.to_string())))
+}

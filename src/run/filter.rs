@@ -1,0 +1,154 @@
+//! Which part of the whole plan is wanted.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use anyhow::{Result, bail};
+
+use crate::model::{Address, CalendarId, CalendarKind, Glob, Target};
+use crate::plan::{CalendarPlan, Cause, Change, Plan};
+use crate::policy::{DatedPolicy, Policy};
+use crate::support::problem::Problem;
+use crate::support::text::did_you_mean;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Direction {
+    #[default]
+    Both,
+    /// Only deletes and lowerings.
+    NarrowingOnly,
+}
+
+/// What is done with the policy from before a pull request.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Compare {
+    /// Each change is labelled with its cause.
+    Label,
+    /// Also, only what differs from it is planned.
+    ChangedOnly,
+}
+
+pub struct Base {
+    pub policy: Arc<DatedPolicy>,
+    pub compare: Compare,
+}
+
+#[derive(Default)]
+pub struct PlanFilter {
+    /// Patterns of ids and entry names; empty for all.
+    pub only: Vec<Glob>,
+    pub direction: Direction,
+    pub base: Option<Base>,
+}
+
+impl PlanFilter {
+    pub(super) fn is_changed_only(&self) -> bool {
+        self.base
+            .as_ref()
+            .is_some_and(|base| base.compare == Compare::ChangedOnly)
+    }
+
+    pub(super) fn keeps(&self, change: &Change) -> bool {
+        let has_direction = self.direction == Direction::Both || change.is_narrowing();
+        let has_cause = !self.is_changed_only() || change.cause == Some(Cause::Policy);
+        has_direction && has_cause
+    }
+
+    /// Narrows a plan that was made without this filter.
+    pub fn cut(&self, plan: Plan) -> Result<Plan> {
+        let is_picked =
+            |glob: &Glob, each: &CalendarPlan| picks(glob, &each.heading.id, &each.heading.entries);
+        for glob in &self.only {
+            if !plan
+                .calendars()
+                .iter()
+                .any(|calendar| is_picked(glob, calendar))
+            {
+                let names = plan
+                    .calendars()
+                    .iter()
+                    .map(|calendar| &*calendar.heading.name);
+                bail!(matches_nothing(glob, names));
+            }
+        }
+        Ok(plan.narrowed(|mut calendar| {
+            if !self.only.is_empty() && !self.only.iter().any(|glob| is_picked(glob, &calendar)) {
+                return None;
+            }
+            calendar.retain(|change| self.keeps(change));
+            Some(calendar)
+        }))
+    }
+}
+
+/// The kinds of calendar that `only` can match, so that the others need not be listed.
+pub fn kinds_for(policy: &Policy, only: &[Glob]) -> Vec<CalendarKind> {
+    if only.is_empty() {
+        return CalendarKind::ALL.into();
+    }
+    let mut kinds = BTreeSet::new();
+    for glob in only {
+        let Some(text) = glob.literal() else {
+            return CalendarKind::ALL.into();
+        };
+        kinds.extend(CalendarId::parse(text).map(|id| id.kind()));
+        for entry in policy
+            .entries
+            .iter()
+            .filter(|entry| glob.matches(&entry.name))
+        {
+            let Some(id) = entry.id() else {
+                return CalendarKind::ALL.into();
+            };
+            kinds.insert(id.kind());
+        }
+    }
+    Vec::from_iter(kinds)
+}
+
+/// Keeps the targets that `only` picks; all of them if it is empty.
+pub fn keep_only(targets: &mut Vec<Target>, policy: &Policy, only: &[Glob]) -> Result<()> {
+    if only.is_empty() {
+        return Ok(());
+    }
+    let mut is_picked = vec![false; targets.len()];
+    for glob in only {
+        let stored = match glob.literal() {
+            Some(text) => Glob::new(policy.stored_address(&Address::fold(text)).as_str()),
+            None => glob.clone(),
+        };
+        let mut has_matched = false;
+        for (
+            Target {
+                calendar, entries, ..
+            },
+            is_picked,
+        ) in targets.iter().zip(&mut is_picked)
+        {
+            if picks(glob, &calendar.id, entries) || picks(&stored, &calendar.id, entries) {
+                *is_picked = true;
+                has_matched = true;
+            }
+        }
+        // A mistyped name must not pass for a calendar with nothing to change.
+        if !has_matched {
+            bail!(matches_nothing(
+                glob,
+                policy.entries.iter().map(|entry| &*entry.name)
+            ));
+        }
+    }
+    let mut is_picked = is_picked.into_iter();
+    targets.retain(|_| is_picked.next() == Some(true));
+    Ok(())
+}
+
+fn picks(glob: &Glob, id: &CalendarId, entries: &[Arc<str>]) -> bool {
+    glob.matches(id.as_str()) || entries.iter().any(|name| glob.matches(name))
+}
+
+fn matches_nothing<'a>(glob: &Glob, names: impl Iterator<Item = &'a str>) -> Problem {
+    let usual = "it takes entry names and calendar ids, with `*` as a wildcard";
+    let hint = did_you_mean(glob.as_str(), names).unwrap_or_else(|| usual.into());
+    Problem::new(format!("`--only {glob}` matches no calendar")).hint(hint)
+}

@@ -1,0 +1,119 @@
+//! Calendars that are chosen on the command line. No policy is needed, and none is made up.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use anyhow::Result;
+
+use super::scopes::selector_scopes;
+use crate::google::Reader;
+use crate::live::{DirectoryCache, MissingGroup, Search};
+use crate::model::{
+    Address, CalendarId, CalendarKind, CalendarRef, Chosen, Code, Found, Organisation, SelectKind,
+    Selector, Warning,
+};
+use crate::policy::IdOrPrimary;
+use crate::support::problem::Problem;
+
+pub struct Picked {
+    pub ids: Vec<IdOrPrimary>,
+    /// Every calendar of these kinds.
+    pub kinds: Vec<SelectKind>,
+    /// Only its domains and its admin are known.
+    pub organisation: Arc<Organisation>,
+}
+
+/// The calendars that the flags come to, by id.
+pub struct PickedCalendars {
+    pub calendars: Vec<CalendarRef>,
+    pub warnings: Vec<Warning>,
+}
+
+impl Picked {
+    pub(super) async fn find(
+        &self,
+        reader: &Reader,
+        directory: &DirectoryCache,
+    ) -> Result<PickedCalendars> {
+        let mut selectors = Vec::new();
+        for kind in SelectKind::EVERY
+            .into_iter()
+            .filter(|kind| self.kinds.contains(kind))
+        {
+            selectors.push(Selector::every(kind));
+        }
+        reader.expect_scopes(selectors.iter().flat_map(selector_scopes));
+        let search = Search {
+            reader,
+            directory,
+            organisation: &self.organisation,
+            kinds: &CalendarKind::ALL,
+            missing_group: MissingGroup::IsAnError,
+        };
+        let mut matched = Vec::new();
+        let mut warnings = Vec::new();
+        for selector in &selectors {
+            let found = search.expand(selector).await?;
+            if found.is_empty() {
+                let message = format!("`--select {}` matches no calendar", selector.kind.as_str());
+                warnings.push(Warning::new(Code::SelectorEmpty, message));
+            }
+            matched.extend(found);
+        }
+
+        let mut calendars = BTreeMap::new();
+        for typed in &self.ids {
+            let id = self.stored_id(reader, directory, typed).await?;
+            calendars.insert(id.clone(), self.calendar(id, Chosen::ById));
+        }
+        for found in matched {
+            let calendar = calendars.entry(found.id.clone());
+            let calendar =
+                calendar.or_insert_with(|| self.calendar(found.id.clone(), Chosen::BySelector));
+            add_findings(calendar, &found);
+        }
+        Ok(PickedCalendars {
+            calendars: calendars.into_values().collect(),
+            warnings,
+        })
+    }
+
+    /// An alias stands for its user's calendar, if the users have been listed.
+    async fn stored_id(
+        &self,
+        reader: &Reader,
+        directory: &DirectoryCache,
+        typed: &IdOrPrimary,
+    ) -> Result<CalendarId, Problem> {
+        let address: Address = match typed {
+            IdOrPrimary::Id(id) => id.address(),
+            IdOrPrimary::Primary => reader.address_of(&self.organisation.act_as).await?,
+        };
+        let known = directory.view();
+        Ok(known
+            .user(&address)
+            .map_or(&address, |user| &user.address)
+            .calendar())
+    }
+
+    fn calendar(&self, id: CalendarId, chosen: Chosen) -> CalendarRef {
+        let name = id.as_str().into();
+        let actor = self.organisation.usual_actor(&id);
+        CalendarRef {
+            chosen,
+            ..CalendarRef::by_id(id, name, actor)
+        }
+    }
+}
+
+fn add_findings(calendar: &mut CalendarRef, found: &Found) {
+    calendar.title = calendar.title.take().or_else(|| found.title.clone());
+    calendar.data_owner = calendar
+        .data_owner
+        .take()
+        .or_else(|| found.data_owner.clone());
+    // One selector's failure must not be hidden by another's success.
+    if calendar.readiness.is_ready() || found.has_failed() {
+        calendar.readiness = found.readiness.clone().for_one_chosen(calendar.chosen);
+    }
+}

@@ -1,0 +1,59 @@
+//! From a journal to the [`Plan`] that undoes it.
+
+use anyhow::Result;
+use jiff::Timestamp;
+
+use super::server::{refuse_sandbox_origin, server_of, today_utc};
+use crate::auth::Scope;
+use crate::google::Reader;
+use crate::live;
+use crate::model::{Domain, Limits, Reading};
+use crate::plan::{
+    CalendarHistory, CalendarPlan, CalendarState, Context, History, Plan, Provenance, Purpose, Seen,
+};
+use crate::support::problem::Problem;
+
+/// Plans the undoing of whatever a journal's runs did that is still in effect.
+pub async fn plan_rollback(reader: &Reader, history: &History) -> Result<Plan> {
+    refuse_sandbox_origin(reader, history.server, "journal")?;
+    reader.expect_scopes([Scope::ReadCalendars]);
+    let jobs = history
+        .calendars()
+        .map(|each| (each.calendar.actor.clone(), each))
+        .collect();
+    let work = |each| plan_calendar(reader, each, &history.domains);
+    let calendars = reader.each("Reading calendars", jobs, work).await?;
+    let context = Context {
+        date: today_utc(),
+        limits: Limits::DEFAULT,
+        domains: history.domains.clone(),
+        revoked: Vec::new(),
+        server: server_of(reader),
+        purpose: Purpose::Applying,
+        provenance: Provenance::ThisRun,
+    };
+    Ok(Plan::new(context, calendars, Vec::new()))
+}
+
+async fn plan_calendar(
+    reader: &Reader,
+    history: &CalendarHistory,
+    domains: &[Domain],
+) -> Result<CalendarPlan, Problem> {
+    let at = Timestamp::now();
+    let reading = live::read(reader, &history.calendar, |live| {
+        history.needs_data_owner(live)
+    });
+    Ok(match reading.await? {
+        Reading::Read(live) => {
+            let mut plan = history.plan_undo(&live, domains);
+            plan.remember(Seen {
+                at,
+                rules: live.rules,
+            });
+            plan
+        }
+        Reading::Skipped(why) => history.plan_in(CalendarState::Skipped(why)),
+        Reading::Failed(why) => history.plan_in(CalendarState::Failed(why)),
+    })
+}
