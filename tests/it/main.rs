@@ -2,6 +2,7 @@
 
 mod adoption;
 mod applying;
+mod architecture;
 mod contract;
 mod credentials;
 mod docs;
