@@ -27,7 +27,7 @@ pub struct Applier<'a> {
     /// For each change; `None` while it is pending.
     outcomes: Vec<Option<Outcome>>,
     /// Grants of `owner` that went to another address and were taken back there.
-    lost_owners: Vec<&'a Who>,
+    lost_owner_grants: Vec<&'a Change>,
     warnings: Vec<Warning>,
     misdirected: Vec<Principal>,
 }
@@ -54,7 +54,7 @@ impl<'a> Applier<'a> {
             prerequisites: Prerequisites::among(&work.changes),
             writes: Writes::new(run, heading),
             outcomes: verdicts.iter().map(Verdict::outcome).collect(),
-            lost_owners: Vec::new(),
+            lost_owner_grants: Vec::new(),
             warnings: Vec::new(),
             misdirected: Vec::new(),
         }
@@ -171,10 +171,13 @@ impl<'a> Applier<'a> {
         }
     }
 
-    /// Whether the change at `index` has had its effect.
-    fn is_made(&self, index: usize) -> bool {
+    fn is_done(&self, index: usize) -> bool {
         self.outcomes[index] == Some(Outcome::Done)
-            && !self.lost_owners.contains(&&self.work.changes[index].who)
+    }
+
+    /// Whether the grant of `owner` at `index` has left someone an owner.
+    fn has_made_an_owner(&self, index: usize) -> bool {
+        self.is_done(index) && !self.lost_owner_grants.contains(&&self.work.changes[index])
     }
 
     /// Why `change` must not be tried, given how the earlier ones went.
@@ -189,9 +192,14 @@ impl<'a> Applier<'a> {
         {
             return Some("a line names this address by an alias".into());
         }
-        let wait = self
-            .prerequisites
-            .unmet(change, |index| self.is_made(index))?;
+        let is_made = |index| {
+            if change.narrows_owner() {
+                self.has_made_an_owner(index)
+            } else {
+                self.is_done(index)
+            }
+        };
+        let wait = self.prerequisites.unmet(change, is_made)?;
         Some(wait.to_string())
     }
 
@@ -250,7 +258,7 @@ impl<'a> Applier<'a> {
         self.restore_named_role(&stored.who).await?;
         let role_now = role_of(self.writes.rules.get(&stored.who));
         if change.grants_owner() && !role_now.is(Role::Owner) {
-            self.lost_owners.push(&change.who);
+            self.lost_owner_grants.push(change);
         }
         Ok(())
     }
@@ -270,7 +278,7 @@ impl<'a> Applier<'a> {
             return None;
         }
         self.prerequisites
-            .missing_owner(|index| self.is_made(index))
+            .missing_owner(|index| self.has_made_an_owner(index))
     }
 
     /// Puts a rule that was written as a side effect to the role of its own line or of `revoked`.

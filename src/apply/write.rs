@@ -108,9 +108,6 @@ impl<'a> Writes<'a> {
 
     /// Closes a failed write's journal entry, unless it may have been made after all.
     fn failed(&self, entry: u64, effect: Effect, error: ApiError) -> ApiError {
-        if error.fault == Fault::SharingLimit {
-            self.run.note_out_of_shares(self.actor);
-        }
         if effect == Effect::None {
             self.run
                 .journal
@@ -147,7 +144,12 @@ impl<'a> Writes<'a> {
         };
         let stored = match self.write_verified(&mut write).await {
             Ok(stored) => stored,
-            Err(error) => return Err(self.failed(entry, write.effect, error)),
+            Err(error) => {
+                if error.fault == Fault::SharingLimit {
+                    self.run.note_out_of_shares(self.actor);
+                }
+                return Err(self.failed(entry, write.effect, error));
+            }
         };
         let landed_on = stored.as_ref().map_or(write.who, |rule| rule.who.clone());
         self.replaced = role_of(self.rules.replace(&landed_on, stored.clone()).as_ref());

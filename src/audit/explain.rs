@@ -10,8 +10,8 @@ use super::unread::{Unread, has_errors, unread};
 use crate::auth::Scope;
 use crate::google::Reader;
 use crate::model::{
-    Address, CalendarId, Directory, LiveCalendar, LiveRole, Members, Organisation, Role, Source,
-    Who,
+    Address, CalendarId, Directory, Domain, LiveCalendar, LiveRole, Members, Organisation, Role,
+    Source, Who,
 };
 use crate::run::{Inventoried, Inventory};
 use crate::support::problem::{ErrorKind, Problem};
@@ -91,7 +91,12 @@ pub async fn explain(reader: &Reader, inventory: &Inventory, who: &Who) -> Resul
     let mut unexpanded = Vec::new();
     let mut holding = BTreeSet::new();
     for group in own {
-        unexpanded.extend(gap_in(group, &directory, failure.as_ref()));
+        unexpanded.extend(gap_in(
+            group,
+            &directory,
+            &organisation.domains,
+            failure.as_ref(),
+        ));
         if directory
             .members(group)
             .is_some_and(|members| holds(&members, &who, organisation))
@@ -136,18 +141,19 @@ fn not_in_the_directory(group: &Address) -> Unexpanded {
 }
 
 /// Why some members of `group` are unknown, if they are. `failure` is what cut the listing short.
-fn gap_in(group: &Address, directory: &Directory, failure: Option<&Problem>) -> Option<Unexpanded> {
+fn gap_in(
+    group: &Address,
+    directory: &Directory,
+    domains: &[Domain],
+    failure: Option<&Problem>,
+) -> Option<Unexpanded> {
     let failed = |problem: &Problem| Unexpanded {
         group: group.clone(),
         message: problem.in_full(),
         is_failure: true,
     };
     match directory.members(group) {
-        Some(members) => {
-            let mut unlisted = members.unlisted.into_iter();
-            let own = unlisted.find(|(nested, _)| nested.domain() == group.domain());
-            own.map(|(_, problem)| failed(problem))
-        }
+        Some(members) => members.gap(group, domains).map(failed),
         None if directory.listing(group).is_some() => Some(not_in_the_directory(group)),
         None => failure.map(failed),
     }

@@ -1,12 +1,15 @@
 //! The organisation's listings, each fetched at most once, whichever tasks ask for them.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::{Arc, Mutex};
 
 use tokio::sync::{Mutex as AsyncMutex, OnceCell};
 
 use crate::google::{ApiError, Fault, Reader};
-use crate::model::{Actor, Address, CalendarList, Directory, GroupListing, ListScope, Room, Users};
+use crate::model::{
+    Actor, Address, CalendarDetails, CalendarId, CalendarList, CalendarRef, Directory,
+    GroupListing, ListScope, ListingFailure, Room, Users,
+};
 use crate::support::lock;
 use crate::support::problem::{ErrorKind, Problem};
 
@@ -16,6 +19,7 @@ pub struct DirectoryCache {
     known: Mutex<Arc<Directory>>,
     users: OnceCell<Arc<Users>>,
     rooms: OnceCell<Arc<[Room]>>,
+    details: Mutex<HashMap<CalendarId, CalendarDetails>>,
     /// Held while fetching, so that a second task waits for the answers and does not ask again.
     fetching_groups: AsyncMutex<()>,
     fetching_lists: AsyncMutex<()>,
@@ -117,10 +121,33 @@ impl DirectoryCache {
         if error.fault == Fault::NotFound {
             return Ok(GroupListing::NotAGroup);
         }
-        Ok(GroupListing::Failed(cannot_list(
-            &format!("the members of {address}"),
-            error,
-        )))
+        Ok(GroupListing::Unlisted(ListingFailure {
+            is_refusal: error
+                .refusal
+                .as_ref()
+                .is_some_and(|refusal| refusal.status == 403),
+            problem: cannot_list(&format!("the members of {address}"), error),
+        }))
+    }
+
+    /// Lets the groups that could not be listed be asked for again.
+    pub fn forget_failures(&self) {
+        let was_listed = |listing: &GroupListing| !matches!(listing, GroupListing::Unlisted(_));
+        self.learn(|known| known.groups.retain(|_, listing| was_listed(listing)));
+    }
+
+    /// A calendar's title and data owner. Only a success is remembered.
+    pub async fn details(
+        &self,
+        reader: &Reader,
+        calendar: &CalendarRef,
+    ) -> Result<CalendarDetails, ApiError> {
+        if let Some(details) = lock(&self.details).get(&calendar.id) {
+            return Ok(details.clone());
+        }
+        let details = reader.calendar(&calendar.actor, &calendar.id).await?;
+        lock(&self.details).insert(calendar.id.clone(), details.clone());
+        Ok(details)
     }
 
     /// Reads these people's calendar lists, each as that person.

@@ -12,11 +12,8 @@ pub fn all_members<'a>(
     let Some(members) = directory.members(group) else {
         return Ok(None);
     };
-    for (unlisted, problem) in &members.unlisted {
-        // Another organisation's group can never be listed, and Google does not expand it either.
-        if unlisted.domain() == group.domain() || organisation.is_internal(unlisted) {
-            return Err((*problem).clone());
-        }
+    match members.gap(group, &organisation.domains) {
+        Some(problem) => Err(problem.clone()),
+        None => Ok(Some(members)),
     }
-    Ok(Some(members))
 }

@@ -88,17 +88,18 @@ pub async fn missed_shared(
     let jobs = unseen
         .map(|calendar| (calendar.actor.clone(), calendar))
         .collect();
-    let work = |calendar| missed(reader, calendar, &unread);
+    let work = |calendar| missed(reader, directory, calendar, &unread);
     let found = reader.each("Asking for data owners", jobs, work).await?;
     Ok(found.into_iter().flatten().map(Arc::new).collect())
 }
 
 async fn missed(
     reader: &Reader,
+    directory: &DirectoryCache,
     calendar: &CalendarRef,
     unread: &HashSet<&Address>,
 ) -> Result<Option<Found>, Problem> {
-    let error = match reader.calendar(&calendar.actor, &calendar.id).await {
+    let error = match directory.details(reader, calendar).await {
         Ok(info) => {
             let details = CalendarDetails {
                 id: calendar.id.clone(),

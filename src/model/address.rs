@@ -125,6 +125,12 @@ impl Address {
         self.0.rsplit('@').next().unwrap_or_default()
     }
 
+    pub fn is_in(&self, domains: &[Domain]) -> bool {
+        domains
+            .iter()
+            .any(|domain| domain.as_str() == self.domain())
+    }
+
     /// The id of this person's own calendar.
     pub fn calendar(&self) -> CalendarId {
         CalendarId(self.0.clone())

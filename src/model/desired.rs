@@ -34,9 +34,7 @@ pub struct Organisation {
 
 impl Organisation {
     pub fn is_internal(&self, address: &Address) -> bool {
-        self.domains
-            .iter()
-            .any(|domain| domain.as_str() == address.domain())
+        address.is_in(&self.domains)
     }
 
     /// Under delegation each person acts on their own calendar, which spreads the quota.

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
-use super::{Address, CalendarId};
+use super::{Address, CalendarId, Domain};
 use crate::support::problem::Problem;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -104,7 +104,14 @@ pub struct Group {
 pub enum GroupListing {
     Listed(Group),
     NotAGroup,
-    Failed(Problem),
+    Unlisted(ListingFailure),
+}
+
+#[derive(Debug)]
+pub struct ListingFailure {
+    pub problem: Problem,
+    /// The Directory said no, as against not answering.
+    pub is_refusal: bool,
 }
 
 /// Everyone in a group, through any depth of nested groups.
@@ -115,7 +122,21 @@ pub struct Members<'a> {
     pub groups: BTreeSet<&'a Address>,
     pub has_everyone: bool,
     /// The groups whose members are missing here, and why. It may be the group itself.
-    pub unlisted: BTreeMap<&'a Address, &'a Problem>,
+    pub unlisted: BTreeMap<&'a Address, &'a ListingFailure>,
+}
+
+impl<'a> Members<'a> {
+    /// Why some of the organisation's own people may be missing from these, the members of `group`.
+    pub fn gap(&self, group: &Address, domains: &[Domain]) -> Option<&'a Problem> {
+        for (unlisted, failure) in &self.unlisted {
+            let is_ours = unlisted.domain() == group.domain() || unlisted.is_in(domains);
+            // Another organisation's group is always refused, and Google does not expand it either.
+            if is_ours || !failure.is_refusal {
+                return Some(&failure.problem);
+            }
+        }
+        None
+    }
 }
 
 /// A calendar's title and data owner.
@@ -184,8 +205,8 @@ impl Directory {
                         }
                     }
                 }
-                Some(GroupListing::Failed(problem)) => {
-                    members.unlisted.insert(address, problem);
+                Some(GroupListing::Unlisted(failure)) => {
+                    members.unlisted.insert(address, failure);
                 }
                 Some(GroupListing::NotAGroup) | None => {}
             }

@@ -20,7 +20,7 @@ pub use calendar::{Actor, CalendarRef, Chosen, Readiness, actor_name};
 pub use desired::{Desired, Organisation, Subscribe, Target, Unlisted};
 pub use directory::{
     AccountState, CalendarDetails, CalendarList, Directory, Group, GroupListing, ListScope,
-    Members, Room, User, Users,
+    ListingFailure, Members, Room, User, Users,
 };
 pub use grant::{Grant, Grants, Origin};
 pub use guardrail::{Audience, Guardrail};

@@ -167,10 +167,8 @@ mod tests {
 
     #[test]
     fn a_bare_address_answers_to_both_prefixes() {
-        let (groups, who) = (
-            Pattern::parse("group:*").unwrap(),
-            Who::parse("a@b.test").unwrap(),
-        );
+        let groups = Pattern::parse("group:*").unwrap();
+        let who = Who::parse("a@b.test").unwrap();
         assert!(groups.matches(&who, Prefix::Omitted));
         assert!(!groups.matches(&who, Prefix::Given));
         assert!(

@@ -77,7 +77,7 @@ pub async fn doubtful_people(
         }
         match known.listing(address) {
             Some(GroupListing::Listed(_)) => {}
-            Some(GroupListing::Failed(problem)) => return Err(problem.clone().into()),
+            Some(GroupListing::Unlisted(failure)) => return Err(failure.problem.clone().into()),
             Some(GroupListing::NotAGroup) | None => {
                 warnings.push(unknown_person(address, users).at(source));
             }

@@ -64,7 +64,11 @@ impl Picked {
         let mut calendars = BTreeMap::new();
         for typed in &self.ids {
             let id = self.stored_id(reader, directory, typed).await?;
-            calendars.insert(id.clone(), self.calendar(id, Chosen::ById));
+            let mut calendar = self.calendar(id.clone(), Chosen::ById);
+            if matches!(typed, IdOrPrimary::Primary) && self.organisation.act_as.is_none() {
+                calendar.name = "primary".into();
+            }
+            calendars.insert(id, calendar);
         }
         for found in matched {
             let calendar = calendars.entry(found.id.clone());

@@ -135,10 +135,8 @@ impl<'a> Watcher<'a> {
             known = Arc::new(DirectoryCache::new(admin.clone()));
             *lock(&self.directory) = known.clone();
         }
-        let mut targets = self.targets(&known, dated).await.inspect_err(|_| {
-            // A listing that failed must be asked for again.
-            *lock(&self.directory) = Arc::default();
-        })?;
+        known.forget_failures();
+        let mut targets = self.targets(&known, dated).await?;
         targets
             .calendars
             .retain(|target| calendars.contains(&target.calendar.id));

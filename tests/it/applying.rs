@@ -293,3 +293,18 @@ fn verbose_says_why_each_decision_was_made() {
     insta::assert_snapshot!(decisions.join("\n"));
     assert!(!world.run(0, "plan").err.contains("team: "));
 }
+
+#[test]
+fn an_owner_grant_that_an_alias_takes_back_does_not_undo_the_transfer_to_that_person() {
+    let world = World::new();
+    world.edit(|tenant| {
+        tenant.aliases.insert("a.li@example.com".into(), ANA.into());
+        tenant.shared(TEAM, "Team", CY, "");
+    });
+    world.root("", "revoked: [cy@example.com]");
+    world.team(
+        "data_owner: a.li@example.com, acl: {a.li@example.com: owner, ana@example.com: reader}",
+    );
+    world.apply(0, "--max-transfers 1");
+    assert_eq!(world.acl(TEAM), acl("ana=owner"));
+}

@@ -307,3 +307,25 @@ fn a_list_that_fails_once_does_not_lose_a_subscription() {
     world.apply(0, "--retry-for 0s");
     assert!(world.edit(|tenant| tenant.users[BO].list.contains(TEAM)));
 }
+
+#[test]
+fn a_selector_needs_every_nested_group_but_one_that_belongs_to_another_organisation() {
+    for (nested, fault, code) in [
+        ("eng@example.com", Effect::Refuse(403, "forbidden"), 1),
+        ("eng@partner.test", Effect::Refuse(503, "backendError"), 1),
+        ("eng@partner.test", Effect::Refuse(403, "forbidden"), 0),
+    ] {
+        let world = World::new();
+        world.edit(|tenant| {
+            tenant
+                .groups
+                .insert("all@example.com".into(), vec![ANA.into(), nested.into()]);
+            tenant.groups.insert(nested.into(), vec![BO.into()]);
+        });
+        world.fault("GET", "/groups/eng@", 99, fault);
+        world.calendars(&[
+            "all: {select: {kind: users, member_of: all@example.com}, unlisted: keep, acl: {}}",
+        ]);
+        world.run(code, "plan --retry-for 0s");
+    }
+}

@@ -1,7 +1,7 @@
 "use strict";
 // Outside text reaches the page only through textContent.
 const PAGE = 50;
-const MOST_PRINTED = 5000;
+const MAX_PRINTED = 5000;
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const number = (n) => n.toLocaleString("en");
@@ -94,5 +94,5 @@ for (const button of buttons) {
 for (const id of ["search", "risk", "role"]) byId(id).addEventListener("input", () => show(PAGE));
 byId("next").addEventListener("click", () => show(limit + 10 * PAGE));
 byId("all").addEventListener("click", () => show(Infinity));
-addEventListener("beforeprint", () => show(Math.max(limit, MOST_PRINTED)));
+addEventListener("beforeprint", () => show(Math.max(limit, MAX_PRINTED)));
 draw();
