@@ -25,7 +25,7 @@ pub struct Opened<'t> {
 
 pub fn require_calendar_user(tenant: &Tenant, caller: &str) -> Result<(), Refusal> {
     if let Some(user) = tenant.users.get(caller)
-        && (user.suspended || user.archived || user.no_calendar)
+        && (user.suspended || user.archived || user.no_calendar || user.guest)
     {
         return Err(refuse(
             403,

@@ -150,7 +150,7 @@ fn rule_id(tenant: &Tenant, scope: &Value) -> Result<String, Refusal> {
         "domain" if is_domain(&value) => Ok(format!("domain:{value}")),
         // Google answers a domain that it does not accept as it does a missing calendar.
         "domain" => Err(not_found()),
-        "user" if tenant.groups.contains_key(&value) => Ok(format!("group:{value}")),
+        "user" if tenant.is_group(&value) => Ok(format!("group:{value}")),
         kind @ ("user" | "group") if value.contains('@') => {
             Ok(format!("{kind}:{}", tenant.stored_address(&value)))
         }

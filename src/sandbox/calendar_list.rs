@@ -16,11 +16,15 @@ pub fn list(tenant: &Tenant, request: &Request) -> Answer {
     let min_role = request
         .parameter("minAccessRole")
         .and_then(Role::parse)
-        .unwrap_or(Role::None);
+        .unwrap_or(Role::FreeBusyReader);
     let ids = listed_ids(tenant, request)?
         .into_iter()
-        .filter(|id| has_role(tenant, &request.caller, id, min_role));
-    Ok(request.page("items", MAX_PAGE_SIZE, ids, |id| calendar_json(tenant, id)))
+        .filter(|id| role_in_list(tenant, &request.caller, id) >= min_role);
+    Ok(request.page("items", MAX_PAGE_SIZE, ids, |id| {
+        let mut entry = calendar_json(tenant, id);
+        entry["accessRole"] = role_in_list(tenant, &request.caller, id).as_str().into();
+        entry
+    }))
 }
 
 pub fn get(tenant: &Tenant, request: &Request, id: &str) -> Answer {
@@ -47,11 +51,12 @@ pub fn insert(tenant: &mut Tenant, request: &Request) -> Answer {
     Ok(calendar_json(tenant, &id))
 }
 
-fn has_role(tenant: &Tenant, caller: &str, id: &str, min_role: Role) -> bool {
+fn role_in_list(tenant: &Tenant, caller: &str, id: &str) -> Role {
     match tenant.calendars.get(id) {
-        Some(calendar) => role_of(tenant, caller, id, calendar) >= min_role,
+        Some(calendar) => role_of(tenant, caller, id, calendar),
         // A person's own calendar is the only one that exists without being in the file.
-        None => id == caller,
+        None if id == caller => Role::Owner,
+        None => Role::None,
     }
 }
 

@@ -11,7 +11,8 @@ const MAX_MEMBERS_PER_PAGE: usize = 200;
 const MAX_ROOMS_PER_PAGE: usize = 500;
 
 pub fn get(tenant: &Tenant, request: &Request, path: &[&str]) -> Answer {
-    if !tenant.is_admin(&request.caller) {
+    let caller = tenant.users.get(&request.caller);
+    if !caller.is_some_and(|user| user.admin || user.directory_admin) {
         return Err(forbidden("Only an admin may use the Directory."));
     }
     match path {
@@ -44,11 +45,17 @@ fn user_json(address: &str, user: &User) -> Value {
         "aliases": user.aliases,
         "suspended": user.suspended,
         "archived": user.archived,
+        "nonEditableAliases": user.fixed_aliases,
+        "isAdmin": user.admin,
+        "isGuestUser": user.guest,
     })
 }
 
 fn members(tenant: &Tenant, request: &Request, group: &str) -> Answer {
     request.require_read_scope("admin.directory.group.member")?;
+    if tenant.unlistable_groups.contains(group) {
+        return Err(forbidden("The members of this group cannot be listed."));
+    }
     if !tenant.groups.contains_key(group) {
         return Err(not_found());
     }
@@ -68,11 +75,14 @@ fn member_json(tenant: &Tenant, member: &str) -> Value {
     if member == EVERYONE {
         return json!({"type": "CUSTOMER"});
     }
-    if tenant.groups.contains_key(member) {
+    if tenant.is_group(member) {
         return json!({"email": member, "type": "GROUP"});
     }
-    let is_suspended = tenant.users.get(member).is_some_and(|user| user.suspended);
-    let status = if is_suspended { "SUSPENDED" } else { "ACTIVE" };
+    let status = match tenant.users.get(member) {
+        Some(user) if user.suspended => "SUSPENDED",
+        Some(user) if user.archived => "ARCHIVED",
+        Some(_) | None => "ACTIVE",
+    };
     json!({"email": member, "type": "USER", "status": status})
 }
 

@@ -36,6 +36,9 @@ pub struct Tenant {
     pub users: BTreeMap<String, User>,
     #[serde(default)]
     pub groups: BTreeMap<String, Vec<String>>,
+    /// Groups whose members the Directory refuses to list, as it does Classroom's.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub unlistable_groups: BTreeSet<String>,
     #[serde(default)]
     pub calendars: BTreeMap<String, Calendar>,
     /// Each data owner's calendars when the file was read, so that a list needs no search.
@@ -50,6 +53,11 @@ pub struct User {
     pub org_unit: String,
     #[serde(skip_serializing_if = "is_default")]
     pub admin: bool,
+    /// An admin who may read the Directory, but is no super admin and owns no calendar by it.
+    #[serde(skip_serializing_if = "is_default")]
+    pub directory_admin: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub guest: bool,
     #[serde(skip_serializing_if = "is_default")]
     pub suspended: bool,
     #[serde(skip_serializing_if = "is_default")]
@@ -58,6 +66,9 @@ pub struct User {
     pub no_calendar: bool,
     #[serde(skip_serializing_if = "is_default")]
     pub aliases: Vec<String>,
+    /// Those that come from a domain alias.
+    #[serde(skip_serializing_if = "is_default")]
+    pub fixed_aliases: Vec<String>,
     /// Besides their own calendar and those that they are data owner of.
     #[serde(skip_serializing_if = "is_default")]
     pub calendar_list: BTreeSet<String>,
@@ -102,6 +113,7 @@ impl User {
     fn has_alias(&self, address: &str) -> bool {
         self.aliases
             .iter()
+            .chain(&self.fixed_aliases)
             .any(|alias| alias.eq_ignore_ascii_case(address))
     }
 }
@@ -134,6 +146,11 @@ impl Tenant {
         lowercase_keys(&mut tenant.groups, "groups")?;
         lowercase_keys(&mut tenant.calendars, "calendars")?;
         tenant.signed_in_as.make_ascii_lowercase();
+        tenant.unlistable_groups = tenant
+            .unlistable_groups
+            .iter()
+            .map(|group| group.to_lowercase())
+            .collect();
         for member in tenant.groups.values_mut().flatten() {
             member.make_ascii_lowercase();
         }
@@ -158,6 +175,10 @@ impl Tenant {
 
     pub fn is_admin(&self, address: &str) -> bool {
         self.users.get(address).is_some_and(|user| user.admin)
+    }
+
+    pub fn is_group(&self, address: &str) -> bool {
+        self.groups.contains_key(address) || self.unlistable_groups.contains(address)
     }
 
     /// The address that an alias leads to.

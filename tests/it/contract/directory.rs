@@ -3,8 +3,8 @@
 use serde_json::json;
 
 use super::server::{Call, Server, on_both, text};
-use super::tenant::{ARCHIVED, ROOM, SUSPENDED};
-use crate::support::{ANA, BO};
+use super::tenant::{ARCHIVED, GUEST, ROOM, SUSPENDED};
+use crate::support::{ADMIN, ANA, BO};
 
 on_both!(
     users_come_with_their_unit_aliases_and_state,
@@ -13,6 +13,7 @@ on_both!(
     a_member_has_a_status_and_everyone_has_no_address,
     pages_hold_200_members_at_most,
     a_person_or_a_missing_group_has_no_members,
+    a_group_that_cannot_be_listed_is_forbidden,
     rooms_come_with_their_name_and_building,
     every_listing_takes_an_admin_and_its_own_scope,
 );
@@ -50,7 +51,7 @@ fn names(members: Call) -> Vec<String> {
 fn users_come_with_their_unit_aliases_and_state(server: &Server) {
     assert_eq!(
         users(server).query("maxResults", "3").page_sizes("users"),
-        [3, 3, 2]
+        [3, 3, 3]
     );
     let all = users(server).all("users");
     let user = |address: &str| {
@@ -65,7 +66,17 @@ fn users_come_with_their_unit_aliases_and_state(server: &Server) {
         "suspended": false,
         "archived": false,
     });
-    assert_eq!(*user(ANA), ana);
+    for (field, value) in ana.as_object().unwrap() {
+        assert_eq!(&user(ANA)[field], value, "{field}");
+    }
+    assert_eq!(
+        (&user(ADMIN)["isAdmin"], &user(ANA)["isAdmin"]),
+        (&json!(true), &json!(false))
+    );
+    assert_eq!(
+        (&user(GUEST)["isGuestUser"], &user(ANA)["isGuestUser"]),
+        (&json!(true), &json!(false))
+    );
     assert_eq!(user(BO)["orgUnitPath"], "/");
     assert_eq!(user(SUSPENDED)["suspended"], true);
     assert_eq!(user(ARCHIVED)["archived"], true);
@@ -108,6 +119,10 @@ fn pages_hold_200_members_at_most(server: &Server) {
 fn a_person_or_a_missing_group_has_no_members(server: &Server) {
     members(server, "ana").refused(404, "notFound");
     members(server, "gone").refused(404, "notFound");
+}
+
+fn a_group_that_cannot_be_listed_is_forbidden(server: &Server) {
+    members(server, "pupils").refused(403, "forbidden");
 }
 
 fn rooms_come_with_their_name_and_building(server: &Server) {

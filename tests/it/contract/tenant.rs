@@ -9,6 +9,7 @@ pub const DEE: &str = "dee@example.com";
 pub const SUSPENDED: &str = "leo@example.com";
 pub const ARCHIVED: &str = "max@example.com";
 pub const NO_CALENDAR: &str = "kiosk@example.com";
+pub const GUEST: &str = "visitor@example.com";
 pub const ROOM: &str = "c_oak@resource.calendar.google.com";
 /// Has more rules than fit on a page.
 pub const CROWDED: &str = "c_crowded@group.calendar.google.com";
@@ -35,7 +36,9 @@ pub fn description() -> Value {
             SUSPENDED: {"suspended": true},
             ARCHIVED: {"archived": true},
             NO_CALENDAR: {"no_calendar": true},
+            GUEST: {"guest": true},
         },
+        "unlistable_groups": ["pupils@example.com"],
         "groups": {
             "eng@example.com": [BO, "sre@example.com"],
             "sre@example.com": [BO, DEE, SUSPENDED],
@@ -66,6 +69,7 @@ pub fn load(description: &Value) -> Tenant {
         user.suspended = described["suspended"] == true;
         user.archived = described["archived"] == true;
         user.no_calendar = described["no_calendar"] == true;
+        user.guest = described["guest"] == true;
         user.list.extend(strings(&described["calendar_list"]));
         for alias in strings(&described["aliases"]) {
             tenant.aliases.insert(alias, address.clone());
@@ -74,6 +78,9 @@ pub fn load(description: &Value) -> Tenant {
     for (address, members) in description["groups"].as_object().unwrap() {
         tenant.groups.insert(address.clone(), strings(members));
     }
+    tenant
+        .unlistable_groups
+        .extend(strings(&description["unlistable_groups"]));
     for (id, described) in description["calendars"].as_object().unwrap() {
         let title = described["title"].as_str().unwrap();
         let mut rules = String::new();

@@ -3,13 +3,13 @@
 use serde_json::{Value, json};
 
 use super::exchange::{NOT_FOUND, Refusal, Request, page};
-use super::tenant::{Tenant, rank};
+use super::tenant::{ROLES, Tenant, rank};
 use super::{ADMIN, rules};
 
 pub fn serve(tenant: &mut Tenant, request: &Request, path: &[&str]) -> Result<Value, Refusal> {
     let caller = request.caller.as_str();
     if let Some(user) = tenant.users.get(caller)
-        && (user.suspended || user.archived || user.no_calendar)
+        && (user.suspended || user.archived || user.no_calendar || user.guest)
     {
         return Err((403, "notACalendarUser"));
     }
@@ -17,7 +17,10 @@ pub fn serve(tenant: &mut Tenant, request: &Request, path: &[&str]) -> Result<Va
         // A service account has a calendar too, though the tenant does not hold it.
         ("GET", ["calendars", "primary"]) => Ok(json!({"id": caller})),
         (_, ["calendars", "primary", rest @ ..]) => calendar(tenant, request, caller, rest),
-        (_, ["calendars", id, rest @ ..]) => calendar(tenant, request, id, rest),
+        (_, ["calendars", id, rest @ ..]) => {
+            let id = tenant.primary_address(id);
+            calendar(tenant, request, &id, rest)
+        }
         ("POST", ["channels", "stop"]) => {
             tenant
                 .channels
@@ -75,7 +78,8 @@ fn access(tenant: &Tenant, caller: &str, id: &str) -> usize {
     let Some(calendar) = tenant.calendars.get(id) else {
         return highest;
     };
-    if caller == ADMIN && id.ends_with(".calendar.google.com") {
+    if caller == ADMIN && !tenant.quirks.admin_is_not_super && id.ends_with(".calendar.google.com")
+    {
         return rank("owner");
     }
     for (key, (role, _)) in &calendar.rules {
@@ -132,11 +136,17 @@ fn listed_ids(tenant: &Tenant, caller: &str) -> Result<Vec<String>, Refusal> {
 }
 
 fn list(tenant: &Tenant, request: &Request) -> Result<Value, Refusal> {
-    let min_rank = rank(request.parameter("minAccessRole").unwrap_or("none"));
+    let min_rank = rank(
+        request
+            .parameter("minAccessRole")
+            .unwrap_or("freeBusyReader"),
+    );
     let mut entries = Vec::new();
     for id in listed_ids(tenant, &request.caller)? {
         if tenant.calendars.contains_key(&id) && access(tenant, &request.caller, &id) >= min_rank {
-            entries.push(described(tenant, &id));
+            let mut entry = described(tenant, &id);
+            entry["accessRole"] = ROLES[access(tenant, &request.caller, &id)].into();
+            entries.push(entry);
         }
     }
     Ok(page(tenant, request, "items", 250, entries))

@@ -34,12 +34,17 @@ fn users(tenant: &Tenant) -> Vec<Value> {
             "suspended": user.suspended,
             "archived": user.archived,
             "aliases": aliases,
+            "isGuestUser": user.guest,
+            "isAdmin": address == super::ADMIN && !tenant.quirks.admin_is_not_super,
         }));
     }
     users
 }
 
 fn members(tenant: &Tenant, request: &Request, group: &str) -> Result<Vec<Value>, Refusal> {
+    if tenant.unlistable_groups.contains(group) {
+        return Err((403, "forbidden"));
+    }
     let direct = tenant.groups.get(group).ok_or(NOT_FOUND)?;
     let members = if request.parameter("includeDerivedMembership") == Some("true") {
         tenant.all_members(group)
@@ -59,8 +64,11 @@ fn member(tenant: &Tenant, address: &str) -> Value {
     if tenant.groups.contains_key(address) {
         return json!({"email": address, "type": "GROUP"});
     }
-    let is_suspended = tenant.users.get(address).is_some_and(|user| user.suspended);
-    let status = if is_suspended { "SUSPENDED" } else { "ACTIVE" };
+    let status = match tenant.users.get(address) {
+        Some(user) if user.suspended => "SUSPENDED",
+        Some(user) if user.archived => "ARCHIVED",
+        _ => "ACTIVE",
+    };
     json!({"email": address, "type": "USER", "status": status})
 }
 

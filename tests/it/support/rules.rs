@@ -46,6 +46,9 @@ pub fn change(
     id: &str,
     key: &str,
 ) -> Result<Value, Refusal> {
+    if tenant.quirks.lockout_refuses_all && tenant.quirks.shares_left == Some(0) {
+        return Err((403, "quotaExceeded"));
+    }
     if request.method == "PUT" && key_of(tenant, &request.body["scope"])? != key {
         return Err(INVALID);
     }

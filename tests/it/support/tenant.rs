@@ -54,6 +54,7 @@ pub struct User {
     pub suspended: bool,
     pub archived: bool,
     pub no_calendar: bool,
+    pub guest: bool,
     pub list: BTreeSet<String>,
 }
 
@@ -63,6 +64,7 @@ pub struct Tenant {
     pub aliases: BTreeMap<String, String>,
     /// Direct members: people, other groups, or `*` for everyone.
     pub groups: BTreeMap<String, Vec<String>>,
+    pub unlistable_groups: BTreeSet<String>,
     /// Room id → building.
     pub rooms: BTreeMap<String, String>,
     pub calendars: BTreeMap<String, Calendar>,
@@ -80,6 +82,10 @@ pub struct Quirks {
     pub page_size: Option<usize>,
     pub external_cap: Option<&'static str>,
     pub shares_left: Option<usize>,
+    /// Once the shares are used up, every write fails.
+    pub lockout_refuses_all: bool,
+    /// The admin can read the Directory, but owns no calendar without a rule.
+    pub admin_is_not_super: bool,
     pub delegated_scopes: Option<Vec<&'static str>>,
     pub channel_milliseconds: Option<i64>,
     /// What a transfer leaves the old data owner as.
