@@ -9,14 +9,14 @@ use proptest::test_runner::{Config, RngSeed};
 
 use crate::formats::journal;
 use crate::model::{
-    Address, CalendarId, Code, Found, Limits, LiveCalendar, LiveRole, Readiness, Role, Rule,
-    Target, Who,
+    Address, CalendarId, Code, Custody, Delegation, Found, Limits, LiveCalendar, LiveRole,
+    Readiness, Role, Rule, Target, Who,
 };
 use crate::plan::{
     self, CalendarPlan, Change, Conditions, Context, MadeAlready, Plan, Provenance, Purpose,
     Server, Step,
 };
-use crate::policy::{Aliases, DatedPolicy, Matches, ROOT_FILE, SourceFile, Sources, When};
+use crate::policy::{Caller, DatedPolicy, Learnt, Matches, ROOT_FILE, SourceFile, Sources, When};
 
 pub const TODAY: Date = date(2031, 4, 1);
 pub const TEAM: &str = "c_team@group.calendar.google.com";
@@ -48,7 +48,9 @@ pub fn live(rules: &str) -> LiveCalendar {
     let mut live = LiveCalendar {
         id: CalendarId::fold(TEAM),
         rules: Vec::new(),
+        actor: Some(Address::fold("admin@example.com")),
         reader: Address::fold("admin@example.com"),
+        stands_in_for: None,
         title: None,
         data_owner: None,
     };
@@ -84,22 +86,51 @@ pub fn policy_text(root: &str, entry: &str) -> String {
     )
 }
 
+/// Everyone at example.com has an alias at old.test, and Ana has been given Leo's address.
+fn learnt() -> Learnt {
+    let mut learnt = Learnt::default();
+    let address = |name: &str| who(name).address().unwrap().clone();
+    for name in ["ana", "bo", "cy", "admin"] {
+        learnt
+            .aliases
+            .insert(address(&format!("{name}@old.test")), address(name));
+    }
+    learnt.aliases.insert(address("leo"), address("ana"));
+    learnt.reassignable.insert(address("leo"));
+    learnt
+}
+
 pub fn policy(text: &str) -> DatedPolicy {
     let file = SourceFile::new(ROOT_FILE, ROOT_FILE.into(), text.into());
-    DatedPolicy::new(Sources::new(vec![file]), When::Day(TODAY), &Aliases::new()).unwrap()
+    DatedPolicy::new(Sources::new(vec![file]), When::Day(TODAY), &learnt()).unwrap()
 }
 
 /// What the policy wants of the team's calendar, if all its selectors match that.
 pub fn target(text: &str) -> Target {
+    target_in(text, Custody::Owned)
+}
+
+pub fn target_in(text: &str, custody: Custody) -> Target {
     let dated = policy(text);
-    let found = Arc::new(Found::new(CalendarId::fold(TEAM), Readiness::Ready));
+    let found = Arc::new(Found {
+        custody,
+        ..Found::new(CalendarId::fold(TEAM), Readiness::Ready)
+    });
     let mut matches = Matches::new();
     for (index, entry) in dated.policy.entries.iter().enumerate() {
         if entry.selector().is_some() {
             matches.insert(index, vec![found.clone()]);
         }
     }
-    dated.targets(&matches, None).remove(0)
+    dated
+        .targets(
+            &matches,
+            &Caller {
+                address: None,
+                delegation: Delegation::Available,
+            },
+        )
+        .remove(0)
 }
 
 fn whole(calendar: CalendarPlan, limits: Limits) -> Plan {
@@ -161,9 +192,9 @@ pub fn codes(plan: &Plan) -> Vec<Code> {
 
 pub fn in_write_order(plan: &Plan) -> Vec<Change> {
     let changes = plan.calendars()[0].changes();
-    plan::write_order(changes)
+    plan::write_order(changes, |_| true)
         .into_iter()
-        .map(|index| changes[index].clone())
+        .map(|turn| changes[turn.index].clone())
         .collect()
 }
 

@@ -6,12 +6,13 @@ use jiff::Timestamp;
 use tracing::debug;
 
 use super::shared::SharedRun;
-use super::write::{Mail, Writes, role_of};
+use super::verified::Persistence;
+use super::write::Writes;
 use crate::google::{ApiError, Fault};
-use crate::model::{Actor, Code, LiveRole, Principal, Role, Rule, Rules, Warning, Who};
+use crate::model::{Actor, Code, Principal, Rules, Warning, actor_name};
 use crate::plan::{
-    Action, CalendarReport, Change, Heading, Hold, Outcome, Prerequisites, Progress, RequestedBy,
-    RuleEdit, Seen, Step, Transfer, Verdict, Work, progress_of, write_order,
+    CalendarReport, Change, Heading, Hold, Outcome, Prerequisites, Progress, RequestedBy, Step,
+    Turn, Verdict, Wave, Work, progress_of, write_order,
 };
 use crate::support::problem::Problem;
 
@@ -19,25 +20,24 @@ use crate::support::problem::Problem;
 const FRESH_FOR: Duration = Duration::from_secs(60);
 
 pub struct Applier<'a> {
-    run: &'a SharedRun<'a>,
-    heading: &'a Heading,
-    work: &'a Work,
-    prerequisites: Prerequisites<'a>,
-    writes: Writes<'a>,
+    pub(super) run: &'a SharedRun<'a>,
+    pub(super) heading: &'a Heading,
+    pub(super) work: &'a Work,
+    pub(super) prerequisites: Prerequisites<'a>,
+    order: Vec<Turn>,
+    pub(super) writes: Writes<'a>,
+    /// When the rules in `writes` were read; `None` before the first wave.
+    read_at: Option<Timestamp>,
     /// For each change; `None` while it is pending.
     outcomes: Vec<Option<Outcome>>,
     /// Grants of `owner` that went to another address and were taken back there.
-    lost_owner_grants: Vec<&'a Change>,
-    warnings: Vec<Warning>,
-    misdirected: Vec<Principal>,
+    pub(super) lost_owner_grants: Vec<&'a Change>,
+    pub(super) warnings: Vec<Warning>,
+    pub(super) misdirected: Vec<Principal>,
 }
 
-fn is_fresh(seen: &Seen) -> bool {
-    Timestamp::now().duration_since(seen.at).unsigned_abs() < FRESH_FOR
-}
-
-fn refused(message: String) -> ApiError {
-    ApiError::new(Fault::Refused, Problem::new(message))
+fn is_fresh(read_at: Timestamp) -> bool {
+    Timestamp::now().duration_since(read_at).unsigned_abs() < FRESH_FOR
 }
 
 impl<'a> Applier<'a> {
@@ -52,7 +52,9 @@ impl<'a> Applier<'a> {
             heading,
             work,
             prerequisites: Prerequisites::among(&work.changes),
+            order: write_order(&work.changes, |index| verdicts[index] == Verdict::Make),
             writes: Writes::new(run, heading),
+            read_at: None,
             outcomes: verdicts.iter().map(Verdict::outcome).collect(),
             lost_owner_grants: Vec::new(),
             warnings: Vec::new(),
@@ -69,15 +71,30 @@ impl<'a> Applier<'a> {
         changes.any(|(change, outcome)| outcome.is_none() && change.is_narrowing())
     }
 
-    pub async fn apply(&mut self) {
+    fn pending_by(&self, wave: Wave) -> impl Iterator<Item = usize> {
+        let due = self.order.iter().filter(move |turn| turn.wave <= wave);
+        due.map(|turn| turn.index)
+            .filter(|index| self.outcomes[*index].is_none())
+    }
+
+    pub fn has_work_by(&self, wave: Wave) -> bool {
+        self.pending_by(wave).next().is_some()
+    }
+
+    /// Makes the changes of this wave, after any that an earlier one had to put off.
+    pub async fn apply(&mut self, wave: Wave) {
         self.learn_rules().await;
-        for index in write_order(&self.work.changes) {
-            if self.outcomes[index].is_none() {
-                let outcome = self.attempt(&self.work.changes[index]).await;
-                self.outcomes[index] = Some(outcome);
-            }
+        self.writes.persistence = if wave == Wave::Revoked {
+            Persistence::Brief
+        } else {
+            Persistence::Full
+        };
+        for index in Vec::from_iter(self.pending_by(wave)) {
+            self.outcomes[index] = self.attempt(&self.work.changes[index]).await;
         }
-        self.writes.rules = Rules::default();
+        if !self.has_work_by(Wave::Rest) {
+            self.writes.rules = Rules::default();
+        }
     }
 
     pub fn into_report(self) -> CalendarReport {
@@ -91,8 +108,13 @@ impl<'a> Applier<'a> {
 
     /// Takes the rules from the plan if they are fresh, and otherwise from Google.
     async fn learn_rules(&mut self) {
-        if let Some(seen) = self.work.seen.as_ref().filter(|seen| is_fresh(seen)) {
+        if self.read_at.is_none()
+            && let Some(seen) = &self.work.seen
+        {
             self.writes.rules = Rules::new(seen.rules.clone());
+            self.read_at = Some(seen.at);
+        }
+        if self.read_at.is_some_and(is_fresh) {
             return;
         }
         if self.run.is_halted() {
@@ -104,7 +126,7 @@ impl<'a> Applier<'a> {
         );
         if let Err(mut error) = self.read_again().await {
             if !error.is_fatal() {
-                error = refused(format!("cannot read the calendar again: {error}"));
+                error.problem = Problem::new(format!("cannot read the calendar again: {error}"));
             }
             self.settle_the_rest(&self.failure(&error));
         }
@@ -112,6 +134,7 @@ impl<'a> Applier<'a> {
 
     /// Marks what is already in effect as done, and holds the rest if anything else has moved.
     async fn read_again(&mut self) -> Result<(), ApiError> {
+        self.read_at = Some(Timestamp::now());
         self.writes.read_all().await?;
         let data_owner = match self.work.transfer() {
             Some(_) => self.writes.data_owner().await?,
@@ -152,23 +175,43 @@ impl<'a> Applier<'a> {
         }
     }
 
-    async fn attempt(&mut self, change: &'a Change) -> Outcome {
+    /// `None` if it is put off until the next wave.
+    async fn attempt(&mut self, change: &'a Change) -> Option<Outcome> {
         if self.run.is_halted() {
-            return Outcome::NotAttempted(None);
+            return Some(Outcome::NotAttempted(None));
         }
         if let Some(why) = self.obstacle(change) {
             debug!("{}: {change} is not attempted: {why}", self.heading.name);
-            return Outcome::NotAttempted(Some(why));
+            return Some(Outcome::NotAttempted(Some(why)));
         }
         let made = match &change.step {
             Step::Rule(edit) => self.edit_rule(change, edit).await,
             Step::Transfer(transfer) => self.transfer(transfer).await,
             Step::Subscribe { .. } => self.writes.subscribe(change).await,
         };
-        match made {
-            Ok(()) => Outcome::Done,
-            Err(error) => self.failure(&error),
+        let Err(error) = made else {
+            return Some(Outcome::Done);
+        };
+        if error.fault == Fault::Uncertain && self.writes.persistence == Persistence::Brief {
+            debug!(
+                "{}: {change} is put off, so that other removals need not wait",
+                self.heading.name
+            );
+            return None;
         }
+        Some(self.failure(&self.naming_the_actor(change, error)))
+    }
+
+    /// A bare "Forbidden" is no use without knowing to whom it was said.
+    fn naming_the_actor(&self, change: &Change, mut error: ApiError) -> ApiError {
+        let actor = match (&change.step, change.who.address()) {
+            (Step::Subscribe { .. }, Some(person)) => person.as_str(),
+            _ => actor_name(self.actor()),
+        };
+        if error.refusal.is_some() && !error.is_fatal() {
+            error.problem.message += &format!(", acting as {actor}");
+        }
+        error
     }
 
     fn is_done(&self, index: usize) -> bool {
@@ -176,7 +219,7 @@ impl<'a> Applier<'a> {
     }
 
     /// Whether the grant of `owner` at `index` has left someone an owner.
-    fn has_made_an_owner(&self, index: usize) -> bool {
+    pub(super) fn has_made_an_owner(&self, index: usize) -> bool {
         self.is_done(index) && !self.lost_owner_grants.contains(&&self.work.changes[index])
     }
 
@@ -202,166 +245,4 @@ impl<'a> Applier<'a> {
         let wait = self.prerequisites.unmet(change, is_made)?;
         Some(wait.to_string())
     }
-
-    async fn edit_rule(&mut self, change: &'a Change, edit: &RuleEdit) -> Result<(), ApiError> {
-        let to = edit.to();
-        let current = change.rule_in(&self.writes.rules).cloned();
-        if is_satisfied(change, &role_of(current.as_ref()), to) {
-            debug!("{}: {change} needs no write any more", self.heading.name);
-            return Ok(());
-        }
-        let mail = if self.heading.mails(change) {
-            Mail::Send
-        } else {
-            Mail::None
-        };
-        let stored = match self.writes.set(&change.who, current, to, mail).await {
-            Ok(Some(stored)) => stored,
-            Ok(None) => return Ok(()),
-            Err(error) => {
-                if error.fault == Fault::Uncertain && edit.action() == Action::Insert {
-                    // It may have landed on any rule that has moved.
-                    self.misdirected.extend(self.writes.moved().await);
-                }
-                return Err(error);
-            }
-        };
-        let is_rewritten = stored.who.principal() != change.who.principal();
-        if is_rewritten || !stored.role.is(to) {
-            self.misdirected
-                .extend([change.who.principal(), stored.who.principal()]);
-        }
-        if is_rewritten {
-            self.follow_rewrite(change, &stored).await?;
-        }
-        compare_roles(to, &stored.role)
-    }
-
-    /// Google stored `stored` when it was sent the change's who: an alias.
-    async fn follow_rewrite(&mut self, change: &'a Change, stored: &Rule) -> Result<(), ApiError> {
-        // Nothing may make a calendar public by accident.
-        if stored.who.scope().1.is_none() {
-            self.writes.take_back(stored).await?;
-            let who = &change.who;
-            return Err(refused(format!(
-                "Google took {who} for the public, so that was undone"
-            )));
-        }
-        self.warnings.push(rewrite_warning(change, &stored.who));
-        if let Some(missing) = self.owner_that_a_rewrite_must_wait_for(change, stored) {
-            self.writes.take_back(stored).await?;
-            return Err(refused(format!(
-                "it lowered the owner {} while {missing} is not one, so it was undone",
-                stored.who
-            )));
-        }
-        self.restore_named_role(&stored.who).await?;
-        let role_now = role_of(self.writes.rules.get(&stored.who));
-        if change.grants_owner() && !role_now.is(Role::Owner) {
-            self.lost_owner_grants.push(change);
-        }
-        Ok(())
-    }
-
-    /// A write that lands on an owner lowers them, which must wait as a planned lowering would.
-    fn owner_that_a_rewrite_must_wait_for(
-        &self,
-        change: &Change,
-        stored: &Rule,
-    ) -> Option<&'a Who> {
-        let is_revoked = stored
-            .who
-            .address()
-            .is_some_and(|address| self.run.is_revoked(address));
-        let has_lowered_an_owner = self.writes.replaced.is(Role::Owner) && !change.grants_owner();
-        if is_revoked || !has_lowered_an_owner {
-            return None;
-        }
-        self.prerequisites
-            .missing_owner(|index| self.has_made_an_owner(index))
-    }
-
-    /// Puts a rule that was written as a side effect to the role of its own line or of `revoked`.
-    async fn restore_named_role(&mut self, who: &Who) -> Result<(), ApiError> {
-        let Some(address) = who.address() else {
-            return Ok(());
-        };
-        let role = if self.run.is_revoked(address) {
-            Role::None
-        } else if let Some(named) = self.work.named.get(address) {
-            *named
-        } else {
-            return Ok(());
-        };
-        let current = self.writes.rules.get(who).cloned();
-        match self.writes.set(who, current, role, Mail::None).await {
-            Ok(Some(restored)) => compare_roles(role, &restored.role),
-            Ok(None) => Ok(()),
-            Err(mut error) => {
-                self.run.halt_if_fatal(&error);
-                // Never fatal from here on: the first write was made, and must be reported.
-                error.fault = Fault::Refused;
-                error.problem.message = format!(
-                    "{who} was changed too and is not yet {role}: {}",
-                    error.problem
-                );
-                Err(error)
-            }
-        }
-    }
-
-    /// What a transfer does to the two people's rules is not documented, so they are read again.
-    async fn transfer(&mut self, transfer: &Transfer) -> Result<(), ApiError> {
-        self.writes.transfer(transfer).await?;
-        self.writes.read_all().await.map_err(|error| {
-            refused(format!(
-                "the transfer was made, but the calendar could not be read again: {error}"
-            ))
-        })?;
-        let outgoing = Who::User(transfer.from.clone());
-        let has_own_change = self
-            .work
-            .changes
-            .iter()
-            .any(|change| change.who == outgoing);
-        let is_protected = self.actor().as_ref() == Some(&transfer.from);
-        if has_own_change || is_protected {
-            return Ok(());
-        }
-        self.restore_named_role(&outgoing).await
-    }
-}
-
-/// An alias or a transfer may have done this already, or taken the rule lower than its cap.
-fn is_satisfied(change: &Change, role: &LiveRole, to: Role) -> bool {
-    let is_cap = change.requested_by == RequestedBy::Guardrail;
-    role.is(to) || (is_cap && role.known().is_some_and(|role| role < to))
-}
-
-fn rewrite_warning(change: &Change, stored: &Who) -> Warning {
-    let message = match (change.who.scope().1, stored.address()) {
-        (Some(typed), Some(real)) => format!(
-            "Google stores {typed} as {real}: write `{real}` in this line, or add \
-             `{typed}: {real}` to `settings.aliases`"
-        ),
-        _ => format!(
-            "Google stores {} as {stored}: write that in this line",
-            change.who
-        ),
-    };
-    Warning::new(Code::AliasRewritten, message).at(&change.source)
-}
-
-fn compare_roles(asked: Role, stored: &LiveRole) -> Result<(), ApiError> {
-    if stored.is(asked) {
-        return Ok(());
-    }
-    let mut problem = Problem::new(format!("Google stored {stored} instead of {asked}"));
-    if stored.known().is_some_and(|role| role < asked) {
-        problem = problem.hint(
-            "the admin's cap on sharing limits it: raise the cap in the Admin console (Apps, \
-             Calendar, Sharing settings), or lower the line",
-        );
-    }
-    Err(ApiError::new(Fault::Refused, problem))
 }

@@ -7,7 +7,7 @@ use super::journal::Journal;
 use super::shared::SharedRun;
 use crate::google::{RoleChange, Writer};
 use crate::model::{Actor, Code, Warning, actor_name};
-use crate::plan::{Approved, CalendarReport, Report, Verdict};
+use crate::plan::{Approved, CalendarReport, Report, Verdict, Wave};
 use crate::support::text::count;
 
 pub async fn execute(
@@ -51,18 +51,24 @@ async fn apply_calendars(run: &SharedRun<'_>, approved: &Approved) -> Vec<Calend
     }
     // If the run is cut short, it matters most that access was taken away.
     appliers.sort_by_key(|(_, applier)| !applier.has_narrowing_to_do());
-    let jobs = appliers
-        .iter_mut()
-        .map(|(_, applier)| (applier.actor().clone(), applier));
-    let work = async |applier: &mut Applier<'_>| {
-        applier.apply().await;
-        Ok::<_, Infallible>(())
-    };
-    let Ok(_) = run
-        .writer
-        .reader()
-        .each("Applying", jobs.collect(), work)
-        .await;
+    for wave in Wave::ALL {
+        let busy = appliers
+            .iter_mut()
+            .filter(|(_, applier)| applier.has_work_by(wave));
+        let jobs = busy
+            .map(|(_, applier)| (applier.actor().clone(), applier))
+            .collect();
+        let work = async |applier: &mut Applier<'_>| {
+            applier.apply(wave).await;
+            Ok::<_, Infallible>(())
+        };
+        let stage = match wave {
+            Wave::Revoked => "Removing revoked people",
+            Wave::Narrowing => "Removing and lowering",
+            Wave::Rest => "Applying",
+        };
+        let Ok(_) = run.writer.reader().each(stage, jobs, work).await;
+    }
     for (index, applier) in appliers {
         reports[index] = applier.into_report();
     }

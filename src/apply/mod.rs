@@ -4,7 +4,9 @@ mod calendar;
 mod execute;
 mod history;
 mod journal;
+mod landing;
 mod shared;
+mod verified;
 mod write;
 
 pub use execute::execute;

@@ -1,6 +1,6 @@
 //! What the calendars of one run share.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::sync::{Mutex, OnceLock};
 
 use super::journal::Journal;
@@ -13,7 +13,8 @@ pub struct SharedRun<'a> {
     pub writer: &'a Writer,
     pub journal: &'a Journal,
     pub role_change: RoleChange,
-    revoked: &'a [Address],
+    /// In their canonical form.
+    revoked: HashSet<Address>,
     /// Why nothing more may be sent.
     halt: OnceLock<Problem>,
     /// Accounts that have met Google's sharing limit.
@@ -25,20 +26,20 @@ impl<'a> SharedRun<'a> {
         writer: &'a Writer,
         journal: &'a Journal,
         role_change: RoleChange,
-        revoked: &'a [Address],
+        revoked: &[Address],
     ) -> Self {
         Self {
             writer,
             journal,
             role_change,
-            revoked,
+            revoked: revoked.iter().map(Address::canonical).collect(),
             halt: OnceLock::new(),
             out_of_shares: Mutex::default(),
         }
     }
 
     pub fn is_revoked(&self, address: &Address) -> bool {
-        self.revoked.contains(address)
+        self.revoked.contains(&address.canonical())
     }
 
     /// Stops the whole run, if no other call would fare better than the one that gave `error`.

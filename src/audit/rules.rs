@@ -127,7 +127,7 @@ impl LeavingOwner {
         directory: &Directory,
     ) -> Option<Self> {
         let owner = live.data_owner.as_ref()?;
-        let state = if organisation.revoked.contains_key(owner) {
+        let state = if organisation.revoked.contains(owner) {
             "revoked"
         } else {
             directory

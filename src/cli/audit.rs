@@ -13,7 +13,7 @@ use crate::audit::{self, Audit};
 use crate::model::Risk;
 use crate::policy::DatedPolicy;
 use crate::render;
-use crate::run::Inventory;
+use crate::run::{Classroom, Inventory};
 
 /// List every live rule with its risks and its policy line. With ids or --select it needs no policy
 #[derive(clap::Args)]
@@ -52,6 +52,7 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let by_extension = || Format::from_str(args.out.as_ref()?.extension()?.to_str()?, true).ok();
     let format = args.format.or_else(by_extension).unwrap_or(Format::Text);
     let only = args.only.globs();
+    let except = args.calendars.except();
     anyhow::ensure!(
         only.is_empty() || args.calendars.is_empty(),
         "`--only` narrows a policy; leave it out beside ids or `--select`"
@@ -65,15 +66,17 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let taken_at = jiff::Timestamp::now();
     let inventory = match policy {
         Some(policy) if args.calendars.is_empty() => {
-            Inventory::of_policy(&reader, policy, &only).await?
+            Inventory::of_policy(&reader, policy, &only, &except).await?
         }
         policy => {
-            let picked = args
-                .calendars
-                .picked(args.settings.organisation(policy.as_deref()));
-            Inventory::of_picked(&reader, &picked, policy).await?
+            let picked = args.calendars.picked(
+                args.settings.organisation(policy.as_deref()),
+                Classroom::Include,
+            );
+            Inventory::of_picked(&reader, &picked, policy, &except).await?
         }
     };
+    output::log(&render::audit::left_out(&inventory.warnings));
     if format == Format::Html {
         audit::learn_suspensions(&reader, &inventory).await;
     }

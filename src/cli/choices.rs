@@ -14,7 +14,7 @@ impl ValueEnum for SelectKind {
         let help = match self {
             Self::Users => "Each user's own calendar",
             Self::Rooms => "Rooms and other resources",
-            Self::Shared => "Secondary calendars whose data owner is in the organisation",
+            Self::Shared => "The organisation's secondary calendars, as found in its users' lists",
             Self::All => "All three",
         };
         Some(PossibleValue::new(self.as_str()).help(help))

@@ -6,10 +6,10 @@ use super::flags::{SettingsFlags, parsed};
 use super::globals::Globals;
 use super::output;
 use crate::doctor::{self, Check, Patient, Verdict};
-use crate::model::{Actor, Address, CalendarId};
+use crate::model::{Actor, Address, CalendarId, Delegation};
 use crate::policy::DatedPolicy;
 use crate::render;
-use crate::run::Access;
+use crate::run::{Access, delegation_of};
 use crate::support::problem::ErrorKind;
 
 /// Check credentials, delegation, scopes and access, and say how to fix each
@@ -43,8 +43,9 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
         let _ = output::print(&render::doctor::check(&check));
     };
     if let Some((calendar, grantee)) = args.probe.as_ref().zip(args.grantee.as_ref()) {
-        let actor = probing_actor(calendar, &args.settings, policy.as_deref());
         let (writer, _session) = args.connection.writer(globals).await?;
+        let delegation = delegation_of(writer.reader());
+        let actor = probing_actor(calendar, &args.settings, policy.as_deref(), delegation);
         let observations = doctor::probe(&writer, (&actor, calendar), grantee, &mut report).await?;
         output::print(&render::doctor::observations(
             &observations,
@@ -70,14 +71,17 @@ fn probing_actor(
     calendar: &CalendarId,
     settings: &SettingsFlags,
     policy: Option<&DatedPolicy>,
+    delegation: Delegation,
 ) -> Actor {
     if settings.act_as.is_none()
         && let Some(policy) = policy
     {
-        let mut named = policy.named_targets().into_iter();
+        let mut named = policy.named_targets(delegation).into_iter();
         if let Some(target) = named.find(|target| target.calendar.id == *calendar) {
             return target.calendar.actor;
         }
     }
-    settings.organisation(policy).usual_actor(calendar)
+    settings
+        .organisation(policy)
+        .usual_actor(calendar, delegation)
 }

@@ -36,7 +36,8 @@ pub enum Format {
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let policy = globals.load_policy(None)?;
     let (reader, _session) = args.connection.reader(globals).await?;
-    let inventory = Inventory::of_policy(&reader, policy, &args.only.globs()).await?;
+    let inventory = Inventory::of_policy(&reader, policy, &args.only.globs(), &[]).await?;
+    output::log(&render::audit::left_out(&inventory.warnings));
     let explanation = audit::explain(&reader, &inventory, &args.who).await?;
     match args.format {
         Format::Text => output::print(&render::audit::explanation(&explanation))?,

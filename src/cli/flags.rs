@@ -11,7 +11,7 @@ use crate::google::RoleChange;
 use crate::load;
 use crate::model::{Address, Domain, Glob, Organisation, SelectKind};
 use crate::policy::{DatedPolicy, IdOrPrimary, parse_id};
-use crate::run::{Base, Compare, Direction, Overrides, Picked, PlanFilter};
+use crate::run::{Base, Classroom, Compare, Direction, Overrides, Picked, PlanFilter};
 use crate::support::problem::Problem;
 
 /// Makes a flag's parser of one of ours.
@@ -184,13 +184,21 @@ pub struct CalendarFlags {
     /// Every calendar of a kind. Repeatable
     #[arg(long, value_name = "KIND")]
     pub select: Vec<SelectKind>,
+    /// Leave out calendars whose id or entry name matches; `*` is a wildcard. Repeatable
+    #[arg(long, value_name = "PATTERN")]
+    except: Vec<String>,
 }
 
 impl CalendarFlags {
-    pub fn picked(&self, organisation: Organisation) -> Picked {
+    pub fn except(&self) -> Vec<Glob> {
+        self.except.iter().map(|text| Glob::new(text)).collect()
+    }
+
+    pub fn picked(&self, organisation: Organisation, classroom: Classroom) -> Picked {
         Picked {
             ids: self.ids.clone(),
             kinds: self.select.clone(),
+            classroom,
             organisation: Arc::new(organisation),
         }
     }

@@ -9,7 +9,7 @@ use super::globals::Globals;
 use super::output;
 use crate::import::{self, Import, Settings};
 use crate::policy::DatedPolicy;
-use crate::run::Inventory;
+use crate::run::{Classroom, Inventory};
 use crate::support::problem::Problem;
 use crate::{audit, render};
 
@@ -49,8 +49,12 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
         domains: organisation.domains.clone(),
         act_as: organisation.act_as.clone(),
     };
+    let except = args.calendars.except();
     if let Some(path) = &args.from {
-        let import = import::read_sheet(path, &organisation.domains)?;
+        let mut import = import::read_sheet(path, &organisation.domains)?;
+        import
+            .calendars
+            .retain(|each| !except.iter().any(|glob| glob.matches(each.id.as_str())));
         write(&import, &args, existing.as_deref(), &settings)?;
         return Ok(Exit::Done);
     }
@@ -61,17 +65,17 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
         );
     }
     let (reader, _session) = args.connection.reader(globals).await?;
-    let picked = args.calendars.picked(organisation);
-    let inventory = Inventory::of_picked(&reader, &picked, None).await?;
+    let picked = args.calendars.picked(organisation, Classroom::LeaveOut);
+    let inventory = Inventory::of_picked(&reader, &picked, None, &except).await?;
     for warning in &inventory.warnings {
         output::note(&warning.message);
     }
-    write(
-        &import::from_live(&inventory),
-        &args,
-        existing.as_deref(),
-        &settings,
-    )?;
+    let joined = match existing.clone() {
+        Some(dated) => Some(inventory.with_aliases(&reader, dated).await?),
+        None => None,
+    };
+    let import = import::from_live(&inventory, joined.as_ref().map(|dated| &dated.policy));
+    write(&import, &args, existing.as_deref(), &settings)?;
     let unread = audit::unread(&inventory);
     output::log(&render::audit::unread(&unread));
     Ok(Exit::after(audit::shortfall(&unread)))

@@ -29,7 +29,8 @@ pub struct Args {
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let policy = globals.load_policy(None)?;
     let (reader, _session) = args.connection.reader(globals).await?;
-    let inventory = Inventory::of_policy(&reader, policy, &args.only.globs()).await?;
+    let inventory = Inventory::of_policy(&reader, policy, &args.only.globs(), &[]).await?;
+    output::log(&render::audit::left_out(&inventory.warnings));
     let tenant = import::snapshot(&reader, &inventory).await?;
     output::save(&args.out, &tenant.to_json()?)?;
     let unread = audit::unread(&inventory);

@@ -8,10 +8,10 @@ use anyhow::Result;
 use super::check::Check;
 use crate::auth::Scope;
 use crate::google::{Fault, Reader};
-use crate::live::{self, DirectoryCache};
+use crate::live::{CalendarReader, DirectoryCache};
 use crate::model::{
-    Actor, CalendarId, CalendarRef, Chosen, Directory, LiveCalendar, Readiness, Reading, Role,
-    Target, Who,
+    Actor, CalendarId, CalendarRef, Chosen, Code, Directory, LiveCalendar, Readiness, Reading,
+    Role, Target, Who,
 };
 use crate::policy::DatedPolicy;
 use crate::run::{self, Access};
@@ -88,6 +88,9 @@ pub async fn examine(
             Ok(calendar) => doctor.pass(format!("Calendar API: answers for {}", calendar.id)),
             Err(error) => doctor.fail(error.problem),
         }
+        if !reader.credential().can_delegate() {
+            doctor.unsure("the credential cannot act as other people, so `shared` will find only the calendars in its own list, and `subscribe` will only warn");
+        }
     }
     if let Patient::Policy(dated) = patient
         && let Err(error) = doctor.check_policy(dated).await
@@ -103,6 +106,10 @@ impl Doctor<'_> {
 
     fn fail(&mut self, finding: Problem) {
         (self.report)(Check::fail(finding));
+    }
+
+    fn unsure(&mut self, limit: &str) {
+        (self.report)(Check::unsure(Problem::new(format!("Left out: {limit}"))));
     }
 
     /// Gives `false` if there is no point in going on.
@@ -154,13 +161,31 @@ impl Doctor<'_> {
     async fn check_policy(&mut self, dated: Arc<DatedPolicy>) -> Result<()> {
         let directory = DirectoryCache::new(dated.policy.admin());
         let targets = run::resolve_targets(self.reader, &directory, dated, &[]).await?;
-        self.report_listings(&directory.view());
+        let known = directory.view();
+        self.report_listings(&known);
+        for warning in targets
+            .warnings
+            .iter()
+            .filter(|each| each.code == Code::CannotDelegate)
+        {
+            self.unsure(&warning.message);
+        }
+        let policy = &targets.dated.policy;
+        let subscribes = policy.entries.iter().any(|entry| entry.subscribe.is_some());
+        if subscribes && !self.reader.credential().can_delegate() {
+            self.unsure("the credential cannot act as other people, so `subscribe` will only warn");
+        }
+        let source = CalendarReader {
+            reader: self.reader,
+            organisation: &policy.organisation,
+            directory: &known,
+        };
         let calendars = sample(targets.calendars);
         let jobs = calendars
             .iter()
             .map(|each| (each.actor.clone(), each))
             .collect();
-        let work = |calendar| live::read(self.reader, calendar, |_| false);
+        let work = |calendar| source.read(calendar, |_| false);
         let readings = self.reader.each("Reading calendars", jobs, work).await?;
         self.report_readings(&calendars, &readings);
         Ok(())

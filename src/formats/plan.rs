@@ -49,6 +49,8 @@ struct CalendarRecord {
     entries: Arc<[Arc<str>]>,
     acts_as: Actor,
     notify: bool,
+    #[serde(default)]
+    orphan: bool,
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     named: BTreeMap<Address, Role>,
 }
@@ -143,6 +145,7 @@ impl CalendarRecord {
             entries,
             acts_as,
             notify,
+            is_orphan,
         } = view.plan.heading.clone();
         let work = view.plan.work();
         let changes = view.changes.iter();
@@ -163,6 +166,7 @@ impl CalendarRecord {
             entries,
             acts_as,
             notify,
+            orphan: is_orphan,
             named: work.map(|work| work.named.clone()).unwrap_or_default(),
         }
     }
@@ -195,6 +199,7 @@ impl CalendarRecord {
             entries: self.entries,
             acts_as: self.acts_as,
             notify: self.notify,
+            is_orphan: self.orphan,
         };
         Ok(CalendarPlan {
             heading,

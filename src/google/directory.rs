@@ -9,7 +9,8 @@ use super::wire::{MemberResource, RoomResource, UserResource};
 use crate::auth::Scope;
 use crate::model::{Actor, Address, Group, Room, User};
 
-const USER_FIELDS: &str = "primaryEmail,aliases,nonEditableAliases,suspended,archived,orgUnitPath";
+const USER_FIELDS: &str =
+    "primaryEmail,aliases,nonEditableAliases,suspended,archived,orgUnitPath,isGuestUser,isAdmin";
 
 impl Reader {
     pub async fn users(&self, admin: &Actor) -> Result<Vec<User>, ApiError> {
@@ -33,6 +34,9 @@ impl Reader {
         let path = ["customer", "my_customer", "resources", "calendars"];
         let call = Call::new(Method::GET, admin, Scope::ReadRooms, &path).with("maxResults", 500);
         let rooms: Vec<RoomResource> = self.pages(call).await?;
-        Ok(rooms.into_iter().map(Room::from).collect())
+        Ok(rooms
+            .into_iter()
+            .filter_map(RoomResource::into_room)
+            .collect())
     }
 }

@@ -16,7 +16,7 @@ use super::retry_budget::RetryBudget;
 use super::transport::Transport;
 use super::wire::{AclRule, CalendarResource, Page};
 use crate::auth::{Credential, Scope};
-use crate::model::{Actor, Address, CalendarDetails, CalendarId, ListScope, LiveRole, Rule};
+use crate::model::{Actor, Address, CalendarDetails, CalendarId, ListEntry, LiveRole, Rule};
 use crate::support::problem::Problem;
 use crate::support::stop::Stop;
 
@@ -208,11 +208,7 @@ impl Reader {
     }
 
     /// The calendars in a user's list, hidden ones too.
-    pub async fn calendar_list(
-        &self,
-        user: &Address,
-        scope: ListScope,
-    ) -> Result<Vec<CalendarDetails>, ApiError> {
+    pub async fn calendar_list(&self, user: &Address) -> Result<Vec<ListEntry>, ApiError> {
         let actor = Some(user.clone());
         let call = Call::new(
             Method::GET,
@@ -222,13 +218,12 @@ impl Reader {
         )
         .with("maxResults", 250)
         .with("showHidden", true)
-        .with("fields", "items(id,summary,dataOwner),nextPageToken");
-        let call = match scope {
-            ListScope::Owned => call.with("minAccessRole", "owner"),
-            ListScope::All => call,
-        };
+        .with(
+            "fields",
+            "items(id,summary,dataOwner,accessRole),nextPageToken",
+        );
         let entries: Vec<CalendarResource> = self.pages(call).await?;
-        Ok(entries.into_iter().map(CalendarDetails::from).collect())
+        Ok(entries.into_iter().map(ListEntry::from).collect())
     }
 
     pub async fn is_subscribed(

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use crate::model::{
-    AccountState, Address, CalendarDetails, CalendarId, Group, LiveRole, Room, Rule, User, Who,
+    AccountState, Address, CalendarDetails, CalendarId, Group, ListEntry, LiveRole, Role, Room,
+    Rule, User, Who,
 };
 
 /// One page of any listing. An empty page may have no items, and may still have a next one.
@@ -60,6 +61,20 @@ pub struct CalendarResource {
     id: CalendarId,
     summary: Option<Arc<str>>,
     data_owner: Option<Address>,
+    /// Only in a list.
+    access_role: Option<LiveRole>,
+}
+
+impl From<CalendarResource> for ListEntry {
+    fn from(entry: CalendarResource) -> Self {
+        Self {
+            is_owner: entry
+                .access_role
+                .as_ref()
+                .is_some_and(|role| role.is(Role::Owner)),
+            details: entry.into(),
+        }
+    }
 }
 
 impl From<CalendarResource> for CalendarDetails {
@@ -86,6 +101,9 @@ pub struct UserResource {
     archived: bool,
     #[serde(default)]
     org_unit_path: String,
+    #[serde(default)]
+    is_guest_user: bool,
+    is_admin: Option<bool>,
 }
 
 impl From<UserResource> for User {
@@ -103,6 +121,8 @@ impl From<UserResource> for User {
             fixed_aliases: user.non_editable_aliases,
             state,
             org_unit: user.org_unit_path,
+            is_guest: user.is_guest_user,
+            is_super_admin: user.is_admin,
         }
     }
 }
@@ -124,6 +144,7 @@ impl FromIterator<MemberResource> for Group {
         for member in members {
             let state = match member.status.as_str() {
                 "SUSPENDED" => AccountState::Suspended,
+                "ARCHIVED" => AccountState::Archived,
                 _ => AccountState::Active,
             };
             match (member.r#type.as_str(), member.email) {
@@ -140,17 +161,19 @@ impl FromIterator<MemberResource> for Group {
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct RoomResource {
-    resource_email: CalendarId,
+    resource_email: Option<CalendarId>,
     resource_name: Option<Arc<str>>,
     building_id: Option<String>,
 }
 
-impl From<RoomResource> for Room {
-    fn from(room: RoomResource) -> Self {
-        Self {
-            id: room.resource_email,
-            name: room.resource_name,
-            building: room.building_id,
-        }
+impl RoomResource {
+    /// `None` for a resource that has no address, and so no calendar.
+    pub fn into_room(self) -> Option<Room> {
+        let id = self.resource_email.filter(|id| !id.as_str().is_empty())?;
+        Some(Room {
+            id,
+            name: self.resource_name,
+            building: self.building_id,
+        })
     }
 }

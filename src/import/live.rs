@@ -3,20 +3,31 @@
 use std::collections::BTreeMap;
 
 use super::imported::{Import, Imported};
-use crate::model::{CalendarKind, LiveCalendar, Principal, Role, Rule, Unlisted, Who};
+use crate::model::{
+    Aliases, CalendarKind, Identity, LiveCalendar, Role, Rule, Spelt, Unlisted, Who,
+};
+use crate::policy::Policy;
 use crate::run::Inventory;
+use crate::support::text::count;
 
-/// The calendars that were read, and a note for each rule that a policy cannot spell.
-pub fn from_live(inventory: &Inventory) -> Import {
+/// The calendars that were read, and a note for each rule that a policy cannot spell. `policy` is
+/// the one that the lines will join.
+pub fn from_live(inventory: &Inventory, policy: Option<&Policy>) -> Import {
     let mut import = Import::default();
     for (_, live) in inventory.live() {
-        let calendar = imported(live, &mut import.notes);
+        let calendar = imported(live, policy, &mut import.notes);
         import.calendars.push(calendar);
+    }
+    if inventory.classroom_left_out > 0 {
+        import.notes.push(format!(
+            "Left out {}, whose sharing Classroom manages; to import one, give its id",
+            count(inventory.classroom_left_out, "Classroom calendar")
+        ));
     }
     import
 }
 
-fn imported(live: &LiveCalendar, notes: &mut Vec<String>) -> Imported {
+fn imported(live: &LiveCalendar, policy: Option<&Policy>, notes: &mut Vec<String>) -> Imported {
     let id = &live.id;
     let mut calendar = Imported {
         id: id.clone(),
@@ -29,18 +40,24 @@ fn imported(live: &LiveCalendar, notes: &mut Vec<String>) -> Imported {
             Unlisted::Remove
         },
     };
-    // Google can hold a user's and a group's rule for one address, which are one line here.
-    let mut by_principal: BTreeMap<Principal, Vec<&Rule>> = BTreeMap::new();
+    let no_aliases = Aliases::new();
+    let aliases = policy.map_or(&no_aliases, |policy| &policy.organisation.aliases);
+    // One person may have rules under several spellings, which are one line here.
+    let mut by_person: BTreeMap<Identity, Vec<&Rule>> = BTreeMap::new();
     for rule in live.shares() {
-        by_principal
-            .entry(rule.who.principal())
+        by_person
+            .entry(Spelt::new(&rule.who, aliases).identity())
             .or_default()
             .push(rule);
     }
-    for same in by_principal.into_values() {
+    for mut same in by_person.into_values() {
+        same.sort_by_key(|rule| std::cmp::Reverse(rule.role.known()));
         let Rule { who, role, .. } = same[0];
-        if let Some(role) = as_one_line(&same) {
-            calendar.rules.insert(who.clone(), role);
+        let main = Spelt::new(who, aliases).main;
+        if let Some(role) = as_one_line(&same)
+            && is_read_as_written(&main, policy)
+        {
+            calendar.rules.insert(main, role);
         } else if same.len() == 1 && is_unknown(same[0]) {
             notes.push(format!(
                 "{id}: {who} as {role} is of an unknown kind, and is left out"
@@ -62,14 +79,27 @@ fn is_unknown(rule: &Rule) -> bool {
 }
 
 /// The role of the one line that leaves all these rules as they are, if there is such a line.
+/// `rules` are one person's, highest first.
 fn as_one_line(rules: &[&Rule]) -> Option<Role> {
-    let first = rules.first().filter(|rule| !is_unknown(rule))?;
+    let first = rules.first()?;
     let role = first.role.known()?;
     let can_be_written = Who::parse(&first.who.to_string()).is_ok()
         && (first.who != Who::Public || role <= Role::MAX_PUBLIC);
-    if can_be_written && rules.iter().all(|rule| rule.role.is(role)) {
+    // A lower rule stays under another spelling; but a user's and a group's are made alike.
+    let would_stay = |rule: &&Rule| {
+        !is_unknown(rule) && (rule.role.is(role) || rule.who.principal() != first.who.principal())
+    };
+    if can_be_written && rules.iter().all(would_stay) {
         Some(role)
     } else {
         None
+    }
+}
+
+/// `settings.aliases` would make a line for this address into one for another.
+fn is_read_as_written(who: &Who, policy: Option<&Policy>) -> bool {
+    match (who.address(), policy) {
+        (Some(address), Some(policy)) => policy.stored_address(address) == *address,
+        _ => true,
     }
 }

@@ -5,8 +5,8 @@ use anyhow::Result;
 use crate::google::Reader;
 use crate::live::{self, Wanted};
 use crate::model::{
-    AccountState, Address, CalendarDetails, CalendarList, Directory, Group, GroupListing,
-    ListScope, LiveCalendar, Reading, Role,
+    AccountState, Address, CalendarKind, CalendarList, Directory, Group, GroupListing, ListEntry,
+    LiveCalendar, Reading, Role,
 };
 use crate::run::{Inventoried, Inventory};
 use crate::sandbox::tenant::{Calendar, EVERYONE, FORMAT_VERSION, Tenant};
@@ -43,7 +43,15 @@ pub async fn snapshot(reader: &Reader, inventory: &Inventory) -> Result<Tenant> 
         }
     }
     add_directory(&mut tenant, &directory);
-    tenant.users.entry(admin.to_string()).or_default().admin = true;
+    let is_super_admin = directory
+        .user(&admin)
+        .is_none_or(|user| user.is_super_admin != Some(false))
+        && inventory
+            .live()
+            .all(|(_, live)| live.stands_in_for.is_none());
+    let copy = tenant.users.entry(admin.to_string()).or_default();
+    copy.admin = is_super_admin;
+    copy.directory_admin = !is_super_admin;
     // Anyone else in the directory exists, but what they share is unknown: never make it look empty.
     for user in tenant.users.keys() {
         tenant
@@ -105,11 +113,13 @@ fn add_calendar(tenant: &mut Tenant, each: &Inventoried) {
     let mut calendar = match &each.reading {
         Reading::Read(live) => copy(live),
         Reading::Skipped(_) => {
-            tenant
-                .users
-                .entry(known.id.to_string())
-                .or_default()
-                .no_calendar = true;
+            if known.id.kind() == CalendarKind::Person {
+                tenant
+                    .users
+                    .entry(known.id.to_string())
+                    .or_default()
+                    .no_calendar = true;
+            }
             unreadable("it was skipped")
         }
         Reading::Failed(why) => unreadable(why),
@@ -140,8 +150,12 @@ fn copy(live: &LiveCalendar) -> Calendar {
 
 fn add_directory(tenant: &mut Tenant, directory: &Directory) {
     for (address, listing) in &directory.groups {
-        if let GroupListing::Listed(group) = &**listing {
-            add_group(tenant, address, group);
+        match &**listing {
+            GroupListing::Listed(group) => add_group(tenant, address, group),
+            GroupListing::Unlisted(_) => {
+                tenant.unlistable_groups.insert(address.to_string());
+            }
+            GroupListing::NotAGroup => {}
         }
     }
     for user in directory.users.iter().flat_map(|users| users.iter()) {
@@ -149,7 +163,9 @@ fn add_directory(tenant: &mut Tenant, directory: &Directory) {
         copy.suspended = user.state == AccountState::Suspended;
         copy.archived = user.state == AccountState::Archived;
         copy.org_unit.clone_from(&user.org_unit);
-        copy.aliases = user.all_aliases().map(Address::to_string).collect();
+        copy.guest = user.is_guest;
+        copy.aliases = user.aliases.iter().map(Address::to_string).collect();
+        copy.fixed_aliases = user.fixed_aliases.iter().map(Address::to_string).collect();
     }
     for room in directory.rooms.iter().flat_map(|rooms| rooms.iter()) {
         let copy = tenant
@@ -159,8 +175,8 @@ fn add_directory(tenant: &mut Tenant, directory: &Directory) {
         copy.title = room.name.as_deref().map(Into::into);
         copy.building.clone_from(&room.building);
     }
-    for ((scope, user), list) in &directory.lists {
-        add_list(tenant, user, *scope, list);
+    for (user, list) in &directory.lists {
+        add_list(tenant, user, list);
     }
 }
 
@@ -186,9 +202,9 @@ fn add_group(tenant: &mut Tenant, address: &Address, group: &Group) {
     }
 }
 
-fn add_list(tenant: &mut Tenant, address: &Address, scope: ListScope, list: &CalendarList) {
-    // Only the walk for shared calendars asks about people who are known to be users.
-    if matches!(list, CalendarList::NotAUser(_)) && scope == ListScope::All {
+fn add_list(tenant: &mut Tenant, address: &Address, list: &CalendarList) {
+    // An address that nobody can act as is no user, unless the Directory has said that it is.
+    if matches!(list, CalendarList::NotAUser(_)) && !tenant.users.contains_key(address.as_str()) {
         return;
     }
     let user = tenant.users.entry(address.to_string()).or_default();
@@ -198,14 +214,16 @@ fn add_list(tenant: &mut Tenant, address: &Address, scope: ListScope, list: &Cal
             user.list_unreadable = Some(why.clone());
         }
         CalendarList::Read(list) => {
-            for CalendarDetails { id, .. } in
-                list.iter().filter(|each| each.id != address.calendar())
-            {
+            for ListEntry { details, is_owner } in list {
+                let id = &details.id;
+                if *id == address.calendar() {
+                    continue;
+                }
                 let Some(calendar) = tenant.calendars.get_mut(id.as_str()) else {
                     continue;
                 };
                 let has_own_rule = calendar.acl.contains_key(&format!("user:{address}"));
-                if scope == ListScope::Owned && !has_own_rule {
+                if *is_owner && !has_own_rule {
                     calendar.managers.insert(address.to_string());
                 }
                 user.calendar_list.insert(id.to_string());

@@ -8,7 +8,7 @@ use tokio::sync::{Mutex as AsyncMutex, OnceCell};
 use crate::google::{ApiError, Fault, Reader};
 use crate::model::{
     Actor, Address, CalendarDetails, CalendarId, CalendarList, CalendarRef, Directory,
-    GroupListing, ListScope, ListingFailure, Room, Users,
+    GroupListing, ListingFailure, Room, Users,
 };
 use crate::support::lock;
 use crate::support::problem::{ErrorKind, Problem};
@@ -155,34 +155,29 @@ impl DirectoryCache {
         &self,
         reader: &Reader,
         users: impl IntoIterator<Item = &Address>,
-        scope: ListScope,
     ) -> Result<Arc<Directory>, Problem> {
         let _turn = self.fetching_lists.lock().await;
         let mut wanted: BTreeSet<&Address> = users.into_iter().collect();
-        wanted.retain(|user| lock(&self.known).list(scope, user).is_none());
+        wanted.retain(|user| lock(&self.known).list(user).is_none());
         let jobs = wanted
             .iter()
             .map(|user| (Some((*user).clone()), *user))
             .collect();
-        let work = |user| read_list(reader, user, scope);
+        let work = |user| read_list(reader, user);
         let lists = reader
             .each("Listing people's calendars", jobs, work)
             .await?;
         self.learn(|known| {
             for (user, list) in wanted.into_iter().zip(lists) {
-                known.lists.insert((scope, user.clone()), Arc::new(list));
+                known.lists.insert(user.clone(), Arc::new(list));
             }
         });
         Ok(self.view())
     }
 }
 
-async fn read_list(
-    reader: &Reader,
-    user: &Address,
-    scope: ListScope,
-) -> Result<CalendarList, Problem> {
-    let error = match reader.calendar_list(user, scope).await {
+async fn read_list(reader: &Reader, user: &Address) -> Result<CalendarList, Problem> {
+    let error = match reader.calendar_list(user).await {
         Ok(list) => return Ok(CalendarList::Read(list)),
         Err(error) => error.split_fatal()?,
     };

@@ -1,66 +1,193 @@
-//! Reads one calendar.
+//! Reads one calendar, and settles who acts on it.
 
 use tracing::debug;
 
 use crate::google::{ApiError, Fault, Reader};
 use crate::model::{
-    CalendarKind, CalendarRef, Chosen, LiveCalendar, Readiness, Reading, actor_name,
+    Actor, Address, CalendarId, CalendarKind, CalendarRef, Chosen, Custody, Directory,
+    LiveCalendar, Organisation, Readiness, Reading, Role, Who, actor_name,
 };
-use crate::support::problem::Problem;
+use crate::support::problem::{ErrorKind, Problem};
 
-/// Reads a calendar whole, or says why not. `Err` is only for what must stop the run.
-///
-/// Its title and data owner cost another call, made only if `wants_details` says so.
-pub async fn read(
-    reader: &Reader,
-    calendar: &CalendarRef,
-    wants_details: impl Fn(&LiveCalendar) -> bool,
-) -> Result<Reading, Problem> {
-    match &calendar.readiness {
-        Readiness::Ready => {}
-        Readiness::Skipped(why) => return Ok(Reading::Skipped(why.clone())),
-        Readiness::Failed(why) => return Ok(Reading::Failed(why.clone())),
+/// What is known beforehand of the people who could act.
+#[derive(Clone, Copy)]
+pub struct CalendarReader<'a> {
+    pub reader: &'a Reader,
+    pub organisation: &'a Organisation,
+    pub directory: &'a Directory,
+}
+
+impl CalendarReader<'_> {
+    /// Reads a calendar whole, or says why not. `Err` is only for what must stop the run.
+    ///
+    /// Its title and data owner cost another call, made only if `wants_details` says so.
+    pub async fn read(
+        &self,
+        calendar: &CalendarRef,
+        wants_details: impl Fn(&LiveCalendar) -> bool,
+    ) -> Result<Reading, Problem> {
+        match &calendar.readiness {
+            Readiness::Ready => {}
+            Readiness::Skipped(why) => return Ok(Reading::Skipped(why.clone())),
+            Readiness::Failed(why) => return Ok(Reading::Failed(why.clone())),
+        }
+        let first = self
+            .read_as(&calendar.actor, calendar, &wants_details)
+            .await;
+        let cannot_manage = match &first {
+            Ok(live) => self.is_known_not_to_own(live),
+            Err(error) => is_refusal(error),
+        };
+        if cannot_manage && let Some(live) = self.read_as_data_owner(calendar).await? {
+            return Ok(Reading::Read(live));
+        }
+        match first {
+            Ok(live) => Ok(Reading::Read(live)),
+            Err(error) => Ok(self.unread(calendar, &error.split_fatal()?)),
+        }
     }
-    match read_whole(reader, calendar, wants_details).await {
-        Ok(live) => Ok(Reading::Read(live)),
-        Err(error) => Ok(unread(calendar, &error.split_fatal()?)),
+
+    async fn read_as(
+        &self,
+        actor: &Actor,
+        calendar: &CalendarRef,
+        wants_details: impl Fn(&LiveCalendar) -> bool,
+    ) -> Result<LiveCalendar, ApiError> {
+        let mut live = LiveCalendar {
+            id: calendar.id.clone(),
+            rules: self.reader.rules(actor, &calendar.id).await?,
+            actor: actor.clone(),
+            reader: self.reader.address_of(actor).await?,
+            stands_in_for: None,
+            title: calendar.title.clone(),
+            data_owner: calendar.data_owner.clone(),
+        };
+        if wants_details(&live) {
+            debug!("{}: asking for its title and data owner", calendar.name);
+            let details = self.reader.calendar(actor, &calendar.id).await?;
+            live.title = live.title.or(details.title);
+            live.data_owner = details.data_owner;
+        }
+        if live.id.kind() == CalendarKind::Person && !live.has_own_rule() {
+            live.id = self.real_id(&live).await;
+        }
+        Ok(live)
+    }
+
+    /// A person's calendar that lacks its own rule was asked for by an alias.
+    async fn real_id(&self, live: &LiveCalendar) -> CalendarId {
+        if let Some(user) = self.directory.user(&live.id.address()) {
+            return user.address.calendar();
+        }
+        if let Ok(details) = self.reader.calendar(&live.actor, &live.id).await {
+            return details.id;
+        }
+        // That call takes a scope which may not be delegated; but its user is among its owners.
+        let mut owners = live.owners().filter(|who| matches!(who, Who::User(_)));
+        match (owners.next().and_then(Who::address), owners.next()) {
+            (Some(only), None) => only.calendar(),
+            _ => live.id.clone(),
+        }
+    }
+
+    /// Only a super admin owns shared calendars without a rule, and a writer can list them too.
+    fn is_known_not_to_own(&self, live: &LiveCalendar) -> bool {
+        let reader = Who::User(live.reader.clone());
+        let user = self.directory.user(&live.reader);
+        user.is_some_and(|user| user.is_super_admin == Some(false))
+            && live.readers_role() != Some(Role::Owner)
+            && !live.owners().any(|who| who.includes(&reader))
+    }
+
+    /// `None` if there is no data owner who can stand in for the admin.
+    async fn read_as_data_owner(
+        &self,
+        calendar: &CalendarRef,
+    ) -> Result<Option<LiveCalendar>, Problem> {
+        let is_the_admins = calendar.actor.is_some() && calendar.actor == self.organisation.act_as;
+        let can_delegate = self.reader.credential().can_delegate();
+        if calendar.id.kind() != CalendarKind::Shared || !is_the_admins || !can_delegate {
+            return Ok(None);
+        }
+        let Some(owner) = self.data_owner_of(calendar).await else {
+            return Ok(None);
+        };
+        let is_active = self
+            .directory
+            .user(&owner)
+            .is_none_or(|user| user.state.is_active());
+        let is_internal = self.organisation.is_ours(&owner, self.directory);
+        let actor = Some(owner);
+        if !is_active || !is_internal || actor == calendar.actor {
+            return Ok(None);
+        }
+        match self.read_as(&actor, calendar, |_| false).await {
+            Ok(mut live) => {
+                debug!(
+                    "{}: {} cannot manage it, so its data owner {} acts",
+                    calendar.name,
+                    actor_name(&calendar.actor),
+                    live.reader
+                );
+                live.data_owner = actor;
+                live.stands_in_for.clone_from(&calendar.actor);
+                Ok(Some(live))
+            }
+            Err(error) if error.problem.kind == ErrorKind::Interrupted => Err(error.problem),
+            // What the admin met is then the thing to report.
+            Err(_) => Ok(None),
+        }
+    }
+
+    /// From a selector; or as the admin, who may be a reader; or as the expected data owner.
+    async fn data_owner_of(&self, calendar: &CalendarRef) -> Option<Address> {
+        if calendar.data_owner.is_some() || calendar.custody == Custody::NoDataOwner {
+            return calendar.data_owner.clone();
+        }
+        if let Ok(details) = self.reader.calendar(&calendar.actor, &calendar.id).await {
+            return details.data_owner;
+        }
+        let expected = Some(calendar.expected_data_owner.clone()?);
+        self.reader
+            .calendar(&expected, &calendar.id)
+            .await
+            .ok()?
+            .data_owner
+    }
+
+    fn unread(&self, calendar: &CalendarRef, error: &ApiError) -> Reading {
+        let actor = actor_name(&calendar.actor);
+        if calendar.chosen == Chosen::BySelector {
+            if error.fault == Fault::NotACalendarUser && calendar.is_actors_own() {
+                return Reading::Skipped("the user has no Calendar".into());
+            }
+            // With no data owner, nothing says that the calendar is this organisation's at all.
+            if calendar.custody == Custody::NoDataOwner && is_refusal(error) {
+                let why = format!(
+                    "it has no data owner, and Google refuses {actor}: {}",
+                    error.problem
+                );
+                return Reading::Skipped(why);
+            }
+        }
+        if error.fault != Fault::NotFound {
+            return Reading::Failed(error.to_string());
+        }
+        let mut why = format!("{error}; either the id is wrong, or {actor} has no access to it");
+        if calendar.id.kind() == CalendarKind::Person && !calendar.is_actors_own() {
+            why += if self.reader.credential().can_delegate() {
+                "; to act as its user, put their domain in `domains` or `--domain`"
+            } else {
+                "; only a super admin, or a service account with domain-wide delegation, reaches \
+                 other people's calendars"
+            };
+        }
+        Reading::Failed(why)
     }
 }
 
-async fn read_whole(
-    reader: &Reader,
-    calendar: &CalendarRef,
-    wants_details: impl Fn(&LiveCalendar) -> bool,
-) -> Result<LiveCalendar, ApiError> {
-    let CalendarRef { id, actor, .. } = calendar;
-    let mut live = LiveCalendar {
-        id: id.clone(),
-        rules: reader.rules(actor, id).await?,
-        reader: reader.address_of(actor).await?,
-        title: calendar.title.clone(),
-        data_owner: calendar.data_owner.clone(),
-    };
-    if wants_details(&live) {
-        debug!("{}: asking for its title and data owner", calendar.name);
-        let details = reader.calendar(actor, id).await?;
-        live.title = live.title.or(details.title);
-        live.data_owner = details.data_owner;
-    }
-    Ok(live)
-}
-
-fn unread(calendar: &CalendarRef, error: &ApiError) -> Reading {
-    let is_selected_person = calendar.chosen == Chosen::BySelector && calendar.is_actors_own();
-    if error.fault == Fault::NotACalendarUser && is_selected_person {
-        return Reading::Skipped("the user has no Calendar".into());
-    }
-    if error.fault != Fault::NotFound {
-        return Reading::Failed(error.to_string());
-    }
-    let actor = actor_name(&calendar.actor);
-    let mut why = format!("{error}; either the id is wrong, or {actor} has no access to it");
-    if calendar.id.kind() == CalendarKind::Person && !calendar.is_actors_own() {
-        why += "; to act as its user, put their domain in `domains` or `--domain`";
-    }
-    Reading::Failed(why)
+/// Google has said no to this account, as against failing.
+fn is_refusal(error: &ApiError) -> bool {
+    let status = error.refusal.as_ref().map(|refusal| refusal.status);
+    matches!(status, Some(403 | 404)) && matches!(error.fault, Fault::NotFound | Fault::Refused)
 }

@@ -2,12 +2,15 @@
 
 use std::sync::Arc;
 
+use tokio::sync::OnceCell;
+
 use super::directory::DirectoryCache;
-use super::groups::all_members;
+
 use super::shared::find_shared;
 use crate::google::Reader;
 use crate::model::{
-    Address, CalendarKind, Directory, Found, Members, Organisation, Readiness, Selector, User,
+    Address, CalendarKind, CalendarRef, Directory, Found, Members, Organisation, Readiness,
+    Selector, User,
 };
 use crate::support::problem::Problem;
 
@@ -27,6 +30,10 @@ pub struct Search<'a> {
     /// Calendars of other kinds are not looked for.
     pub kinds: &'a [CalendarKind],
     pub missing_group: MissingGroup,
+    /// The shared calendars that entries give by id.
+    pub named_shared: Vec<CalendarRef>,
+    /// Found once, however many selectors ask.
+    pub shared: OnceCell<Vec<Arc<Found>>>,
 }
 
 impl Search<'_> {
@@ -37,17 +44,31 @@ impl Search<'_> {
             .iter()
             .filter(|kind| selector.kind.includes(**kind))
         {
-            all.extend(match kind {
-                CalendarKind::Person => self.people(selector).await?,
-                CalendarKind::Room => self.rooms(selector).await?,
-                CalendarKind::Shared => {
-                    find_shared(self.reader, self.directory, self.organisation).await?
+            match kind {
+                CalendarKind::Person => {
+                    all.extend(self.people(selector).await?.into_iter().map(Arc::new))
                 }
-            });
+                CalendarKind::Room => {
+                    all.extend(self.rooms(selector).await?.into_iter().map(Arc::new))
+                }
+                CalendarKind::Shared => all.extend_from_slice(self.shared().await?),
+            }
         }
         // A list that could not be read may hide calendars that are not excepted.
-        all.retain(|found| found.has_failed() || !selector.excepts(&found.id));
-        Ok(all.into_iter().map(Arc::new).collect())
+        all.retain(|found| found.is_an_unread_list() || !selector.excepts(&found.id));
+        Ok(all)
+    }
+
+    async fn shared(&self) -> Result<&Vec<Arc<Found>>, Problem> {
+        let find = || {
+            find_shared(
+                self.reader,
+                self.directory,
+                self.organisation,
+                &self.named_shared,
+            )
+        };
+        self.shared.get_or_try_init(find).await
     }
 
     /// Whether an empty result means that `selector` matches nothing at all.
@@ -86,8 +107,11 @@ impl Search<'_> {
         known: &'d Directory,
         group: &Address,
     ) -> Result<Members<'d>, Problem> {
-        if let Some(members) = all_members(known, group, self.organisation)? {
-            return Ok(members);
+        if let Some(members) = known.members(group) {
+            return match members.gap(group, &self.organisation.domains) {
+                Some(problem) => Err(problem.clone()),
+                None => Ok(members),
+            };
         }
         match self.missing_group {
             MissingGroup::IsEmpty => Ok(Members::default()),
@@ -120,7 +144,9 @@ fn is_among(members: &Members, user: &User) -> bool {
 }
 
 fn own_calendar(user: &User) -> Found {
-    let readiness = if user.state.is_active() {
+    let readiness = if user.is_guest {
+        Readiness::Skipped("the user is a guest".into())
+    } else if user.state.is_active() {
         Readiness::Ready
     } else {
         Readiness::Skipped(format!("the user is {}", user.state.as_str()))

@@ -6,51 +6,49 @@ use std::sync::Arc;
 use super::directory::DirectoryCache;
 use crate::google::{Fault, Reader};
 use crate::model::{
-    Address, CalendarDetails, CalendarKind, CalendarList, CalendarRef, Found, ListScope,
-    Organisation, Readiness,
+    Address, CalendarDetails, CalendarId, CalendarKind, CalendarList, CalendarRef, Custody,
+    Directory, Found, Organisation, Readiness,
 };
-use crate::support::problem::Problem;
+use crate::support::problem::{ErrorKind, Problem};
 
-fn ready(details: &CalendarDetails) -> Found {
-    Found {
-        id: details.id.clone(),
-        title: details.title.clone(),
-        data_owner: details.data_owner.clone(),
-        readiness: Readiness::Ready,
-    }
+/// A secondary calendar in somebody's list.
+struct Sighting<'a> {
+    details: &'a CalendarDetails,
+    /// Someone who lists it also holds `owner` on it.
+    is_owned: bool,
 }
 
+/// Every shared calendar of the organisation that can be found. `named` are those that entries
+/// give by id.
 pub async fn find_shared(
     reader: &Reader,
     directory: &DirectoryCache,
     organisation: &Organisation,
-) -> Result<Vec<Found>, Problem> {
-    let users = directory.users(reader).await?;
-    let active = users.active().map(|user| &user.address);
-    let known = directory
-        .load_lists(reader, active, ListScope::Owned)
-        .await?;
-    let is_internal = |owner: &Address| {
-        if organisation.domains.is_empty() {
-            users.find(owner).is_some()
-        } else {
-            organisation.is_internal(owner)
-        }
-    };
+    named: &[CalendarRef],
+) -> Result<Vec<Arc<Found>>, Problem> {
+    let walked = whose_lists(reader, directory).await?;
+    let known = directory.load_lists(reader, &walked).await?;
     let mut found = BTreeMap::new();
-    for (user, list) in known.lists(ListScope::Owned) {
-        match list {
-            CalendarList::Read(calendars) => {
-                for calendar in calendars {
-                    let is_shared = calendar.id.kind() == CalendarKind::Shared;
-                    if is_shared && calendar.data_owner.as_ref().is_some_and(is_internal) {
-                        found.insert(calendar.id.clone(), ready(calendar));
-                    }
+    let mut sightings: BTreeMap<&CalendarId, Sighting> = BTreeMap::new();
+    let mut lists_read = HashSet::new();
+    for user in &walked {
+        match known.list(user) {
+            Some(CalendarList::Read(entries)) => {
+                lists_read.insert(user);
+                for entry in entries
+                    .iter()
+                    .filter(|each| each.details.id.kind() == CalendarKind::Shared)
+                {
+                    let first = Sighting {
+                        details: &entry.details,
+                        is_owned: false,
+                    };
+                    sightings.entry(&entry.details.id).or_insert(first).is_owned |= entry.is_owner;
                 }
             }
-            CalendarList::NoCalendar => {}
+            Some(CalendarList::NoCalendar) | None => {}
             // Their calendars may be missing, so the failure is put on their own to be seen.
-            CalendarList::NotAUser(error) | CalendarList::Failed(error) => {
+            Some(CalendarList::NotAUser(error) | CalendarList::Failed(error)) => {
                 let why = format!("cannot read this user's calendar list: {error}");
                 found.insert(
                     user.calendar(),
@@ -59,71 +57,120 @@ pub async fn find_shared(
             }
         }
     }
-    Ok(found.into_values().collect())
-}
-
-/// Those of `named` that the walk of people's lists would have found, had it been able to read
-/// their data owner's. Planning them without their selectors would delete what those grant.
-pub async fn missed_shared(
-    reader: &Reader,
-    directory: &DirectoryCache,
-    named: &[CalendarRef],
-) -> Result<Vec<Arc<Found>>, Problem> {
-    let users = directory.users(reader).await?;
-    let known = directory.view();
-    let mut seen = HashSet::new();
-    let mut unread = HashSet::new();
-    for user in users.iter() {
-        match known.list(ListScope::Owned, &user.address) {
-            Some(CalendarList::Read(list)) => seen.extend(list.iter().map(|each| &each.id)),
-            Some(_) | None => {
-                unread.insert(&user.address);
-            }
+    let walk = Walk {
+        known: &known,
+        organisation,
+        lists_read,
+    };
+    for (id, sighting) in &sightings {
+        if let Some(custody) = walk.custody(sighting) {
+            found.insert((*id).clone(), Found::shared(sighting.details, custody));
         }
     }
-    if unread.is_empty() {
-        return Ok(Vec::new());
-    }
-    let unseen = named.iter().filter(|calendar| !seen.contains(&calendar.id));
-    let jobs = unseen
+
+    let is_owned = |id| sightings.get(id).is_some_and(|sighting| sighting.is_owned);
+    let doubtful = named
+        .iter()
+        .filter(|each| walk.has_gaps() && !is_owned(&each.id));
+    let jobs = doubtful
         .map(|calendar| (calendar.actor.clone(), calendar))
         .collect();
-    let work = |calendar| missed(reader, directory, calendar, &unread);
-    let found = reader.each("Asking for data owners", jobs, work).await?;
-    Ok(found.into_iter().flatten().map(Arc::new).collect())
+    let work = async |calendar: &CalendarRef| match sightings.get(&calendar.id) {
+        Some(sighting) => Ok(walk.missed(sighting.details)),
+        None => walk.ask(reader, directory, calendar).await,
+    };
+    for missed in reader
+        .each("Asking for data owners", jobs, work)
+        .await?
+        .into_iter()
+        .flatten()
+    {
+        found.insert(missed.id.clone(), missed);
+    }
+    Ok(found.into_values().map(Arc::new).collect())
 }
 
-async fn missed(
-    reader: &Reader,
-    directory: &DirectoryCache,
-    calendar: &CalendarRef,
-    unread: &HashSet<&Address>,
-) -> Result<Option<Found>, Problem> {
-    let error = match directory.details(reader, calendar).await {
-        Ok(info) => {
-            let details = CalendarDetails {
-                id: calendar.id.clone(),
-                ..info
-            };
-            let was_missed = details
-                .data_owner
-                .as_ref()
-                .is_some_and(|owner| unread.contains(owner));
-            return Ok(if was_missed {
-                Some(ready(&details))
+/// Every active user; or whoever is signed in, if they cannot act as anyone else.
+async fn whose_lists(reader: &Reader, directory: &DirectoryCache) -> Result<Vec<Address>, Problem> {
+    let users = directory.users(reader).await;
+    if reader.credential().can_delegate() {
+        return Ok(users?.active().map(|user| user.address.clone()).collect());
+    }
+    // The users only help to judge data owners here, so someone who is no admin goes on without.
+    if let Err(problem) = users
+        && problem.kind == ErrorKind::Interrupted
+    {
+        return Err(problem);
+    }
+    Ok(vec![reader.own_address().await?])
+}
+
+/// What the walk had to go by.
+struct Walk<'a> {
+    known: &'a Directory,
+    organisation: &'a Organisation,
+    lists_read: HashSet<&'a Address>,
+}
+
+impl Walk<'_> {
+    /// `None` for another organisation's calendar, such as one of public holidays.
+    fn custody(&self, Sighting { details, is_owned }: &Sighting) -> Option<Custody> {
+        let Some(owner) = &details.data_owner else {
+            return if *is_owned {
+                Some(Custody::NoDataOwner)
             } else {
                 None
-            });
+            };
+        };
+        let is_internal = self.organisation.is_ours(owner, self.known);
+        if is_internal && *is_owned {
+            Some(Custody::Owned)
+        } else if is_internal || self.known.user(owner).is_some() {
+            Some(Custody::Orphan)
+        } else {
+            None
         }
-        Err(error) => error.split_fatal()?,
-    };
-    // Reading its rules will fail in the same way, with a better message.
-    if error.fault == Fault::NotFound {
-        return Ok(None);
     }
-    let why = format!("cannot tell which selectors cover it: {error}");
-    Ok(Some(Found::new(
-        calendar.id.clone(),
-        Readiness::Failed(why),
-    )))
+
+    fn has_gaps(&self) -> bool {
+        let Some(users) = &self.known.users else {
+            return true;
+        };
+        users
+            .iter()
+            .any(|user| !user.is_guest && !self.lists_read.contains(&user.address))
+    }
+
+    /// A named calendar whose data owner's list was not read is no orphan: an entry looks after it,
+    /// and planning it without its selectors' lines would delete what those grant.
+    fn missed(&self, details: &CalendarDetails) -> Option<Found> {
+        let owner = details.data_owner.as_ref()?;
+        let is_a_user = match &self.known.users {
+            Some(users) => users.find(owner).is_some(),
+            None => self.organisation.is_internal(owner),
+        };
+        if !is_a_user || self.lists_read.contains(owner) {
+            return None;
+        }
+        Some(Found::shared(details, Custody::Owned))
+    }
+
+    async fn ask(
+        &self,
+        reader: &Reader,
+        directory: &DirectoryCache,
+        calendar: &CalendarRef,
+    ) -> Result<Option<Found>, Problem> {
+        let id = calendar.id.clone();
+        let error = match directory.details(reader, calendar).await {
+            Ok(details) => return Ok(self.missed(&CalendarDetails { id, ..details })),
+            Err(error) => error.split_fatal()?,
+        };
+        // Reading its rules will fail in the same way, with a better message.
+        if error.fault == Fault::NotFound {
+            return Ok(None);
+        }
+        let why = format!("cannot tell which selectors cover it: {error}");
+        Ok(Some(Found::new(id, Readiness::Failed(why))))
+    }
 }

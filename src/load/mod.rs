@@ -11,11 +11,11 @@ use jiff::civil::Date;
 
 pub use find::{has_policy_files, is_yaml};
 
-use crate::policy::{Aliases, DatedPolicy, When};
+use crate::policy::{DatedPolicy, Learnt, When};
 
 /// Reads the file or folder at `path`. `day` defaults to today in the policy's time zone.
 pub fn policy(path: &Path, day: Option<Date>) -> Result<Arc<DatedPolicy>> {
     let when = day.map_or(When::Moment(Timestamp::now()), When::Day);
-    let policy = DatedPolicy::new(find::sources(path)?, when, &Aliases::new())?;
+    let policy = DatedPolicy::new(find::sources(path)?, when, &Learnt::default())?;
     Ok(Arc::new(policy))
 }

@@ -125,6 +125,18 @@ impl Address {
         self.0.rsplit('@').next().unwrap_or_default()
     }
 
+    pub fn is_gmail(&self) -> bool {
+        self.0.ends_with("@gmail.com") || self.0.ends_with("@googlemail.com")
+    }
+
+    /// Gmail has one account under any dots, and under `googlemail.com`. No other domain is known to.
+    pub fn canonical(&self) -> Self {
+        if !self.is_gmail() {
+            return self.clone();
+        }
+        Self(format!("{}@gmail.com", self.local_part().replace('.', "")).into())
+    }
+
     pub fn is_in(&self, domains: &[Domain]) -> bool {
         domains
             .iter()
@@ -183,6 +195,24 @@ impl CalendarId {
         }
     }
 
+    /// Whether Google Classroom made it for a course.
+    pub fn is_classroom(&self) -> bool {
+        let local = self
+            .0
+            .strip_suffix("@group.calendar.google.com")
+            .unwrap_or_default();
+        match local.rsplit_once("classroom") {
+            Some(("", tag)) => tag.len() == 21 && tag.bytes().all(|byte| byte.is_ascii_digit()),
+            Some((prefix, tag)) => {
+                let owner = prefix.strip_suffix('_').unwrap_or_default();
+                (owner == "c" || is_domain(owner))
+                    && tag.len() == 8
+                    && tag.bytes().all(|byte| byte.is_ascii_hexdigit())
+            }
+            None => false,
+        }
+    }
+
     /// The address in the calendar's own rule.
     pub fn address(&self) -> Address {
         Address(self.0.clone())
@@ -197,6 +227,33 @@ mod tests {
     fn case_and_international_domains_fold_but_dots_and_plus_stay() {
         let parsed = Address::parse("\u{a0}A.Li+x@BÜRO.example ").unwrap();
         assert_eq!(parsed.as_str(), "a.li+x@xn--bro-hoa.example");
+    }
+
+    #[test]
+    fn only_gmail_ignores_dots() {
+        for (typed, canonical) in [
+            ("lee.roy@googlemail.com", "leeroy@gmail.com"),
+            ("l.e.e+x@gmail.com", "lee+x@gmail.com"),
+            ("lee.roy@notgmail.com", "lee.roy@notgmail.com"),
+        ] {
+            assert_eq!(Address::fold(typed).canonical().as_str(), canonical);
+        }
+    }
+
+    #[test]
+    fn classroom_is_known_by_the_whole_shape_of_an_id() {
+        for (local, expected) in [
+            ("c_classroom6ea5c11b", true),
+            ("example.edu_classroom6ea5c11b", true),
+            ("classroom123456789012345678901", true),
+            ("c_classroom", false),
+            ("c_classroomschedule", false),
+            ("my_classroom6ea5c11b", false),
+            ("classroom12345678", false),
+        ] {
+            let id = CalendarId::fold(&format!("{local}@group.calendar.google.com"));
+            assert_eq!(id.is_classroom(), expected, "{local}");
+        }
     }
 
     #[test]

@@ -44,6 +44,31 @@ pub enum Chosen {
     BySelector,
 }
 
+/// Whether the credential can act as other people.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Delegation {
+    Available,
+    Unavailable,
+}
+
+/// Who looks after a shared calendar that was found in people's lists.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Custody {
+    /// An active user lists and owns it, and its data owner is internal. Also any other calendar.
+    #[default]
+    Owned,
+    /// No active user both lists and owns it, or its data owner is outside the domains.
+    Orphan,
+    /// An orphan that has no data owner at all.
+    NoDataOwner,
+}
+
+impl Custody {
+    pub fn is_orphan(self) -> bool {
+        self != Self::Owned
+    }
+}
+
 /// Which calendar to read, and as whom.
 #[derive(Clone, Debug)]
 pub struct CalendarRef {
@@ -53,6 +78,9 @@ pub struct CalendarRef {
     pub title: Option<Arc<str>>,
     /// The live data owner, where a selector has already learnt it.
     pub data_owner: Option<Address>,
+    /// The data owner that the policy asks for, who may be able to read what the admin cannot.
+    pub expected_data_owner: Option<Address>,
+    pub custody: Custody,
     pub chosen: Chosen,
     pub actor: Actor,
     pub readiness: Readiness,
@@ -66,6 +94,8 @@ impl CalendarRef {
             name,
             title: None,
             data_owner: None,
+            expected_data_owner: None,
+            custody: Custody::Owned,
             chosen: Chosen::ById,
             actor,
             readiness: Readiness::Ready,

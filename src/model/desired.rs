@@ -1,11 +1,10 @@
 //! What a policy wants of one calendar on one day.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::{
-    Actor, Address, CalendarId, CalendarRef, Domain, Grants, Guardrail, Pattern, Principal, Role,
-    Source, Warning,
+    Actor, Address, Aliases, CalendarId, CalendarRef, Delegation, Directory, Domain, Grant, Grants,
+    Guardrail, Identity, Pattern, Revoked, Role, Source, Spelt, Warning, Who,
 };
 
 /// What becomes of live rules that the policy does not name.
@@ -29,7 +28,9 @@ pub struct Organisation {
     /// The admin to act as.
     pub act_as: Actor,
     pub ignore: Vec<Pattern>,
-    pub revoked: BTreeMap<Address, Source>,
+    pub revoked: Revoked,
+    /// The Directory's, which hold for live rules too. The policy's own hold only for its lines.
+    pub aliases: Aliases,
 }
 
 impl Organisation {
@@ -37,10 +38,28 @@ impl Organisation {
         address.is_in(&self.domains)
     }
 
+    /// As [`Self::is_internal`]; but where no domains are given, whether it is a user's address.
+    pub fn is_ours(&self, address: &Address, directory: &Directory) -> bool {
+        if self.domains.is_empty() {
+            directory.user(address).is_some()
+        } else {
+            self.is_internal(address)
+        }
+    }
+
+    pub fn main_address<'a>(&'a self, address: &'a Address) -> &'a Address {
+        self.aliases.get(address).unwrap_or(address)
+    }
+
+    pub fn spelt<'w>(&self, listed: &'w Who) -> Spelt<'w> {
+        Spelt::new(listed, &self.aliases)
+    }
+
     /// Under delegation each person acts on their own calendar, which spreads the quota.
-    pub fn usual_actor(&self, calendar: &CalendarId) -> Actor {
+    pub fn usual_actor(&self, calendar: &CalendarId, delegation: Delegation) -> Actor {
         let person = calendar.address();
-        if self.act_as.is_some() && self.is_internal(&person) {
+        if delegation == Delegation::Available && self.act_as.is_some() && self.is_internal(&person)
+        {
             Some(person)
         } else {
             self.act_as.clone()
@@ -50,7 +69,8 @@ impl Organisation {
     fn acts_like(&self, other: &Self) -> bool {
         self.domains == other.domains
             && self.ignore == other.ignore
-            && self.revoked.keys().eq(other.revoked.keys())
+            && self.revoked.has_same_people(&other.revoked)
+            && self.aliases.len() == other.aliases.len()
     }
 }
 
@@ -63,6 +83,8 @@ pub struct Desired {
     /// The entries' own patterns, which unlike the organisation's do not escape guardrails.
     pub ignore: Arc<[Pattern]>,
     pub guardrails: Vec<Arc<Guardrail>>,
+    /// Classroom manages the rules of the organisation's groups here.
+    pub leaves_groups_to_classroom: bool,
     pub notify: bool,
     pub data_owner: Option<(Address, Source)>,
     pub subscribe: Option<(Subscribe, Source)>,
@@ -75,6 +97,7 @@ impl Desired {
         self.roles().eq(other.roles())
             && self.organisation.acts_like(&other.organisation)
             && self.unlisted == other.unlisted
+            && self.leaves_groups_to_classroom == other.leaves_groups_to_classroom
             && self.ignore == other.ignore
             && self.guardrails.len() == other.guardrails.len()
             && guardrails.all(|(ours, theirs)| ours.acts_like(theirs))
@@ -82,10 +105,10 @@ impl Desired {
             && self.subscribe_mode() == other.subscribe_mode()
     }
 
-    fn roles(&self) -> impl Iterator<Item = (&Principal, Role)> {
+    fn roles(&self) -> impl Iterator<Item = (&Identity, Role)> {
         self.grants
             .iter()
-            .map(|(principal, grant)| (principal, grant.role))
+            .map(|(identity, grant)| (identity, grant.role))
     }
 
     pub fn expected_data_owner(&self) -> Option<&Address> {
@@ -96,9 +119,16 @@ impl Desired {
         self.subscribe.as_ref().map(|(mode, _)| *mode)
     }
 
-    /// The `revoked` line that names `principal`.
-    pub fn revocation(&self, principal: &Principal) -> Option<&Source> {
-        self.organisation.revoked.get(principal.address()?)
+    /// The `revoked` line that names `who`, under any spelling.
+    pub fn revocation(&self, who: &Who) -> Option<&Source> {
+        self.organisation
+            .revoked
+            .line_for(who.principal().address()?)
+    }
+
+    /// The line that names `who`, under any spelling.
+    pub fn grant(&self, who: &Who) -> Option<&Grant> {
+        self.grants.get(&self.organisation.spelt(who).identity())
     }
 }
 

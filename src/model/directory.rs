@@ -36,6 +36,10 @@ pub struct User {
     pub fixed_aliases: Vec<Address>,
     pub state: AccountState,
     pub org_unit: String,
+    /// An outsider with a limited account, which has no Calendar.
+    pub is_guest: bool,
+    /// `None` if the Directory does not say.
+    pub is_super_admin: Option<bool>,
 }
 
 impl User {
@@ -73,8 +77,10 @@ impl Users {
         self.all.iter()
     }
 
+    /// Those who can be acted as.
     pub fn active(&self) -> impl Iterator<Item = &User> {
-        self.iter().filter(|user| user.state.is_active())
+        self.iter()
+            .filter(|user| user.state.is_active() && !user.is_guest)
     }
 
     /// The user who has this as their main address or as an alias.
@@ -147,17 +153,17 @@ pub struct CalendarDetails {
     pub data_owner: Option<Address>,
 }
 
-/// Which calendars in a person's list are asked for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum ListScope {
-    Owned,
-    All,
+/// A calendar in one person's list.
+#[derive(Clone, Debug)]
+pub struct ListEntry {
+    pub details: CalendarDetails,
+    pub is_owner: bool,
 }
 
 /// What came of asking for one person's calendar list.
 #[derive(Debug)]
 pub enum CalendarList {
-    Read(Vec<CalendarDetails>),
+    Read(Vec<ListEntry>),
     /// They are suspended, or have no Calendar.
     NoCalendar,
     /// Nobody can act as this address, which may be a group's.
@@ -171,7 +177,7 @@ pub struct Directory {
     pub users: Option<Arc<Users>>,
     pub rooms: Option<Arc<[Room]>>,
     pub groups: BTreeMap<Address, Arc<GroupListing>>,
-    pub lists: BTreeMap<(ListScope, Address), Arc<CalendarList>>,
+    pub lists: BTreeMap<Address, Arc<CalendarList>>,
 }
 
 impl Directory {
@@ -214,13 +220,7 @@ impl Directory {
         Some(members)
     }
 
-    pub fn list(&self, scope: ListScope, user: &Address) -> Option<&CalendarList> {
-        self.lists.get(&(scope, user.clone())).map(Arc::as_ref)
-    }
-
-    /// Every list of this scope that has been asked for, by its user.
-    pub fn lists(&self, scope: ListScope) -> impl Iterator<Item = (&Address, &CalendarList)> {
-        let in_scope = self.lists.iter().filter(move |(key, _)| key.0 == scope);
-        in_scope.map(|(key, list)| (&key.1, list.as_ref()))
+    pub fn list(&self, user: &Address) -> Option<&CalendarList> {
+        self.lists.get(user).map(Arc::as_ref)
     }
 }

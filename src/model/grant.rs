@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use jiff::civil::Date;
 
-use super::{Principal, Role, Source, Who};
+use super::{Identity, Role, Source, Who};
 
 /// The line that won for one who.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -23,7 +23,7 @@ pub struct Grant {
     pub follows_an_end: bool,
 }
 
-pub type Grants = BTreeMap<Principal, Grant>;
+pub type Grants = BTreeMap<Identity, Grant>;
 
 /// The way by which a line reaches a calendar.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,6 +1,6 @@
 //! Caps on what anyone may be given.
 
-use super::{Domain, Glob, Pattern, Prefix, Role, Source, Who};
+use super::{Domain, Glob, Pattern, Prefix, Role, Source, Spelt, Who};
 
 /// Whom a guardrail is about.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -12,10 +12,10 @@ pub enum Audience {
 }
 
 impl Audience {
-    fn includes(&self, who: &Who, prefix: Prefix, domains: &[Domain]) -> bool {
+    fn includes(&self, who: &Spelt, prefix: Prefix, domains: &[Domain]) -> bool {
         match self {
             Self::Anyone => true,
-            Self::External => *who == Who::Public || who.is_outside(domains),
+            Self::External => who.main == Who::Public || who.main.is_outside(domains),
             Self::Matching(pattern) => pattern.matches(who, prefix),
         }
     }
@@ -38,7 +38,7 @@ pub struct Guardrail {
 
 impl Guardrail {
     /// Whether `who` holding `role` is over the cap.
-    pub fn forbids(&self, who: &Who, prefix: Prefix, role: Role, domains: &[Domain]) -> bool {
+    pub fn forbids(&self, who: &Spelt, prefix: Prefix, role: Role, domains: &[Domain]) -> bool {
         role > self.max_role
             && self
                 .who

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::{Address, CalendarId, LiveRole, Principal, Role, Who};
+use super::{Actor, Address, Aliases, CalendarId, Identity, LiveRole, Role, Who};
 
 /// One live rule.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -35,39 +35,62 @@ impl Rule {
     }
 }
 
-/// Why Google refuses every change to a rule.
+/// Why a rule is never written. Google refuses every change to the first three.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Protection {
     OwnRule,
     Actor,
     DataOwner,
+    /// The admin's, where the data owner acts in their place.
+    Admin,
 }
 
 /// A calendar that was read to its last page.
 #[derive(Clone, Debug)]
 pub struct LiveCalendar {
+    /// As Google knows it, which is not the id that was asked for if that was an alias.
     pub id: CalendarId,
     /// Without deleted rules.
     pub rules: Vec<Rule>,
-    /// The address of the account that read it.
+    /// Who read it, and is to write to it.
+    pub actor: Actor,
+    /// The address of that account.
     pub reader: Address,
+    /// The admin, if they cannot manage it and its data owner acts instead.
+    pub stands_in_for: Option<Address>,
     pub title: Option<Arc<str>>,
     /// `None` also when nobody asked.
     pub data_owner: Option<Address>,
 }
 
 impl LiveCalendar {
-    pub fn protection(&self, principal: &Principal) -> Option<Protection> {
-        let address = principal.address()?;
-        if address.as_str() == self.id.as_str() {
+    pub fn protection(&self, person: &Identity, aliases: &Aliases) -> Option<Protection> {
+        let is = |address: &Address| person.is(aliases.get(address).unwrap_or(address));
+        if is(&self.id.address()) {
             Some(Protection::OwnRule)
-        } else if Some(address) == self.data_owner.as_ref() {
+        } else if self.data_owner.as_ref().is_some_and(is) {
             Some(Protection::DataOwner)
-        } else if *address == self.reader {
+        } else if is(&self.reader) {
             Some(Protection::Actor)
+        } else if self.stands_in_for.as_ref().is_some_and(is) {
+            Some(Protection::Admin)
         } else {
             None
         }
+    }
+
+    pub fn has_own_rule(&self) -> bool {
+        let own = self.id.address();
+        self.rules
+            .iter()
+            .any(|rule| Identity::of(&rule.who).is(&own))
+    }
+
+    pub fn owners(&self) -> impl Iterator<Item = &Who> {
+        self.rules
+            .iter()
+            .filter(|rule| rule.role.is(Role::Owner))
+            .map(|rule| &rule.who)
     }
 
     /// Every rule but the calendar's own, which no report shows.
@@ -119,12 +142,18 @@ impl Rules {
         self.0.get(who)
     }
 
-    /// The rule of `who`, as a user or as a group.
+    /// The rule of `who`, as a user or as a group, or under Gmail's own spelling.
     pub fn get(&self, who: &Who) -> Option<&Rule> {
         if let Some(rule) = self.exactly(who) {
             return Some(rule);
         }
         let address = who.address()?;
+        if address.is_gmail() {
+            return self
+                .0
+                .values()
+                .find(|rule| Identity::of(&rule.who).is(address));
+        }
         let as_user = self.exactly(&Who::User(address.clone()));
         as_user.or_else(|| self.exactly(&Who::Group(address.clone())))
     }

@@ -3,9 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::Who;
 use super::address::fold;
 use super::who::{is_public, split_prefix};
+use super::{Address, Spelt, Who};
 use crate::support::problem::Problem;
 use crate::support::text::{shorten, trim};
 
@@ -46,6 +46,20 @@ impl Glob {
             self.matches_folded(Self::new(text).as_str())
         } else {
             self.matches_folded(text)
+        }
+    }
+
+    /// Any spelling of a Gmail address matches if one does.
+    fn matches_address(&self, address: &Address) -> bool {
+        if self.matches_folded(address.as_str()) {
+            return true;
+        }
+        if !address.is_gmail() {
+            return false;
+        }
+        match self.literal() {
+            Some(text) => Address::fold(text).canonical() == address.canonical(),
+            None => self.matches_folded(address.canonical().as_str()),
         }
     }
 
@@ -120,16 +134,22 @@ impl Pattern {
         }
     }
 
-    pub fn matches(&self, who: &Who, prefix: Prefix) -> bool {
+    /// Whether it matches the spelling that Google lists, or the main one.
+    pub fn matches(&self, who: &Spelt, prefix: Prefix) -> bool {
+        self.matches_exactly(who.listed, prefix)
+            || (*who.listed != who.main && self.matches_exactly(&who.main, prefix))
+    }
+
+    fn matches_exactly(&self, who: &Who, prefix: Prefix) -> bool {
         match (self, who) {
             (Self::Public, Who::Public) => true,
             (Self::Domain(glob), Who::Domain(domain)) => glob.matches_folded(domain.as_str()),
             (Self::Address(glob) | Self::User(glob), Who::User(address))
             | (Self::Address(glob) | Self::Group(glob), Who::Group(address)) => {
-                glob.matches_folded(address.as_str())
+                glob.matches_address(address)
             }
             (Self::Group(glob), Who::User(address)) => {
-                prefix == Prefix::Omitted && glob.matches_folded(address.as_str())
+                prefix == Prefix::Omitted && glob.matches_address(address)
             }
             _ => false,
         }
@@ -169,12 +189,12 @@ mod tests {
     fn a_bare_address_answers_to_both_prefixes() {
         let groups = Pattern::parse("group:*").unwrap();
         let who = Who::parse("a@b.test").unwrap();
-        assert!(groups.matches(&who, Prefix::Omitted));
-        assert!(!groups.matches(&who, Prefix::Given));
+        assert!(groups.matches_exactly(&who, Prefix::Omitted));
+        assert!(!groups.matches_exactly(&who, Prefix::Given));
         assert!(
             !Pattern::parse("*")
                 .unwrap()
-                .matches(&Who::Public, Prefix::Given)
+                .matches_exactly(&Who::Public, Prefix::Given)
         );
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Address, CalendarId, CalendarKind, Glob, Readiness, Room};
+use super::{Address, CalendarDetails, CalendarId, CalendarKind, Custody, Glob, Readiness, Room};
 
 /// Which calendars a selector starts from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -44,6 +44,8 @@ pub struct Selector {
     pub building: Option<Glob>,
     pub name: Option<Glob>,
     pub except: Vec<Glob>,
+    /// All its lines and its `unlisted` hold on orphans too.
+    pub orphans: bool,
 }
 
 impl Selector {
@@ -55,6 +57,7 @@ impl Selector {
             building: None,
             name: None,
             except: Vec::new(),
+            orphans: false,
         }
     }
 
@@ -96,6 +99,7 @@ pub struct Found {
     pub id: CalendarId,
     pub title: Option<Arc<str>>,
     pub data_owner: Option<Address>,
+    pub custody: Custody,
     pub readiness: Readiness,
 }
 
@@ -105,8 +109,24 @@ impl Found {
             id,
             title: None,
             data_owner: None,
+            custody: Custody::Owned,
             readiness,
         }
+    }
+
+    pub fn shared(details: &CalendarDetails, custody: Custody) -> Self {
+        Self {
+            id: details.id.clone(),
+            title: details.title.clone(),
+            data_owner: details.data_owner.clone(),
+            custody,
+            readiness: Readiness::Ready,
+        }
+    }
+
+    /// A user's own calendar stands for their list, when that could not be read.
+    pub fn is_an_unread_list(&self) -> bool {
+        self.has_failed() && self.id.kind() == CalendarKind::Person
     }
 
     pub fn has_failed(&self) -> bool {

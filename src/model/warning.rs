@@ -16,6 +16,10 @@ pub enum Code {
     RevokedNamed,
     /// A `revoked` person is a calendar's data owner, so it will be deleted with their account
     RevokedDataOwner,
+    /// With `directory: true`: a `revoked` address is now an alias of an active user, who keeps their access
+    RevokedAlias,
+    /// Two lines of one acl are two spellings of one person. The higher role counts
+    SamePerson,
     /// An entry has `data_owner`, but Google names none for its calendar
     NoDataOwner,
     /// The policy disagrees with the acting account's or the data owner's rule, which cannot change
@@ -40,6 +44,10 @@ pub enum Code {
     UnknownPerson,
     /// With `directory: true`: a line names a suspended or archived user
     SuspendedPerson,
+    /// A group cannot be listed, so what depends on its members is not known
+    GroupUnlisted,
+    /// The credential can act only as itself, so some calendars may be left out
+    CannotDelegate,
     /// The calendar cannot be put in someone's list
     NotSubscribed,
     /// With `--base`: a grant or a calendar was managed, and is now left live and unmanaged
@@ -48,7 +56,7 @@ pub enum Code {
     Brake,
     /// One account would pass Google's limit on shares in a short time, or has met it
     SharingLimit,
-    /// Google stored another address than the one that was sent
+    /// Google knows an address or a calendar's id by another spelling than the policy's
     AliasRewritten,
     /// A calendar changed after it was planned, so its changes are held
     Stale,

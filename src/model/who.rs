@@ -203,6 +203,16 @@ impl Who {
         }
     }
 
+    /// The same who, with its address, if it has one, passed through `change`.
+    #[must_use]
+    pub fn map_address(&self, change: impl FnOnce(&Address) -> Address) -> Self {
+        match self {
+            Self::User(address) => Self::User(change(address)),
+            Self::Group(address) => Self::Group(change(address)),
+            Self::Domain(_) | Self::Public | Self::Unknown(_) => self.clone(),
+        }
+    }
+
     /// Whether this is a user, group or domain outside `domains`. Never, if there are none.
     pub fn is_outside(&self, domains: &[Domain]) -> bool {
         let domain = match self {

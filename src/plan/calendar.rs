@@ -19,6 +19,8 @@ pub struct Heading {
     pub entries: Arc<[Arc<str>]>,
     pub acts_as: Actor,
     pub notify: bool,
+    /// No active user looks after it, so selectors do less to it.
+    pub is_orphan: bool,
 }
 
 impl Heading {
@@ -30,6 +32,7 @@ impl Heading {
             entries: target.entries.clone(),
             acts_as: target.calendar.actor.clone(),
             notify: target.desired.notify,
+            is_orphan: target.calendar.custody.is_orphan(),
         }
     }
 

@@ -54,13 +54,12 @@ fn differ_on(base: &Desired, head: &Desired, change: &Change, outgoing: Option<&
 }
 
 fn follows_an_end(head: &Desired, who: &Who) -> bool {
-    let grant = head.grants.get(&who.principal());
-    grant.is_some_and(|grant| grant.follows_an_end)
+    head.grant(who).is_some_and(|grant| grant.follows_an_end)
 }
 
 /// Deleting a line does not take its rule away under `unlisted: keep`, which surprises people.
 fn left_unmanaged(base: &Desired, Unmanaged { who, role }: &Unmanaged) -> Option<Warning> {
-    let grant = base.grants.get(&who.principal())?;
+    let grant = base.grant(who)?;
     if grant.role == Role::None && !grant.ended {
         return None;
     }

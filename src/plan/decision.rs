@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::change::RequestedBy;
 use crate::model::{
-    Desired, Grant, Guardrail, LiveRole, Pattern, Prefix, Role, Source, Unlisted, Who,
+    Desired, Grant, Guardrail, LiveRole, Pattern, Prefix, Role, Source, Spelt, Unlisted, Who,
 };
 
 pub enum RuleDecision<'a> {
@@ -18,6 +18,8 @@ pub enum RuleDecision<'a> {
     Leave,
     /// Kept or ignored, though above a guardrail that only warns.
     LeaveAbove(&'a Guardrail),
+    /// Not named, and one of the groups that Classroom shares its calendars with.
+    Classroom,
     /// Not named, and of a role or scope type that we do not know.
     Unknown,
 }
@@ -29,7 +31,7 @@ pub struct TargetRole {
     pub requested_by: RequestedBy,
 }
 
-fn is_ignored(patterns: &[Pattern], who: &Who) -> bool {
+fn is_ignored(patterns: &[Pattern], who: &Spelt) -> bool {
     patterns
         .iter()
         .any(|pattern| pattern.matches(who, Prefix::Given))
@@ -41,25 +43,32 @@ pub fn broken_guardrails<'a>(
     who: &Who,
     role: Role,
 ) -> impl Iterator<Item = &'a Guardrail> {
+    let who = desired.organisation.spelt(who);
     let domains = &desired.organisation.domains;
     let rails = desired.guardrails.iter().map(|rail| &**rail);
-    rails.filter(move |rail| rail.forbids(who, Prefix::Given, role, domains))
+    rails.filter(move |rail| rail.forbids(&who, Prefix::Given, role, domains))
 }
 
 impl<'a> RuleDecision<'a> {
     /// The first of these tests that holds decides.
     pub fn of(desired: &'a Desired, who: &Who, live: &LiveRole) -> Self {
-        let principal = who.principal();
+        let spelt = desired.organisation.spelt(who);
         // Nothing overrides `revoked`, so that one line is enough to offboard someone.
-        if let Some(source) = desired.revocation(&principal) {
+        if let Some(source) = desired.revocation(who) {
             return Self::Revoked(source);
         }
-        if let Some(grant) = desired.grants.get(&principal) {
+        if let Some(grant) = desired.grants.get(&spelt.identity()) {
             return Self::Line(grant);
         }
         // Only the root file's `ignore` escapes guardrails; an entry's may be a delegate's.
-        if *live == LiveRole::ABSENT || is_ignored(&desired.organisation.ignore, who) {
+        if *live == LiveRole::ABSENT || is_ignored(&desired.organisation.ignore, &spelt) {
             return Self::Leave;
+        }
+        // Without its groups' rules, a course's teachers and pupils would lose its calendar.
+        let is_own_group =
+            matches!(who, Who::Group(_)) && !who.is_outside(&desired.organisation.domains);
+        if desired.leaves_groups_to_classroom && is_own_group {
+            return Self::Classroom;
         }
         // What we cannot spell, we could not put back.
         let Some(role) = live.known() else {
@@ -68,7 +77,7 @@ impl<'a> RuleDecision<'a> {
         if matches!(who, Who::Unknown(_)) {
             return Self::Unknown;
         }
-        if desired.unlisted == Unlisted::Remove && !is_ignored(&desired.ignore, who) {
+        if desired.unlisted == Unlisted::Remove && !is_ignored(&desired.ignore, &spelt) {
             return Self::Remove;
         }
         let broken = broken_guardrails(desired, who, role);
@@ -87,7 +96,7 @@ impl<'a> RuleDecision<'a> {
             Self::Line(grant) => target(grant.role, RequestedBy::Line),
             Self::Remove => target(Role::None, RequestedBy::Unlisted),
             Self::Cap(rail) => target(rail.max_role, RequestedBy::Guardrail),
-            Self::Leave | Self::LeaveAbove(_) | Self::Unknown => None,
+            Self::Leave | Self::LeaveAbove(_) | Self::Classroom | Self::Unknown => None,
         }
     }
 
@@ -96,7 +105,7 @@ impl<'a> RuleDecision<'a> {
             Self::Revoked(source) => Some(source),
             Self::Line(grant) => Some(&grant.source),
             Self::Cap(rail) | Self::LeaveAbove(rail) => Some(&rail.source),
-            Self::Remove | Self::Leave | Self::Unknown => None,
+            Self::Remove | Self::Leave | Self::Classroom | Self::Unknown => None,
         }
     }
 }
@@ -132,6 +141,7 @@ impl fmt::Display for RuleDecision<'_> {
                     rail.name
                 )
             }
+            Self::Classroom => f.write_str("Classroom manages it"),
             Self::Unknown => f.write_str("calacl does not know this kind of rule"),
         }
     }

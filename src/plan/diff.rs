@@ -1,6 +1,6 @@
 //! Plans one calendar.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 
 use tracing::debug;
 
@@ -9,7 +9,7 @@ use super::change::{Action, Change, RequestedBy, RuleEdit, Step, Transfer};
 use super::decision::{RuleDecision, broken_guardrails};
 use super::side_effects::{possible_lockout, protected_rule};
 use crate::model::{
-    Address, CalendarKind, Code, Desired, Grant, LiveCalendar, LiveRole, Principal, Protection,
+    Address, CalendarKind, Code, Desired, Grant, Identity, LiveCalendar, LiveRole, Protection,
     Role, Rule, Source, Target, Warning, Who,
 };
 
@@ -35,7 +35,12 @@ fn is_owner_in_doubt(desired: &Desired, live: &LiveCalendar, rule: &Rule) -> boo
         | RuleDecision::Cap(_)
         | RuleDecision::Leave
         | RuleDecision::LeaveAbove(_)
-        | RuleDecision::Unknown => live.protection(&rule.who.principal()).is_none(),
+        | RuleDecision::Classroom
+        | RuleDecision::Unknown => {
+            let organisation = &desired.organisation;
+            let person = organisation.spelt(&rule.who).identity();
+            live.protection(&person, &organisation.aliases).is_none()
+        }
     }
 }
 
@@ -52,7 +57,9 @@ pub fn plan_calendar(target: &Target, live: &LiveCalendar) -> CalendarPlan {
     planner.warn_of_revoked_data_owner();
     planner.plan_transfer();
     planner.plan_rules();
-    planner.finish(Heading::of(target))
+    let mut heading = Heading::of(target);
+    heading.acts_as.clone_from(&live.actor);
+    planner.finish(heading)
 }
 
 struct Planner<'a> {
@@ -71,7 +78,7 @@ impl<'a> Planner<'a> {
     }
 
     fn revocation(&self, address: &Address) -> Option<&'a Source> {
-        self.desired.organisation.revoked.get(address)
+        self.desired.organisation.revoked.line_for(address)
     }
 
     fn warn_of_revoked_data_owner(&mut self) {
@@ -98,14 +105,15 @@ impl<'a> Planner<'a> {
         let Some((heir, source)) = &self.desired.data_owner else {
             return;
         };
-        if self.live.data_owner.as_ref() == Some(heir) {
+        let current = self.live.data_owner.as_ref();
+        if current.map(|owner| self.desired.organisation.main_address(owner)) == Some(heir) {
             return;
         }
         if self.revocation(heir).is_some() {
             let message = format!("{heir} is revoked, so cannot be the data owner");
             return self.warn(Code::RevokedNamed, message, Some(source));
         }
-        let Some(current) = &self.live.data_owner else {
+        let Some(current) = current else {
             let message = format!(
                 "Google names no data owner for this calendar, so it cannot be moved to {heir}"
             );
@@ -130,21 +138,56 @@ impl<'a> Planner<'a> {
     }
 
     fn plan_rules(&mut self) {
-        let mut present = HashSet::with_capacity(self.live.rules.len());
+        let organisation = &self.desired.organisation;
+        // A person may have a rule under each of several spellings, and the highest counts.
+        let mut highest: HashMap<Identity, &Rule> = HashMap::with_capacity(self.live.rules.len());
+        let rank = |rule: &Rule| {
+            (
+                rule.role.known(),
+                organisation.spelt(&rule.who).main == rule.who,
+            )
+        };
         for rule in &self.live.rules {
-            present.insert(rule.who.principal());
-            self.plan_rule(&rule.who, &rule.role);
+            let best = highest
+                .entry(organisation.spelt(&rule.who).identity())
+                .or_insert(rule);
+            if rank(rule) > rank(best) {
+                *best = rule;
+            }
         }
-        for (principal, grant) in self.desired.grants.iter() {
-            if !present.contains(principal) {
+        for rule in &self.live.rules {
+            let counting = highest[&organisation.spelt(&rule.who).identity()];
+            if self.is_outranked_spelling(rule, counting) {
+                debug!(
+                    "{}: {} stays {}: {} counts for that person",
+                    self.name, rule.who, rule.role, counting.who
+                );
+            } else {
+                self.plan_rule(&rule.who, &rule.role);
+            }
+        }
+        for (identity, grant) in self.desired.grants.iter() {
+            if !highest.contains_key(identity) {
                 self.plan_rule(&grant.who, &LiveRole::ABSENT);
             }
         }
     }
 
+    /// A second rule that gives a person no more than their line does is left as it is.
+    fn is_outranked_spelling(&self, rule: &Rule, counting: &Rule) -> bool {
+        if rule.who.principal() == counting.who.principal() {
+            return false;
+        }
+        match RuleDecision::of(self.desired, &rule.who, &rule.role) {
+            RuleDecision::Line(grant) => rule.role.known().is_some_and(|role| role <= grant.role),
+            _ => false,
+        }
+    }
+
     fn plan_rule(&mut self, who: &Who, role: &LiveRole) {
         let decision = RuleDecision::of(self.desired, who, role);
-        if let Some(protection) = self.protection(&who.principal(), &decision) {
+        let spelt = self.desired.organisation.spelt(who);
+        if let Some(protection) = self.protection(&spelt.identity(), &decision) {
             return self.leave_protected(who, role, &decision, protection);
         }
         let Some(target) = decision.target_role() else {
@@ -164,13 +207,15 @@ impl<'a> Planner<'a> {
             "{}: {who} goes from {role} to {}: {decision}",
             self.name, target.role
         );
+        // Judged by the main address: an old one may be in a domain that is no longer listed.
         let mut change = Change::new(
-            who.clone(),
+            spelt.main,
             Step::Rule(edit),
             target.requested_by,
             decision.source(),
             &self.desired.organisation.domains,
         );
+        change.who = who.clone();
         if let RuleDecision::Line(grant) = decision {
             change.reason = grant.reason.clone();
         }
@@ -178,20 +223,22 @@ impl<'a> Planner<'a> {
     }
 
     /// As the calendar's own, but looking past a planned transfer.
-    fn protection(&self, principal: &Principal, decision: &RuleDecision) -> Option<Protection> {
-        let now = self.live.protection(principal);
+    fn protection(&self, person: &Identity, decision: &RuleDecision) -> Option<Protection> {
+        let now = self
+            .live
+            .protection(person, &self.desired.organisation.aliases);
         let Some(heir) = self.heir else { return now };
-        let address = principal.address()?;
+
         match now {
             // The transfer frees the old data owner's rule, unless they are the one who acts.
-            Some(Protection::DataOwner) if *address == self.live.reader => Some(Protection::Actor),
+            Some(Protection::DataOwner) if person.is(&self.live.reader) => Some(Protection::Actor),
             Some(Protection::DataOwner) => None,
             // The heir's rule may be made `owner` beforehand; anything else the transfer would undo.
-            None if address == heir => match decision {
+            None if person.is(heir) => match decision {
                 RuleDecision::Line(grant) if grant.role == Role::Owner => None,
                 _ => Some(Protection::DataOwner),
             },
-            Some(Protection::OwnRule | Protection::Actor) | None => now,
+            Some(Protection::OwnRule | Protection::Actor | Protection::Admin) | None => now,
         }
     }
 
@@ -256,7 +303,7 @@ impl<'a> Planner<'a> {
                 };
                 return self.leave_protected(who, role, &RuleDecision::Cap(rail), protection);
             }
-            RuleDecision::Leave | RuleDecision::Unknown => return,
+            RuleDecision::Leave | RuleDecision::Classroom | RuleDecision::Unknown => return,
         };
         if let Some(warning) = protected_rule(who, role, wanted, protection) {
             self.warnings.push(warning.at(decision.source()));

@@ -26,7 +26,7 @@ pub use calendar::{CalendarPlan, CalendarState, Heading, Seen, Status, Unmanaged
 pub use cause::label_causes;
 pub use change::{Action, Cause, Change, RequestedBy, RuleEdit, Step, Transfer};
 pub use diff::{needs_data_owner, plan_calendar};
-pub use order::{Prerequisites, write_order};
+pub use order::{Prerequisites, Turn, Wave, write_order};
 pub use outcome::{Hold, Outcome};
 pub use report::{CalendarReport, Report};
 pub use side_effects::idle_removals;

@@ -137,9 +137,55 @@ fn rule_phase(change: &Change) -> Phase {
     }
 }
 
-/// The indexes of a calendar's changes, in the order in which they are made.
-pub fn write_order(changes: &[Change]) -> Vec<usize> {
-    let mut order = Vec::from_iter(0..changes.len());
-    order.sort_by_key(|index| phase(&changes[*index]));
-    order
+/// The rounds of a run. Each is tried on every calendar before the next begins on any.
+///
+/// Google's lock-out for too much sharing probably refuses deletes too, so whatever can be taken
+/// away without waiting for a grant is taken before the first grant is sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Wave {
+    /// By itself, so that no other write that keeps failing can make a leaver wait.
+    Revoked,
+    Narrowing,
+    Rest,
+}
+
+impl Wave {
+    pub const ALL: [Self; 3] = [Self::Revoked, Self::Narrowing, Self::Rest];
+}
+
+/// A change, by its index, and its wave.
+#[derive(Clone, Copy)]
+pub struct Turn {
+    pub index: usize,
+    pub wave: Wave,
+}
+
+/// A calendar's changes in the order in which they are made. Only those that are pending count.
+pub fn write_order(changes: &[Change], is_pending: impl Fn(usize) -> bool) -> Vec<Turn> {
+    let pending: Vec<usize> = (0..changes.len())
+        .filter(|index| is_pending(*index))
+        .collect();
+    let has_grants = pending
+        .iter()
+        .any(|index| changes[*index].is_grant() || changes[*index].transfer().is_some());
+    let prerequisites = Prerequisites::among(changes);
+    let mut turns = Vec::new();
+    for index in pending {
+        let change = &changes[index];
+        let waits = prerequisites
+            .unmet(change, |other| !is_pending(other))
+            .is_some();
+        let wave = if waits || !change.is_narrowing() {
+            Wave::Rest
+        } else if change.requested_by == RequestedBy::Revoked {
+            Wave::Revoked
+        } else if !has_grants || phase(change) == Phase::AskedForNarrowing {
+            Wave::Narrowing
+        } else {
+            Wave::Rest
+        };
+        turns.push(Turn { index, wave });
+    }
+    turns.sort_by_key(|turn| (turn.wave, phase(&changes[turn.index])));
+    turns
 }

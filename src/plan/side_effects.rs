@@ -68,14 +68,16 @@ pub fn protected_rule(
     let owner = LiveRole::Known(Role::Owner);
     let (whose, stays) = match protection {
         Protection::OwnRule => return None,
-        Protection::DataOwner => ("the data owner", &owner),
-        Protection::Actor => ("the acting account", role),
+        Protection::DataOwner => ("the data owner, whose rule Google will not change", &owner),
+        Protection::Actor => (
+            "the acting account, whose rule Google will not change",
+            role,
+        ),
+        Protection::Admin => ("the admin in `act_as`, whose rule is never changed", role),
     };
     if stays.is(wanted) {
         return None;
     }
-    let message = format!(
-        "{who} is {whose}, whose rule Google will not change: it stays {stays}, not {wanted}"
-    );
+    let message = format!("{who} is {whose}: it stays {stays}, not {wanted}");
     Some(Warning::new(Code::ProtectedRule, message))
 }

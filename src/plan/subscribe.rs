@@ -32,18 +32,13 @@ fn granted(desired: &Desired, live: &LiveCalendar) -> Vec<Who> {
     // The live rule knows whether a bare address is a group.
     let mut live_whos = HashMap::new();
     for rule in &live.rules {
-        live_whos.entry(rule.who.principal()).or_insert(&rule.who);
+        let spelt = desired.organisation.spelt(&rule.who);
+        live_whos.entry(spelt.identity()).or_insert(spelt.main);
     }
     let mut whos = Vec::new();
-    for (principal, grant) in desired.grants.iter() {
-        if grant.role > Role::None && desired.revocation(principal).is_none() {
-            whos.push(
-                live_whos
-                    .get(principal)
-                    .copied()
-                    .unwrap_or(&grant.who)
-                    .clone(),
-            );
+    for (identity, grant) in desired.grants.iter() {
+        if grant.role > Role::None && desired.revocation(&grant.who).is_none() {
+            whos.push(live_whos.get(identity).unwrap_or(&grant.who).clone());
         }
     }
     whos

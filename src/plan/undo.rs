@@ -11,8 +11,8 @@ use super::diff::may_land_elsewhere;
 use super::side_effects::{possible_lockout, protected_rule};
 use super::whole::Server;
 use crate::model::{
-    CalendarId, CalendarKind, CalendarRef, Code, Domain, LiveCalendar, LiveRole, Principal, Role,
-    Rule, Source, Warning, Who,
+    Aliases, CalendarId, CalendarKind, CalendarRef, Code, Domain, Identity, LiveCalendar, LiveRole,
+    Principal, Role, Rule, Source, Warning, Who,
 };
 
 /// How sure a journal is of a write.
@@ -175,6 +175,7 @@ impl CalendarHistory {
             entries: Arc::new([self.calendar.name.clone()]),
             acts_as: self.calendar.actor.clone(),
             notify: false,
+            is_orphan: false,
         };
         CalendarPlan {
             heading,
@@ -193,6 +194,12 @@ impl CalendarHistory {
                 .push(rule);
         }
         let mut work = Work::default();
+        // Putting back a rule with an old address lands on its person's main one, which must stay.
+        for rule in &live.rules {
+            if let (Some(address), Some(role)) = (rule.who.address(), rule.role.known()) {
+                work.named.insert(address.clone(), role);
+            }
+        }
         let mut warnings = Vec::new();
         for (principal, touched) in &self.rules {
             let rules = live_rules.get(principal).map_or(&[][..], Vec::as_slice);
@@ -210,7 +217,7 @@ impl CalendarHistory {
             }
             let who = rules.first().map_or(&touched.who, |rule| &rule.who);
             let now = rules.first().map_or(&LiveRole::ABSENT, |rule| &rule.role);
-            if let Some(protection) = live.protection(principal) {
+            if let Some(protection) = live.protection(&Identity::of(who), &Aliases::new()) {
                 let warning = protected_rule(who, now, original, protection);
                 warnings.extend(warning.map(|warning| warning.at(source)));
             } else if let Some(edit) = RuleEdit::between(now.clone(), original) {

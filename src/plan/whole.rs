@@ -61,10 +61,13 @@ pub struct Summary {
     pub transfer: usize,
     /// Calendars that could not be read or planned.
     pub errors: usize,
-    /// Selected users who are suspended or archived, or have no Calendar.
+    /// Selected calendars that cannot be served, such as those of suspended users and guests.
     pub skipped: usize,
     /// Changes about which Google will email someone.
     pub emails: usize,
+    /// Shared calendars that no active user owns, or whose data owner is missing or external.
+    #[serde(default)]
+    pub orphans: usize,
 }
 
 /// Sorted, and never edited: each way of changing one makes a new plan with its own digest.
@@ -171,6 +174,9 @@ fn summarise(calendars: &[CalendarPlan]) -> Summary {
             Status::Ok => {}
             Status::Skipped => summary.skipped += 1,
             Status::Error => summary.errors += 1,
+        }
+        if calendar.heading.is_orphan {
+            summary.orphans += 1;
         }
         for change in calendar.changes() {
             match change.action() {

@@ -3,7 +3,7 @@
 use super::compiled::Entry;
 use super::limits::MAX_RULES;
 use super::precedence::Contender;
-use crate::model::{Grants, Guardrail, Organisation, Prefix, Role, Who};
+use crate::model::{Grants, Guardrail, Organisation, Prefix, Role, Spelt, Who};
 use crate::support::problem::Problem;
 use crate::support::text::thousands;
 
@@ -43,13 +43,19 @@ pub fn line_breach(
     rail: &Guardrail,
     Contender { member, role, .. }: &Contender,
 ) -> Option<Problem> {
-    if rail.allow_listed || !rail.forbids(&member.who, member.prefix, *role, &organisation.domains)
+    if rail.allow_listed
+        || !rail.forbids(
+            &Spelt::as_is(&member.who),
+            member.prefix,
+            *role,
+            &organisation.domains,
+        )
     {
         return None;
     }
     // A line gives a revoked person nothing, and an offboarding must not make the policy invalid.
     let address = member.who.address();
-    if address.is_some_and(|address| organisation.revoked.contains_key(address)) {
+    if address.is_some_and(|address| organisation.revoked.contains(address)) {
         return None;
     }
     Some(over_the_cap(&member.who, *role, rail))
@@ -63,7 +69,14 @@ pub fn data_owner_breach(
 ) -> Option<Problem> {
     let (address, _) = entry.data_owner.as_ref()?;
     let who = Who::User(address.clone());
-    if rail.allow_listed || !rail.forbids(&who, Prefix::Given, Role::Owner, &organisation.domains) {
+    if rail.allow_listed
+        || !rail.forbids(
+            &Spelt::as_is(&who),
+            Prefix::Given,
+            Role::Owner,
+            &organisation.domains,
+        )
+    {
         return None;
     }
     Some(over_the_cap(&who, Role::Owner, rail))

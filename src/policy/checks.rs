@@ -37,13 +37,13 @@ pub fn run(policy: &Policy, day: Date, found: &mut Diagnostics) -> Findings {
     for check in ERRORS {
         check(policy, day, found);
     }
-    let mut warnings = Vec::new();
+    let mut warnings = policy.warnings.clone();
     for check in WARNINGS {
         warnings.extend(check(policy, day));
     }
     sort_warnings(&mut warnings);
     let mut mentions = mentions(policy, day);
-    mentions.retain(|mention| !policy.organisation.revoked.contains_key(&mention.address));
+    mentions.retain(|mention| !policy.organisation.revoked.contains(&mention.address));
     Findings { warnings, mentions }
 }
 
@@ -201,7 +201,7 @@ fn end_notice(line: &Line, dated: &DatedRole, day: Date) -> Option<Warning> {
 fn revoked_people_who_are_named(policy: &Policy, day: Date) -> Vec<Warning> {
     let mut warnings = Vec::new();
     for Mention { address, source } in mentions(policy, day) {
-        if let Some(at) = policy.organisation.revoked.get(&address) {
+        if let Some(at) = policy.organisation.revoked.line_for(&address) {
             let message =
                 format!("{address} is revoked at {at}, so naming them here grants nothing");
             warnings.push(Warning::new(Code::RevokedNamed, message).at(&source));
@@ -239,7 +239,7 @@ fn guardrails_that_name_no_entry(policy: &Policy, _: Date) -> Vec<Warning> {
 
 fn safeguards_with_no_calendars(policy: &Policy, _: Date) -> Vec<Warning> {
     let guardrails = policy.guardrails.iter().map(|rail| &rail.source);
-    let first = policy.organisation.revoked.values().chain(guardrails).min();
+    let first = policy.organisation.revoked.lines().chain(guardrails).min();
     if first.is_none() || !policy.entries.is_empty() {
         return Vec::new();
     }

@@ -1,6 +1,6 @@
 //! The third layer: a policy with every name resolved. It knows no day.
 
-use std::collections::HashMap;
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use jiff::tz::TimeZone;
@@ -8,12 +8,17 @@ use jiff::tz::TimeZone;
 use super::acl::Acl;
 use super::diagnostic::Span;
 use crate::model::{
-    Actor, Address, CalendarId, CalendarKind, Guardrail, Limits, Organisation, Pattern, Selector,
-    Source, Subscribe, Unlisted,
+    Actor, Address, Aliases, CalendarId, CalendarKind, Guardrail, Limits, Organisation, Pattern,
+    Selector, Source, Subscribe, Unlisted, Warning,
 };
 
-/// Typed address → the address that Google stores.
-pub type Aliases = HashMap<Address, Address>;
+/// What the Directory says of addresses.
+#[derive(Default)]
+pub struct Learnt {
+    pub aliases: Aliases,
+    /// Those aliases of active users that an admin can have moved there from someone else.
+    pub reassignable: HashSet<Address>,
+}
 
 #[derive(Debug)]
 pub struct Policy {
@@ -31,6 +36,8 @@ pub struct Policy {
     pub(super) acls: Vec<Arc<Acl>>,
     /// Every address in a team.
     pub(super) team_members: Vec<Mention>,
+    /// Those that hold on any day.
+    pub(super) warnings: Vec<Warning>,
 }
 
 /// An address where the policy names it.

@@ -5,13 +5,13 @@ use jiff::civil::Date;
 use jiff::tz::TimeZone;
 
 use super::checks::{self, Findings};
-use super::compiled::{Aliases, Mention, Policy};
+use super::compiled::{Learnt, Mention, Policy};
 use super::diagnostic::{Diagnostics, PolicyError};
 use super::limits::Budget;
-use super::resolve::{self, Matches};
+use super::resolve::{self, Caller, Matches};
 use super::sources::Sources;
 use super::{compile, document};
-use crate::model::{Address, Target, Warning};
+use crate::model::{Delegation, Target, Warning};
 
 /// Which day `from` and `until` are compared with.
 #[derive(Clone, Copy, Debug)]
@@ -43,7 +43,7 @@ pub struct DatedPolicy {
 
 impl DatedPolicy {
     /// Reports every error at once: each layer goes on with what the one before could make out.
-    pub fn new(sources: Sources, when: When, learnt: &Aliases) -> Result<Self, PolicyError> {
+    pub fn new(sources: Sources, when: When, learnt: &Learnt) -> Result<Self, PolicyError> {
         let mut found = Diagnostics::new(&sources);
         let mut budget = Budget::new();
         let document = document::parse(&mut found, &mut budget);
@@ -65,7 +65,7 @@ impl DatedPolicy {
     }
 
     /// The same policy with more aliases known. Its own `settings.aliases` come first.
-    pub fn with_aliases(&self, learnt: &Aliases) -> Result<Self, PolicyError> {
+    pub fn with_aliases(&self, learnt: &Learnt) -> Result<Self, PolicyError> {
         Self::new(self.sources.clone(), When::Day(self.day), learnt)
     }
 
@@ -74,14 +74,20 @@ impl DatedPolicy {
         self.day == other.day && self.sources == other.sources
     }
 
-    /// Every covered calendar, sorted by name. `primary` is the credential's own address.
-    pub fn targets(&self, matches: &Matches, primary: Option<&Address>) -> Vec<Target> {
-        resolve::resolve_targets(&self.policy, self.day, matches, primary)
+    /// Every covered calendar, sorted by name.
+    pub fn targets(&self, matches: &Matches, caller: &Caller) -> Vec<Target> {
+        resolve::resolve_targets(&self.policy, self.day, matches, caller)
     }
 
     /// The calendars that entries name by id, as if no selector matched them.
-    pub fn named_targets(&self) -> Vec<Target> {
-        self.targets(&Matches::new(), None)
+    pub fn named_targets(&self, delegation: Delegation) -> Vec<Target> {
+        self.targets(
+            &Matches::new(),
+            &Caller {
+                address: None,
+                delegation,
+            },
+        )
     }
 }
 

@@ -10,7 +10,7 @@ use jiff::civil::Date;
 
 use super::acl::{Acl, DatedRole, Line, Named};
 use super::compiled::Entry;
-use crate::model::{Grant, Grants, Origin, Principal, Role, Who};
+use crate::model::{Grant, Grants, Identity, Origin, Role, Who};
 
 /// Two selectors of one priority that want different roles for one who.
 #[derive(Clone, Debug)]
@@ -23,7 +23,7 @@ pub struct Tie {
 #[derive(Default)]
 pub struct Combined {
     pub grants: Grants,
-    pub ties: BTreeMap<Principal, Tie>,
+    pub ties: BTreeMap<Identity, Tie>,
 }
 
 /// The period of a line that counts on one day.
@@ -48,7 +48,7 @@ fn deciding_period(line: &Line, day: Date) -> Option<Deciding<'_>> {
 
 /// Inserts `grant`, replacing the existing one only if that has ended and `grant` has not.
 fn insert_below(grants: &mut Grants, mut grant: Grant) {
-    match grants.entry(grant.who.principal()) {
+    match grants.entry(Identity::of(&grant.who)) {
         Slot::Vacant(free) => {
             free.insert(grant);
         }
@@ -86,7 +86,7 @@ fn strength(grant: &Grant) -> impl Ord + use<> {
 
 /// Inserts `grant`, replacing the existing one only if `grant` is stronger.
 fn insert_among_equals(equals: &mut Grants, grant: Grant) {
-    match equals.entry(grant.who.principal()) {
+    match equals.entry(Identity::of(&grant.who)) {
         Slot::Vacant(free) => {
             free.insert(grant);
         }
@@ -164,13 +164,13 @@ pub fn across_entries(tiers: Vec<Vec<Grants>>) -> Combined {
     for tier in tiers {
         let mut entries = tier.into_iter();
         let mut equals = entries.next().unwrap_or_default();
-        for (principal, grant) in entries.flatten() {
+        for (identity, grant) in entries.flatten() {
             // A disagreement matters only if no higher tier has already decided.
             let is_decided = combined
                 .grants
-                .get(&principal)
+                .get(&identity)
                 .is_some_and(|above| !above.ended);
-            if let Some(held) = equals.get(&principal)
+            if let Some(held) = equals.get(&identity)
                 && !is_decided
                 && disagree(held, &grant)
             {
@@ -178,7 +178,7 @@ pub fn across_entries(tiers: Vec<Vec<Grants>>) -> Combined {
                     first: held.clone(),
                     second: grant.clone(),
                 };
-                combined.ties.entry(principal).or_insert(tie);
+                combined.ties.entry(identity).or_insert(tie);
             }
             insert_among_equals(&mut equals, grant);
         }
@@ -208,13 +208,13 @@ pub fn contenders<'a>(
                 continue;
             };
             for member in line.members.iter() {
-                if !decided.contains(&member.who.principal()) {
+                if !decided.contains(&Identity::of(&member.who)) {
                     contenders.push(Contender { line, member, role });
                 }
             }
         }
         for line in rank.iter().filter(|line| line.is_endless_from(day)) {
-            decided.extend(line.members.iter().map(|member| member.who.principal()));
+            decided.extend(line.members.iter().map(|member| Identity::of(&member.who)));
         }
     }
     contenders

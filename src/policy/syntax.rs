@@ -127,6 +127,9 @@ record! {
         name: Glob,
         /// Patterns of calendar ids to leave out.
         except: List<Glob>,
+        /// With `shared` or `all`: apply every line, and `unlisted`, also to calendars that no active
+        /// user owns or whose data owner is missing or outside the domains. Default false.
+        orphans: bool,
     }
 
     /// A role with dates or a reason.

@@ -2,8 +2,8 @@
 
 use proptest::prelude::*;
 
-use crate::model::{Readiness, Role};
-use crate::testing::{TEAM, seeded, target, who};
+use crate::model::{Code, Custody, Readiness, Role, Unlisted};
+use crate::testing::{TEAM, policy, policy_text, seeded, target, target_in, who};
 
 /// The places where a line about Ana can stand, from the one that wins to the one that loses.
 const PLACES: usize = 7;
@@ -56,9 +56,10 @@ fn policy_with(lines: [Line; PLACES]) -> String {
 }
 
 fn role_of_ana(text: &str) -> Option<Role> {
-    let desired = target(text).desired;
-    let grant = desired.grants.get(&who("ana").principal());
-    grant.map(|grant| grant.role)
+    target(text)
+        .desired
+        .grant(&who("ana"))
+        .map(|grant| grant.role)
 }
 
 fn lines() -> impl Strategy<Value = [Line; PLACES]> {
@@ -135,7 +136,7 @@ fn a_grant_knows_the_way_by_which_it_came() {
          acl: {{ana@example.com: owner, eve@example.com: [*role], <<: *lines}}}}\n  \
          all: {{select: {{kind: all}}, unlisted: keep, acl: {{fay@example.com: reader}}}}"
     );
-    let grants = target(&text).desired.grants;
+    let desired = target(&text).desired;
     for (name, expected) in [
         ("ana", "entry `team`"),
         (
@@ -147,7 +148,68 @@ fn a_grant_knows_the_way_by_which_it_came() {
         ("eve", "entry `team`, through a YAML anchor"),
         ("fay", "entry `all`"),
     ] {
-        assert_eq!(grants[&who(name).principal()].origin.to_string(), expected);
+        assert_eq!(
+            desired.grant(&who(name)).unwrap().origin.to_string(),
+            expected
+        );
+    }
+}
+
+#[test]
+fn on_an_orphan_a_selector_only_takes_away_what_it_names() {
+    let entry = |name: &str, orphans: bool, rest: &str| {
+        format!("  {name}: {{select: {{kind: shared, orphans: {orphans}}}, {rest}}}\n")
+    };
+    let grants = "unlisted: remove, acl: {ana@example.com: reader}";
+    let denies = "unlisted: remove, acl: {ana@example.com: none}";
+    let high = |rest: &str| entry("high", false, &format!("priority: 1, {rest}"));
+    let table = [
+        (entry("a", false, grants), None, Unlisted::Keep),
+        (entry("a", false, denies), Some(Role::None), Unlisted::Keep),
+        (
+            entry("a", true, grants),
+            Some(Role::Reader),
+            Unlisted::Remove,
+        ),
+        (
+            high(grants) + &entry("low", false, denies),
+            None,
+            Unlisted::Keep,
+        ),
+        (
+            high(denies) + &entry("low", true, grants),
+            Some(Role::None),
+            Unlisted::Remove,
+        ),
+        (
+            high("unlisted: keep, acl: {}") + &entry("low", true, grants),
+            Some(Role::Reader),
+            Unlisted::Keep,
+        ),
+    ];
+    for (entries, role, unlisted) in table {
+        let desired = target_in(&format!("calendars:\n{entries}"), Custody::Orphan).desired;
+        assert_eq!(
+            desired.grant(&who("ana")).map(|grant| grant.role),
+            role,
+            "{entries}"
+        );
+        assert_eq!(desired.unlisted, unlisted, "{entries}");
+    }
+}
+
+#[test]
+fn two_spellings_in_one_acl_are_a_warning_and_the_higher_counts() {
+    for (one, other) in [
+        ("ana@old.test", "ana@example.com"),
+        ("a.b@gmail.com", "ab@googlemail.com"),
+    ] {
+        let text = policy_text("", &format!("acl: {{{one}: writer, {other}: reader}}"));
+        assert_eq!(policy(&text).warnings[0].code, Code::SamePerson);
+        assert_eq!(
+            target(&text).desired.grant(&who(other)).unwrap().role,
+            Role::Writer
+        );
     }
 }
 

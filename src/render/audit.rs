@@ -3,8 +3,9 @@
 use anyhow::Result;
 
 use super::style::{ALARM, BOLD, CAUTION, Cell, Columns, DIM, PLAIN, paint, table};
-use super::wording;
+use super::{text, wording};
 use crate::audit::{Audit, AuditedRule, Explanation, Exposure, Unread, has_errors};
+use crate::model::{Code, Warning};
 use crate::plan::Status;
 use crate::support::text::{count, plain, some_of, thousands};
 
@@ -42,6 +43,15 @@ pub fn provenance(audit: &Audit) -> String {
         audit.taken_at,
         audit.acting_as,
         count(audit.calendars, "calendar")
+    )
+}
+
+/// What the credential could not even look for.
+pub fn left_out(warnings: &[Warning]) -> String {
+    text::warnings(
+        warnings
+            .iter()
+            .filter(|warning| warning.code == Code::CannotDelegate),
     )
 }
 

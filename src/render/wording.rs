@@ -159,6 +159,9 @@ pub fn verdict(view: &View) -> String {
     if summary.skipped > 0 {
         sentences.push(format!("{} skipped", thousands(summary.skipped)));
     }
+    if summary.orphans > 0 {
+        sentences.push(count(summary.orphans, "orphan"));
+    }
     let emails = mailed(view).len();
     if emails > 0 {
         sentences.push(count(emails, "email"));

@@ -6,15 +6,16 @@ use std::sync::Arc;
 use anyhow::Result;
 use jiff::civil::Date;
 
+use super::people::with_directory_aliases;
 use super::picked::Picked;
 use super::server::today_utc;
 use super::targets::{resolve_kinds, resolve_targets};
 use crate::auth::Scope;
 use crate::google::Reader;
-use crate::live::{self, DirectoryCache, MissingGroup};
+use crate::live::{CalendarReader, DirectoryCache, MissingGroup};
 use crate::model::{
-    Address, CalendarKind, CalendarRef, Desired, Glob, Grant, LiveCalendar, Organisation, Reading,
-    Target, Warning, Who,
+    Address, CalendarKind, CalendarRef, Chosen, Desired, Glob, Grant, LiveCalendar, Organisation,
+    Readiness, Reading, Target, Warning, Who,
 };
 use crate::policy::DatedPolicy;
 
@@ -29,7 +30,7 @@ pub struct Inventoried {
 impl Inventoried {
     /// The line that names `who` here.
     pub fn grant(&self, who: &Who) -> Option<&Grant> {
-        self.desired.as_ref()?.grants.get(&who.principal())
+        self.desired.as_ref()?.grant(who)
     }
 }
 
@@ -41,6 +42,8 @@ pub struct Inventory {
     pub directory: DirectoryCache,
     pub calendars: Vec<Inventoried>,
     pub warnings: Vec<Warning>,
+    /// How many of Classroom's calendars were found and left out.
+    pub classroom_left_out: usize,
 }
 
 /// A calendar that is yet to be read.
@@ -50,11 +53,12 @@ struct Unread {
 }
 
 impl Inventory {
-    /// Reads what `dated` covers and `only` picks.
+    /// Reads what `dated` covers, `only` picks and `except` does not.
     pub async fn of_policy(
         reader: &Reader,
         dated: Arc<DatedPolicy>,
         only: &[Glob],
+        except: &[Glob],
     ) -> Result<Self> {
         let directory = DirectoryCache::new(dated.policy.admin());
         let targets = resolve_targets(reader, &directory, dated, only).await?;
@@ -68,13 +72,16 @@ impl Inventory {
                 desired: Some(desired),
             });
         }
-        Ok(Self {
+        let mut inventory = Self {
             organisation: targets.dated.policy.organisation.clone(),
             dated: Some(targets.dated),
             directory,
-            calendars: read_all(reader, unread).await?,
+            calendars: Vec::new(),
             warnings: targets.warnings,
-        })
+            classroom_left_out: 0,
+        };
+        inventory.read_all(reader, unread, except).await?;
+        Ok(inventory)
     }
 
     /// Reads what `picked` comes to. Names and lines come from `policy`, and so does who acts
@@ -83,6 +90,7 @@ impl Inventory {
         reader: &Reader,
         picked: &Picked,
         policy: Option<Arc<DatedPolicy>>,
+        except: &[Glob],
     ) -> Result<Self> {
         let directory = DirectoryCache::new(picked.organisation.act_as.clone());
         let found = picked.find(reader, &directory).await?;
@@ -92,6 +100,7 @@ impl Inventory {
             directory,
             calendars: Vec::new(),
             warnings: found.warnings,
+            classroom_left_out: found.classroom_left_out,
         };
         let bare = |calendar| Unread {
             calendar,
@@ -101,7 +110,7 @@ impl Inventory {
         if let Some(dated) = policy {
             inventory.consult(reader, dated, &mut unread).await?;
         }
-        inventory.calendars = read_all(reader, unread).await?;
+        inventory.read_all(reader, unread, except).await?;
         Ok(inventory)
     }
 
@@ -146,6 +155,50 @@ impl Inventory {
         Ok(())
     }
 
+    async fn read_all(
+        &mut self,
+        reader: &Reader,
+        mut unread: Vec<Unread>,
+        except: &[Glob],
+    ) -> Result<()> {
+        unread.retain(|each| !is_excepted(&each.calendar, except));
+        if unread.iter().any(|each| lacks_details(&each.calendar)) {
+            reader.expect_scopes([Scope::ReadCalendars]);
+        }
+        let known = self.directory.view();
+        let source = CalendarReader {
+            reader,
+            organisation: &self.organisation,
+            directory: &known,
+        };
+        let jobs = unread
+            .iter()
+            .map(|each| (each.calendar.actor.clone(), &each.calendar))
+            .collect();
+        let work = |calendar| source.read(calendar, move |_| lacks_details(calendar));
+        let readings = reader.each("Reading calendars", jobs, work).await?;
+        for (Unread { calendar, desired }, reading) in unread.into_iter().zip(readings) {
+            self.calendars.push(Inventoried {
+                calendar,
+                desired,
+                reading,
+            });
+        }
+        Ok(())
+    }
+
+    /// `dated`, with the Directory's aliases if it asks for them.
+    pub async fn with_aliases(
+        &self,
+        reader: &Reader,
+        mut dated: Arc<DatedPolicy>,
+    ) -> Result<Arc<DatedPolicy>> {
+        if dated.policy.uses_directory {
+            dated = with_directory_aliases(reader, &self.directory, dated).await?;
+        }
+        Ok(dated)
+    }
+
     /// The calendars that could be read.
     pub fn live(&self) -> impl Iterator<Item = (&Inventoried, &LiveCalendar)> {
         self.calendars
@@ -173,23 +226,11 @@ fn lacks_details(calendar: &CalendarRef) -> bool {
     calendar.id.kind() != CalendarKind::Person && calendar.title.is_none()
 }
 
-async fn read_all(reader: &Reader, unread: Vec<Unread>) -> Result<Vec<Inventoried>> {
-    if unread.iter().any(|each| lacks_details(&each.calendar)) {
-        reader.expect_scopes([Scope::ReadCalendars]);
-    }
-    let jobs = unread
-        .iter()
-        .map(|each| (each.calendar.actor.clone(), &each.calendar))
-        .collect();
-    let work = |calendar| live::read(reader, calendar, move |_| lacks_details(calendar));
-    let readings = reader.each("Reading calendars", jobs, work).await?;
-    let mut calendars = Vec::with_capacity(unread.len());
-    for (Unread { calendar, desired }, reading) in unread.into_iter().zip(readings) {
-        calendars.push(Inventoried {
-            calendar,
-            desired,
-            reading,
-        });
-    }
-    Ok(calendars)
+fn is_excepted(calendar: &CalendarRef, except: &[Glob]) -> bool {
+    // A list that could not be read may hide calendars that are not excepted.
+    let is_an_unread_list = calendar.chosen == Chosen::BySelector
+        && calendar.id.kind() == CalendarKind::Person
+        && matches!(calendar.readiness, Readiness::Failed(_));
+    let matches = |glob: &Glob| glob.matches(calendar.id.as_str()) || glob.matches(&calendar.name);
+    !is_an_unread_list && except.iter().any(matches)
 }

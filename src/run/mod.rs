@@ -1,20 +1,23 @@
 //! The pipeline, written once: targets → read → plan → brakes → apply.
 
 mod apply;
+mod delegation;
 mod filter;
 mod inventory;
 mod people;
 mod picked;
 mod planning;
 mod rollback;
+mod same_calendar;
 mod scopes;
 mod server;
 mod targets;
 
 pub use apply::{ApplyOptions, Gate, JournalTo, Overrides, Unattended, apply};
+pub use delegation::delegation_of;
 pub use filter::{Base, Compare, Direction, PlanFilter};
 pub use inventory::{Inventoried, Inventory};
-pub use picked::Picked;
+pub use picked::{Classroom, Picked};
 pub use planning::{plan, plan_targets};
 pub use rollback::plan_rollback;
 pub use scopes::{Access, scopes_for};

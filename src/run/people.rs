@@ -8,7 +8,7 @@ use anyhow::Result;
 use crate::google::Reader;
 use crate::live::DirectoryCache;
 use crate::model::{Address, Code, Glob, GroupListing, Users, Warning};
-use crate::policy::{Aliases, DatedPolicy, Mention, Policy, Subject};
+use crate::policy::{DatedPolicy, Learnt, Mention, Policy, Subject};
 use crate::support::text::did_you_mean;
 
 /// Without `settings.directory`, only the aliases that stand for a calendar are learnt: a selector
@@ -19,15 +19,19 @@ pub async fn with_directory_aliases(
     dated: Arc<DatedPolicy>,
 ) -> Result<Arc<DatedPolicy>> {
     let calendars = named_calendars(&dated.policy);
-    let mut learnt = Aliases::new();
+    let mut learnt = Learnt::default();
     for user in directory.users(reader).await?.iter() {
         for alias in user.all_aliases() {
-            if dated.policy.uses_directory || calendars.contains(alias.as_str()) {
-                learnt.insert(alias.clone(), user.address.clone());
+            if !dated.policy.uses_directory && !calendars.contains(alias.as_str()) {
+                continue;
+            }
+            learnt.aliases.insert(alias.clone(), user.address.clone());
+            if user.state.is_active() && user.aliases.contains(alias) {
+                learnt.reassignable.insert(alias.clone());
             }
         }
     }
-    if learnt.is_empty() {
+    if learnt.aliases.is_empty() {
         return Ok(dated);
     }
     Ok(Arc::new(dated.with_aliases(&learnt)?))
@@ -77,7 +81,13 @@ pub async fn doubtful_people(
         }
         match known.listing(address) {
             Some(GroupListing::Listed(_)) => {}
-            Some(GroupListing::Unlisted(failure)) => return Err(failure.problem.clone().into()),
+            Some(GroupListing::Unlisted(failure)) => {
+                let message = format!(
+                    "{address} is no user, and may or may not be a group: {}",
+                    failure.problem
+                );
+                warnings.push(Warning::new(Code::GroupUnlisted, message).at(source));
+            }
             Some(GroupListing::NotAGroup) | None => {
                 warnings.push(unknown_person(address, users).at(source));
             }

@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::Result;
+use tokio::sync::OnceCell;
 
+use super::delegation::{delegation_of, left_out};
 use super::scopes::selector_scopes;
 use crate::google::Reader;
 use crate::live::{DirectoryCache, MissingGroup, Search};
@@ -15,10 +17,18 @@ use crate::model::{
 use crate::policy::IdOrPrimary;
 use crate::support::problem::Problem;
 
+/// What a search does with the calendars that Classroom manages.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Classroom {
+    Include,
+    LeaveOut,
+}
+
 pub struct Picked {
     pub ids: Vec<IdOrPrimary>,
     /// Every calendar of these kinds.
     pub kinds: Vec<SelectKind>,
+    pub classroom: Classroom,
     /// Only its domains and its admin are known.
     pub organisation: Arc<Organisation>,
 }
@@ -27,6 +37,8 @@ pub struct Picked {
 pub struct PickedCalendars {
     pub calendars: Vec<CalendarRef>,
     pub warnings: Vec<Warning>,
+    /// How many of Classroom's were found and left out.
+    pub classroom_left_out: usize,
 }
 
 impl Picked {
@@ -49,9 +61,13 @@ impl Picked {
             organisation: &self.organisation,
             kinds: &CalendarKind::ALL,
             missing_group: MissingGroup::IsAnError,
+            named_shared: Vec::new(),
+            shared: OnceCell::new(),
         };
         let mut matched = Vec::new();
-        let mut warnings = Vec::new();
+        let mut searched = Vec::from(CalendarKind::ALL);
+        searched.retain(|kind| self.kinds.iter().any(|wanted| wanted.includes(*kind)));
+        let mut warnings = left_out(reader, &searched);
         for selector in &selectors {
             let found = search.expand(selector).await?;
             if found.is_empty() {
@@ -64,7 +80,7 @@ impl Picked {
         let mut calendars = BTreeMap::new();
         for typed in &self.ids {
             let id = self.stored_id(reader, directory, typed).await?;
-            let mut calendar = self.calendar(id.clone(), Chosen::ById);
+            let mut calendar = self.calendar(reader, id.clone(), Chosen::ById);
             if matches!(typed, IdOrPrimary::Primary) && self.organisation.act_as.is_none() {
                 calendar.name = "primary".into();
             }
@@ -72,11 +88,16 @@ impl Picked {
         }
         for found in matched {
             let calendar = calendars.entry(found.id.clone());
-            let calendar =
-                calendar.or_insert_with(|| self.calendar(found.id.clone(), Chosen::BySelector));
+            let calendar = calendar
+                .or_insert_with(|| self.calendar(reader, found.id.clone(), Chosen::BySelector));
             add_findings(calendar, &found);
         }
+        let total = calendars.len();
+        if self.classroom == Classroom::LeaveOut {
+            calendars.retain(|id, calendar| calendar.chosen == Chosen::ById || !id.is_classroom());
+        }
         Ok(PickedCalendars {
+            classroom_left_out: total - calendars.len(),
             calendars: calendars.into_values().collect(),
             warnings,
         })
@@ -100,9 +121,9 @@ impl Picked {
             .calendar())
     }
 
-    fn calendar(&self, id: CalendarId, chosen: Chosen) -> CalendarRef {
+    fn calendar(&self, reader: &Reader, id: CalendarId, chosen: Chosen) -> CalendarRef {
         let name = id.as_str().into();
-        let actor = self.organisation.usual_actor(&id);
+        let actor = self.organisation.usual_actor(&id, delegation_of(reader));
         CalendarRef {
             chosen,
             ..CalendarRef::by_id(id, name, actor)
@@ -116,6 +137,7 @@ fn add_findings(calendar: &mut CalendarRef, found: &Found) {
         .data_owner
         .take()
         .or_else(|| found.data_owner.clone());
+    calendar.custody = found.custody;
     // One selector's failure must not be hidden by another's success.
     if calendar.readiness.is_ready() || found.has_failed() {
         calendar.readiness = found.readiness.clone().for_one_chosen(calendar.chosen);

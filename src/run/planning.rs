@@ -1,5 +1,6 @@
 //! From a policy to a [`Plan`].
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
@@ -8,12 +9,13 @@ use jiff::Timestamp;
 use tracing::debug;
 
 use super::filter::{Direction, PlanFilter, keep_only, kinds_for};
+use super::same_calendar::{RealIds, refuse_doubles};
 use super::server::server_of;
 use super::targets::{Targets, resolve_kinds};
 use crate::google::Reader;
-use crate::live::{self, DirectoryCache, MissingGroup, Subscriber, Wanted};
+use crate::live::{self, CalendarReader, DirectoryCache, Missing, MissingGroup, Wanted};
 use crate::model::{
-    Address, CalendarId, Code, LiveCalendar, Readiness, Reading, Target, Warning, Who, actor_name,
+    CalendarId, Code, LiveCalendar, Readiness, Reading, Target, Warning, Who, actor_name,
 };
 use crate::plan::{self, CalendarPlan, CalendarState, Context, Plan, Provenance, Purpose, Seen};
 use crate::policy::DatedPolicy;
@@ -135,11 +137,19 @@ enum Planned<'a> {
 
 impl Planner<'_> {
     async fn plan(&self, targets: &Targets) -> Result<Plan> {
+        let organisation = &targets.dated.policy.organisation;
+        let known = self.directory.view();
+        let source = CalendarReader {
+            reader: self.reader,
+            organisation,
+            directory: &known,
+        };
+        let real_ids = RefCell::default();
         let jobs = targets
             .calendars
             .iter()
             .map(|target| (target.calendar.actor.clone(), target));
-        let work = |target| self.plan_rules(target);
+        let work = |target| self.plan_rules(source, target, &real_ids);
         let mut calendars = Vec::with_capacity(targets.calendars.len());
         let mut drafts = Vec::new();
         let mut wanted = Vec::new();
@@ -161,7 +171,6 @@ impl Planner<'_> {
             }
         }
 
-        let organisation = &targets.dated.policy.organisation;
         let missing =
             live::missing_subscribers(self.reader, self.directory, organisation, &wanted).await?;
         for (mut draft, people) in drafts.into_iter().zip(missing) {
@@ -169,11 +178,13 @@ impl Planner<'_> {
             calendars.push(self.finish(draft));
         }
 
+        refuse_doubles(&mut calendars, &real_ids.borrow(), &targets.dated.policy);
+
         let context = Context {
             date: targets.dated.day,
             limits: targets.dated.policy.limits,
             domains: organisation.domains.clone(),
-            revoked: organisation.revoked.keys().cloned().collect(),
+            revoked: organisation.revoked.addresses().cloned().collect(),
             server: server_of(self.reader),
             purpose: self.purpose,
             provenance: Provenance::ThisRun,
@@ -182,7 +193,12 @@ impl Planner<'_> {
     }
 
     /// Each calendar is planned as it arrives, so that only those that change stay in memory.
-    async fn plan_rules<'t>(&self, target: &'t Target) -> Result<Planned<'t>, Problem> {
+    async fn plan_rules<'t>(
+        &self,
+        source: CalendarReader<'_>,
+        target: &'t Target,
+        real_ids: &RefCell<RealIds>,
+    ) -> Result<Planned<'t>, Problem> {
         let Target {
             calendar,
             desired,
@@ -198,11 +214,16 @@ impl Planner<'_> {
         let read_at = Timestamp::now();
         let wants_details = |live: &LiveCalendar| plan::needs_data_owner(desired, live);
         let unread = |state| Ok(Planned::Finished(Box::new(CalendarPlan::of(target, state))));
-        let live = match live::read(self.reader, calendar, wants_details).await? {
+        let live = match source.read(calendar, wants_details).await? {
             Reading::Read(live) => live,
             Reading::Skipped(why) => return unread(CalendarState::Skipped(why)),
             Reading::Failed(why) => return unread(CalendarState::Failed(why)),
         };
+        if live.id != calendar.id {
+            real_ids
+                .borrow_mut()
+                .insert(calendar.id.clone(), live.id.clone());
+        }
         let plan = plan::plan_calendar(target, &live);
         let rules = plan::subscribing_rules(desired, &live, plan.changes());
         let draft = Draft {
@@ -230,7 +251,7 @@ impl Planner<'_> {
         }: Draft,
     ) -> CalendarPlan {
         if self.filter.base.is_some() {
-            let base = self.base.get(&live.id).map(|old| &old.desired);
+            let base = self.base.get(&target.calendar.id).map(|old| &old.desired);
             plan::label_causes(&mut plan, &target.desired, base);
         }
         plan.retain(|change| self.filter.keeps(change));
@@ -246,25 +267,21 @@ impl Planner<'_> {
 }
 
 impl Draft<'_> {
-    fn add_subscriptions(&mut self, people: BTreeMap<Address, Subscriber>) {
+    fn add_subscriptions(&mut self, missing: Missing) {
         let CalendarState::Ready(work) = &mut self.plan.state else {
             return;
         };
         let name = &self.target.calendar.name;
-        for (person, subscriber) in people {
-            match subscriber {
-                Subscriber::Via(rule) => {
-                    debug!("{name}: {person} has access through {rule}, but not it in their list");
-                    work.changes
-                        .push(plan::subscription(&self.target.desired, person, rule));
-                }
-                Subscriber::Unable(why) => {
-                    let message = format!("{person} cannot be subscribed: {why}");
-                    self.plan
-                        .warnings
-                        .push(Warning::new(Code::NotSubscribed, message));
-                }
-            }
+        for (person, rule) in missing.people {
+            debug!("{name}: {person} has access through {rule}, but not it in their list");
+            work.changes
+                .push(plan::subscription(&self.target.desired, person, rule));
+        }
+        for (address, why) in missing.unable {
+            let message = format!("{address} cannot be subscribed: {why}");
+            self.plan
+                .warnings
+                .push(Warning::new(Code::NotSubscribed, message));
         }
     }
 }

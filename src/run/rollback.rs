@@ -6,8 +6,8 @@ use jiff::Timestamp;
 use super::server::{refuse_sandbox_origin, server_of, today_utc};
 use crate::auth::Scope;
 use crate::google::Reader;
-use crate::live;
-use crate::model::{Domain, Limits, Reading};
+use crate::live::CalendarReader;
+use crate::model::{Directory, Domain, Limits, Organisation, Reading};
 use crate::plan::{
     CalendarHistory, CalendarPlan, CalendarState, Context, History, Plan, Provenance, Purpose, Seen,
 };
@@ -21,7 +21,13 @@ pub async fn plan_rollback(reader: &Reader, history: &History) -> Result<Plan> {
         .calendars()
         .map(|each| (each.calendar.actor.clone(), each))
         .collect();
-    let work = |each| plan_calendar(reader, each, &history.domains);
+    // A journal says who acted, so nobody has to stand in.
+    let source = CalendarReader {
+        reader,
+        organisation: &Organisation::default(),
+        directory: &Directory::default(),
+    };
+    let work = |each| plan_calendar(source, each, &history.domains);
     let calendars = reader.each("Reading calendars", jobs, work).await?;
     let context = Context {
         date: today_utc(),
@@ -36,14 +42,12 @@ pub async fn plan_rollback(reader: &Reader, history: &History) -> Result<Plan> {
 }
 
 async fn plan_calendar(
-    reader: &Reader,
+    source: CalendarReader<'_>,
     history: &CalendarHistory,
     domains: &[Domain],
 ) -> Result<CalendarPlan, Problem> {
     let at = Timestamp::now();
-    let reading = live::read(reader, &history.calendar, |live| {
-        history.needs_data_owner(live)
-    });
+    let reading = source.read(&history.calendar, |live| history.needs_data_owner(live));
     Ok(match reading.await? {
         Reading::Read(live) => {
             let mut plan = history.plan_undo(&live, domains);

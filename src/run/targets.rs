@@ -3,15 +3,17 @@
 use std::sync::Arc;
 
 use anyhow::Result;
+use tokio::sync::OnceCell;
 use tracing::debug;
 
+use super::delegation::{delegation_of, left_out};
 use super::filter::{keep_only, kinds_for};
 use super::people;
 use super::scopes::{Access, scopes_for};
 use crate::google::Reader;
-use crate::live::{self, DirectoryCache, MissingGroup, Search};
+use crate::live::{DirectoryCache, MissingGroup, Search};
 use crate::model::{CalendarKind, Code, Glob, Target, Warning, sort_warnings};
-use crate::policy::{DatedPolicy, Matches, Policy, Subject};
+use crate::policy::{Caller, DatedPolicy, Matches, Policy, Subject};
 use crate::support::problem::Problem;
 use crate::support::text::count;
 
@@ -46,8 +48,9 @@ pub async fn resolve_kinds(
     missing_group: MissingGroup,
 ) -> Result<Targets> {
     reader.expect_scopes(scopes_for(&dated.policy, Access::of(reader)));
-    let searches = |policy: &Policy, kind| kinds.contains(&kind) && policy.selects(kind);
-    if dated.policy.uses_directory || searches(&dated.policy, CalendarKind::Person) {
+    let lists_users =
+        kinds.contains(&CalendarKind::Person) && dated.policy.selects(CalendarKind::Person);
+    if dated.policy.uses_directory || lists_users {
         dated = people::with_directory_aliases(reader, directory, dated).await?;
     }
     let policy = &dated.policy;
@@ -55,28 +58,43 @@ pub async fn resolve_kinds(
     if policy.uses_directory {
         warnings.extend(people::doubtful_people(reader, directory, &dated).await?);
     }
-    let organisation = &policy.organisation;
+    let mut caller = Caller {
+        address: None,
+        delegation: delegation_of(reader),
+    };
+    let searched: Vec<_> = kinds
+        .iter()
+        .copied()
+        .filter(|kind| policy.selects(*kind))
+        .collect();
+    warnings.extend(left_out(reader, &searched));
+    let mut named_shared = Vec::new();
+    if searched.contains(&CalendarKind::Shared) {
+        let named = dated
+            .named_targets(caller.delegation)
+            .into_iter()
+            .map(|target| target.calendar);
+        named_shared.extend(named.filter(|each| each.id.kind() == CalendarKind::Shared));
+    }
     let search = Search {
         reader,
         directory,
-        organisation,
+        organisation: &policy.organisation,
         kinds,
         missing_group,
+        named_shared,
+        shared: OnceCell::new(),
     };
-    let mut matches = expand_selectors(&search, policy, &mut warnings).await?;
-    if searches(policy, CalendarKind::Shared) {
-        add_missed_shared(&search, &dated, &mut matches).await?;
-    }
-    let mut primary = None;
+    let matches = expand_selectors(&search, policy, &mut warnings).await?;
     if policy
         .entries
         .iter()
         .any(|entry| matches!(entry.subject, Subject::Primary))
     {
-        primary = Some(reader.own_address().await.map_err(Problem::from)?);
+        caller.address = Some(reader.own_address().await.map_err(Problem::from)?);
     }
     sort_warnings(&mut warnings);
-    let calendars = dated.targets(&matches, primary.as_ref());
+    let calendars = dated.targets(&matches, &caller);
     Ok(Targets {
         dated,
         calendars,
@@ -107,31 +125,4 @@ async fn expand_selectors(
         matches.insert(index, found);
     }
     Ok(matches)
-}
-
-async fn add_missed_shared(
-    search: &Search<'_>,
-    dated: &DatedPolicy,
-    matches: &mut Matches,
-) -> Result<()> {
-    let named = dated
-        .named_targets()
-        .into_iter()
-        .map(|target| target.calendar);
-    let shared: Vec<_> = named
-        .filter(|each| each.id.kind() == CalendarKind::Shared)
-        .collect();
-    let missed = live::missed_shared(search.reader, search.directory, &shared).await?;
-    for (index, found) in matches {
-        let Some(selector) = dated.policy.entries[*index].selector() else {
-            continue;
-        };
-        found.extend(
-            missed
-                .iter()
-                .filter(|each| selector.may_cover(&each.id))
-                .cloned(),
-        );
-    }
-    Ok(())
 }

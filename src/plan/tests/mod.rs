@@ -5,3 +5,4 @@ mod cases;
 mod order;
 mod planning;
 mod rollback;
+mod spellings;

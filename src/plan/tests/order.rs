@@ -2,7 +2,7 @@ use proptest::prelude::*;
 
 use super::cases::{NAMES, cases};
 use crate::model::{Code, Role};
-use crate::plan::Plan;
+use crate::plan::{Plan, Wave, write_order};
 use crate::testing::*;
 
 fn handover() -> Plan {
@@ -48,6 +48,26 @@ fn leaving_a_change_out_leaves_out_what_waits_for_it() {
         let keeps_owners = left_out == "bo none>owner";
         assert_eq!(codes(&rest).contains(&Code::OwnerKept), keeps_owners);
     }
+}
+
+#[test]
+fn whatever_waits_for_no_grant_goes_before_any_grant() {
+    let waves = |entry: &str| {
+        let text = policy_text("revoked: [cy@example.com]", entry);
+        let plan = plan(&text, &live("ana=owner bo=reader cy=owner dee=reader"));
+        let changes = plan.calendars()[0].changes();
+        let turns = write_order(changes, |_| true).into_iter();
+        let early = turns.filter(|turn| turn.wave != Wave::Rest);
+        Vec::from_iter(early.map(|turn| short(&changes[turn.index].who)))
+    };
+    assert_eq!(
+        waves("acl: {bo@example.com: none}"),
+        ["cy", "bo", "dee", "ana"]
+    );
+    assert_eq!(
+        waves("acl: {bo@example.com: none, eve@example.com: reader}"),
+        ["cy", "bo"]
+    );
 }
 
 proptest! {

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::context::{Compiler, Defined, Teams, Templates};
-use crate::model::{Principal, Role, Who};
+use crate::model::{Address, Code, Identity, Role, Warning, Who};
 use crate::policy::acl::{Acl, Line};
 use crate::policy::decode::Item;
 use crate::policy::syntax::{AclSyntax, DatedRoles};
@@ -16,7 +16,7 @@ type LineSyntax = Item<WhoOrTeam, DatedRoles>;
 /// What two lines of one acl must not share.
 #[derive(PartialEq, Eq, Hash)]
 enum LineKey {
-    Who(Principal),
+    Who(Identity),
     Team(Name),
 }
 
@@ -55,10 +55,11 @@ impl Compiler<'_, '_> {
             };
             let key = match &line.team {
                 Some(team) => LineKey::Team(team.clone()),
-                None => LineKey::Who(line.members[0].who.principal()),
+                None => LineKey::Who(Identity::of(&line.members[0].who)),
             };
-            if let Some(first) = seen.insert(key, item) {
-                self.refuse_repeat(first, item);
+            if let Some(first) = seen.insert(key, item)
+                && !self.may_stand_beside(first, item)
+            {
                 continue;
             }
             self.check_public_role(&line, item);
@@ -93,15 +94,37 @@ impl Compiler<'_, '_> {
         })
     }
 
-    fn refuse_repeat(&mut self, first: &LineSyntax, second: &LineSyntax) {
+    /// Judges a second line for one person or team.
+    fn may_stand_beside(&mut self, first: &LineSyntax, second: &LineSyntax) -> bool {
         // A line written here overrides one that `<<` merged in, however each is spelt.
         if first.layer != second.layer {
-            return;
+            return false;
         }
-        let first = self.found.source(first.key.span);
-        let problem = Problem::new(format!("this acl names the same who at {first}"))
-            .hint("keep one line; for several periods, give it a list of forms");
+        let place = self.found.source(first.key.span);
+        // Whoever wrote these could not know, and a rename must not make a policy invalid.
+        if let (Some(one), Some(other)) =
+            (self.written_address(first), self.written_address(second))
+            && one != other
+        {
+            let message = format!(
+                "{other} is the same person as {one} at {place}, so the higher role counts"
+            );
+            let warning = Warning::new(Code::SamePerson, message);
+            self.warnings
+                .push(warning.at(&self.found.source(second.key.span)));
+            return true;
+        }
+        let problem = Problem::new(format!("this acl names the same who at {place}"))
+            .hint("keep one line; for several periods, give it a list of roles with dates");
         self.found.error(second.key.span, problem);
+        false
+    }
+
+    fn written_address<'a>(&'a self, item: &'a LineSyntax) -> Option<&'a Address> {
+        match &item.key.value {
+            WhoOrTeam::Who(named) => Some(self.aliases.as_written(named.who.address()?)),
+            WhoOrTeam::Team(_) => None,
+        }
     }
 
     fn check_public_role(&mut self, line: &Line, item: &LineSyntax) {

@@ -3,10 +3,11 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::aliases::AliasBook;
 use super::delegations::Delegations;
-use crate::model::{Address, Glob, Pattern, Who};
+use crate::model::{Address, Glob, Pattern, Warning};
 use crate::policy::acl::{Acl, Named};
-use crate::policy::compiled::{Aliases, Mention};
+use crate::policy::compiled::{Learnt, Mention};
 use crate::policy::decode::{Field, Item, List};
 use crate::policy::diagnostic::{Diagnostics, Span};
 use crate::policy::document::Document;
@@ -29,33 +30,25 @@ pub struct Compiler<'c, 'f> {
     pub found: &'c mut Diagnostics<'f>,
     budget: &'c mut Budget,
     is_partial: bool,
-    pub aliases: Aliases,
+    pub aliases: AliasBook,
     /// `settings.domains` is set, or may be in a file that could not be parsed.
     pub has_domains: bool,
     pub delegations: Delegations<'f>,
     pub acls: Vec<Arc<Acl>>,
     pub team_members: Vec<Mention>,
-}
-
-/// `glob`, or if it is an alias with no wildcard, the stored address.
-fn stored_glob(aliases: &Aliases, glob: &Glob) -> Glob {
-    match glob
-        .literal()
-        .and_then(|text| aliases.get(&Address::fold(text)))
-    {
-        Some(stored) => Glob::new(stored.as_str()),
-        None => glob.clone(),
-    }
+    pub warnings: Vec<Warning>,
 }
 
 impl<'c, 'f> Compiler<'c, 'f> {
     pub fn new(
         document: &Document,
-        aliases: Aliases,
+        learnt: &Learnt,
         found: &'c mut Diagnostics<'f>,
         budget: &'c mut Budget,
     ) -> Self {
-        let stored = |glob: &Glob| stored_glob(&aliases, glob);
+        let mut warnings = Vec::new();
+        let aliases = AliasBook::new(document, learnt, found, &mut warnings);
+        let stored = |glob: &Glob| aliases.stored_glob(glob);
         Self {
             delegations: Delegations::new(&document.delegations, stored, found),
             found,
@@ -65,6 +58,7 @@ impl<'c, 'f> Compiler<'c, 'f> {
             has_domains: document.settings.domains.items().next().is_some() || document.is_partial,
             acls: Vec::new(),
             team_members: Vec::new(),
+            warnings,
         }
     }
 
@@ -137,7 +131,7 @@ impl<'c, 'f> Compiler<'c, 'f> {
     }
 
     pub fn address(&self, typed: &Address) -> Address {
-        self.aliases.get(typed).unwrap_or(typed).clone()
+        self.aliases.stored(typed)
     }
 
     pub fn person(&self, field: &Field<Person>) -> Option<Address> {
@@ -145,11 +139,7 @@ impl<'c, 'f> Compiler<'c, 'f> {
     }
 
     pub fn named(&self, typed: &Named) -> Named {
-        let who = match &typed.who {
-            Who::User(address) => Who::User(self.address(address)),
-            Who::Group(address) => Who::Group(self.address(address)),
-            other => other.clone(),
-        };
+        let who = typed.who.map_address(|address| self.address(address));
         Named {
             who,
             prefix: typed.prefix,
@@ -159,12 +149,12 @@ impl<'c, 'f> Compiler<'c, 'f> {
     pub fn globs(&self, field: &Field<List<Glob>>) -> Vec<Glob> {
         field
             .items()
-            .map(|glob| stored_glob(&self.aliases, &glob.value))
+            .map(|glob| self.aliases.stored_glob(&glob.value))
             .collect()
     }
 
     pub fn pattern(&self, typed: &Pattern) -> Pattern {
-        typed.map_address(|glob| stored_glob(&self.aliases, glob))
+        typed.map_address(|glob| self.aliases.stored_glob(glob))
     }
 
     pub fn patterns(&self, field: &Field<List<Pattern>>) -> Vec<Pattern> {

@@ -4,7 +4,9 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::context::{Compiler, Teams, Templates};
-use crate::model::{Actor, CalendarId, CalendarKind, SelectKind, Selector, Source, Unlisted};
+use crate::model::{
+    Actor, Address, CalendarId, CalendarKind, SelectKind, Selector, Source, Unlisted,
+};
 use crate::policy::acl::Acl;
 use crate::policy::compiled::{Entry, Subject};
 use crate::policy::decode::{At, Item};
@@ -35,9 +37,10 @@ impl Compiler<'_, '_> {
 
     fn refuse_repeated_calendars(&mut self, entries: &[Entry]) {
         // `None` stands for `primary`.
-        let mut managed: HashMap<Option<&CalendarId>, &Source> = HashMap::new();
+        let mut managed: HashMap<Option<Address>, &Source> = HashMap::new();
         for entry in entries.iter().filter(|entry| entry.selector().is_none()) {
-            if let Some(first) = managed.insert(entry.id(), &entry.source) {
+            let id = entry.id().map(|id| id.address().canonical());
+            if let Some(first) = managed.insert(id, &entry.source) {
                 let message = format!("the entry at {first} is for the same calendar");
                 self.refuse(entry.span, &message, "merge the two");
             }
@@ -178,6 +181,15 @@ impl Compiler<'_, '_> {
                 self.refuse(span, &message, "change the kind, or delete this key");
             }
         }
+        if let Some(span) = written.orphans.key
+            && !kind.includes(CalendarKind::Shared)
+        {
+            self.refuse(
+                span,
+                "only shared calendars can be orphans",
+                "change the kind, or delete this key",
+            );
+        }
         if let Some(unit) = &written.org_unit.value
             && !unit.value.starts_with('/')
         {
@@ -201,6 +213,7 @@ impl Compiler<'_, '_> {
             building: written.building.get().cloned(),
             name: written.name.get().cloned(),
             except: self.globs(&written.except),
+            orphans: written.orphans.is_on(),
         })
     }
 

@@ -1,6 +1,7 @@
 //! Resolves the names in a [`Document`]: aliases, teams and templates.
 
 mod acls;
+mod aliases;
 mod context;
 mod delegations;
 mod entries;
@@ -11,7 +12,7 @@ use std::sync::Arc;
 
 use jiff::tz::TimeZone;
 
-use super::compiled::{Aliases, Policy};
+use super::compiled::{Learnt, Policy};
 use super::diagnostic::Diagnostics;
 use super::document::Document;
 use super::limits::Budget;
@@ -20,13 +21,13 @@ use context::Compiler;
 /// Always gives a policy, so that later checks can add their errors to those in `found`.
 pub fn compile(
     document: Document,
-    learnt: &Aliases,
+    learnt: &Learnt,
     found: &mut Diagnostics,
     budget: &mut Budget,
 ) -> Policy {
     let settings = &document.settings;
-    let aliases = settings::aliases(settings, learnt, found);
-    let mut compiler = Compiler::new(&document, aliases, found, budget);
+
+    let mut compiler = Compiler::new(&document, learnt, found, budget);
 
     let organisation = compiler.organisation(&document);
     let guardrails = compiler.guardrails(&document.guardrails);
@@ -41,9 +42,10 @@ pub fn compile(
         entries,
         timezone: settings.timezone.get().cloned().unwrap_or(TimeZone::UTC),
         notify: settings.notify.is_on(),
-        aliases: compiler.aliases,
+        aliases: compiler.aliases.all(),
         guardrails,
         acls: compiler.acls,
         team_members: compiler.team_members,
+        warnings: compiler.warnings,
     }
 }

@@ -4,62 +4,15 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::context::Compiler;
-use crate::model::{Address, Audience, Guardrail, Limits, Organisation};
-use crate::policy::compiled::Aliases;
+use crate::model::{Audience, Guardrail, Limits, Organisation, Revoked};
+
 use crate::policy::decode::{Field, List, Map};
-use crate::policy::diagnostic::Diagnostics;
+
 use crate::policy::document::Document;
-use crate::policy::limits::MAX_DEPTH;
+
 use crate::policy::syntax::{GuardrailSyntax, SettingsSyntax};
 use crate::policy::values::Name;
 use crate::support::problem::Problem;
-
-/// The policy's aliases over the learnt ones, each leading straight to the stored address.
-pub fn aliases(settings: &SettingsSyntax, learnt: &Aliases, found: &mut Diagnostics) -> Aliases {
-    let written = written_aliases(settings, found);
-    let mut aliases = learnt.clone();
-    for item in settings.aliases.items() {
-        let typed = &item.key.value.0;
-        if !written.contains_key(typed) {
-            continue;
-        }
-        let Some(end) = end_of_chain(&written, typed) else {
-            let problem =
-                Problem::new(format!("the alias {typed} never leads to a stored address"))
-                    .hint("write the typed address on the left and Google's on the right");
-            found.error(item.key.span, problem);
-            continue;
-        };
-        aliases.insert(typed.clone(), learnt.get(end).unwrap_or(end).clone());
-    }
-    aliases
-}
-
-fn written_aliases(settings: &SettingsSyntax, found: &mut Diagnostics) -> Aliases {
-    let mut written = Aliases::new();
-    for item in settings.aliases.items() {
-        let typed = &item.key.value.0;
-        let Some(stored) = item.get().filter(|stored| stored.0 != *typed) else {
-            continue;
-        };
-        if written.insert(typed.clone(), stored.0.clone()).is_some() {
-            let problem = Problem::new(format!("the alias {typed} is given twice"));
-            found.error(item.key.span, problem.hint("keep one"));
-        }
-    }
-    written
-}
-
-/// `None` if the aliases run in a circle.
-fn end_of_chain<'a>(aliases: &'a Aliases, mut address: &'a Address) -> Option<&'a Address> {
-    for _ in 0..=MAX_DEPTH {
-        match aliases.get(address) {
-            Some(next) => address = next,
-            None => return Some(address),
-        }
-    }
-    None
-}
 
 pub fn limits(settings: &SettingsSyntax) -> Limits {
     let Some(given) = settings.limits.get() else {
@@ -93,7 +46,8 @@ impl Compiler<'_, '_> {
             domains,
             act_as: self.person(&settings.act_as),
             ignore: self.patterns(&settings.ignore),
-            revoked,
+            revoked: Revoked::new(revoked, &self.aliases.all()),
+            aliases: self.aliases.learnt.clone(),
         }
     }
 
