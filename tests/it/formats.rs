@@ -1,6 +1,27 @@
 //! Files written by each release open whole in this one. Never edit a fixture: add a version.
 
+use serde_json::Value;
+
 use crate::support::*;
+
+/// Later releases may add fields, and nothing else.
+fn assert_holds_all_of(now: &Value, then: &Value, place: &str) {
+    match (now, then) {
+        (Value::Object(now), Value::Object(then)) => {
+            for (key, value) in then {
+                let kept = now.get(key).unwrap_or_else(|| panic!("no {place}.{key}"));
+                assert_holds_all_of(kept, value, &format!("{place}.{key}"));
+            }
+        }
+        (Value::Array(now), Value::Array(then)) => {
+            assert_eq!(now.len(), then.len(), "{place}");
+            for (kept, value) in now.iter().zip(then) {
+                assert_holds_all_of(kept, value, place);
+            }
+        }
+        _ => assert_eq!(now, then, "{place}"),
+    }
+}
 
 #[test]
 fn version_1_files_open_whole() {
@@ -11,21 +32,17 @@ fn version_1_files_open_whole() {
             std::fs::read(project(&format!("tests/fixtures/v1/{name}"))).unwrap(),
         );
     }
-    let saved: serde_json::Value = serde_json::from_str(&world.read("plan.json")).unwrap();
+    let saved: Value = serde_json::from_str(&world.read("plan.json")).unwrap();
     let date = saved["date"].as_str().unwrap();
     let planned = world.plan(&format!(
         "-p policy.yaml --sandbox sandbox.json --at {date}"
     ));
     assert_eq!(planned.json()["digest"], saved["digest"]);
-    assert_eq!(
-        world
-            .run(
-                0,
-                "apply plan.json --dry-run --format json --sandbox sandbox.json"
-            )
-            .json(),
-        saved
+    let reopened = world.run(
+        0,
+        "apply plan.json --dry-run --format json --sandbox sandbox.json",
     );
+    assert_holds_all_of(&reopened.json(), &saved, "plan");
 
     world.write(
         "plan.json",

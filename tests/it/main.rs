@@ -19,4 +19,5 @@ mod review;
 mod saved;
 mod simulation;
 mod support;
+mod tenants;
 mod watching;

@@ -3,19 +3,19 @@
 use fastrand::Rng;
 
 use crate::adoption::AS_ADMIN;
-use crate::support::random::{for_each_seed, populate, rules, spelt};
+use crate::support::random::{Features, for_each_seed, populate, rules, spelt};
 use crate::support::*;
 
 #[test]
 fn apply_makes_the_server_what_the_policy_says_and_the_next_plan_is_empty() {
     for_each_seed(24, |rng| {
         let world = World::new();
-        let expectation = populate(&world, rng);
+        let expectation = populate(&world, rng, Features::default());
         let planned = world.plan("--out plan.json").changes("who").len();
         world.apply(0, if rng.bool() { "plan.json" } else { "" });
-        expectation
-            .iter()
-            .for_each(|(id, (_, wanted))| assert_eq!(&world.acl(id), wanted, "{id}"));
+        for (id, expected) in &expectation {
+            assert_eq!(world.acl(id), expected.wanted, "{id}");
+        }
         assert_eq!(world.writes().len(), planned);
         world.assert_converged("");
     });

@@ -4,8 +4,10 @@ use std::collections::HashSet;
 
 use fastrand::Rng;
 
-use crate::support::random::{Expectation, for_each_seed, populate};
-use crate::support::{Effect, Request, Tenant, World, rank, until};
+use crate::support::random::{
+    Expectation, Expected, Features, acl_by_person, for_each_seed, main_spelling, populate,
+};
+use crate::support::{BO, Effect, Request, Tenant, World, rank, until};
 
 const FAULTS: [Effect; 8] = [
     Effect::Refuse(403, "rateLimitExceeded"),
@@ -58,7 +60,8 @@ fn run_and_kill(world: &World, rng: &mut Rng, command: &str) {
 /// At no moment since `start` has anyone held a role outside their old and their wanted one.
 fn assert_always_between(world: &World, expectation: &Expectation, start: usize) {
     for (id, rule, role) in world.edit(|tenant| tenant.history[start..].to_vec()) {
-        let (before, wanted) = &expectation[&id];
+        let Expected { before, wanted, .. } = &expectation[&id];
+        let rule = main_spelling(&rule);
         let [old, new] = [before, wanted].map(|acl| acl.get(&rule).map_or(0, |role| rank(role)));
         assert!(
             (old.min(new)..=old.max(new)).contains(&rank(&role)),
@@ -67,49 +70,75 @@ fn assert_always_between(world: &World, expectation: &Expectation, start: usize)
     }
 }
 
+fn assert_as_wanted(world: &World, expectation: &Expectation) {
+    for (id, expected) in expectation {
+        assert_eq!(acl_by_person(world, id), expected.wanted, "{id}");
+        assert_eq!(has_moved(world, id), expected.is_transferred, "{id}");
+        for person in &expected.subscribers {
+            let is_listed = world.edit(|tenant| tenant.users[*person].list.contains(id));
+            assert!(is_listed, "{id} is not in the list of {person}");
+        }
+    }
+}
+
+fn has_moved(world: &World, id: &str) -> bool {
+    world.edit(|tenant| tenant.calendars[id].data_owner.as_deref() == Some(BO))
+}
+
+fn assert_nothing_was_done_twice(world: &World, expectation: &Expectation, start: usize) {
+    let mut grants = 0;
+    for Expected { before, wanted, .. } in expectation.values() {
+        for (who, role) in wanted {
+            let earlier = before.get(who).map_or(0, |role| rank(role));
+            grants += usize::from(who.contains('@') && rank(role) > earlier);
+        }
+    }
+    let emails = world.edit(|tenant| tenant.emails.len());
+    assert!(emails <= grants, "someone was mailed twice");
+    let history = world.edit(|tenant| tenant.history[start..].to_vec());
+    let distinct: HashSet<_> = history.iter().collect();
+    assert_eq!(distinct.len(), history.len(), "a write was made twice");
+}
+
+/// A transfer is not undone, so its new data owner stays an owner.
+fn assert_as_before(world: &World, expectation: &Expectation) {
+    for (id, expected) in expectation {
+        let mut before = expected.before.clone();
+        if has_moved(world, id) {
+            before.insert(format!("user:{BO}"), "owner".into());
+        }
+        assert_eq!(acl_by_person(world, id), before, "{id}");
+    }
+}
+
 #[test]
 fn a_run_that_meets_faults_and_is_killed_does_no_harm_converges_and_can_be_undone() {
     for_each_seed(32, |rng| {
         let world = World::new();
-        let expectation = populate(&world, rng);
+        let features = Features {
+            aliases: rng.bool(),
+            transfers: rng.bool(),
+            subscriptions: rng.bool(),
+        };
+        let expectation = populate(&world, rng, features);
         let start = world.edit(|tenant| tenant.history.len());
         inject_faults(&world, rng.fork());
-        let apply = format!(
-            "apply --yes --journal run.jsonl --role-change {}",
-            if rng.bool() { "patch" } else { "update" }
-        );
+        let method = if rng.bool() { "patch" } else { "update" };
+        let apply = format!("apply --yes --journal run.jsonl --role-change {method}");
 
         run_and_kill(&world, rng, &apply);
         if rng.u8(..4) > 0 {
             world.run(0, &apply);
-            expectation
-                .iter()
-                .for_each(|(id, (_, wanted))| assert_eq!(&world.acl(id), wanted, "{id}"));
+            assert_as_wanted(&world, &expectation);
             world.assert_converged("");
         }
-        let grants = expectation.values().flat_map(|(before, wanted)| {
-            wanted.iter().filter(|(who, role)| {
-                who.contains('@') && rank(role) > before.get(*who).map_or(0, |role| rank(role))
-            })
-        });
-        assert!(
-            world.edit(|tenant| tenant.emails.len()) <= grants.count(),
-            "someone was mailed twice"
-        );
-        let history = world.edit(|tenant| tenant.history[start..].to_vec());
-        assert_eq!(
-            history.iter().collect::<HashSet<_>>().len(),
-            history.len(),
-            "a write was made twice"
-        );
+        assert_nothing_was_done_twice(&world, &expectation, start);
 
         if rng.bool() {
             run_and_kill(&world, rng, "rollback run.jsonl --yes");
         }
         world.run(0, "rollback run.jsonl --yes");
-        expectation
-            .iter()
-            .for_each(|(id, (before, _))| assert_eq!(&world.acl(id), before, "{id}"));
+        assert_as_before(&world, &expectation);
         assert_always_between(&world, &expectation, start);
     });
 }

@@ -66,74 +66,189 @@ pub fn spelt(rules: &Acl) -> String {
         .collect()
 }
 
-/// Each calendar's rules at the start, and as the policy wants them.
-pub type Expectation = BTreeMap<String, (Acl, Acl)>;
+/// Old addresses, and whose they are.
+const ALIASES: [(&str, &str); 2] = [("a.li@example.com", ANA), ("cyrus@example.com", CY)];
+
+/// The rule's id under its person's main address.
+pub fn main_spelling(rule: &str) -> String {
+    for (alias, main) in ALIASES {
+        if rule == format!("user:{alias}") {
+            return format!("user:{main}");
+        }
+    }
+    rule.into()
+}
+
+/// A calendar's rules by main address.
+pub fn acl_by_person(world: &World, id: &str) -> Acl {
+    let mut by_person = Acl::new();
+    for (rule, role) in world.acl(id) {
+        let earlier = by_person.insert(main_spelling(&rule), role);
+        assert_eq!(earlier, None, "{id} has a second rule for {rule}");
+    }
+    by_person
+}
+
+/// What should become of one calendar. Rules are by main address.
+pub struct Expected {
+    pub before: Acl,
+    pub wanted: Acl,
+    /// Whether it moves from Ana to Bo.
+    pub is_transferred: bool,
+    /// Who must have it in their list.
+    pub subscribers: Vec<&'static str>,
+}
+
+pub type Expectation = BTreeMap<String, Expected>;
+
+/// Which features a generated organisation uses.
+#[derive(Clone, Copy, Default)]
+pub struct Features {
+    pub aliases: bool,
+    pub transfers: bool,
+    pub subscriptions: bool,
+}
 
 /// Fills `world` with a few calendars and a policy for them.
-pub fn populate(world: &World, rng: &mut Rng) -> Expectation {
+pub fn populate(world: &World, rng: &mut Rng, features: Features) -> Expectation {
     let has_revoked = rng.u8(..4) == 0;
-    world.root(
-        "notify: true",
-        if has_revoked {
-            "revoked: [cy@example.com]"
-        } else {
-            ""
-        },
+    let revoked = if has_revoked {
+        "revoked: [cy@example.com]"
+    } else {
+        ""
+    };
+    let settings = format!(
+        "notify: true\n  directory: {}\n  limits: {{transfers: 3}}",
+        features.aliases
     );
+    world.root(&settings, revoked);
     world.edit(|tenant| {
         tenant
             .groups
             .insert("sre@example.com".into(), vec![CY.into()]);
+        for (alias, main) in ALIASES {
+            tenant.aliases.insert(alias.into(), main.into());
+        }
         tenant.quirks.lists_deleted = rng.bool();
         tenant.quirks.page_size = rng.bool().then(|| rng.usize(3..6));
     });
-    let (mut entries, mut expectation) = (Vec::new(), Expectation::new());
+    let mut entries = Vec::new();
+    let mut expectation = Expectation::new();
     for number in 0..rng.usize(1..=3) {
-        let is_personal = number == 1 && rng.bool();
-        let id = if is_personal {
-            BO.into()
-        } else {
-            format!("c_{number}#@group.calendar.google.com")
-        };
-        let mut protected = vec![format!("user:{}", if is_personal { BO } else { ADMIN })];
-        let mut live = rules(rng, 1);
-        live.remove(&format!("user:{id}"));
-        if !is_personal && rng.bool() {
-            protected.push(format!("user:{ANA}"));
-            live.remove(&protected[1]);
-            world.edit(|tenant| tenant.shared(&id, "A title", ANA, &spelt(&live)));
-        } else {
-            world.calendar(&id, &spelt(&live));
-        }
-        let (before, lines, keeps) = (world.acl(&id), rules(rng, 0), rng.bool());
-        let wanted = WHOS.iter().filter_map(|who| {
-            let role = match lines.get(*who) {
-                _ if protected.iter().any(|rule| rule == who) => before.get(*who),
-                _ if has_revoked && *who == REVOKED => None,
-                None if keeps => before.get(*who),
-                line => line,
-            };
-            Some((
-                (*who).to_owned(),
-                role.filter(|role| *role != "none")?.clone(),
-            ))
-        });
-        expectation.insert(id.clone(), (before.clone(), wanted.collect()));
-        let lines = lines.iter().map(|(who, role)| {
-            let bare = who
-                .strip_prefix("user:")
-                .or(who.strip_prefix("group:"))
-                .filter(|_| rng.bool());
-            format!("\"{}\": {role}", bare.unwrap_or(who))
-        });
-        let (lines, unlisted) = (
-            lines.collect::<Vec<_>>().join(", "),
-            if keeps { "keep" } else { "remove" },
-        );
-        entries.push(format!(
-            "entry-{number}: {{id: \"{id}\", unlisted: {unlisted}, acl: {{{lines}}}}}"
-        ));
+        let calendar = Generated::new(rng, number, features);
+        calendar.put_into(world, rng, features);
+        entries.push(format!("entry-{number}: {}", calendar.entry(rng, features)));
+        let expected = calendar.expected(acl_by_person(world, &calendar.id), has_revoked);
+        expectation.insert(calendar.id, expected);
     }
     world.calendars(&entries);
     expectation
+}
+
+/// One calendar and its entry.
+struct Generated {
+    id: String,
+    has_data_owner: bool,
+    is_transferred: bool,
+    subscribes: bool,
+    keeps: bool,
+    lines: Acl,
+}
+
+impl Generated {
+    fn new(rng: &mut Rng, number: usize, features: Features) -> Self {
+        let is_personal = number == 1 && rng.bool();
+        let has_data_owner = !is_personal && rng.bool();
+        Self {
+            id: if is_personal {
+                BO.into()
+            } else {
+                format!("c_{number}#@group.calendar.google.com")
+            },
+            has_data_owner,
+            is_transferred: features.transfers && has_data_owner && rng.bool(),
+            subscribes: features.subscriptions && !is_personal && rng.bool(),
+            keeps: rng.bool(),
+            lines: rules(rng, 0),
+        }
+    }
+
+    fn put_into(&self, world: &World, rng: &mut Rng, features: Features) {
+        let mut live = rules(rng, 1);
+        live.remove(&format!("user:{}", self.id));
+        if features.aliases
+            && rng.bool()
+            && let Some(role) = live.remove(REVOKED)
+        {
+            live.insert("user:cyrus@example.com".into(), role);
+        }
+        if self.has_data_owner {
+            live.remove(&format!("user:{ANA}"));
+            world.edit(|tenant| tenant.shared(&self.id, "A title", ANA, &spelt(&live)));
+        } else {
+            world.calendar(&self.id, &spelt(&live));
+        }
+    }
+
+    fn entry(&self, rng: &mut Rng, features: Features) -> String {
+        let mut lines = Vec::new();
+        for (who, role) in &self.lines {
+            let mut who = who.clone();
+            if features.aliases && rng.bool() {
+                for (alias, main) in ALIASES {
+                    who = who.replace(main, alias);
+                }
+            }
+            if rng.bool() {
+                who = who.replace("user:", "").replace("group:", "");
+            }
+            lines.push(format!("\"{who}\": {role}"));
+        }
+        let unlisted = if self.keeps { "keep" } else { "remove" };
+        let mut keys = format!("id: \"{}\", unlisted: {unlisted}", self.id);
+        if self.is_transferred {
+            keys += ", data_owner: bo@example.com";
+        }
+        if self.subscribes {
+            keys += ", subscribe: always";
+        }
+        format!("{{{keys}, acl: {{{}}}}}", lines.join(", "))
+    }
+
+    fn expected(&self, before: Acl, has_revoked: bool) -> Expected {
+        let actor = if self.id == BO { BO } else { ADMIN };
+        let mut wanted = Acl::new();
+        for who in WHOS {
+            let address = who.trim_start_matches("user:");
+            let stays_data_owner = self.has_data_owner && !self.is_transferred && address == ANA;
+            let role = if self.is_transferred && address == BO {
+                Some("owner")
+            } else if address == actor || stays_data_owner {
+                before.get(who).map(String::as_str)
+            } else if has_revoked && who == REVOKED {
+                None
+            } else if self.lines.contains_key(who) || !self.keeps {
+                self.lines.get(who).map(String::as_str)
+            } else {
+                before.get(who).map(String::as_str)
+            };
+            if let Some(role) = role.filter(|role| *role != "none") {
+                wanted.insert(who.into(), role.into());
+            }
+        }
+        let mut subscribers = Vec::new();
+        for person in [ANA, BO, CY] {
+            let who = format!("user:{person}");
+            let has_line = self.lines.get(&who).is_some_and(|role| role != "none");
+            if self.subscribes && has_line && wanted.contains_key(&who) {
+                subscribers.push(person);
+            }
+        }
+        Expected {
+            before,
+            wanted,
+            is_transferred: self.is_transferred,
+            subscribers,
+        }
+    }
 }
