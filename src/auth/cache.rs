@@ -1,59 +1,30 @@
 //! One token for each subject and scope, fetched once however many calls want it.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
 
 use tokio::sync::Mutex as AsyncMutex;
 use url::Url;
 
 use super::credential::Credential;
-use super::error::AuthError;
+use super::error::{AuthError, IssueError};
+use super::evidence::{Evidence, RememberedError};
 use super::issuer::Issuer;
 use super::token::Token;
 use crate::model::{Actor, Address};
 use crate::support::http::Http;
 use crate::support::lock;
 
-/// A final refusal is remembered this long: enough to spare a run from repeating it, and little
-/// enough for `watch` to notice when it has been put right.
-const REFUSAL_MEMORY: Duration = Duration::from_secs(20);
-/// Calls that queued behind a passing fault share it, instead of each waiting out a timeout.
-const PASSING_FAULT_MEMORY: Duration = Duration::from_millis(100);
+/// How many other people are tried, when no admin is known, to learn whose a refusal is.
+const MAX_BYSTANDERS: usize = 3;
 
-/// The last thing that was learnt about a token or a scope.
+/// The last thing that was learnt about a token.
 #[derive(Default)]
-enum Slot<T> {
+enum Slot {
     #[default]
     Empty,
-    Good(T),
+    Good(Token),
     Refused(Box<RememberedError>),
-}
-
-struct RememberedError {
-    error: AuthError,
-    until: Instant,
-}
-
-impl<T> Slot<T> {
-    /// Repeats an error that is still remembered.
-    fn check(&self) -> Result<(), AuthError> {
-        match self {
-            Self::Refused(refusal) if Instant::now() < refusal.until => Err(refusal.error.clone()),
-            _ => Ok(()),
-        }
-    }
-
-    fn refused(error: &AuthError) -> Self {
-        let memory = match error {
-            AuthError::Passing { .. } => PASSING_FAULT_MEMORY,
-            _ => REFUSAL_MEMORY,
-        };
-        Self::Refused(Box::new(RememberedError {
-            error: error.clone(),
-            until: Instant::now() + memory,
-        }))
-    }
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -70,14 +41,14 @@ struct ScopeKey {
     is_delegated: bool,
 }
 
-type Slots<K, T> = Mutex<HashMap<K, Arc<AsyncMutex<Slot<T>>>>>;
+type Slots<K, T> = Mutex<HashMap<K, Arc<AsyncMutex<T>>>>;
 
 /// The tokens of one run.
 pub struct Tokens {
     issuer: Issuer,
-    tokens: Slots<TokenKey, Token>,
-    /// The first request for a scope goes alone, so that a missing delegation costs one request.
-    scopes: Slots<ScopeKey, ()>,
+    tokens: Slots<TokenKey, Slot>,
+    scopes: Slots<ScopeKey, Evidence>,
+    admin: Mutex<Actor>,
 }
 
 impl Tokens {
@@ -87,7 +58,13 @@ impl Tokens {
             issuer,
             tokens: Mutex::default(),
             scopes: Mutex::default(),
+            admin: Mutex::default(),
         }
+    }
+
+    /// Names someone who should get a token for every scope that is delegated.
+    pub fn expect_admin(&self, admin: &Address) {
+        *lock(&self.admin) = Some(admin.clone());
     }
 
     pub fn credential(&self) -> &Credential {
@@ -107,17 +84,16 @@ impl Tokens {
         refused: Option<&Token>,
     ) -> Result<Token, AuthError> {
         // A person's token has the scopes that they agreed to, whatever is asked.
-        let is_fixed = matches!(
-            self.credential(),
-            Credential::User { .. } | Credential::Token(_)
-        );
+        let is_fixed = self.credential().is_personal();
         let key = TokenKey {
             subject: subject.cloned(),
             scope: if is_fixed { None } else { Some(scope) },
         };
         let slot = lock(&self.tokens).entry(key).or_default().clone();
         let mut slot = slot.lock().await;
-        slot.check()?;
+        if let Slot::Refused(refusal) = &*slot {
+            refusal.check()?;
+        }
         if let Slot::Good(token) = &*slot
             && token.is_usable(refused)
         {
@@ -126,7 +102,7 @@ impl Tokens {
         let fetched = self.fetch(subject, scope).await;
         *slot = match &fetched {
             Ok(token) => Slot::Good(token.clone()),
-            Err(error) => Slot::refused(error),
+            Err(error) => Slot::Refused(Box::new(RememberedError::new(error))),
         };
         fetched
     }
@@ -138,21 +114,107 @@ impl Tokens {
     ) -> Result<Token, AuthError> {
         let key = ScopeKey {
             scope,
-            is_delegated: subject.is_some(),
+            is_delegated: subject.is_some_and(|subject| self.needs_delegation(subject)),
         };
-        let gate = lock(&self.scopes).entry(key).or_default().clone();
-        let mut gate = gate.lock().await;
-        gate.check()?;
-        if matches!(*gate, Slot::Good(())) {
-            drop(gate);
-            return self.issuer.fetch(subject, scope).await;
+        let shared = lock(&self.scopes).entry(key).or_default().clone();
+        let mut evidence = shared.lock().await;
+        evidence.check()?;
+        let is_alone = !evidence.allows_many_requests();
+        let fetched;
+        if is_alone {
+            fetched = self.issuer.fetch(subject, scope).await;
+        } else {
+            drop(evidence);
+            fetched = self.issuer.fetch(subject, scope).await;
+            evidence = shared.lock().await;
         }
-        let fetched = self.issuer.fetch(subject, scope).await;
-        *gate = match &fetched {
-            // One unknown user must not shut everyone else out of the scope.
-            Ok(_) | Err(AuthError::BadSubject(_)) => Slot::Good(()),
-            Err(error) => Slot::refused(error),
+        match fetched {
+            Ok(token) => {
+                evidence.note_issued(subject);
+                Ok(token)
+            }
+            Err(IssueError::Plain(error)) => {
+                if is_alone {
+                    evidence.note_failed(&error);
+                }
+                Err(error)
+            }
+            Err(IssueError::Ambiguous {
+                if_personal,
+                if_general,
+            }) => {
+                if self.works_for_others(subject, scope, &mut evidence).await? {
+                    return Err(AuthError::BadSubject(if_personal));
+                }
+                // One person's word is not enough to shut everyone out, unless it is the admin's.
+                if lock(&self.admin).as_ref() == subject {
+                    evidence.note_failed(&if_general);
+                }
+                Err(*if_general)
+            }
+        }
+    }
+
+    /// A service account needs none to act as itself, so its token says nothing about people's.
+    fn needs_delegation(&self, subject: &Address) -> bool {
+        self.credential().account() != Some(subject)
+    }
+
+    /// Whether the scope that `refused` did not get is given to anyone else. `false` if there is
+    /// nobody to ask, and an error if those who were asked did not get it either.
+    async fn works_for_others(
+        &self,
+        refused: Option<&Address>,
+        scope: &'static str,
+        evidence: &mut Evidence,
+    ) -> Result<bool, AuthError> {
+        evidence.check()?;
+        if evidence.works_for_others(refused) {
+            return Ok(true);
+        }
+        let mut failure = None;
+        for witness in self.witnesses(refused, evidence) {
+            // Past the cache: the witness's own call may hold their slot and be waiting for us.
+            match self.issuer.fetch(Some(&witness), scope).await {
+                Ok(_) => {
+                    evidence.note_issued(Some(&witness));
+                    return Ok(true);
+                }
+                Err(IssueError::Plain(AuthError::BadSubject(_))) => {}
+                Err(IssueError::Plain(error)) => {
+                    failure = Some(error);
+                    break;
+                }
+                Err(ambiguous) => failure = failure.or(Some(ambiguous.general())),
+            }
+        }
+        let Some(error) = failure else {
+            return Ok(false);
         };
-        fetched
+        evidence.note_failed(&error);
+        Err(error)
+    }
+
+    /// Whom to ask in place of `refused`: the admin, and whoever last got the scope. With no admin,
+    /// also a few of the people whose tokens the run wants anyway.
+    fn witnesses(&self, refused: Option<&Address>, evidence: &Evidence) -> Vec<Address> {
+        let is_other = |person: &Address| Some(person) != refused && self.needs_delegation(person);
+        let admin = lock(&self.admin).clone();
+        let mut candidates = Vec::new();
+        candidates.extend(admin.clone());
+        candidates.extend(evidence.holder().clone());
+        if !admin.is_some_and(|admin| self.needs_delegation(&admin)) {
+            let tokens = lock(&self.tokens);
+            let people = tokens.keys().filter_map(|key| key.subject.as_ref());
+            let others: BTreeSet<_> = people.filter(|person| is_other(person)).collect();
+            candidates.extend(others.into_iter().take(MAX_BYSTANDERS).cloned());
+        }
+        let mut witnesses = Vec::new();
+        for person in candidates {
+            if is_other(&person) && !witnesses.contains(&person) {
+                witnesses.push(person);
+            }
+        }
+        witnesses
     }
 }

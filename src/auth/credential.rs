@@ -9,6 +9,7 @@ use url::Url;
 
 use super::federation::Federation;
 use super::jwt::SigningKey;
+use super::quota;
 use super::settings::{required_text, required_url, variable};
 use crate::model::Address;
 use crate::support::files::read_text;
@@ -54,6 +55,7 @@ pub enum Credential {
 impl Credential {
     /// The named file or `metadata`; else a ready token; else gcloud's default file.
     pub fn find(named: Option<&Path>) -> Result<Self> {
+        quota::check_environment()?;
         let from_environment = variable("GOOGLE_APPLICATION_CREDENTIALS").map(PathBuf::from);
         if let Some(path) = named.or(from_environment.as_deref()) {
             // Only when asked for, so that a run never takes on the machine's identity by accident.
@@ -184,11 +186,17 @@ impl Credential {
         )
     }
 
-    /// The project that a person's calls are billed to.
-    pub fn quota_project(&self) -> Option<&str> {
+    /// Whether it is a person's. A ready token does not say, and is taken to be.
+    pub fn is_personal(&self) -> bool {
+        matches!(self, Self::User { .. } | Self::Token(_))
+    }
+
+    /// The project that calls are charged to, if not the one that the credential belongs to.
+    pub fn quota_project(&self) -> Option<String> {
         match self {
-            Self::User { project, .. } => project.as_deref(),
-            _ => None,
+            Self::Sandbox(_) => None,
+            Self::User { project, .. } => quota::project_from_environment().or(project.clone()),
+            _ => quota::project_from_environment(),
         }
     }
 

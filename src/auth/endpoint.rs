@@ -7,11 +7,19 @@ use serde_json::Value;
 use url::Url;
 
 use super::error::AuthError;
+use super::quota::project_refusal;
 use super::token::Token;
 use crate::support::http::{Answer, Http, Refusal};
 
 /// How long Google's tokens last, for when an answer does not say.
 pub const DEFAULT_LIFETIME: Duration = Duration::from_secs(3600);
+
+/// OAuth errors that pass, whatever status they come with.
+const PASSING_ERRORS: [&str; 3] = [
+    "internal_failure",
+    "server_error",
+    "temporarily_unavailable",
+];
 
 /// An answer that asking again would not change.
 pub enum Reply {
@@ -21,16 +29,31 @@ pub enum Reply {
 }
 
 impl Reply {
-    /// A passing fault is an error.
+    /// A passing fault is an error, and so is a refusal of the whole project.
     pub fn of(answer: Answer) -> Result<Self, AuthError> {
+        if let Some(error) = passing_error_in(&answer) {
+            let why = format!("the token service answered {} {error}", answer.status);
+            return Err(AuthError::passing(why, answer.retry_after));
+        }
         let Some(refusal) = answer.refusal() else {
             return Ok(Self::Accepted(answer));
         };
+        if let Some(problem) = project_refusal(&refusal) {
+            return Err(AuthError::Setup(problem));
+        }
         if refusal.is_rate_limit() || refusal.is_server_fault() {
             return Err(AuthError::passing(refusal, answer.retry_after));
         }
         Ok(Self::Refused(refusal))
     }
+}
+
+/// Google puts the code in either field.
+fn passing_error_in(answer: &Answer) -> Option<&'static str> {
+    let body: Value = serde_json::from_slice(&answer.body).ok()?;
+    PASSING_ERRORS
+        .into_iter()
+        .find(|code| body["error"] == *code || body["error_description"] == *code)
 }
 
 /// Sends one request. A passing fault is an error.
@@ -40,10 +63,7 @@ pub async fn call(
     url: &Url,
     fill: impl FnOnce(RequestBuilder) -> RequestBuilder,
 ) -> Result<Reply, AuthError> {
-    match http.send(method, url, 0, fill).await {
-        Ok(answer) => Reply::of(answer),
-        Err(failure) => Err(AuthError::passing(failure.message, None)),
-    }
+    Reply::of(http.send(method, url, 0, fill).await?)
 }
 
 /// The token in an OAuth answer from `url`.

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::support::http::NoAnswer;
 use crate::support::problem::Problem;
 
 /// Why there is no token.
@@ -18,6 +19,43 @@ pub enum AuthError {
     BadSubject(String),
     /// The credential itself cannot work.
     Setup(Problem),
+}
+
+/// Why one request for a token failed.
+pub(super) enum IssueError {
+    /// Google says the same when it refuses one person as when it refuses everyone.
+    Ambiguous {
+        /// What to say if someone else gets a token.
+        if_personal: String,
+        /// What it means if nobody does.
+        if_general: Box<AuthError>,
+    },
+    Plain(AuthError),
+}
+
+impl From<AuthError> for IssueError {
+    fn from(error: AuthError) -> Self {
+        Self::Plain(error)
+    }
+}
+
+impl From<NoAnswer> for AuthError {
+    fn from(failure: NoAnswer) -> Self {
+        match failure {
+            NoAnswer::NotServed(why) | NoAnswer::Lost(why) => Self::passing(why, None),
+            NoAnswer::Setup(problem) => Self::Setup(problem),
+        }
+    }
+}
+
+impl IssueError {
+    /// What it means when there is no reason to blame one person.
+    pub(super) fn general(self) -> AuthError {
+        match self {
+            Self::Ambiguous { if_general, .. } => *if_general,
+            Self::Plain(error) => error,
+        }
+    }
 }
 
 impl AuthError {

@@ -11,12 +11,14 @@ use url::Url;
 
 use super::credential::{Credential, TOKEN_URL};
 use super::endpoint::{self, DEFAULT_LIFETIME, Reply, garbled, oauth_token};
-use super::error::AuthError;
+use super::error::{AuthError, IssueError};
 use super::jwt;
+use super::quota::QUOTA_PROJECT_HEADER;
+use super::refusals::{assertion_refused, iam_refused};
 use super::scope::CLOUD_PLATFORM;
 use super::token::Token;
 use crate::model::Address;
-use crate::support::http::{Answer, Http, Refusal};
+use crate::support::http::{Answer, Http};
 
 const IAM_URL: &str = "https://iamcredentials.googleapis.com/v1/projects/-/serviceAccounts/-";
 
@@ -81,7 +83,7 @@ impl Issuer {
         }
     }
 
-    pub async fn fetch(&self, subject: Option<&Address>, scope: &str) -> Result<Token, AuthError> {
+    pub async fn fetch(&self, subject: Option<&Address>, scope: &str) -> Result<Token, IssueError> {
         // A service account needs no delegation to act as itself.
         let subject = subject.filter(|subject| Some(*subject) != self.credential.account());
         if let Credential::Impersonated {
@@ -99,7 +101,7 @@ impl Issuer {
             };
             return match subject {
                 Some(subject) => self.delegate(&signer, subject, scope).await,
-                None => self.impersonate(&signer, scope).await,
+                None => Ok(self.impersonate(&signer, scope).await?),
             };
         }
         // The metadata server cannot delegate, so its account has IAM sign for it.
@@ -127,7 +129,7 @@ impl Issuer {
         credential: &Credential,
         subject: Option<&Address>,
         scope: &str,
-    ) -> Result<Token, AuthError> {
+    ) -> Result<Token, IssueError> {
         match credential {
             Credential::Key {
                 account,
@@ -137,10 +139,8 @@ impl Issuer {
             } => {
                 let claims = jwt::claims(account, subject, scope, token_url.as_str());
                 let Some(assertion) = key.sign(&claims).await else {
-                    return Err(AuthError::setup(
-                        "the private key cannot sign",
-                        "make a new key",
-                    ));
+                    let error = AuthError::setup("the private key cannot sign", "make a new key");
+                    return Err(error.into());
                 };
                 self.exchange(token_url, &assertion, subject).await
             }
@@ -158,21 +158,22 @@ impl Issuer {
                     ("refresh_token", refresh.expose_secret()),
                 ];
                 match self.post_form(token_url, &form).await? {
-                    Reply::Accepted(answer) => oauth_token(&answer, token_url),
+                    Reply::Accepted(answer) => Ok(oauth_token(&answer, token_url)?),
                     Reply::Refused(refusal) => Err(AuthError::setup(
                         format!("Google refused the refresh token: {refusal}"),
                         "sign in again",
-                    )),
+                    )
+                    .into()),
                 }
             }
-            Credential::Federated(federation) => federation.token(&self.http, scope).await,
+            Credential::Federated(federation) => Ok(federation.token(&self.http, scope).await?),
             Credential::Token(token) => {
                 Ok(Token::new(token.expose_secret().into(), DEFAULT_LIFETIME))
             }
             Credential::Metadata(url) => {
                 let mut url = url.join("token").map_err(|_| garbled(url))?;
                 url.query_pairs_mut().append_pair("scopes", scope);
-                oauth_token(&self.metadata(&url).await?, &url)
+                Ok(oauth_token(&self.metadata(&url).await?, &url)?)
             }
             Credential::Sandbox(secret) => {
                 let subject = subject.map_or("", Address::as_str);
@@ -184,7 +185,8 @@ impl Issuer {
             Credential::Impersonated { .. } => Err(AuthError::setup(
                 "the credentials impersonate one service account through another",
                 "name the accounts in between under `delegates` instead",
-            )),
+            )
+            .into()),
         }
     }
 
@@ -198,13 +200,13 @@ impl Issuer {
         url: &Url,
         assertion: &str,
         subject: Option<&Address>,
-    ) -> Result<Token, AuthError> {
+    ) -> Result<Token, IssueError> {
         let form = [
             ("grant_type", "urn:ietf:params:oauth:grant-type:jwt-bearer"),
             ("assertion", assertion),
         ];
         match self.post_form(url, &form).await? {
-            Reply::Accepted(answer) => oauth_token(&answer, url),
+            Reply::Accepted(answer) => Ok(oauth_token(&answer, url)?),
             Reply::Refused(refusal) => Err(assertion_refused(&refusal, subject)),
         }
     }
@@ -240,7 +242,10 @@ impl Issuer {
         {
             return Ok(token.clone());
         }
-        let token = self.direct(source, None, CLOUD_PLATFORM).await?;
+        let token = self
+            .direct(source, None, CLOUD_PLATFORM)
+            .await
+            .map_err(IssueError::general)?;
         *base = Some(token.clone());
         Ok(token)
     }
@@ -260,10 +265,19 @@ impl Issuer {
         if signer.delegates.is_array() {
             body["delegates"] = signer.delegates.clone();
         }
+        // A workload is charged to its own project, and may have no right to use any other.
+        let project = if signer.source.is_personal() {
+            signer.source.quota_project()
+        } else {
+            None
+        };
         let mut refused = None;
         loop {
             let token = self.base_token(signer.source, refused.as_ref()).await?;
-            let reply = endpoint::call(&self.http, Method::POST, &url, |request| {
+            let reply = endpoint::call(&self.http, Method::POST, &url, |mut request| {
+                if let Some(project) = &project {
+                    request = request.header(QUOTA_PROJECT_HEADER, project);
+                }
                 request.bearer_auth(token.expose()).json(&body)
             });
             let refusal = match reply.await? {
@@ -274,7 +288,7 @@ impl Issuer {
             };
             // The base token may have ended early. It is replaced once, so that this cannot loop.
             if refusal.status != 401 || refused.is_some() {
-                return Err(iam_refused(&refusal, method, signer.account));
+                return Err(iam_refused(&refusal, method.name(), signer.account));
             }
             refused = Some(token);
         }
@@ -298,7 +312,7 @@ impl Issuer {
         signer: &Signer<'_>,
         subject: &Address,
         scope: &str,
-    ) -> Result<Token, AuthError> {
+    ) -> Result<Token, IssueError> {
         let url = match &self.api_url {
             Some(api_url) => api_url.join("/token"),
             None => Url::parse(TOKEN_URL),
@@ -323,30 +337,4 @@ impl Issuer {
 fn time_until(time: &Value) -> Option<Duration> {
     let time: jiff::Timestamp = time.as_str()?.parse().ok()?;
     jiff::Timestamp::now().duration_until(time).try_into().ok()
-}
-
-fn assertion_refused(refusal: &Refusal, subject: Option<&Address>) -> AuthError {
-    const CAUSES: &str = "the key may have been deleted, or this machine's clock may be wrong";
-    let reason = refusal.reason.as_str();
-    if matches!(reason, "unauthorized_client" | "access_denied") {
-        return AuthError::NotDelegated(refusal.to_string());
-    }
-    // Google says the same of an unknown user, a bad key and a wrong clock, so name all three.
-    if matches!(reason, "invalid_grant" | "invalid_request")
-        && let Some(subject) = subject
-    {
-        return AuthError::BadSubject(format!(
-            "cannot act as {subject}: {refusal}; if that user exists, {CAUSES}"
-        ));
-    }
-    AuthError::setup(format!("Google refused the credential: {refusal}"), CAUSES)
-}
-
-fn iam_refused(refusal: &Refusal, method: IamMethod, account: &Address) -> AuthError {
-    let hint = if refusal.is_disabled_api() {
-        "enable it with `gcloud services enable iamcredentials.googleapis.com`".into()
-    } else {
-        format!("give this identity roles/iam.serviceAccountTokenCreator on {account}")
-    };
-    AuthError::setup(format!("IAM refused {}: {refusal}", method.name()), hint)
 }

@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use super::call::Call;
 use super::error::{ApiError, Fault};
 use super::setback::Setback;
-use crate::auth::{AuthError, Breadth, Credential, Scope, Token, Tokens};
+use crate::auth::{AuthError, Breadth, Credential, Scope, Token, Tokens, missing_project};
 use crate::model::{Actor, Address};
 use crate::support::http::Refusal;
 use crate::support::lock;
@@ -15,6 +15,7 @@ use crate::support::problem::Problem;
 pub struct Authorizer {
     tokens: Tokens,
     breadth: Breadth,
+    quota_project: Option<String>,
     /// Every scope that this run may ask for, so that one message can list them all.
     expected_scopes: Mutex<BTreeSet<Scope>>,
 }
@@ -22,6 +23,7 @@ pub struct Authorizer {
 impl Authorizer {
     pub fn new(tokens: Tokens, breadth: Breadth) -> Self {
         Self {
+            quota_project: tokens.credential().quota_project(),
             tokens,
             breadth,
             expected_scopes: Mutex::default(),
@@ -34,6 +36,16 @@ impl Authorizer {
 
     pub fn expect_scopes(&self, scopes: impl IntoIterator<Item = Scope>) {
         lock(&self.expected_scopes).extend(scopes);
+    }
+
+    pub fn expect_admin(&self, admin: &Actor) {
+        if let Some(admin) = admin {
+            self.tokens.expect_admin(admin);
+        }
+    }
+
+    pub fn quota_project(&self) -> Option<&str> {
+        self.quota_project.as_deref()
     }
 
     /// Whom a token is asked for. A credential that cannot delegate only ever acts as itself.
@@ -74,7 +86,7 @@ impl Authorizer {
     /// Sorts a refusal that waiting would not cure.
     pub fn classify(&self, refusal: Refusal, call: &Call, token: Token) -> Setback {
         if refusal.is_disabled_api() {
-            return disabled_api(&refusal, call).into();
+            return self.disabled_api(&refusal, call).into();
         }
         if is_missing_scope(&refusal) {
             let words = refusal.to_string();
@@ -100,6 +112,27 @@ impl Authorizer {
         let credential = self.credential().describe();
         let problem = Problem::new(format!("Google does not accept {credential}: {refusal}"))
             .hint("it may have expired; get a new one");
+        ApiError::new(Fault::Setup, problem)
+    }
+
+    fn disabled_api(&self, refusal: &Refusal, call: &Call) -> ApiError {
+        let title = call.api().title;
+        let service = call.api().service;
+        let needs_project =
+            self.credential().is_personal() || refusal.message.contains("quota project");
+        let project = match &self.quota_project {
+            Some(project) => format!("the quota project {project}"),
+            None if needs_project => {
+                return ApiError::new(Fault::Setup, missing_project(refusal, service));
+            }
+            None => "the credential's project".into(),
+        };
+        let problem = Problem::new(format!(
+            "the {title} API is not enabled; Google says: {refusal}"
+        ))
+        .hint(format!(
+            "in {project}, run `gcloud services enable {service}`"
+        ));
         ApiError::new(Fault::Setup, problem)
     }
 
@@ -139,16 +172,4 @@ fn is_missing_scope(refusal: &Refusal) -> bool {
         refusal.reason.as_str(),
         "insufficientPermissions" | "ACCESS_TOKEN_SCOPE_INSUFFICIENT"
     )
-}
-
-fn disabled_api(refusal: &Refusal, call: &Call) -> ApiError {
-    let title = call.api().title;
-    let service = call.api().service;
-    let problem = Problem::new(format!(
-        "the {title} API is not enabled; Google says: {refusal}"
-    ))
-    .hint(format!(
-        "in the credential's project, run `gcloud services enable {service}`"
-    ));
-    ApiError::new(Fault::Setup, problem)
 }

@@ -76,6 +76,11 @@ impl Reader {
         self.transport.authorizer.expect_scopes(scopes);
     }
 
+    /// Names the admin, whose token shows whether a refusal is about one person or about everyone.
+    pub fn expect_admin(&self, admin: &Actor) {
+        self.transport.authorizer.expect_admin(admin);
+    }
+
     /// Checks that a token can be had.
     pub async fn try_token(&self, actor: &Actor, scope: Scope) -> Result<(), ApiError> {
         self.transport.try_token(actor, scope).await

@@ -8,7 +8,7 @@ use url::Url;
 use super::call::{Call, Delivery};
 use super::error::{ApiError, Fault};
 use crate::auth::Token;
-use crate::support::http::{Answer, Refusal};
+use crate::support::http::{Answer, NoAnswer, Refusal};
 use crate::support::problem::Problem;
 
 /// Why an attempt failed, which decides whether there is another.
@@ -40,8 +40,28 @@ impl From<ApiError> for Setback {
 }
 
 impl Setback {
+    pub fn no_answer(call: &Call, failure: NoAnswer) -> Self {
+        match failure {
+            NoAnswer::NotServed(message) => Self::Passing {
+                message,
+                retry_after: None,
+            },
+            NoAnswer::Lost(message) => Self::outcome_unknown(call, message, None),
+            NoAnswer::Setup(problem) => ApiError::new(Fault::Setup, problem).into(),
+        }
+    }
+
+    /// A server can fail after it has made the change. The error keeps what it said.
+    pub fn server_fault(call: &Call, refusal: Refusal, retry_after: Option<Duration>) -> Self {
+        let mut setback = Self::outcome_unknown(call, refusal.to_string(), retry_after);
+        if let Self::Final(error) = &mut setback {
+            error.refusal = Some(Box::new(refusal));
+        }
+        setback
+    }
+
     /// The call reached Google, and may or may not have been served.
-    pub fn outcome_unknown(call: &Call, message: String, retry_after: Option<Duration>) -> Self {
+    fn outcome_unknown(call: &Call, message: String, retry_after: Option<Duration>) -> Self {
         match call.delivery {
             Delivery::Repeatable => Self::Passing {
                 message,
@@ -82,4 +102,33 @@ pub fn not_json(fault: Fault, url: &Url) -> ApiError {
         "the answer from {host} is not the JSON that Google's API sends"
     ));
     ApiError::new(fault, problem.hint("check `--api-url` and any proxy"))
+}
+
+#[cfg(test)]
+mod tests {
+    use reqwest::Method;
+
+    use super::*;
+    use crate::auth::Scope;
+
+    fn uncertain_status(setback: Setback) -> Option<u16> {
+        let Setback::Final(error) = setback else {
+            panic!("the write would be resent");
+        };
+        assert_eq!(error.fault, Fault::Uncertain);
+        error.refusal.map(|refusal| refusal.status)
+    }
+
+    #[test]
+    fn an_uncertain_write_tells_a_server_fault_from_a_lost_answer() {
+        let call = Call::new(Method::PATCH, &None, Scope::WriteAcls, &[]);
+        let refusal = Refusal {
+            status: 500,
+            ..Refusal::default()
+        };
+        let failed = Setback::server_fault(&call, refusal, None);
+        assert_eq!(uncertain_status(failed), Some(500));
+        let lost = Setback::no_answer(&call, NoAnswer::Lost("it broke".into()));
+        assert_eq!(uncertain_status(lost), None);
+    }
 }

@@ -15,7 +15,7 @@ use super::error::{ApiError, Fault};
 use super::rate_limiter::{Quota, RateLimiter, RateRefusal, Turn};
 use super::retry_budget::RetryBudget;
 use super::setback::{RateLimited, Setback, not_json, parse};
-use crate::auth::{Credential, Scope, Token, Tokens};
+use crate::auth::{Credential, QUOTA_PROJECT_HEADER, Scope, Token, Tokens, project_refusal};
 use crate::model::Actor;
 use crate::support::events::Event;
 use crate::support::http::{Answer, Http, Refusal};
@@ -273,6 +273,10 @@ impl Transport {
             self.note_answered(call, sent_at);
             return parse(&answer, call, url);
         };
+        // First, since a spent daily quota looks like a rate limit.
+        if let Some(problem) = project_refusal(&refusal) {
+            return Err(ApiError::new(Fault::Setup, problem).into());
+        }
         // A call that met a rate limit was not served, so even a write may be sent again.
         if is_rate_limit(&refusal, call) {
             return Err(Setback::RateLimited(RateLimited {
@@ -281,13 +285,8 @@ impl Transport {
                 sent_at,
             }));
         }
-        // A server can fail after it has made the change.
         if refusal.is_server_fault() {
-            return Err(Setback::outcome_unknown(
-                call,
-                refusal.to_string(),
-                retry_after,
-            ));
+            return Err(Setback::server_fault(call, refusal, retry_after));
         }
         self.note_answered(call, sent_at);
         Err(self.authorizer.classify(refusal, call, token))
@@ -315,24 +314,15 @@ impl Transport {
             Delivery::AtMostOnce => exchange.await,
             Delivery::Repeatable => self.interruptible(exchange).await?,
         };
-        result.map_err(|failure| {
-            if failure.was_sent {
-                Setback::outcome_unknown(call, failure.message, None)
-            } else {
-                Setback::Passing {
-                    message: failure.message,
-                    retry_after: None,
-                }
-            }
-        })
+        result.map_err(|failure| Setback::no_answer(call, failure))
     }
 
     fn fill(&self, mut request: RequestBuilder, call: &Call, token: &Token) -> RequestBuilder {
         if let Some(etag) = call.if_match {
             request = request.header("if-match", etag);
         }
-        if let Some(project) = self.authorizer.credential().quota_project() {
-            request = request.header("x-goog-user-project", project);
+        if let Some(project) = self.authorizer.quota_project() {
+            request = request.header(QUOTA_PROJECT_HEADER, project);
         }
         if let Some(body) = &call.body {
             request = request.json(body);

@@ -55,6 +55,7 @@ impl Picked {
             selectors.push(Selector::every(kind));
         }
         reader.expect_scopes(selectors.iter().flat_map(selector_scopes));
+        reader.expect_admin(directory.admin());
         let search = Search {
             reader,
             directory,

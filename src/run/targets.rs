@@ -48,6 +48,7 @@ pub async fn resolve_kinds(
     missing_group: MissingGroup,
 ) -> Result<Targets> {
     reader.expect_scopes(scopes_for(&dated.policy, Access::of(reader)));
+    reader.expect_admin(directory.admin());
     let lists_users =
         kinds.contains(&CalendarKind::Person) && dated.policy.selects(CalendarKind::Person);
     if dated.policy.uses_directory || lists_users {

@@ -3,6 +3,7 @@
 mod adoption;
 mod applying;
 mod architecture;
+mod causes;
 mod contract;
 mod credentials;
 mod docs;

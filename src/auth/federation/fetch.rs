@@ -31,8 +31,7 @@ pub async fn fetch_text(
 ) -> Result<String, AuthError> {
     let answer = http
         .send_to_secret_url(method, url, |request| request.headers(headers))
-        .await
-        .map_err(|failure| AuthError::passing(failure.message, None))?;
+        .await?;
     let Some(refusal) = answer.refusal() else {
         return Ok(String::from_utf8_lossy(&answer.body).into_owned());
     };

@@ -110,9 +110,7 @@ impl Federation {
             }
             request.form(&form)
         });
-        answer
-            .await
-            .map_err(|failure| AuthError::passing(failure.message, None))
+        Ok(answer.await?)
     }
 }
 

@@ -1,0 +1,272 @@
+//! Sends one request.
+
+use std::sync::OnceLock;
+use std::time::{Duration, Instant};
+
+use reqwest::{Client, ClientBuilder, Method, RequestBuilder, Response, redirect};
+use url::Url;
+
+use super::answer::Answer;
+use super::no_answer::{NoAnswer, was_turned_away};
+use crate::support::events::{Event, Listener};
+
+/// Google compresses answers only for a user agent that has the word gzip in it.
+const USER_AGENT: &str = concat!("calacl/", env!("CARGO_PKG_VERSION"), " (gzip)");
+
+/// How often a request that the server turned away unserved is sent again with no wait.
+const MAX_RESENDS: u32 = 5;
+const PROXY_AUTHENTICATION_REQUIRED: u16 = 407;
+
+/// Sends requests: no redirects, a time limit on each, and every one reported to a listener.
+pub struct Http {
+    timeout: Duration,
+    pub listener: Listener,
+    plain: OnceLock<Result<Client, NoAnswer>>,
+    encrypted: OnceLock<Result<Client, NoAnswer>>,
+}
+
+impl Http {
+    pub fn new(timeout: Duration, listener: Listener) -> Self {
+        Self {
+            timeout,
+            listener,
+            plain: OnceLock::new(),
+            encrypted: OnceLock::new(),
+        }
+    }
+
+    /// Built on first use, since loading the system's certificates is slow and can fail.
+    fn client(&self, url: &Url) -> &Result<Client, NoAnswer> {
+        if url.scheme() == "http" {
+            // Plain http goes to this machine or a metadata server. A proxy could reach neither,
+            // and would see the secrets.
+            self.plain
+                .get_or_init(|| build(self.builder().no_proxy().tls_certs_only([])))
+        } else {
+            self.encrypted.get_or_init(|| build(self.builder()))
+        }
+    }
+
+    fn builder(&self) -> ClientBuilder {
+        Client::builder()
+            .user_agent(USER_AGENT)
+            // A redirect could carry a token to another host.
+            .redirect(redirect::Policy::none())
+            // Only the caller knows whether a request is safe to send twice.
+            .retry(reqwest::retry::never())
+            .timeout(self.timeout)
+            .http2_keep_alive_interval(Duration::from_secs(20))
+    }
+
+    /// `url` must hold no secret: it is logged.
+    pub async fn send(
+        &self,
+        method: Method,
+        url: &Url,
+        quota_units: u32,
+        fill: impl FnOnce(RequestBuilder) -> RequestBuilder,
+    ) -> Result<Answer, NoAnswer> {
+        self.send_logged_as(method, url, url.as_str(), quota_units, fill)
+            .await
+    }
+
+    /// As [`Self::send`], for a URL that may hold a secret: only its scheme and host are logged.
+    pub async fn send_to_secret_url(
+        &self,
+        method: Method,
+        url: &Url,
+        fill: impl FnOnce(RequestBuilder) -> RequestBuilder,
+    ) -> Result<Answer, NoAnswer> {
+        let logged_url = format!("{}/…", url.origin().ascii_serialization());
+        self.send_logged_as(method, url, &logged_url, 0, fill).await
+    }
+
+    async fn send_logged_as(
+        &self,
+        method: Method,
+        url: &Url,
+        logged_url: &str,
+        quota_units: u32,
+        fill: impl FnOnce(RequestBuilder) -> RequestBuilder,
+    ) -> Result<Answer, NoAnswer> {
+        let client = self.client(url).clone()?;
+        let began = Instant::now();
+        let request = fill(client.request(method.clone(), url.clone()));
+        let result = exchange(request).await;
+        let outcome = match &result {
+            Ok(answer) => answer.status.to_string(),
+            Err(_) => "no answer".into(),
+        };
+        (self.listener)(Event::Request {
+            method: method.as_str(),
+            url: logged_url,
+            outcome: &outcome,
+            quota_units,
+            took: began.elapsed(),
+        });
+        // reqwest's errors quote the whole URL unless told not to.
+        let answer =
+            result.map_err(|error| NoAnswer::of(&error.without_url(), url, self.timeout))?;
+        if answer.status == PROXY_AUTHENTICATION_REQUIRED {
+            return Err(NoAnswer::proxy_wants_password(url));
+        }
+        Ok(answer)
+    }
+}
+
+fn build(builder: ClientBuilder) -> Result<Client, NoAnswer> {
+    builder.build().map_err(|error| NoAnswer::no_client(&error))
+}
+
+/// Servers retire HTTP/2 connections as a matter of course. A request that meets this was not
+/// served, so even a write can go again.
+async fn send_until_accepted(request: RequestBuilder) -> reqwest::Result<Response> {
+    for _ in 0..MAX_RESENDS {
+        let Some(copy) = request.try_clone() else {
+            break;
+        };
+        match copy.send().await {
+            Err(error) if was_turned_away(&error) => {}
+            result => return result,
+        }
+    }
+    request.send().await
+}
+
+async fn exchange(request: RequestBuilder) -> reqwest::Result<Answer> {
+    let response = send_until_accepted(request).await?;
+    let header = response.headers().get("retry-after");
+    let retry_after = header
+        .and_then(|value| value.to_str().ok())
+        .and_then(parse_retry_after);
+    Ok(Answer {
+        status: response.status().as_u16(),
+        retry_after,
+        body: response.bytes().await?.into(),
+    })
+}
+
+/// Seconds, or an HTTP date.
+fn parse_retry_after(header: &str) -> Option<Duration> {
+    const A_DAY: u64 = 86_400;
+    let seconds = header.trim().parse().ok().or_else(|| {
+        let when = jiff::fmt::rfc2822::parse(header).ok()?.timestamp();
+        u64::try_from(when.as_second() - jiff::Timestamp::now().as_second()).ok()
+    })?;
+    Some(Duration::from_secs(seconds.min(A_DAY)))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{Read, Write};
+    use std::net::{TcpListener, TcpStream};
+    use std::sync::{Arc, Mutex};
+
+    use super::*;
+
+    const DATA: u8 = 0;
+    const HEADERS: u8 = 1;
+    const RST_STREAM: u8 = 3;
+    const SETTINGS: u8 = 4;
+    const GOAWAY: u8 = 7;
+    const NO_ERROR: u32 = 0;
+    const INTERNAL_ERROR: u32 = 2;
+    const REFUSED_STREAM: u32 = 7;
+
+    /// What the server does with a request.
+    #[derive(Clone, Copy)]
+    enum Treatment {
+        GoAway(u32),
+        Reset(u32),
+        /// A GOAWAY that counts the request as accepted, and then no answer.
+        AcceptAndLeave,
+    }
+
+    fn frame(kind: u8, flags: u8, stream: u32, payload: &[u8]) -> Vec<u8> {
+        let length = (payload.len() as u32).to_be_bytes();
+        [&length[1..], &[kind, flags], &stream.to_be_bytes(), payload].concat()
+    }
+
+    fn go_away(last_accepted: u32, code: u32) -> Vec<u8> {
+        let payload = [last_accepted.to_be_bytes(), code.to_be_bytes()].concat();
+        frame(GOAWAY, 0, 0, &payload)
+    }
+
+    /// Treats each request with a body as `script` says, and answers 200 once that has run out.
+    fn converse(mut socket: TcpStream, script: &Mutex<Vec<Treatment>>) -> std::io::Result<()> {
+        socket.read_exact(&mut [0; 24])?;
+        socket.write_all(&frame(SETTINGS, 0, 0, &[]))?;
+        loop {
+            let mut head = [0; 9];
+            socket.read_exact(&mut head)?;
+            let mut payload = vec![0; u32::from_be_bytes([0, head[0], head[1], head[2]]) as usize];
+            socket.read_exact(&mut payload)?;
+            if head[3] != DATA || payload != b"body" {
+                continue;
+            }
+            let stream = u32::from_be_bytes([head[5], head[6], head[7], head[8]]);
+            let reply = match script.lock().unwrap().pop() {
+                Some(Treatment::GoAway(code)) => go_away(0, code),
+                Some(Treatment::Reset(code)) => frame(RST_STREAM, 0, stream, &code.to_be_bytes()),
+                Some(Treatment::AcceptAndLeave) => {
+                    return socket.write_all(&go_away(stream, NO_ERROR));
+                }
+                // `:status: 200`, ending both the headers and the stream.
+                None => frame(HEADERS, 5, stream, &[0x88]),
+            };
+            socket.write_all(&reply)?;
+        }
+    }
+
+    /// Sends a write over HTTP/2. Gives its result, and how many events the listener heard.
+    async fn post(script: Vec<Treatment>) -> (Result<Answer, NoAnswer>, usize) {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let url = Url::parse(&format!("http://{}", listener.local_addr().unwrap())).unwrap();
+        let script = Arc::new(Mutex::new(script));
+        std::thread::spawn(move || {
+            for socket in listener.incoming().flatten() {
+                let script = script.clone();
+                std::thread::spawn(move || converse(socket, &script));
+            }
+        });
+        let events = Arc::new(Mutex::new(0));
+        let heard = events.clone();
+        let listener = Arc::new(move |_: Event| *heard.lock().unwrap() += 1);
+        let http = Http::new(Duration::from_secs(60), listener);
+        let builder = http.builder().no_proxy().tls_certs_only([]);
+        http.plain
+            .get_or_init(|| build(builder.http2_prior_knowledge()));
+        let result = http.send(Method::POST, &url, 1, |request| request.body("body"));
+        (result.await, *events.lock().unwrap())
+    }
+
+    #[tokio::test]
+    async fn a_write_that_was_not_served_is_resent_in_silence() {
+        for treatment in [
+            Treatment::GoAway(NO_ERROR),
+            Treatment::GoAway(REFUSED_STREAM),
+            Treatment::Reset(REFUSED_STREAM),
+        ] {
+            let (result, events) = post(vec![treatment; 3]).await;
+            assert_eq!((result.unwrap().status, events), (200, 1));
+        }
+    }
+
+    #[tokio::test]
+    async fn resending_ends_and_the_write_still_counts_as_not_served() {
+        let script = vec![Treatment::Reset(REFUSED_STREAM); MAX_RESENDS as usize + 1];
+        assert!(matches!(post(script).await.0, Err(NoAnswer::NotServed(_))));
+    }
+
+    #[tokio::test]
+    async fn a_write_that_may_have_been_served_is_not_resent() {
+        for treatment in [
+            Treatment::AcceptAndLeave,
+            Treatment::Reset(INTERNAL_ERROR),
+            Treatment::Reset(NO_ERROR),
+        ] {
+            let (result, _) = post(vec![treatment]).await;
+            assert!(matches!(result, Err(NoAnswer::Lost(_))));
+        }
+    }
+}

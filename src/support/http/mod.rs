@@ -1,0 +1,11 @@
+//! One HTTP exchange, and the ways in which it can go wrong.
+
+mod answer;
+mod client;
+mod no_answer;
+mod secure;
+
+pub use answer::{Answer, Refusal};
+pub use client::Http;
+pub use no_answer::NoAnswer;
+pub use secure::secure_url;
