@@ -1,11 +1,14 @@
 //! Tries every ACL call on a scratch calendar, and notes what Google does where it has not said.
 
+mod spelling;
+
 use anyhow::{Result, bail};
 
 use super::check::Check;
 use crate::google::{ApiError, Fault, RoleChange, Writer};
 use crate::model::{Actor, Address, CalendarId, LiveRole, Role, Rule, Who};
 use crate::support::problem::Problem;
+use spelling::{at_other_domain, is_rule_of, is_same_account, with_other_dots};
 
 struct Probe<'a> {
     writer: &'a Writer,
@@ -14,6 +17,7 @@ struct Probe<'a> {
     report: &'a mut dyn FnMut(Check),
     /// Answers to open questions, with no address in them, fit for a public bug report.
     observations: Vec<(&'static str, String)>,
+    grantee: &'a Address,
     /// Whose rule the insert landed on.
     landed_on: Who,
 }
@@ -30,10 +34,9 @@ pub async fn probe(
         .rules(actor, calendar)
         .await
         .map_err(|error| error.problem)?;
-    let has_a_rule = before
-        .iter()
-        .any(|rule| rule.who.address() == Some(grantee));
-    if has_a_rule || reader.address_of(actor).await? == *grantee {
+    let has_a_rule = before.iter().any(|rule| is_rule_of(rule, grantee));
+    let acting = reader.address_of(actor).await?;
+    if has_a_rule || is_same_account(&acting, grantee) {
         let message =
             format!("{grantee} already has a rule on {calendar}, or is the acting account");
         bail!(Problem::new(message).hint("the probe would change their access; name someone else"));
@@ -45,8 +48,11 @@ pub async fn probe(
         calendar,
         report,
         observations: Vec::new(),
+        grantee,
         landed_on,
     };
+    probe.look_at_ownership(&before).await;
+    probe.look_at_own_calendar(grantee, &acting).await;
     if let Err(problem) = probe.exercise(grantee, &before).await {
         (probe.report)(Check::fail(problem));
     }
@@ -70,6 +76,8 @@ pub async fn probe(
 fn describe_failure(error: &ApiError) -> String {
     match &error.refusal {
         Some(refusal) => format!("{} {}", refusal.status, refusal.reason),
+        None if error.fault == Fault::NotDelegated => "not tried: it needs another scope".into(),
+        None if error.is_fatal() => "not tried".into(),
         None => "no answer".into(),
     }
 }
@@ -89,6 +97,49 @@ impl Probe<'_> {
         self.observations.push((question, answer.to_string()));
     }
 
+    async fn look_at_ownership(&mut self, rules: &[Rule]) {
+        let role_of = |address: &Address| match rules.iter().find(|rule| is_rule_of(rule, address))
+        {
+            Some(rule) => rule.role.to_string(),
+            None => "no rule".into(),
+        };
+        self.observe(
+            "role listed for the calendar's own id",
+            role_of(&self.calendar.address()),
+        );
+        let question = "`calendars.get` names a data owner";
+        match self
+            .writer
+            .reader()
+            .calendar(self.actor, self.calendar)
+            .await
+        {
+            Ok(details) => {
+                self.observe(question, details.data_owner.is_some());
+                if let Some(owner) = &details.data_owner {
+                    self.observe("role listed for the data owner", role_of(owner));
+                }
+            }
+            Err(error) => self.observe(question, describe_failure(&error)),
+        }
+    }
+
+    /// A super admin is thought to reach people's own calendars without a rule.
+    async fn look_at_own_calendar(&mut self, grantee: &Address, acting: &Address) {
+        let reader = self.writer.reader();
+        let answer = match reader.rules(self.actor, &grantee.calendar()).await {
+            Ok(rules) if rules.iter().any(|rule| is_rule_of(rule, acting)) => {
+                "listed, with a rule of its own".into()
+            }
+            Ok(_) => "listed, with no rule of its own".into(),
+            Err(error) => describe_failure(&error),
+        };
+        self.observe(
+            "the grantee's own calendar, listed by the acting account",
+            answer,
+        );
+    }
+
     async fn exercise(&mut self, grantee: &Address, before: &[Rule]) -> Result<(), Problem> {
         let inserted = self.try_insert(grantee).await?;
         // Going on would delete a rule that was there before.
@@ -101,7 +152,58 @@ impl Probe<'_> {
         }
         let read = self.try_reads(&inserted).await?;
         let changed = self.try_changes(&read).await?;
-        self.try_delete(changed).await
+        self.try_delete(changed).await?;
+        self.try_gmail_spellings(before).await
+    }
+
+    async fn try_gmail_spellings(&mut self, before: &[Rule]) -> Result<(), Problem> {
+        let trials = [
+            (
+                "Gmail address stored when sent with other dots",
+                with_other_dots(self.grantee),
+            ),
+            (
+                "Gmail address stored when sent at Gmail's other domain",
+                at_other_domain(self.grantee),
+            ),
+        ];
+        for (question, spelling) in trials {
+            let Some(spelling) = spelling else {
+                self.observe(question, "not tried: it needs a Gmail grantee");
+                continue;
+            };
+            let answer = self.try_spelling(&spelling).await?;
+            self.observe(question, answer);
+            // Even after a failure the rule may be there, and would spoil the next answer.
+            self.restore(before).await?;
+        }
+        Ok(())
+    }
+
+    /// Grants under `spelling`, and says which spelling is then listed.
+    async fn try_spelling(&mut self, spelling: &str) -> Result<String, Problem> {
+        let given_id = format!("user:{}", self.grantee);
+        let sent_id = format!("user:{spelling}");
+        let who = Who::Unknown(sent_id.as_str().into());
+        let insert =
+            self.writer
+                .insert(self.actor, self.calendar, &who, Role::FreeBusyReader, false);
+        match insert.await {
+            Ok(inserted) => self.landed_on = inserted.who,
+            Err(error) => return Ok(describe_failure(&error.split_fatal()?)),
+        }
+        let rules = self
+            .writer
+            .reader()
+            .rules(self.actor, self.calendar)
+            .await?;
+        let answer = match rules.iter().find(|rule| self.is_probed(rule)) {
+            Some(rule) if rule.id().eq_ignore_ascii_case(&sent_id) => "the one sent",
+            Some(rule) if rule.id().eq_ignore_ascii_case(&given_id) => "the one in `--grantee`",
+            Some(_) => "another one",
+            None => "none is listed",
+        };
+        Ok(answer.into())
     }
 
     async fn try_insert(&mut self, grantee: &Address) -> Result<Rule, Problem> {
@@ -207,29 +309,39 @@ impl Probe<'_> {
             .await
     }
 
-    /// The one rule among `rules` that the probe may have touched.
-    fn probed_rule<'r>(&self, rules: &'r [Rule]) -> Option<&'r Rule> {
-        let principal = self.landed_on.principal();
-        rules.iter().find(|rule| rule.who.principal() == principal)
+    /// Whether the probe may have touched this rule, under any spelling.
+    fn is_probed(&self, rule: &Rule) -> bool {
+        rule.who.principal() == self.landed_on.principal() || is_rule_of(rule, self.grantee)
     }
 
+    /// Makes every rule that the probe may have touched what it is in `before`.
     async fn restore(&self, before: &[Rule]) -> Result<(), ApiError> {
         let reader = self.writer.reader();
-        let original_role = self.probed_rule(before).and_then(|rule| rule.role.known());
         let mut retry_budget = reader.retry_budget();
         loop {
-            // A write whose answer was lost may have been made, so every attempt reads first.
-            let rules = reader.rules(self.actor, self.calendar).await?;
-            let Some(current) = self.probed_rule(&rules) else {
-                return Ok(());
-            };
-            match self.put_back(current, original_role).await {
+            match self.restore_once(before).await {
                 Err(error) if error.fault == Fault::Uncertain => {
                     reader.back_off(&mut retry_budget, &error).await?;
                 }
                 result => return result,
             }
         }
+    }
+
+    async fn restore_once(&self, before: &[Rule]) -> Result<(), ApiError> {
+        // A write whose answer was lost may have been made, so every attempt reads first.
+        let rules = self
+            .writer
+            .reader()
+            .rules(self.actor, self.calendar)
+            .await?;
+        for current in rules.iter().filter(|rule| self.is_probed(rule)) {
+            let principal = current.who.principal();
+            let original = before.iter().find(|rule| rule.who.principal() == principal);
+            self.put_back(current, original.and_then(|rule| rule.role.known()))
+                .await?;
+        }
+        Ok(())
     }
 
     async fn put_back(&self, current: &Rule, original_role: Option<Role>) -> Result<(), ApiError> {

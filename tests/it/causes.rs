@@ -2,6 +2,7 @@
 
 mod network;
 mod people;
+mod probe;
 
 use serde_json::Value;
 
