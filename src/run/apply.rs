@@ -5,6 +5,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
+use super::delegation::expect_admin_among;
 use super::server::{refuse_sandbox_origin, today_utc};
 use crate::apply::{Journal, execute};
 use crate::auth::Scope;
@@ -89,6 +90,13 @@ pub async fn apply(
     let reader = writer.reader();
     refuse_sandbox_origin(reader, plan.context().server, "plan")?;
     let plan = options.overrides.applied_to(plan);
+    if plan.context().provenance == Provenance::Saved {
+        let headings = plan.calendars().iter().map(|calendar| &calendar.heading);
+        expect_admin_among(
+            reader,
+            headings.map(|heading| (&heading.acts_as, &heading.id)),
+        );
+    }
     let made_already = made_already(reader, &plan).await?;
     let conditions = Conditions {
         today_utc: today_utc(),

@@ -1,7 +1,7 @@
 //! What a credential leaves out when it can act only as itself.
 
 use crate::google::Reader;
-use crate::model::{CalendarKind, Code, Delegation, Warning};
+use crate::model::{Actor, CalendarId, CalendarKind, Code, Delegation, Warning};
 
 pub fn delegation_of(reader: &Reader) -> Delegation {
     if reader.credential().can_delegate() {
@@ -32,4 +32,20 @@ pub fn left_out(reader: &Reader, kinds: &[CalendarKind]) -> Vec<Warning> {
         warnings.push(Warning::new(Code::CannotDelegate, message));
     }
     warnings
+}
+
+/// A saved plan or a journal does not name the admin, but they act on calendars not their own.
+pub fn expect_admin_among<'a>(
+    reader: &Reader,
+    acting: impl IntoIterator<Item = (&'a Actor, &'a CalendarId)>,
+) {
+    for (actor, id) in acting {
+        if actor
+            .as_ref()
+            .is_some_and(|address| address.calendar() != *id)
+        {
+            reader.expect_admin(actor);
+            return;
+        }
+    }
 }

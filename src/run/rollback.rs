@@ -3,6 +3,7 @@
 use anyhow::Result;
 use jiff::Timestamp;
 
+use super::delegation::expect_admin_among;
 use super::server::{refuse_sandbox_origin, server_of, today_utc};
 use crate::auth::Scope;
 use crate::google::Reader;
@@ -17,6 +18,11 @@ use crate::support::problem::Problem;
 pub async fn plan_rollback(reader: &Reader, history: &History) -> Result<Plan> {
     refuse_sandbox_origin(reader, history.server, "journal")?;
     reader.expect_scopes([Scope::ReadCalendars]);
+    let calendars = history.calendars().map(|each| &each.calendar);
+    expect_admin_among(
+        reader,
+        calendars.map(|calendar| (&calendar.actor, &calendar.id)),
+    );
     let jobs = history
         .calendars()
         .map(|each| (each.calendar.actor.clone(), each))

@@ -97,7 +97,11 @@ fn assert_nothing_was_done_twice(world: &World, expectation: &Expectation, start
     assert!(emails <= grants, "someone was mailed twice");
     let history = world.edit(|tenant| tenant.history[start..].to_vec());
     let distinct: HashSet<_> = history.iter().collect();
-    assert_eq!(distinct.len(), history.len(), "a write was made twice");
+    assert_eq!(
+        distinct.len(),
+        history.len(),
+        "a write was made twice: {history:#?}"
+    );
 }
 
 /// A transfer is not undone, so its new data owner stays an owner.

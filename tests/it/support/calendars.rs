@@ -120,10 +120,12 @@ fn transfer(tenant: &mut Tenant, request: &Request, id: &str) -> Result<Value, R
     user.list.insert(id.into());
 
     let old_role = tenant.quirks.outgoing_role.unwrap_or("owner");
-    tenant.set(
-        id,
-        &format!("user:{new_owner}=owner user:{old_owner}={old_role}"),
-    );
+    for (person, role) in [(&new_owner, "owner"), (&old_owner, old_role)] {
+        let rule = format!("user:{person}");
+        if tenant.acl(id).get(&rule).is_none_or(|held| held != role) {
+            tenant.set(id, &format!("{rule}={role}"));
+        }
+    }
     tenant.calendars.get_mut(id).unwrap().data_owner = Some(new_owner);
     Ok(Value::Null)
 }

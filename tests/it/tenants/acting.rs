@@ -65,7 +65,7 @@ fn a_group_that_cannot_be_listed_costs_no_other() {
         "subscribe: always, acl: {group:open@example.com: reader, group:shut@example.com: reader}",
     );
     let applied = world.apply(0, "");
-    assert!(applied.codes().contains(&"group_unlisted".into()));
+    applied.says(&["shut@example.com cannot be subscribed"]);
     assert!(world.edit(|tenant| tenant.users[BO].list.contains(TEAM)));
 
     world.calendars(&[

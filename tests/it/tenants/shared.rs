@@ -81,7 +81,10 @@ fn classroom_keeps_its_groups_under_a_selector_that_prunes() {
 fn import_leaves_out_classroom_and_what_is_excepted() {
     let world = with_class();
     world.edit(|tenant| tenant.shared(OTHER, "Other", ANA, "bo=reader"));
-    let imported = world.run(0, "import --select shared --except c_other*");
+    let imported = world.run(
+        0,
+        "import --select shared --except c_other* --act-as admin@example.com",
+    );
     imported.says(&[TEAM, "1 Classroom calendar"]);
     assert!(!imported.out.contains(CLASS) && !imported.out.contains(OTHER));
 
