@@ -69,7 +69,7 @@ const KINDS: &[(&str, SelectKind)] = &[
 ];
 
 scalars! {
-    bool, "`true` or `false`", json!({"type": "boolean"}), |text| word(text, BOOLEANS);
+    bool, "`true` or `false`", json!({"anyOf": [{"type": "boolean"}, in_any_case(BOOLEANS)]}), |text| word(text, BOOLEANS);
     Unlisted, "`remove` or `keep`", words(UNLISTED), |text| word(text, UNLISTED);
     Subscribe, "`on_grant` or `always`", words(SUBSCRIBE), |text| word(text, SUBSCRIBE);
     SelectKind, "a kind of calendar", words(KINDS), |text| word(text, KINDS);
@@ -94,21 +94,34 @@ fn string(example: &str) -> Json {
     json!({"type": "string", "examples": [example]})
 }
 
+/// The words for completion, and a pattern for their other spellings.
 fn words<T>(choices: &[(&str, T)]) -> Json {
-    json!({"enum": choices.iter().map(|(word, _)| word).collect::<Vec<_>>()})
+    let words: Vec<_> = choices.iter().map(|(word, _)| word).collect();
+    json!({"anyOf": [{"enum": words}, in_any_case(choices)]})
+}
+
+/// What [`word`] accepts. A JSON Schema pattern has no flag for ignoring case.
+fn in_any_case<T>(choices: &[(&str, T)]) -> Json {
+    let mut patterns = Vec::new();
+    for (word, _) in choices {
+        patterns.push(word.chars().map(either_case).collect::<String>());
+    }
+    json!({"type": "string", "pattern": format!("^({})$", patterns.join("|"))})
+}
+
+fn either_case(c: char) -> String {
+    if c.is_ascii_alphabetic() {
+        format!("[{}{}]", c.to_ascii_uppercase(), c.to_ascii_lowercase())
+    } else {
+        c.to_string()
+    }
 }
 
 /// Google's spellings for completion, and a pattern for the others that are accepted.
 fn roles() -> Json {
     let names = Role::ALL.map(Role::as_str);
     let loosely = |name: &&str| -> String {
-        let letter = |c: char| {
-            format!(
-                "[{}{}][-_]?",
-                c.to_ascii_uppercase(),
-                c.to_ascii_lowercase()
-            )
-        };
+        let letter = |c: char| format!("{}[-_]?", either_case(c));
         name.chars().map(letter).collect()
     };
     let all: Vec<_> = names
