@@ -7,9 +7,8 @@ use super::diagnostic::{Diagnostics, Span};
 use super::limits::{Budget, MAX_VALUES, too_many_values};
 use super::sources::ROOT_FILE;
 use super::syntax::{AclSyntax, EntrySyntax, FileSyntax, GuardrailSyntax, SettingsSyntax};
-use super::typos::{self, TypoKind};
 use super::values::{Name, Person, WhoOrTeam};
-use super::{size_check, yaml};
+use super::{size_check, typos, yaml};
 use crate::model::Glob;
 use crate::support::problem::Problem;
 
@@ -94,7 +93,6 @@ fn parse_file(file: usize, found: &mut Diagnostics, budget: &mut Budget) -> Opti
         return None;
     }
     let mended = typos::mend(&found.files[file].text);
-    let has_tab = mended.typos.iter().any(|typo| typo.kind == TypoKind::Tab);
     for typo in mended.typos {
         found.error(span(file, typo.at), typo.problem);
     }
@@ -107,17 +105,28 @@ fn parse_file(file: usize, found: &mut Diagnostics, budget: &mut Budget) -> Opti
             };
             Some(FileSyntax::decode(&root, &mut decoder).unwrap_or_default())
         }
-        // The tab has been reported, and is what the parser tripped on.
-        Err(_) if has_tab => None,
         Err(malformed) => {
-            let mut problem = malformed.problem;
-            if problem.hints.is_empty() {
-                problem = problem.hint(typos::hint(&mended.text, malformed.at.start));
-            }
-            found.error(span(file, malformed.at), problem);
+            report_malformed(malformed, &mended.text, file, found);
             None
         }
     }
+}
+
+fn report_malformed(malformed: yaml::Malformed, text: &str, file: usize, found: &mut Diagnostics) {
+    if malformed.is_tab {
+        let tabs = typos::tabs_in_indentation(text, malformed.at.start);
+        if !tabs.is_empty() {
+            for typo in tabs {
+                found.error(span(file, typo.at), typo.problem);
+            }
+            return;
+        }
+    }
+    let mut problem = malformed.problem;
+    if problem.hints.is_empty() {
+        problem = problem.hint(typos::hint(text, malformed.at.start));
+    }
+    found.error(span(file, malformed.at), problem);
 }
 
 fn refuse_root_keys(file: &FileSyntax, found: &mut Diagnostics) {

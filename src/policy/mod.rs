@@ -20,6 +20,7 @@ mod resolve;
 mod size_check;
 mod sources;
 mod syntax;
+mod tags;
 #[cfg(test)]
 mod tests;
 mod typos;

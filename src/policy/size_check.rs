@@ -21,7 +21,7 @@ pub fn overflow(text: &str, room: &mut usize) -> Option<usize> {
     while let Some(&byte) = bytes.get(at) {
         let starts_value = b"\n-:,[{".contains(&last);
         let is_item = brackets.last() == Some(&b'[') && matches!(last, b'[' | b',');
-        let mut values = usize::from(is_item && !b" \n#]".contains(&byte));
+        let mut values = usize::from(is_item && !b" \t\n#]".contains(&byte));
         match byte {
             b'#' if starts_word(at) => at = next(at, b'\n')? - 1,
             b'"' | b'\'' if starts_value => at = next(at, byte)?,
@@ -41,7 +41,7 @@ pub fn overflow(text: &str, room: &mut usize) -> Option<usize> {
             return Some(at);
         }
         *room -= values;
-        let is_spacing = byte == b' ' || byte == b'#' || (byte == b'\n' && !brackets.is_empty());
+        let is_spacing = b" \t#".contains(&byte) || (byte == b'\n' && !brackets.is_empty());
         if !is_spacing {
             last = byte;
         }
@@ -58,6 +58,7 @@ mod tests {
             ("a:\n  - b\n  - c: d\n", 6),
             ("a: [b, 'c, d: e', [f], ]  # g: [h, i]\n", 6),
             ("a: {user:o'neil@b.test: c, d: []}\n# - e\n", 6),
+            ("a:\t[\n\tb,\t'c: d',\t\n]\n", 4),
             ("a: [\n  b, # c\n  d\n]\n", 4),
         ] {
             let mut room = 100;

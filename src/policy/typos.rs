@@ -9,14 +9,7 @@ use crate::support::problem::Problem;
 /// Far more than are ever shown; it only keeps a huge file of them from filling memory.
 const MAX_TYPOS: usize = 100_000;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum TypoKind {
-    Tab,
-    SpaceAfterPrefix,
-}
-
 pub struct Typo {
-    pub kind: TypoKind,
     pub at: Range<usize>,
     pub problem: Problem,
 }
@@ -37,7 +30,7 @@ pub fn mend(text: &str) -> Mended<'_> {
     for line in text.split_inclusive('\n') {
         let content = line.trim_start_matches([' ', '\t']);
         let indent = &line[..line.len() - content.len()];
-        mended.check_indent(start, indent, content);
+        mended.blank_harmless_tabs(start, indent, content);
         mended.check_prefix(start + indent.len(), content);
         start += line.len();
     }
@@ -45,9 +38,9 @@ pub fn mend(text: &str) -> Mended<'_> {
 }
 
 impl Mended<'_> {
-    fn note(&mut self, kind: TypoKind, at: Range<usize>, problem: Problem) {
+    fn note(&mut self, at: Range<usize>, problem: Problem) {
         if self.typos.len() < MAX_TYPOS {
-            self.typos.push(Typo { kind, at, problem });
+            self.typos.push(Typo { at, problem });
         }
     }
 
@@ -57,15 +50,11 @@ impl Mended<'_> {
         self.text.to_mut().replace_range(at, &padded);
     }
 
-    fn check_indent(&mut self, start: usize, indent: &str, content: &str) {
-        let Some(tab) = indent.find('\t') else { return };
-        if content.trim().is_empty() || content.starts_with('#') {
+    /// Before a comment or on an empty line, a tab cannot be indentation.
+    fn blank_harmless_tabs(&mut self, start: usize, indent: &str, content: &str) {
+        if indent.contains('\t') && (content.trim().is_empty() || content.starts_with('#')) {
             self.overwrite(start..start + indent.len(), "");
-            return;
         }
-        let problem =
-            Problem::new("this line is indented with a tab").hint("YAML is indented with spaces");
-        self.note(TypoKind::Tab, start + tab..start + tab + 1, problem);
     }
 
     /// Finds `group: x@y: reader`.
@@ -76,7 +65,7 @@ impl Mended<'_> {
         let is_prefix = PREFIXES
             .iter()
             .any(|known| known.eq_ignore_ascii_case(prefix));
-        if !is_prefix || !rest.starts_with(' ') {
+        if !is_prefix || !rest.starts_with([' ', '\t']) {
             return;
         }
         let word = rest.split_whitespace().next().unwrap_or_default();
@@ -89,9 +78,31 @@ impl Mended<'_> {
         let at = start..start + content.len() - rest.trim_start().len() + word.len();
         let problem = Problem::new(format!("there must be no space after `{prefix}:`"))
             .hint(format!("write `{prefix}:{name}`"));
-        self.note(TypoKind::SpaceAfterPrefix, at.clone(), problem);
+        self.note(at.clone(), problem);
         self.overwrite(at, &format!("{prefix}:{name}:"));
     }
+}
+
+/// The lines that are indented with a tab, from the one that holds byte `from` on.
+///
+/// Only the parser knows where YAML allows a tab, so this is for after it has refused one.
+pub fn tabs_in_indentation(text: &str, from: usize) -> Vec<Typo> {
+    let mut typos = Vec::new();
+    let mut start = 0;
+    for line in text.split_inclusive('\n') {
+        let content = line.trim_start_matches(' ');
+        let end = start + line.len();
+        if end > from && content.starts_with('\t') && typos.len() < MAX_TYPOS {
+            let tab = end - content.len();
+            typos.push(Typo {
+                at: tab..tab + 1,
+                problem: Problem::new("this line is indented with a tab")
+                    .hint("YAML is indented with spaces"),
+            });
+        }
+        start = end;
+    }
+    typos
 }
 
 /// A way out of a syntax error at byte `at`, judged from its line.
@@ -113,15 +124,15 @@ pub fn hint(text: &str, at: usize) -> &'static str {
         .is_some_and(|(_, rest)| rest.contains(" #") && rest.trim_end().ends_with('}'))
     {
         "` #` starts a comment; put text that holds one in quotes"
-    } else if line.contains('\t') {
-        "the line has a tab; use spaces"
     } else if line
-        .split([' ', '[', ','])
+        .split([' ', '\t', '[', ','])
         .any(|word| word.starts_with(['*', '@']))
     {
         "put text that starts with `*` or `@` in quotes; a YAML alias needs its `&anchor` above it"
     } else if line.matches(": ").count() > 1 && !line.contains('{') {
         "write one `key: value` a line, and put text that holds `: ` in quotes"
+    } else if line.contains('\t') {
+        "check the quotes and brackets here and just above, and indent with spaces, not tabs"
     } else {
         "check the indentation, quotes and brackets here and just above, and that `:` \
          has a space after it"

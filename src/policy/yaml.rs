@@ -1,4 +1,4 @@
-//! YAML text → a tree in which every value knows its place. The only file that sees the parser.
+//! YAML text → a tree in which every value knows its place. The only file that runs the parser.
 //!
 //! `serde_yaml` does not read policies: it has no positions, and lets a repeated key win silently.
 
@@ -7,9 +7,10 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::rc::Rc;
 
-use granit_parser::{ErrorKind, Event, Parser, ScalarStyle};
+use granit_parser::{ErrorKind, Event, Parser, ScalarStyle, Span};
 
 use super::limits::{Budget, MAX_DEPTH};
+use super::tags;
 use crate::support::problem::Problem;
 
 /// The parser's id for "no anchor".
@@ -62,6 +63,8 @@ impl Node<'_> {
 pub struct Malformed {
     pub at: Range<usize>,
     pub problem: Problem,
+    /// It is a tab where YAML allows none.
+    pub is_tab: bool,
 }
 
 /// A finished node with the size and height that it has when aliases are expanded.
@@ -102,10 +105,13 @@ pub fn parse<'a>(text: &'a str, budget: &mut Budget) -> Result<Option<Node<'a>>,
         at: 0..0,
     };
     while let Some(next) = parser.next_event() {
+        let is_tab = next
+            .as_ref()
+            .is_err_and(|error| is_about_a_tab(error.kind()));
         let taken = match next {
             Ok((event, span)) => {
                 builder.at = span.byte_range().unwrap_or(0..0);
-                builder.take(event)
+                builder.take(event, &span)
             }
             Err(error) => {
                 let at = error.marker().byte_offset().unwrap_or(0);
@@ -120,39 +126,58 @@ pub fn parse<'a>(text: &'a str, budget: &mut Budget) -> Result<Option<Node<'a>>,
             return Err(Malformed {
                 at: builder.at,
                 problem,
+                is_tab,
             });
         }
     }
     Ok(builder.root)
 }
 
+fn is_about_a_tab(kind: &ErrorKind) -> bool {
+    matches!(
+        kind,
+        ErrorKind::TabNotAllowed
+            | ErrorKind::TabInBlockIndentation
+            | ErrorKind::TabAtBlockScalarStart
+            | ErrorKind::TabInIndentation
+            | ErrorKind::TabInPlainScalar
+    )
+}
+
 impl<'a> TreeBuilder<'a, '_> {
-    fn take(&mut self, event: Event<'a>) -> Result<(), Problem> {
+    fn take(&mut self, event: Event<'a>, span: &Span) -> Result<(), Problem> {
         match event {
-            Event::Scalar { tag: Some(tag), .. } if !tag.is_yaml_core_schema() => Err(
-                Problem::new("a policy has no use for YAML tags such as this one's")
-                    .hint("put text that starts with `!` in quotes"),
-            ),
             Event::Scalar {
                 value,
                 style,
                 anchor_id,
+                tag,
                 ..
             } => {
                 let is_plain = matches!(style, ScalarStyle::Plain { .. });
-                if is_plain && matches!(&*value, "" | "~" | "null" | "Null" | "NULL") {
+                let is_null = tags::is_null(&value, is_plain, tag.as_deref())
+                    .inspect_err(|_| self.point_at_tag(span))?;
+                if is_null {
                     self.scalar(Value::Nothing, anchor_id)
                 } else {
                     self.scalar(Value::Text(value), anchor_id)
                 }
             }
             Event::Alias { anchor_id, .. } => self.alias(anchor_id),
-            Event::SequenceStart { anchor_id, .. } | Event::MappingStart { anchor_id, .. } => {
+            Event::SequenceStart { anchor_id, tag, .. }
+            | Event::MappingStart { anchor_id, tag, .. } => {
+                tags::check_collection(tag.as_deref()).inspect_err(|_| self.point_at_tag(span))?;
                 self.begin(anchor_id)
             }
             Event::SequenceEnd { .. } => self.end(Value::List),
             Event::MappingEnd { .. } => self.end(Value::Map),
             _ => Ok(()),
+        }
+    }
+
+    fn point_at_tag(&mut self, node: &Span) {
+        if let Some(bytes) = node.tag_span().and_then(|tag| tag.byte_range()) {
+            self.at = bytes;
         }
     }
 
