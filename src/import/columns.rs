@@ -13,13 +13,27 @@ pub struct RuleColumns {
     pub who: Option<usize>,
 }
 
+/// What wrote a sheet, where that changes how its cells are read.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Origin {
+    /// `calacl audit --format csv`.
+    Audit,
+    /// A program that spells scopes as Google does, going by the name of their column.
+    Scopes,
+    #[default]
+    Unknown,
+}
+
 /// The layout of a sheet.
 #[derive(Default)]
 pub struct Columns {
+    pub origin: Origin,
     pub calendar: Option<usize>,
     pub title: Option<usize>,
     /// The user whom GAM acted as.
     pub user: Option<usize>,
+    /// A column named `User`. Beside a rule's id it is whom PSGSuite acted as, not who has access.
+    pub maybe_actor: Option<usize>,
     /// GAM's `formatjson`.
     pub json: Option<usize>,
     /// One rule a row, or in GAM's wide layout many.
@@ -84,6 +98,8 @@ const WHO: &[&str] = &[
     "member",
 ];
 
+const AUDIT: &[&str] = &["id", "dataowner", "who", "role"];
+
 const DATES: &[&str] = &[
     "until",
     "from",
@@ -97,10 +113,25 @@ const DATES: &[&str] = &[
 ];
 
 impl Columns {
-    pub fn of(header: &[String]) -> Self {
-        let names: Vec<_> = header.iter().map(|name| squash(name)).collect();
+    /// `is_from_psgsuite` is for when the file says so above its header.
+    pub fn of(header: &[String], is_from_psgsuite: bool) -> Self {
+        let mut names: Vec<_> = header.iter().map(|name| squash(name)).collect();
+        let has = |wanted: &str| names.iter().any(|name| name == wanted);
+        if AUDIT.iter().all(|name| has(name)) && is_audit_id(&names) {
+            return Self::of_audit(&names);
+        }
 
-        let mut rules = wide_rules(header);
+        let mut user = best_column(&names, &["primaryemail"]);
+        let maybe_actor = best_column(&names, &["user"]);
+        // Here `User` never has access, not even in a row whose id is missing.
+        if (is_from_psgsuite || has("etag"))
+            && let Some(column) = maybe_actor
+        {
+            names[column].clear();
+            user = user.or(maybe_actor);
+        }
+
+        let mut rules = wide_rules(&names);
         let mut rival_whos = Vec::new();
         if rules.is_empty() {
             let who = best_column(&names, WHO);
@@ -115,6 +146,10 @@ impl Columns {
         }
         rules.retain(RuleColumns::can_spell_a_rule);
 
+        let origin = match best_column(&names, &["scope", "scopevalue"]) {
+            Some(_) => Origin::Scopes,
+            None => Origin::Unknown,
+        };
         let calendar = best_column(&names, CALENDAR);
         let mut title = best_column(&names, TITLE);
         // A column named `Calendar` is the title only if another one holds the id.
@@ -122,9 +157,11 @@ impl Columns {
             title = None;
         }
         Self {
+            origin,
             calendar,
             title,
-            user: best_column(&names, &["primaryemail"]),
+            user,
+            maybe_actor,
             json: best_column(&names, &["json"]),
             rules,
             rival_whos,
@@ -132,10 +169,37 @@ impl Columns {
         }
     }
 
+    /// Takes only the columns that it knows, so that a later release may add any others.
+    fn of_audit(names: &[String]) -> Self {
+        let column = |name| best_column(names, &[name]);
+        Self {
+            origin: Origin::Audit,
+            calendar: column("id"),
+            title: column("title"),
+            rules: vec![RuleColumns {
+                who: column("who"),
+                role: column("role"),
+                ..RuleColumns::default()
+            }],
+            dates: all_columns(names, DATES),
+            ..Self::default()
+        }
+    }
+
+    pub fn names_calendars(&self) -> bool {
+        self.calendar.is_some() || self.json.is_some()
+    }
+
     /// Whether this is a header at all, and not a title above one.
     pub fn has_rules(&self) -> bool {
         self.json.is_some() || !self.rules.is_empty()
     }
+}
+
+/// Whether `id` is the calendar's: it is where an audit has it, or no other column is.
+fn is_audit_id(names: &[String]) -> bool {
+    let is_in_place = matches!(names, [name, id, ..] if name == "name" && id == "id");
+    is_in_place || best_column(names, CALENDAR).is_none()
 }
 
 /// The column that has the earliest of the `wanted` names.
@@ -160,29 +224,34 @@ fn all_columns(names: &[String], wanted: &[&str]) -> Vec<usize> {
 }
 
 /// The rules of GAM's wide layout. Empty for any other.
-fn wide_rules(header: &[String]) -> Vec<RuleColumns> {
-    let mut by_number: BTreeMap<String, RuleColumns> = BTreeMap::new();
-    for (column, name) in header.iter().enumerate() {
-        let name = name.trim().to_lowercase();
-        let Some((number, field)) = split_wide_name(&name) else {
+fn wide_rules(names: &[String]) -> Vec<RuleColumns> {
+    let mut by_number: BTreeMap<&str, RuleColumns> = BTreeMap::new();
+    for (column, name) in names.iter().enumerate() {
+        let Some((number, field)) = split_wide_name(name) else {
             continue;
         };
-        let rule = by_number.entry(number.into()).or_default();
+        let rule = by_number.entry(number).or_default();
         match field {
             "id" => rule.id = Some(column),
             "role" => rule.role = Some(column),
-            "scope.type" => rule.scope_type = Some(column),
-            "scope.value" => rule.who = Some(column),
+            "scopetype" => rule.scope_type = Some(column),
+            "scopevalue" => rule.who = Some(column),
             _ => {}
         }
     }
-    by_number.into_values().collect()
+    let rules = by_number.into_values();
+    rules.filter(RuleColumns::can_spell_a_rule).collect()
 }
 
 /// The number and the field in `permissions.3.role`. `permission.role` has an empty number.
+///
+/// The name is squashed, so it does not matter which subfield delimiter GAM wrote for the dots.
 fn split_wide_name(name: &str) -> Option<(&str, &str)> {
-    if let Some(field) = name.strip_prefix("permission.") {
-        return Some(("", field));
-    }
-    name.strip_prefix("permissions.")?.split_once('.')
+    let rest = name.strip_prefix("permission")?;
+    let rest = match rest.strip_prefix('s') {
+        Some(plural) if !rest.starts_with("scope") => plural,
+        Some(_) | None => rest,
+    };
+    let field = rest.trim_start_matches(|c: char| c.is_ascii_digit());
+    Some(rest.split_at(rest.len() - field.len()))
 }

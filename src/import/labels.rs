@@ -44,6 +44,11 @@ pub fn is_public(text: &str) -> bool {
     )
 }
 
+/// Google's word for the whole internet, and Exchange's for everyone in the organisation.
+pub fn is_default(text: &str) -> bool {
+    is_public(text) && squash(text) == "default"
+}
+
 /// What a type column says.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum ScopeType {

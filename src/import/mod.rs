@@ -3,12 +3,16 @@
 mod columns;
 mod folder;
 mod imported;
+mod json;
 mod labels;
+mod layout;
 mod live;
 mod policy;
+mod records;
 mod row;
 mod sheet;
 mod snapshot;
+mod table;
 
 pub use folder::{into_folder, policy_in};
 pub use imported::Import;

@@ -6,6 +6,7 @@ use anyhow::Result;
 use serde::Serialize;
 
 use super::imported::Imported;
+use super::layout::lay_out;
 use crate::model::{Actor, CalendarId, CalendarKind, Domain, Role, Unlisted, Who};
 use crate::policy::ROOT_FILE;
 use crate::support::sha256;
@@ -84,7 +85,7 @@ impl<'a> File<'a> {
     }
 
     fn to_yaml(&self) -> Result<String> {
-        Ok(serde_yaml::to_string(self)?)
+        Ok(lay_out(&serde_yaml::to_string(self)?))
     }
 }
 

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::columns::Columns;
+use super::columns::{Columns, Origin};
+use super::json;
 use super::labels::{self, ScopeType};
 use crate::model::{Address, CalendarId, Domain, Role, Who};
 use crate::support::problem::Problem;
@@ -12,6 +13,9 @@ use crate::support::text::{shorten, trim};
 
 /// What Google lists as the value of the public rule.
 const PUBLIC_VALUE: &str = "__public_principal__@public.calendar.google.com";
+
+/// How the names of Google's .NET classes start. `Export-Csv` writes one in place of a scope.
+const DOTNET_CLASS: &str = "Google.Apis.";
 
 /// What one row says. No rules means that the calendar's were not exported.
 pub struct Row {
@@ -25,6 +29,8 @@ pub struct Share {
     /// The row says whether it is a user or a group.
     pub is_typed: bool,
     pub role: Role,
+    /// It is public on the word `default` alone, which its author may have meant otherwise.
+    pub is_public_by_default: bool,
 }
 
 /// A rule's parts as text, any of which may be empty.
@@ -36,6 +42,18 @@ struct Parts<'a> {
 }
 
 impl Parts<'_> {
+    /// A sheet's own `id` column may just number the rows.
+    fn has_rule_id(&self) -> bool {
+        self.id.contains(':') || labels::is_public(self.id)
+    }
+
+    /// Whether a part leaves no doubt that the whole internet is meant.
+    fn spells_out_public(&self) -> bool {
+        [self.id, self.scope_type, self.who]
+            .iter()
+            .any(|text| says_public(text) && !labels::is_default(text))
+    }
+
     fn is_blank(&self) -> bool {
         self.id.is_empty()
             && self.scope_type.is_empty()
@@ -56,11 +74,7 @@ pub fn read(
     cells: &[String],
     domains: &[Domain],
 ) -> Result<Option<Row>, Problem> {
-    let json: Value = match cell(cells, columns.json) {
-        "" => Value::Null,
-        text => serde_json::from_str(text)
-            .map_err(|error| Problem::new(format!("its JSON is broken: {error}")))?,
-    };
+    let json = json::parse(cell(cells, columns.json))?;
     let mut parts = if json.is_null() {
         column_rules(columns, cells)
     } else {
@@ -69,7 +83,7 @@ pub fn read(
     parts.retain(|rule| !rule.is_blank());
     refuse_second_address(columns, cells, &parts)?;
 
-    let Some(id) = calendar_id(columns, cells, &json) else {
+    let Some(id) = calendar_id(columns, cells, &json, &parts) else {
         if parts.is_empty() {
             return Ok(None);
         }
@@ -77,14 +91,22 @@ pub fn read(
             Problem::new("it names no calendar").hint("fill in the calendar's id on every row")
         );
     };
-    let calendar = CalendarId::parse(id)?;
+    let calendar = match columns.origin {
+        // An audit puts `'` before what a spreadsheet would take for a formula.
+        Origin::Audit => CalendarId::parse(unguarded(id))?,
+        Origin::Scopes | Origin::Unknown => CalendarId::parse(id)?,
+    };
     let title = match cell(cells, columns.title) {
         "" => first_string(&json, &["summary", "resourceName"]),
         title => Some(title),
     };
     let mut rules = Vec::new();
     for rule in &parts {
-        rules.push(share(rule, domains)?);
+        let share = share(rule, domains)?;
+        if share.is_public_by_default {
+            refuse_exchange_default(rule, columns.origin)?;
+        }
+        rules.push(share);
     }
     Ok(Some(Row {
         calendar,
@@ -98,6 +120,32 @@ fn cell(cells: &[String], column: Option<usize>) -> &str {
     match column.and_then(|index| cells.get(index)) {
         Some(text) => trim(text),
         None => "",
+    }
+}
+
+fn unguarded(text: &str) -> &str {
+    text.strip_prefix('\'').unwrap_or(text)
+}
+
+/// In a list of people, `Default` comes from Exchange, where it stops at the organisation.
+fn refuse_exchange_default(parts: &Parts, origin: Origin) -> Result<(), Problem> {
+    let is_googles_word = origin == Origin::Scopes && parts.who == "default";
+    if is_googles_word || parts.has_rule_id() || !parts.scope_type.is_empty() {
+        return Ok(());
+    }
+    let message = format!(
+        "`{}` is your organisation in Exchange, but the whole internet in Google",
+        shorten(parts.who, 60)
+    );
+    Err(Problem::new(message).hint("write `domain:` and your domain, or `public`"))
+}
+
+/// The column of the user who made the export, if this row has a rule's id to say who has access.
+fn actor_column(columns: &Columns, parts: &[Parts]) -> Option<usize> {
+    if parts.iter().any(Parts::has_rule_id) {
+        columns.maybe_actor
+    } else {
+        None
     }
 }
 
@@ -116,6 +164,9 @@ fn refuse_second_address(
         None => String::new(),
     };
     for column in &columns.rival_whos {
+        if Some(*column) == actor_column(columns, parts) {
+            continue;
+        }
         let rival = cell(cells, Some(*column));
         if rival.contains('@') && !rival.to_lowercase().ends_with(&named) {
             let message = format!(
@@ -131,14 +182,19 @@ fn refuse_second_address(
     Ok(())
 }
 
-fn calendar_id<'a>(columns: &Columns, cells: &'a [String], json: &'a Value) -> Option<&'a str> {
+fn calendar_id<'a>(
+    columns: &Columns,
+    cells: &'a [String],
+    json: &'a Value,
+    parts: &[Parts],
+) -> Option<&'a str> {
     let id = cell(cells, columns.calendar);
     if id.is_empty() {
         // A rule's own `id` is not its calendar's.
         return first_string(json, &["resourceEmail", "calendarId", "id"])
             .filter(|id| id.contains('@') && !id.contains(':'));
     }
-    let user = cell(cells, columns.user);
+    let user = cell(cells, columns.user.or(actor_column(columns, parts)));
     if id.eq_ignore_ascii_case("primary") && !user.is_empty() {
         return Some(user);
     }
@@ -148,12 +204,22 @@ fn calendar_id<'a>(columns: &Columns, cells: &'a [String], json: &'a Value) -> O
 fn column_rules<'a>(columns: &Columns, cells: &'a [String]) -> Vec<Parts<'a>> {
     let mut parts = Vec::new();
     for rule in &columns.rules {
-        parts.push(Parts {
+        let mut found = Parts {
             id: cell(cells, rule.id),
             scope_type: cell(cells, rule.scope_type),
             who: cell(cells, rule.who),
             role: cell(cells, rule.role),
-        });
+        };
+        if columns.origin == Origin::Audit {
+            found.who = unguarded(found.who);
+            found.role = unguarded(found.role);
+        }
+        let is_actor = found.has_rule_id() && rule.who == columns.maybe_actor;
+        let is_class_name = found.who.starts_with(DOTNET_CLASS) && !found.who.contains('@');
+        if is_actor || is_class_name {
+            found.who = "";
+        }
+        parts.push(found);
     }
     parts
 }
@@ -202,6 +268,7 @@ fn share(parts: &Parts, domains: &[Domain]) -> Result<Share, Problem> {
         );
     }
     Ok(Share {
+        is_public_by_default: who == Who::Public && role > Role::None && !parts.spells_out_public(),
         who,
         is_typed,
         role,
@@ -210,9 +277,7 @@ fn share(parts: &Parts, domains: &[Domain]) -> Result<Share, Problem> {
 
 /// Whom a rule names, by its id or its scope. If it has both, they must agree.
 fn grantee(parts: &Parts, domains: &[Domain]) -> Result<Grantee, Problem> {
-    // A sheet's own `id` column may just number the rows.
-    let is_rule_id = parts.id.contains(':') || labels::is_public(parts.id);
-    if !is_rule_id {
+    if !parts.has_rule_id() {
         return parse_grantee(parts.scope_type, parts.who, domains);
     }
     let by_id = parse_grantee("", parts.id, domains)?;

@@ -7,6 +7,7 @@ mod causes;
 mod contract;
 mod credentials;
 mod docs;
+mod exports;
 mod faults;
 mod federation;
 mod fleet;
