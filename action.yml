@@ -1,9 +1,13 @@
+---
 name: calacl
-description: Installs calacl, which keeps Google Calendar sharing equal to YAML files, and runs it
+description: >-
+  Installs calacl, which keeps Google Calendar sharing equal to YAML files, and
+  runs it
 
 inputs:
   command:
-    description: validate, plan or apply. Leave it empty to only put calacl on the PATH
+    description: >-
+      validate, plan or apply. Leave it empty to only put calacl on the PATH
     default: ""
   policy:
     description: The policy's file or folder
@@ -12,7 +16,9 @@ inputs:
     description: More arguments, one a line. No shell reads them
     default: ""
   git-url:
-    description: The git repository to build calacl from. Not needed when the action is used from that repository
+    description: >-
+      The git repository to build calacl from. Not needed when the action is
+      used from that repository
     default: ""
   revision:
     description: The full commit hash to build. Needed with git-url
@@ -23,13 +29,16 @@ inputs:
 
 outputs:
   changes-pending:
-    description: true if the plan has changes, or if apply left some undone; false if not; empty with no plan
+    description: >-
+      true if the plan has changes, or if apply left some undone; false if not;
+      empty with no plan
     value: ${{ steps.run.outputs.changes-pending }}
   digest:
     description: The plan's digest, for --expect
     value: ${{ steps.run.outputs.digest }}
   exit-code:
-    description: calacl's exit code. 2, a plan with changes, does not fail the step
+    description: >-
+      calacl's exit code. 2, a plan with changes, does not fail the step
     value: ${{ steps.run.outputs.exit-code }}
   report:
     description: The path of the plan or result, as Markdown

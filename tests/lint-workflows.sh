@@ -1,9 +1,11 @@
 #!/usr/bin/env bash
 # Runs actionlint and shellcheck, from the PATH, over the CI recipes and the project's own workflows.
+# Given the path of calacl, also runs yamllint over what `init` and `import` write.
 set -euo pipefail
+calacl=${1:+$(realpath "$1")}
 cd "$(dirname "$0")/.."
 
-for tool in actionlint shellcheck; do
+for tool in actionlint shellcheck ${calacl:+yamllint}; do
   command -v "$tool" >/dev/null || { echo "$tool is not on the PATH; conda-forge has it" >&2 && exit 1; }
 done
 
@@ -22,3 +24,20 @@ bash tests/workflows/assemble.sh gitlab "$scratch"
 actionlint .github/workflows/*.yml
 shellcheck --external-sources tests/{workflows,lint-workflows}.sh tests/workflows/*.sh tests/workflows/fakes/*
 echo "ok      actionlint and shellcheck"
+
+[[ $calacl ]] || exit 0
+mkdir "$scratch/written"
+cd "$scratch/written"
+"$calacl" init . >/dev/null
+long=$(printf 'a%.0s' {1..64})
+cat >sheet.csv <<SHEET
+Calendar ID,Title,Email,Role
+c_$long@group.calendar.google.com,Off,$long@example.com,writerWithoutPrivateAccess
+c_$long$long@group.calendar.google.com,,$long@$(printf 'sub.%.0s' {1..20})example.com,reader
+c_1@resource.calendar.google.com,1e3,ana@example.com,none
+SHEET
+import=("$calacl" import --from sheet.csv --domain example.com --act-as "$long@example.com")
+"${import[@]}" >one.yaml
+"${import[@]}" --out imported 2>/dev/null
+yamllint --strict --config-data default .
+echo "ok      yamllint"

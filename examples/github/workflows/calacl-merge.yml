@@ -1,13 +1,16 @@
-# Applies what a merge changed, if that is still what the pull request's comment showed.
+# Applies what a merge changed, if that is still what the pull request's comment
+# showed.
+---
 name: calacl merge
 
-on:
+on:  # yamllint disable-line rule:truthy
   push:
     branches: [main]
 
 permissions: {}
 
-# One writer at a time. GitHub keeps only the newest waiting run; merge.sh makes up for the others.
+# One writer at a time. GitHub keeps only the newest waiting run; merge.sh makes
+# up for the others.
 concurrency:
   group: calacl-write
   cancel-in-progress: false
@@ -19,7 +22,7 @@ jobs:
     # Allow only the branch main to use it.
     environment: calacl-apply
     permissions:
-      actions: read # to find dropped runs
+      actions: read  # to find dropped runs
       contents: read
       id-token: write
       pull-requests: write

@@ -1,7 +1,8 @@
 # Checks a pull request's policy, and shows what it would change in one comment.
+---
 name: calacl pull request
 
-on:
+on:  # yamllint disable-line rule:truthy
   pull_request:
     branches: [main]
 
@@ -33,7 +34,8 @@ jobs:
     if: github.event.pull_request.head.repo.full_name == github.repository
     runs-on: ubuntu-latest
     timeout-minutes: 60
-    # Give it required reviewers, and a service account that is delegated only read-only scopes.
+    # Give it required reviewers, and a service account that is delegated only
+    # read-only scopes.
     environment: calacl-plan
     permissions:
       contents: read
@@ -45,7 +47,7 @@ jobs:
           fetch-depth: 0
           persist-credentials: false
       # GITHUB_SHA is a trial merge, whose first parent is main.
-      - name: Take the action and the scripts from main, not from the pull request
+      - name: Take the action and scripts from main, not from the pull request
         run: git checkout --quiet --detach "$GITHUB_SHA^1"
       - uses: ./.github/actions/calacl
         with:

@@ -1,10 +1,13 @@
-# Every night, and on demand: compares every calendar with main, and keeps one issue about it.
-# Set the repository variable CALACL_NIGHTLY to `report`, and the nightly run changes nothing.
+# Every night, and on demand: compares every calendar with main, and keeps one
+# issue about it.
+# Set the repository variable CALACL_NIGHTLY to `report`, and the nightly run
+# changes nothing.
+---
 name: calacl reconcile
 
-on:
+on:  # yamllint disable-line rule:truthy
   schedule:
-    - cron: "23 2 * * *" # UTC
+    - cron: "23 2 * * *"  # UTC
   workflow_dispatch:
     inputs:
       mode:
@@ -22,7 +25,8 @@ on:
         description: Allow this many changes of data owner
         type: string
       expect:
-        description: Repair only if the plan has this digest, taken from a report
+        description: >-
+          Repair only if the plan has this digest, taken from a report
         type: string
 
 permissions: {}
