@@ -186,6 +186,15 @@ impl Columns {
         }
     }
 
+    /// How many columns have a meaning.
+    pub fn known(&self) -> usize {
+        let mut known = vec![self.calendar, self.title, self.user, self.json];
+        for rule in &self.rules {
+            known.extend([rule.id, rule.role, rule.scope_type, rule.who]);
+        }
+        known.iter().flatten().count()
+    }
+
     pub fn names_calendars(&self) -> bool {
         self.calendar.is_some() || self.json.is_some()
     }

@@ -44,23 +44,27 @@ impl Fit {
 impl<'a> Table<'a> {
     /// `None` if no row is a header.
     pub fn find(text: &'a str) -> Option<Self> {
-        let table = Self::with_any_of(text, USUAL_DELIMITERS)
-            .or_else(|| Self::with_any_of(text, other_delimiters(text)))?;
-        Some(table.with_best_quote(text))
-    }
-
-    /// Prefers a delimiter with which the header also has a column of calendars.
-    fn with_any_of(text: &'a str, delimiters: impl IntoIterator<Item = char>) -> Option<Self> {
-        let mut incomplete = None;
-        for delimiter in delimiters {
+        let mut best: Option<Self> = None;
+        for delimiter in USUAL_DELIMITERS.into_iter().chain(other_delimiters(text)) {
             for quote in USUAL_QUOTES {
-                match Self::with(text, delimiter, quote) {
-                    Some(table) if table.columns.names_calendars() => return Some(table),
-                    table => incomplete = incomplete.or(table),
+                if let Some(table) = Self::with(text, delimiter, quote)
+                    && best
+                        .as_ref()
+                        .is_none_or(|best| table.has_better_header(best))
+                {
+                    best = Some(table);
                 }
             }
         }
-        incomplete
+        Some(best?.with_best_quote(text))
+    }
+
+    /// A header can also split at its quotes or its subfield delimiter, but then fewer names fit.
+    fn has_better_header(&self, other: &Self) -> bool {
+        if self.columns.names_calendars() != other.columns.names_calendars() {
+            return self.columns.names_calendars();
+        }
+        self.header.line == other.header.line && self.columns.known() > other.columns.known()
     }
 
     fn with(text: &'a str, delimiter: char, quote: char) -> Option<Self> {
@@ -177,9 +181,12 @@ impl<'a> Table<'a> {
             let (Some(id), Some(role)) = (cells.get(calendar), cells.get(role)) else {
                 continue;
             };
-            if id.eq_ignore_ascii_case("primary") || CalendarId::parse(id).is_ok() {
+            let is_calendar = id.eq_ignore_ascii_case("primary") || CalendarId::parse(id).is_ok();
+            let is_role = labels::role(role).is_ok();
+            // What follows a description's last line may have an address in any place.
+            if is_calendar && (is_role || cells.len() >= self.header.cells.len()) {
                 rows += 1;
-                has_role |= labels::role(role).is_ok();
+                has_role |= is_role;
             }
         }
         rows > 1 && has_role
@@ -197,7 +204,7 @@ impl<'a> Table<'a> {
             quote: None,
             ..self.dialect
         };
-        // A quote left open is the line's last that is not doubled.
+        // A stray quote is most likely the line's last.
         let open = self.dialect.quote.and_then(|quote| line.rsplit_once(quote));
         if let Some(tail) = open.and_then(|(_, tail)| Records::new(tail, unquoted).next()) {
             record.cells.pop();
