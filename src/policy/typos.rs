@@ -117,6 +117,8 @@ pub fn hint(text: &str, at: usize) -> &'static str {
         .any(|mark| text.lines().any(|l| l.starts_with(mark)))
     {
         "the file has git conflict markers; finish the merge"
+    } else if line.starts_with("```") {
+        "the line is a Markdown fence, pasted with the policy; delete it"
     } else if line.contains(['“', '”', '‘', '’']) {
         "the line has curly quotes; use straight ones"
     } else if line

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::rc::Rc;
 
-use granit_parser::{ErrorKind, Event, Parser, ScalarStyle, Span};
+use granit_parser::{ErrorKind, Event, Parser, ScalarStyle, Span, StructureStyle};
 
 use super::limits::{Budget, MAX_DEPTH};
 use super::tags;
@@ -111,6 +111,13 @@ pub fn parse<'a>(text: &'a str, budget: &mut Budget) -> Result<Option<Node<'a>>,
         let taken = match next {
             Ok((event, span)) => {
                 builder.at = span.byte_range().unwrap_or(0..0);
+                if is_block_after_tab(&event, text, builder.at.start) {
+                    return Err(Malformed {
+                        at: builder.at,
+                        problem: Problem::new("this line is indented with a tab"),
+                        is_tab: true,
+                    });
+                }
                 builder.take(event, &span)
             }
             Err(error) => {
@@ -131,6 +138,19 @@ pub fn parse<'a>(text: &'a str, budget: &mut Budget) -> Result<Option<Node<'a>>,
         }
     }
     Ok(builder.root)
+}
+
+/// The parser lets a tab indent the first line of a block, which YAML and other readers do not.
+fn is_block_after_tab(event: &Event, text: &str, start: usize) -> bool {
+    let (Event::MappingStart { style, .. } | Event::SequenceStart { style, .. }) = event else {
+        return false;
+    };
+    let before = text.get(..start).unwrap_or_default();
+    let unindented = before.trim_end_matches([' ', '\t']);
+    let starts_line = unindented.is_empty() || unindented.ends_with('\n');
+    matches!(style, StructureStyle::Block)
+        && starts_line
+        && before[unindented.len()..].contains('\t')
 }
 
 fn is_about_a_tab(kind: &ErrorKind) -> bool {

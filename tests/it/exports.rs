@@ -62,6 +62,18 @@ fn every_dialect_of_gam_gives_the_same_rules() {
 }
 
 #[test]
+fn sound_exports_that_resemble_others_are_read() {
+    for sheet in [
+        "primaryEmail,calendarId,role,description,scope.value,scope.type\n\
+         ana@example.com,TEAM,writer,\"a\nb\",bo@example.com,user",
+        "calendarId:|scope:value|:role:|scope:type|:id\nTEAM:bo@example.com:writer:user:|user:bo@example.com|",
+        "Calendar title type email and role\nCalendar,Email,Role\nTEAM,bo@example.com,writer",
+    ] {
+        assert_only_bo_writes(&World::new(), sheet);
+    }
+}
+
+#[test]
 fn a_stray_quote_never_joins_two_rows() {
     let world = World::new();
     for (last_note, words) in [
@@ -193,9 +205,12 @@ fn standard_tags_and_lawful_tabs_change_nothing() {
 }
 
 #[test]
-fn other_tags_and_tabs_are_named() {
+fn other_tags_tabs_and_fences_are_named() {
     let world = World::new();
     for (text, words) in [
+        ("```yaml\nteams: {}\n```", ["main.yaml:1:1", "Markdown"]),
+        ("teams:\n \ta: []", ["main.yaml:2:2", "tab"]),
+        ("\tteams: {}", ["main.yaml:1:1", "tab"]),
         ("teams: !include {}", ["main.yaml:1:8", "`!include`"]),
         ("teams: {a: !env [x]}", ["main.yaml:1:12", "`!env`"]),
         (
