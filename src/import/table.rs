@@ -64,7 +64,16 @@ impl<'a> Table<'a> {
         if self.columns.names_calendars() != other.columns.names_calendars() {
             return self.columns.names_calendars();
         }
-        self.header.line == other.header.line && self.columns.known() > other.columns.known()
+        self.header.line == other.header.line && self.header_rank() > other.header_rank()
+    }
+
+    /// The names that fit, and then whether the first row has a calendar where they say.
+    fn header_rank(&self) -> (usize, bool) {
+        let mut has_calendar = false;
+        if let (Some(row), Some(column)) = (self.rows().next(), self.columns.calendar) {
+            has_calendar = row.cells.get(column).is_some_and(|id| is_calendar(id));
+        }
+        (self.columns.known(), has_calendar)
     }
 
     fn with(text: &'a str, delimiter: char, quote: char) -> Option<Self> {
@@ -181,10 +190,9 @@ impl<'a> Table<'a> {
             let (Some(id), Some(role)) = (cells.get(calendar), cells.get(role)) else {
                 continue;
             };
-            let is_calendar = id.eq_ignore_ascii_case("primary") || CalendarId::parse(id).is_ok();
             let is_role = labels::role(role).is_ok();
             // What follows a description's last line may have an address in any place.
-            if is_calendar && (is_role || cells.len() >= self.header.cells.len()) {
+            if is_calendar(id) && (is_role || cells.len() >= self.header.cells.len()) {
                 rows += 1;
                 has_role |= is_role;
             }
@@ -212,6 +220,10 @@ impl<'a> Table<'a> {
         }
         record.cells
     }
+}
+
+fn is_calendar(id: &str) -> bool {
+    id.eq_ignore_ascii_case("primary") || CalendarId::parse(id).is_ok()
 }
 
 /// Windows PowerShell's `Export-Csv` starts with the class of its objects.
