@@ -102,7 +102,7 @@ fn learnt() -> Learnt {
 
 pub fn policy(text: &str) -> DatedPolicy {
     let file = SourceFile::new(ROOT_FILE, ROOT_FILE.into(), text.into());
-    DatedPolicy::new(Sources::new(vec![file]), When::Day(TODAY), &learnt()).unwrap()
+    DatedPolicy::new(Sources::new(vec![file]), When::Day(TODAY), learnt()).unwrap()
 }
 
 /// What the policy wants of the team's calendar, if all its selectors match that.
@@ -129,6 +129,7 @@ pub fn target_in(text: &str, custody: Custody) -> Target {
                 address: None,
                 delegation: Delegation::Available,
             },
+            None,
         )
         .remove(0)
 }
@@ -223,6 +224,7 @@ pub fn conditions() -> Conditions<'static> {
         today_utc: TODAY,
         expect: None,
         spent: Limits::ZERO,
+        tripped: Vec::new(),
         made_already: MadeAlready::new(),
     }
 }

@@ -34,6 +34,7 @@ pub struct Applier<'a> {
     pub(super) lost_owner_grants: Vec<&'a Change>,
     pub(super) warnings: Vec<Warning>,
     pub(super) misdirected: Vec<Principal>,
+    uncertain: Vec<usize>,
 }
 
 fn is_fresh(read_at: Timestamp) -> bool {
@@ -59,6 +60,7 @@ impl<'a> Applier<'a> {
             lost_owner_grants: Vec::new(),
             warnings: Vec::new(),
             misdirected: Vec::new(),
+            uncertain: Vec::new(),
         }
     }
 
@@ -90,7 +92,7 @@ impl<'a> Applier<'a> {
             Persistence::Full
         };
         for index in Vec::from_iter(self.pending_by(wave)) {
-            self.outcomes[index] = self.attempt(&self.work.changes[index]).await;
+            self.outcomes[index] = self.attempt(index).await;
         }
         if !self.has_work_by(Wave::Rest) {
             self.writes.rules = Rules::default();
@@ -103,6 +105,7 @@ impl<'a> Applier<'a> {
             outcomes: self.outcomes.into_iter().map(settled).collect(),
             warnings: self.warnings,
             misdirected: self.misdirected,
+            uncertain: self.uncertain,
         }
     }
 
@@ -132,8 +135,10 @@ impl<'a> Applier<'a> {
         }
     }
 
-    /// Marks what is already in effect as done, and holds the rest if anything else has moved.
+    /// Marks what is already in effect as done. A change whose rule has moved fails alone; but a
+    /// saved plan was reviewed as a whole, so there all the calendar's other changes are held.
     async fn read_again(&mut self) -> Result<(), ApiError> {
+        let is_saved_plan = self.read_at.is_none() && self.work.seen.is_none();
         self.read_at = Some(Timestamp::now());
         self.writes.read_all().await?;
         let data_owner = match self.work.transfer() {
@@ -148,7 +153,11 @@ impl<'a> Applier<'a> {
             match progress_of(change, &self.writes.rules, data_owner.as_ref()) {
                 Progress::AsPlanned => {}
                 Progress::InEffect => *outcome = Some(Outcome::Done),
-                Progress::Moved(how) => first_move = first_move.or(Some(how)),
+                Progress::Moved(how) if is_saved_plan => first_move = first_move.or(Some(how)),
+                Progress::Moved(how) => {
+                    let why = format!("someone else has changed it meanwhile: {how}; plan again");
+                    *outcome = Some(Outcome::Failed(why));
+                }
             }
         }
         if let Some(how) = first_move {
@@ -176,7 +185,8 @@ impl<'a> Applier<'a> {
     }
 
     /// `None` if it is put off until the next wave.
-    async fn attempt(&mut self, change: &'a Change) -> Option<Outcome> {
+    async fn attempt(&mut self, index: usize) -> Option<Outcome> {
+        let change = &self.work.changes[index];
         if self.run.is_halted() {
             return Some(Outcome::NotAttempted(None));
         }
@@ -192,6 +202,9 @@ impl<'a> Applier<'a> {
         let Err(error) = made else {
             return Some(Outcome::Done);
         };
+        if error.fault == Fault::Uncertain {
+            self.uncertain.push(index);
+        }
         if error.fault == Fault::Uncertain && self.writes.persistence == Persistence::Brief {
             debug!(
                 "{}: {change} is put off, so that other removals need not wait",

@@ -176,7 +176,7 @@ impl RuleWrite<'_> {
             && self.current.is_some()
             && sent
                 .as_ref()
-                .is_err_and(|error| status_of(error) == Some(400))
+                .is_err_and(|error| error.status() == Some(400))
         {
             sent = self.send(RoleChange::Patch).await;
         }
@@ -247,18 +247,13 @@ impl Tally {
     fn count(&mut self, error: Option<&ApiError>) {
         self.attempts += 1;
         let Some(error) = error else { return };
-        self.has_lost_an_answer |= error.fault == Fault::Uncertain && status_of(error).is_none();
-        self.internal_errors = if status_of(error) == Some(500) {
+        self.has_lost_an_answer |= error.fault == Fault::Uncertain && error.status().is_none();
+        self.internal_errors = if error.status() == Some(500) {
             self.internal_errors + 1
         } else {
             0
         };
     }
-}
-
-/// The status of Google's answer, if one came.
-fn status_of(error: &ApiError) -> Option<u16> {
-    error.refusal.as_ref().map(|refusal| refusal.status)
 }
 
 /// A raise that stopped short of what was requested, as under the admin's cap on sharing.

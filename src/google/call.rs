@@ -50,6 +50,12 @@ pub enum Delivery {
     AtMostOnce,
 }
 
+/// Asked at the last moment, after any wait for a token, a quota or a retry.
+pub trait Permit: Send + Sync {
+    /// An error stops the run, as a signal does.
+    fn check(&self) -> Result<(), Problem>;
+}
+
 /// One call to Calendar or, if its scope says so, to Directory.
 #[derive(Clone)]
 pub struct Call<'a> {
@@ -61,6 +67,7 @@ pub struct Call<'a> {
     pub body: Option<Value>,
     pub if_match: Option<&'a str>,
     pub delivery: Delivery,
+    pub permit: Option<&'a dyn Permit>,
 }
 
 impl<'a> Call<'a> {
@@ -78,6 +85,7 @@ impl<'a> Call<'a> {
             query: Vec::new(),
             body: None,
             if_match: None,
+            permit: None,
             delivery,
         }
     }

@@ -22,6 +22,19 @@ impl Reader {
         Ok(users.into_iter().map(User::from).collect())
     }
 
+    /// The user who has this as their main address or as an alias, if anyone has.
+    pub async fn user(&self, admin: &Actor, address: &Address) -> Result<Option<User>, ApiError> {
+        let path = ["users", address.as_str()];
+        let call =
+            Call::new(Method::GET, admin, Scope::ReadUsers, &path).with("fields", USER_FIELDS);
+        match self.send::<UserResource>(&call).await {
+            Ok(user) => Ok(Some(user.into())),
+            // A group's address is answered with 400.
+            Err(error) if matches!(error.status(), Some(400 | 404)) => Ok(None),
+            Err(error) => Err(error),
+        }
+    }
+
     /// A group's direct members. Google can expand nested groups itself, but not reliably.
     pub async fn members(&self, admin: &Actor, group: &Address) -> Result<Group, ApiError> {
         let path = ["groups", group.as_str(), "members"];

@@ -110,6 +110,11 @@ impl ApiError {
         error
     }
 
+    /// The status of Google's answer, if one came.
+    pub fn status(&self) -> Option<u16> {
+        self.refusal.as_ref().map(|refusal| refusal.status)
+    }
+
     /// Whether the whole run must stop.
     pub fn is_fatal(&self) -> bool {
         self.fault.kind() != ErrorKind::Remote

@@ -18,6 +18,7 @@ mod transport;
 mod wire;
 mod writer;
 
+pub use call::Permit;
 pub use client::Client;
 pub use connection::{Connection, Tuning};
 pub use error::{ApiError, Fault};

@@ -9,7 +9,7 @@ use tokio::time::{sleep, sleep_until};
 use url::Url;
 
 use super::authorizer::Authorizer;
-use super::call::{Call, Delivery};
+use super::call::{Call, Delivery, Permit};
 use super::connection::{Connection, Tuning};
 use super::error::{ApiError, Fault};
 use super::rate_limiter::{Quota, RateLimiter, RateRefusal, Turn};
@@ -267,6 +267,9 @@ impl Transport {
     ) -> Result<T, Setback> {
         let token = self.token(call.actor, call.scope, refused).await?;
         let sent_at = self.wait_for_quota(call).await?;
+        if let Some(Err(problem)) = call.permit.map(Permit::check) {
+            return Err(ApiError::new(Fault::Interrupted, problem).into());
+        }
         let answer = self.exchange(call, url, &token).await?;
         let retry_after = answer.retry_after;
         let Some(refusal) = answer.refusal() else {

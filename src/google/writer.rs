@@ -1,10 +1,12 @@
 //! Everything that changes Calendar. A write whose answer is lost is never resent here.
 
+use std::sync::Arc;
+
 use reqwest::Method;
-use serde::de::IgnoredAny;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::{Map, Value, json};
 
-use super::call::Call;
+use super::call::{Call, Permit};
 use super::connection::Connection;
 use super::error::ApiError;
 use super::reader::Reader;
@@ -23,7 +25,10 @@ pub enum RoleChange {
 }
 
 /// A client that can change calendars.
-pub struct Writer(Reader);
+pub struct Writer {
+    reader: Arc<Reader>,
+    permit: Option<Arc<dyn Permit>>,
+}
 
 fn rule_body(who: &Who, role: Role) -> Value {
     let (kind, value) = who.scope();
@@ -36,17 +41,34 @@ fn rule_body(who: &Who, role: Role) -> Value {
 
 impl Writer {
     pub fn new(connection: Connection) -> Self {
-        Self(Reader::with_scope(connection, Scope::WriteAcls))
+        Self {
+            reader: Arc::new(Reader::with_scope(connection, Scope::WriteAcls)),
+            permit: None,
+        }
+    }
+
+    /// The same client, sending each write only if `permit` still allows it.
+    #[must_use]
+    pub fn only_with(&self, permit: Arc<dyn Permit>) -> Self {
+        Self {
+            reader: self.reader.clone(),
+            permit: Some(permit),
+        }
     }
 
     pub fn reader(&self) -> &Reader {
-        &self.0
+        &self.reader
+    }
+
+    async fn send<T: DeserializeOwned>(&self, call: Call<'_>) -> Result<T, ApiError> {
+        let permit = self.permit.as_deref();
+        self.reader.send(&Call { permit, ..call }).await
     }
 
     /// Google mails people unless told not to, so `mail` is always sent.
     async fn write_rule(&self, call: Call<'_>, mail: bool) -> Result<Rule, ApiError> {
         let call = call.with("sendNotifications", mail);
-        self.0.send::<AclRule>(&call).await.map(Rule::from)
+        self.send::<AclRule>(call).await.map(Rule::from)
     }
 
     /// An upsert: it overwrites a rule that is there.
@@ -95,7 +117,7 @@ impl Writer {
         let call = Call::new(Method::DELETE, actor, Scope::WriteAcls, &path)
             .if_match(rule.etag.as_deref());
         // The answer is empty or an object. Anything else is no proof that the rule is gone.
-        self.0.send::<Option<Map<_, _>>>(&call).await?;
+        self.send::<Option<Map<_, _>>>(call).await?;
         Ok(())
     }
 
@@ -110,7 +132,7 @@ impl Writer {
         let call = Call::new(Method::POST, admin, Scope::WriteCalendars, &path)
             .with("newDataOwner", heir)
             .with("useAdminAccess", true);
-        self.0.send::<IgnoredAny>(&call).await?;
+        self.send::<IgnoredAny>(call).await?;
         Ok(())
     }
 
@@ -121,7 +143,7 @@ impl Writer {
         let call = Call::new(Method::POST, &actor, Scope::WriteLists, &path)
             .with_body(json!({"id": calendar}))
             .repeatable();
-        self.0.send::<IgnoredAny>(&call).await?;
+        self.send::<IgnoredAny>(call).await?;
         Ok(())
     }
 }

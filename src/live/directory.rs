@@ -25,6 +25,9 @@ pub struct DirectoryCache {
     fetching_lists: AsyncMutex<()>,
 }
 
+/// For more people than this, listing all users again is likely to be cheaper than asking for each.
+const MAX_LOOKUPS: usize = 50;
+
 fn cannot_list(what: &str, error: ApiError) -> Problem {
     if error.is_fatal() {
         return error.problem;
@@ -46,6 +49,55 @@ impl DirectoryCache {
 
     pub fn admin(&self) -> &Actor {
         &self.admin
+    }
+
+    fn knowing(&self, known: Directory) -> Self {
+        Self {
+            admin: self.admin.clone(),
+            users: OnceCell::new_with(known.users.clone()),
+            known: Mutex::new(Arc::new(known)),
+            ..Self::default()
+        }
+    }
+
+    /// A cache that will ask again for everything but the users.
+    pub fn with_users_only(&self) -> Self {
+        self.knowing(Directory {
+            users: self.view().users.clone(),
+            ..Directory::default()
+        })
+    }
+
+    /// A cache in which these people are as they are now, and which will ask again for every group
+    /// and room. Other people's accounts and lists stay as they were.
+    pub async fn refreshed(
+        &self,
+        reader: &Reader,
+        people: &BTreeSet<Address>,
+    ) -> Result<Self, Problem> {
+        let old = self.view();
+        let mut known = Directory {
+            lists: old.lists.clone(),
+            ..Directory::default()
+        };
+        known.lists.retain(|user, _| !people.contains(user));
+        if let Some(users) = &old.users
+            && people.len() <= MAX_LOOKUPS
+        {
+            let jobs = people
+                .iter()
+                .map(|person| (self.admin.clone(), person))
+                .collect();
+            let work = async |person: &Address| {
+                let user = reader.user(&self.admin, person).await;
+                user.map_err(|error| cannot_list(&format!("the user {person}"), error))
+            };
+            let fresh = reader.each("Asking for users", jobs, work).await?;
+            known.users = Some(Arc::new(
+                users.replacing(people, fresh.into_iter().flatten()),
+            ));
+        }
+        Ok(self.knowing(known))
     }
 
     /// All that is known by now. What is fetched later does not change it.

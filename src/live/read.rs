@@ -188,6 +188,6 @@ impl CalendarReader<'_> {
 
 /// Google has said no to this account, as against failing.
 fn is_refusal(error: &ApiError) -> bool {
-    let status = error.refusal.as_ref().map(|refusal| refusal.status);
-    matches!(status, Some(403 | 404)) && matches!(error.fault, Fault::NotFound | Fault::Refused)
+    matches!(error.status(), Some(403 | 404))
+        && matches!(error.fault, Fault::NotFound | Fault::Refused)
 }

@@ -1,16 +1,16 @@
 //! Turns a selector into calendars.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use tokio::sync::OnceCell;
 
 use super::directory::DirectoryCache;
-
-use super::shared::find_shared;
+use super::shared::{find_shared, find_shared_among};
 use crate::google::Reader;
 use crate::model::{
-    Address, CalendarKind, CalendarRef, Directory, Found, Members, Organisation, Readiness,
-    Selector, User,
+    Address, CalendarId, CalendarKind, CalendarRef, Directory, Found, Members, Organisation,
+    Readiness, Selector, User,
 };
 use crate::support::problem::Problem;
 
@@ -29,6 +29,8 @@ pub struct Search<'a> {
     pub organisation: &'a Organisation,
     /// Calendars of other kinds are not looked for.
     pub kinds: &'a [CalendarKind],
+    /// Nor are any but these, if some are given.
+    pub among: Option<&'a HashSet<CalendarId>>,
     pub missing_group: MissingGroup,
     /// The shared calendars that entries give by id.
     pub named_shared: Vec<CalendarRef>,
@@ -60,13 +62,18 @@ impl Search<'_> {
     }
 
     async fn shared(&self) -> Result<&Vec<Arc<Found>>, Problem> {
-        let find = || {
-            find_shared(
-                self.reader,
-                self.directory,
-                self.organisation,
-                &self.named_shared,
-            )
+        let Self {
+            reader,
+            directory,
+            organisation,
+            named_shared,
+            ..
+        } = self;
+        let find = async || match self.among {
+            Some(ids) => {
+                find_shared_among(reader, directory, organisation, named_shared, ids).await
+            }
+            None => find_shared(reader, directory, organisation, named_shared).await,
         };
         self.shared.get_or_try_init(find).await
     }
@@ -76,7 +83,7 @@ impl Search<'_> {
         let mut needed = CalendarKind::ALL
             .iter()
             .filter(|kind| selector.kind.includes(**kind));
-        needed.all(|kind| self.kinds.contains(kind))
+        self.among.is_none() && needed.all(|kind| self.kinds.contains(kind))
     }
 
     async fn people(&self, selector: &Selector) -> Result<Vec<Found>, Problem> {
@@ -90,7 +97,14 @@ impl Search<'_> {
             None => None,
         };
         let mut found = Vec::new();
-        for user in users.iter() {
+        let candidates: Vec<&User> = match self.among {
+            Some(ids) => ids
+                .iter()
+                .filter_map(|id| users.find(&id.address()))
+                .collect(),
+            None => users.iter().collect(),
+        };
+        for user in candidates {
             let is_member = members
                 .as_ref()
                 .is_none_or(|members| is_among(members, user));

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::directory::DirectoryCache;
 use crate::google::{Fault, Reader};
 use crate::model::{
-    Address, CalendarDetails, CalendarId, CalendarKind, CalendarList, CalendarRef, Custody,
+    Actor, Address, CalendarDetails, CalendarId, CalendarKind, CalendarList, CalendarRef, Custody,
     Directory, Found, Organisation, Readiness,
 };
 use crate::support::problem::{ErrorKind, Problem};
@@ -88,6 +88,49 @@ pub async fn find_shared(
         found.insert(missed.id.clone(), missed);
     }
     Ok(found.into_values().map(Arc::new).collect())
+}
+
+/// As [`find_shared`], for `ids` alone. Each is looked for in its data owner's list, and the
+/// organisation is walked only if one is not there.
+pub async fn find_shared_among(
+    reader: &Reader,
+    directory: &DirectoryCache,
+    organisation: &Organisation,
+    named: &[CalendarRef],
+    ids: &HashSet<CalendarId>,
+) -> Result<Vec<Arc<Found>>, Problem> {
+    let admin = directory.admin();
+    let shared = ids.iter().filter(|id| id.kind() == CalendarKind::Shared);
+    let jobs = shared.map(|id| (admin.clone(), id)).collect();
+    let work = async |id: &CalendarId| {
+        let found = in_data_owners_list(reader, admin, organisation, id).await;
+        Ok::<_, Problem>(found.map(Arc::new))
+    };
+    let found = reader.each("Asking for data owners", jobs, work).await?;
+    if let Some(all) = found.into_iter().collect() {
+        return Ok(all);
+    }
+    let mut walked = find_shared(reader, directory, organisation, named).await?;
+    walked.retain(|found| ids.contains(&found.id));
+    Ok(walked)
+}
+
+/// Any failure here only means that the walk must decide, and it will report its own.
+async fn in_data_owners_list(
+    reader: &Reader,
+    admin: &Actor,
+    organisation: &Organisation,
+    id: &CalendarId,
+) -> Option<Found> {
+    let owner = reader.calendar(admin, id).await.ok()?.data_owner?;
+    if !organisation.is_internal(&owner) {
+        return None;
+    }
+    let list = reader.calendar_list(&owner).await.ok()?;
+    let entry = list
+        .iter()
+        .find(|entry| entry.details.id == *id && entry.is_owner)?;
+    Some(Found::shared(&entry.details, Custody::Owned))
 }
 
 /// Every active user; or whoever is signed in, if they cannot act as anyone else.

@@ -73,6 +73,22 @@ impl Users {
         Self { all, by_address }
     }
 
+    /// These users, after asking again for the `asked` addresses has given `fresh`.
+    #[must_use]
+    pub fn replacing(&self, asked: &BTreeSet<Address>, fresh: impl Iterator<Item = User>) -> Self {
+        let fresh: BTreeMap<_, _> = fresh.map(|user| (user.address.clone(), user)).collect();
+        let mut all = Vec::with_capacity(self.all.len());
+        for user in &self.all {
+            if !asked.contains(&user.address) && !fresh.contains_key(&user.address) {
+                let mut user = user.clone();
+                user.aliases.retain(|alias| !asked.contains(alias));
+                all.push(user);
+            }
+        }
+        all.extend(fresh.into_values());
+        Self::new(all)
+    }
+
     pub fn iter(&self) -> std::slice::Iter<'_, User> {
         self.all.iter()
     }

@@ -11,7 +11,7 @@ use super::change::Change;
 use super::order::Prerequisites;
 use super::outcome::{Hold, Outcome};
 use super::whole::Plan;
-use crate::model::{CalendarId, Code, Limits, Warning};
+use crate::model::{Brake, CalendarId, Code, Limits, Warning};
 
 /// For each calendar, the indexes of the changes that are in effect already.
 pub type MadeAlready = HashMap<CalendarId, HashSet<usize>>;
@@ -23,6 +23,8 @@ pub struct Conditions<'a> {
     pub expect: Option<&'a str>,
     /// What earlier passes have done under the same limits.
     pub spent: Limits,
+    /// The brakes that earlier passes have tripped, and that are still on.
+    pub tripped: Vec<Brake>,
     pub made_already: MadeAlready,
 }
 
@@ -55,6 +57,7 @@ pub struct Approved {
     warnings: Vec<Warning>,
     /// It is held whole, which counts even if it has no changes.
     is_refused: bool,
+    tripped: Vec<Brake>,
 }
 
 impl Approved {
@@ -80,6 +83,10 @@ impl Approved {
 
     pub fn has_pending(&self) -> bool {
         self.pending().next().is_some()
+    }
+
+    pub fn tripped(&self) -> &[Brake] {
+        &self.tripped
     }
 
     pub(super) fn is_refused(&self) -> bool {
@@ -135,8 +142,21 @@ impl Approved {
     }
 
     fn trip(&mut self, trip: &Trip) {
-        self.hold(&Hold::Brake, |change| trip.holds(change));
+        self.hold(&Hold::Brake, |change| brakes::holds(trip.brake, change));
+        self.tripped.push(trip.brake);
         let message = format!("a brake tripped: {}", trip.describe());
+        self.warnings.push(Warning::new(Code::Brake, message));
+    }
+
+    fn keep_on(&mut self, brake: Brake) {
+        if !self
+            .pending()
+            .any(|(_, change)| brakes::holds(brake, change))
+        {
+            return;
+        }
+        self.hold(&Hold::Brake, |change| brakes::holds(brake, change));
+        let message = "a brake tripped earlier, and stays on until a sweep is under the limits";
         self.warnings.push(Warning::new(Code::Brake, message));
     }
 }
@@ -152,6 +172,7 @@ pub fn approve(plan: Plan, conditions: &Conditions) -> Approved {
         plan,
         warnings: Vec::new(),
         is_refused: false,
+        tripped: Vec::new(),
     };
     if let Some(warning) = too_old(&approved.plan, conditions.today_utc) {
         approved.refuse(&Hold::Age, warning);
@@ -171,6 +192,9 @@ pub fn approve(plan: Plan, conditions: &Conditions) -> Approved {
         );
         for trip in brakes::trips(cost, conditions.spent, limits) {
             approved.trip(&trip);
+        }
+        for brake in &conditions.tripped {
+            approved.keep_on(*brake);
         }
     }
     approved

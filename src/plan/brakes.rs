@@ -38,15 +38,16 @@ pub struct Trip {
     limit: usize,
 }
 
-impl Trip {
-    pub fn holds(&self, change: &Change) -> bool {
-        match self.brake {
-            Brake::Transfers => change.transfer().is_some(),
-            // So many changes suggest a mistake in the policy, which the other changes may share.
-            Brake::Removals | Brake::Grants => !change.is_asked_for_narrowing(),
-        }
+/// Whether `brake`, once tripped, keeps `change` back.
+pub fn holds(brake: Brake, change: &Change) -> bool {
+    match brake {
+        Brake::Transfers => change.transfer().is_some(),
+        // So many changes suggest a mistake in the policy, which the other changes may share.
+        Brake::Removals | Brake::Grants => !change.is_asked_for_narrowing(),
     }
+}
 
+impl Trip {
     /// What would be passed, and how to allow it.
     pub fn describe(&self) -> String {
         let Self {
@@ -84,6 +85,11 @@ pub fn trips(cost: Limits, spent: Limits, limits: Limits) -> Vec<Trip> {
         }
     }
     trips
+}
+
+pub fn brakes_tripped_by(cost: Limits, spent: Limits, limits: Limits) -> Vec<Brake> {
+    let trips = trips(cost, spent, limits);
+    trips.iter().map(|trip| trip.brake).collect()
 }
 
 /// Warns of what would stop these changes.

@@ -21,7 +21,7 @@ mod view;
 mod whole;
 
 pub use approved::{Approved, Conditions, MadeAlready, Verdict, approve};
-pub use brakes::cost_of;
+pub use brakes::{brakes_tripped_by, cost_of};
 pub use calendar::{CalendarPlan, CalendarState, Heading, Seen, Status, Unmanaged, Work};
 pub use cause::label_causes;
 pub use change::{Action, Cause, Change, RequestedBy, RuleEdit, Step, Transfer};

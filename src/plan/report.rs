@@ -18,6 +18,8 @@ pub struct CalendarReport {
     pub warnings: Vec<Warning>,
     /// Where writes did not land as they were sent: both names of an alias, and capped rules.
     pub misdirected: Vec<Principal>,
+    /// The indexes of failed changes that may have been made all the same.
+    pub uncertain: Vec<usize>,
 }
 
 impl CalendarReport {
@@ -89,6 +91,19 @@ impl Report {
     pub fn changes(&self) -> impl Iterator<Item = (&Change, &Outcome)> {
         self.calendars()
             .flat_map(|(plan, report)| plan.changes().iter().zip(&report.outcomes))
+    }
+
+    /// The changes that were made, or may have been.
+    pub fn possibly_made(&self) -> Vec<&Change> {
+        let mut made = Vec::new();
+        for (plan, report) in self.calendars() {
+            for (index, change) in plan.changes().iter().enumerate() {
+                if report.outcomes[index].is_done() || report.uncertain.contains(&index) {
+                    made.push(change);
+                }
+            }
+        }
+        made
     }
 
     pub fn count(&self, picks: fn(&Outcome) -> bool) -> usize {

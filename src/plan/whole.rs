@@ -1,12 +1,14 @@
 //! The first stage: everything that a run would do.
 
+use std::collections::HashSet;
+
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use super::brakes;
 use super::calendar::{CalendarPlan, Heading, Status};
 use super::change::{Action, Change};
-use crate::model::{Address, Domain, Limits, Warning};
+use crate::model::{Address, CalendarId, Domain, Limits, Warning};
 use crate::support::problem::ErrorKind;
 use crate::support::sha256;
 
@@ -114,6 +116,20 @@ impl Plan {
     pub fn narrowed(self, narrow: impl FnMut(CalendarPlan) -> Option<CalendarPlan>) -> Self {
         let calendars = self.calendars.into_iter().filter_map(narrow).collect();
         Self::new(self.context, calendars, self.warnings)
+    }
+
+    /// This plan without the calendars in `outdated`, and with those of `newer`.
+    #[must_use]
+    pub fn replacing(mut self, outdated: &HashSet<CalendarId>, newer: Self) -> Self {
+        self.calendars
+            .retain(|calendar| !outdated.contains(&calendar.heading.id));
+        self.calendars.extend(newer.calendars);
+        Self::new(newer.context, self.calendars, self.warnings)
+    }
+
+    pub fn ids(&self) -> Vec<CalendarId> {
+        let ids = self.calendars.iter().map(|each| each.heading.id.clone());
+        ids.collect()
     }
 
     pub fn context(&self) -> &Context {

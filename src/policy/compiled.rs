@@ -13,7 +13,7 @@ use crate::model::{
 };
 
 /// What the Directory says of addresses.
-#[derive(Default)]
+#[derive(Debug, Default, PartialEq)]
 pub struct Learnt {
     pub aliases: Aliases,
     /// Those aliases of active users that an admin can have moved there from someone else.
@@ -114,6 +114,11 @@ impl Policy {
     pub fn selects(&self, kind: CalendarKind) -> bool {
         self.selectors()
             .any(|selector| selector.kind.includes(kind))
+    }
+
+    /// Whether what it wants of a calendar can change while its files do not.
+    pub fn follows_directory(&self) -> bool {
+        self.uses_directory || self.selectors().next().is_some()
     }
 
     /// Whom the Directory is asked as: `settings.act_as`, or else the first selector's.

@@ -1,5 +1,7 @@
 //! A policy that is known to be valid on one day, and the way there from its files.
 
+use std::collections::HashSet;
+
 use jiff::Timestamp;
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
@@ -11,7 +13,7 @@ use super::limits::Budget;
 use super::resolve::{self, Caller, Matches};
 use super::sources::Sources;
 use super::{compile, document};
-use crate::model::{Delegation, Target, Warning};
+use crate::model::{CalendarId, Delegation, Target, Warning};
 
 /// Which day `from` and `until` are compared with.
 #[derive(Clone, Copy, Debug)]
@@ -39,15 +41,17 @@ pub struct DatedPolicy {
     pub warnings: Vec<Warning>,
     /// Every address that a team, or a line that has not ended, gives something to.
     pub mentions: Vec<Mention>,
+    /// What it was compiled with, besides its files.
+    pub learnt: Learnt,
 }
 
 impl DatedPolicy {
     /// Reports every error at once: each layer goes on with what the one before could make out.
-    pub fn new(sources: Sources, when: When, learnt: &Learnt) -> Result<Self, PolicyError> {
+    pub fn new(sources: Sources, when: When, learnt: Learnt) -> Result<Self, PolicyError> {
         let mut found = Diagnostics::new(&sources);
         let mut budget = Budget::new();
         let document = document::parse(&mut found, &mut budget);
-        let policy = compile::compile(document, learnt, &mut found, &mut budget);
+        let policy = compile::compile(document, &learnt, &mut found, &mut budget);
         let day = when.day_in(&policy.timezone);
         let findings = if budget.is_exhausted() {
             Findings::default()
@@ -61,11 +65,12 @@ impl DatedPolicy {
             day,
             warnings: findings.warnings,
             mentions: findings.mentions,
+            learnt,
         })
     }
 
     /// The same policy with more aliases known. Its own `settings.aliases` come first.
-    pub fn with_aliases(&self, learnt: &Learnt) -> Result<Self, PolicyError> {
+    pub fn with_aliases(&self, learnt: Learnt) -> Result<Self, PolicyError> {
         Self::new(self.sources.clone(), When::Day(self.day), learnt)
     }
 
@@ -74,9 +79,19 @@ impl DatedPolicy {
         self.day == other.day && self.sources == other.sources
     }
 
-    /// Every covered calendar, sorted by name.
-    pub fn targets(&self, matches: &Matches, caller: &Caller) -> Vec<Target> {
-        resolve::resolve_targets(&self.policy, self.day, matches, caller)
+    /// Whether reading `sources` at `when` would give this same policy.
+    pub fn is_from(&self, sources: &Sources, when: When) -> bool {
+        self.day == when.day_in(&self.policy.timezone) && self.sources == *sources
+    }
+
+    /// Every covered calendar, or those `among` some, sorted by name.
+    pub fn targets(
+        &self,
+        matches: &Matches,
+        caller: &Caller,
+        among: Option<&HashSet<CalendarId>>,
+    ) -> Vec<Target> {
+        resolve::resolve_targets(&self.policy, self.day, matches, caller, among)
     }
 
     /// The calendars that entries name by id, as if no selector matched them.
@@ -87,6 +102,7 @@ impl DatedPolicy {
                 address: None,
                 delegation,
             },
+            None,
         )
     }
 }

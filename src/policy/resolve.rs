@@ -1,7 +1,7 @@
 //! The last layer: what the policy wants of each calendar that it covers, on one day.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
 use jiff::civil::Date;
@@ -33,11 +33,15 @@ pub fn resolve_targets(
     day: Date,
     matches: &Matches,
     caller: &Caller,
+    among: Option<&HashSet<CalendarId>>,
 ) -> Vec<Target> {
     // Thousands of calendars usually have the same entries, so each set is merged once.
     let mut merged: HashMap<Claimants, MergedEntries> = HashMap::new();
     let mut targets = Vec::new();
     for (id, claims) in gather_claims(policy, matches, caller.address.as_ref()) {
+        if among.is_some_and(|ids| !ids.contains(&id)) {
+            continue;
+        }
         let found = claims.found.as_deref();
         let claimants = Claimants {
             entries: claims.entries,

@@ -111,6 +111,9 @@ impl Deref for Sources {
 
 impl PartialEq for Sources {
     fn eq(&self, other: &Self) -> bool {
+        if Arc::ptr_eq(&self.0, &other.0) {
+            return true;
+        }
         let mut pairs = self.iter().zip(other.iter());
         self.len() == other.len() && pairs.all(|(a, b)| a.name == b.name && a.bytes() == b.bytes())
     }

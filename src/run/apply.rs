@@ -11,7 +11,7 @@ use crate::apply::{Journal, execute};
 use crate::auth::Scope;
 use crate::formats::journal::Header;
 use crate::google::{ApiError, Reader, RoleChange, Writer};
-use crate::model::{Limits, Rules};
+use crate::model::{Brake, Limits, Rules};
 use crate::plan::{
     self, Approved, CalendarPlan, Change, Conditions, MadeAlready, Plan, Progress, Provenance,
     Report, Step,
@@ -65,6 +65,11 @@ pub trait Gate {
         Limits::ZERO
     }
 
+    /// The brakes that earlier passes have tripped, and that are still on.
+    fn tripped(&self) -> Vec<Brake> {
+        Vec::new()
+    }
+
     /// Called with no pause after [`Self::spent`]. An error means that nothing is written.
     async fn admit(&self, approved: &Approved) -> Result<()>;
 }
@@ -102,6 +107,7 @@ pub async fn apply(
         today_utc: today_utc(),
         expect: options.expect,
         spent: gate.spent(),
+        tripped: gate.tripped(),
         made_already,
     };
     let approved = plan::approve(plan, &conditions);

@@ -19,6 +19,12 @@ pub enum Direction {
     NarrowingOnly,
 }
 
+impl Direction {
+    pub fn takes(self, change: &Change) -> bool {
+        self == Self::Both || change.is_narrowing()
+    }
+}
+
 /// What is done with the policy from before a pull request.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Compare {
@@ -49,9 +55,8 @@ impl PlanFilter {
     }
 
     pub(super) fn keeps(&self, change: &Change) -> bool {
-        let has_direction = self.direction == Direction::Both || change.is_narrowing();
         let has_cause = !self.is_changed_only() || change.cause == Some(Cause::Policy);
-        has_direction && has_cause
+        self.direction.takes(change) && has_cause
     }
 
     /// Narrows a plan that was made without this filter.

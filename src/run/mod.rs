@@ -22,4 +22,4 @@ pub use planning::{plan, plan_targets};
 pub use rollback::plan_rollback;
 pub use scopes::{Access, scopes_for};
 pub use server::Endpoint;
-pub use targets::{Targets, resolve_targets};
+pub use targets::{Targets, resolve_among, resolve_targets};

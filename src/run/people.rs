@@ -22,7 +22,9 @@ pub async fn with_directory_aliases(
     let mut learnt = Learnt::default();
     for user in directory.users(reader).await?.iter() {
         for alias in user.all_aliases() {
-            if !dated.policy.uses_directory && !calendars.contains(alias.as_str()) {
+            let names_a_calendar =
+                calendars.contains(alias.as_str()) || dated.learnt.aliases.contains_key(alias);
+            if !dated.policy.uses_directory && !names_a_calendar {
                 continue;
             }
             learnt.aliases.insert(alias.clone(), user.address.clone());
@@ -31,10 +33,10 @@ pub async fn with_directory_aliases(
             }
         }
     }
-    if learnt.aliases.is_empty() {
+    if learnt == dated.learnt {
         return Ok(dated);
     }
-    Ok(Arc::new(dated.with_aliases(&learnt)?))
+    Ok(Arc::new(dated.with_aliases(learnt)?))
 }
 
 /// The ids that entries manage, and that selectors leave out.

@@ -61,6 +61,7 @@ impl Picked {
             directory,
             organisation: &self.organisation,
             kinds: &CalendarKind::ALL,
+            among: None,
             missing_group: MissingGroup::IsAnError,
             named_shared: Vec::new(),
             shared: OnceCell::new(),

@@ -55,16 +55,19 @@ pub async fn plan(
         filter,
         base: &base,
         purpose,
+        reads_lists: filter.direction == Direction::Both,
     }
     .plan(&head)
     .await
 }
 
-/// Plans calendars that are already known, with nothing left out.
+/// Plans calendars that are already known. No change to a rule is left out, but people's lists are
+/// read only if `repairs` go in a direction that could subscribe them.
 pub async fn plan_targets(
     reader: &Reader,
     directory: &DirectoryCache,
     targets: &Targets,
+    repairs: Direction,
 ) -> Result<Plan> {
     let planner = Planner {
         reader,
@@ -72,6 +75,7 @@ pub async fn plan_targets(
         filter: &PlanFilter::default(),
         base: &BaseTargets::new(),
         purpose: Purpose::Applying,
+        reads_lists: repairs == Direction::Both,
     };
     planner.plan(targets).await
 }
@@ -114,6 +118,8 @@ struct Planner<'a> {
     /// Empty unless `filter` has a base.
     base: &'a BaseTargets,
     purpose: Purpose,
+    /// Whether subscriptions are planned.
+    reads_lists: bool,
 }
 
 /// A calendar whose rules are planned, but to which the filter is not yet applied.
@@ -232,7 +238,7 @@ impl Planner<'_> {
             live,
             read_at,
         };
-        if rules.is_empty() || self.filter.direction == Direction::NarrowingOnly {
+        if rules.is_empty() || !self.reads_lists {
             return Ok(Planned::Finished(Box::new(self.finish(draft))));
         }
         Ok(Planned::Pending(Box::new(PendingSubscriptions {

@@ -1,5 +1,6 @@
 //! Finds the calendars that a policy covers.
 
+use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -12,7 +13,7 @@ use super::people;
 use super::scopes::{Access, scopes_for};
 use crate::google::Reader;
 use crate::live::{DirectoryCache, MissingGroup, Search};
-use crate::model::{CalendarKind, Code, Glob, Target, Warning, sort_warnings};
+use crate::model::{CalendarId, CalendarKind, Code, Glob, Target, Warning, sort_warnings};
 use crate::policy::{Caller, DatedPolicy, Matches, Policy, Subject};
 use crate::support::problem::Problem;
 use crate::support::text::count;
@@ -43,8 +44,39 @@ pub async fn resolve_targets(
 pub async fn resolve_kinds(
     reader: &Reader,
     directory: &DirectoryCache,
+    dated: Arc<DatedPolicy>,
+    kinds: &[CalendarKind],
+    missing_group: MissingGroup,
+) -> Result<Targets> {
+    resolve(reader, directory, dated, kinds, None, missing_group).await
+}
+
+/// Those of `ids` that `dated` covers, found with as few calls as will do. Warnings about the
+/// policy as a whole are left out where they would cost a call.
+pub async fn resolve_among(
+    reader: &Reader,
+    directory: &DirectoryCache,
+    dated: Arc<DatedPolicy>,
+    ids: &HashSet<CalendarId>,
+) -> Result<Targets> {
+    let kinds = Vec::from_iter(BTreeSet::from_iter(ids.iter().map(CalendarId::kind)));
+    resolve(
+        reader,
+        directory,
+        dated,
+        &kinds,
+        Some(ids),
+        MissingGroup::IsAnError,
+    )
+    .await
+}
+
+async fn resolve(
+    reader: &Reader,
+    directory: &DirectoryCache,
     mut dated: Arc<DatedPolicy>,
     kinds: &[CalendarKind],
+    among: Option<&HashSet<CalendarId>>,
     missing_group: MissingGroup,
 ) -> Result<Targets> {
     reader.expect_scopes(scopes_for(&dated.policy, Access::of(reader)));
@@ -56,7 +88,7 @@ pub async fn resolve_kinds(
     }
     let policy = &dated.policy;
     let mut warnings = dated.warnings.clone();
-    if policy.uses_directory {
+    if policy.uses_directory && among.is_none() {
         warnings.extend(people::doubtful_people(reader, directory, &dated).await?);
     }
     let mut caller = Caller {
@@ -72,7 +104,7 @@ pub async fn resolve_kinds(
     let mut named_shared = Vec::new();
     if searched.contains(&CalendarKind::Shared) {
         let named = dated
-            .named_targets(caller.delegation)
+            .targets(&Matches::new(), &caller, among)
             .into_iter()
             .map(|target| target.calendar);
         named_shared.extend(named.filter(|each| each.id.kind() == CalendarKind::Shared));
@@ -82,6 +114,7 @@ pub async fn resolve_kinds(
         directory,
         organisation: &policy.organisation,
         kinds,
+        among,
         missing_group,
         named_shared,
         shared: OnceCell::new(),
@@ -95,7 +128,7 @@ pub async fn resolve_kinds(
         caller.address = Some(reader.own_address().await.map_err(Problem::from)?);
     }
     sort_warnings(&mut warnings);
-    let calendars = dated.targets(&matches, &caller);
+    let calendars = dated.targets(&matches, &caller, among);
     Ok(Targets {
         dated,
         calendars,

@@ -1,4 +1,4 @@
-//! The Directory API's three listings.
+//! The Directory API's users, members and rooms.
 
 use serde_json::{Value, json};
 
@@ -17,6 +17,7 @@ pub fn get(tenant: &Tenant, request: &Request, path: &[&str]) -> Answer {
     }
     match path {
         ["users"] => users(tenant, request),
+        ["users", address] => user(tenant, request, address),
         ["groups", group, "members"] => members(tenant, request, group),
         ["customer", _, "resources", "calendars"] => rooms(tenant, request),
         _ => Err(not_found()),
@@ -31,6 +32,13 @@ fn users(tenant: &Tenant, request: &Request) -> Answer {
         &tenant.users,
         |(address, user)| user_json(address, user),
     ))
+}
+
+fn user(tenant: &Tenant, request: &Request, address: &str) -> Answer {
+    request.require_read_scope("admin.directory.user")?;
+    let address = tenant.stored_address(address);
+    let user = tenant.users.get(&address).ok_or_else(not_found)?;
+    Ok(user_json(&address, user))
 }
 
 fn user_json(address: &str, user: &User) -> Value {

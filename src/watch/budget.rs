@@ -1,20 +1,16 @@
 //! The brakes' count over one interval, which passes that run side by side share.
 
-use std::cell::Cell;
-use std::sync::Mutex;
+use std::collections::HashMap;
 use std::time::Duration;
 
-use anyhow::Result;
 use tokio::time::Instant;
 
-use crate::model::Limits;
-use crate::plan::{Approved, Report, cost_of};
-use crate::run::Gate;
-use crate::support::lock;
+use crate::model::{Brake, CalendarId, Limits};
+use crate::plan::{Approved, Hold, Plan, Report, Status, Verdict, brakes_tripped_by, cost_of};
 
 /// What has been done, or is being done, since `began`.
 #[derive(Clone, Copy)]
-struct Spending {
+pub struct Spending {
     began: Instant,
     total: Limits,
 }
@@ -30,65 +26,78 @@ impl Spending {
 
 pub struct Budget {
     interval: Duration,
-    spending: Mutex<Spending>,
+    spending: Spending,
+    /// These stay on until a sweep is under the limits. Otherwise a mistake that is too large for
+    /// one pass would be made all the same, a calendar at a time.
+    tripped: Vec<Brake>,
+    /// What they hold on each calendar.
+    held: HashMap<CalendarId, Limits>,
 }
 
 impl Budget {
     pub fn new(interval: Duration) -> Self {
         Self {
             interval,
-            spending: Mutex::new(Spending::none()),
+            spending: Spending::none(),
+            tripped: Vec::new(),
+            held: HashMap::new(),
         }
     }
 
-    pub fn reservation(&self) -> Reservation<'_> {
-        Reservation {
-            budget: self,
-            reserved: Cell::new(None),
+    pub fn spent(&mut self) -> Limits {
+        if self.spending.began.elapsed() >= self.interval {
+            self.spending = Spending::none();
         }
-    }
-}
-
-/// One repair's share. What it may do counts as done until it is settled.
-pub struct Reservation<'a> {
-    budget: &'a Budget,
-    reserved: Cell<Option<Spending>>,
-}
-
-impl Gate for Reservation<'_> {
-    fn spent(&self) -> Limits {
-        let mut spending = lock(&self.budget.spending);
-        if spending.began.elapsed() >= self.budget.interval {
-            *spending = Spending::none();
-        }
-        spending.total
+        self.spending.total
     }
 
-    async fn admit(&self, approved: &Approved) -> Result<()> {
+    pub fn tripped(&self) -> &[Brake] {
+        &self.tripped
+    }
+
+    /// Sets the brakes by all that a sweep would repair. What was held on a calendar that it could
+    /// not read still counts, so that an outage does not release them.
+    pub fn judge_sweep(&mut self, plan: &Plan) {
+        let mut cost = cost_of(plan.changes());
+        let earlier = std::mem::take(&mut self.held);
+        for calendar in plan.calendars() {
+            let id = &calendar.heading.id;
+            if calendar.status() == Status::Error
+                && let Some(held) = earlier.get(id)
+            {
+                cost = cost + *held;
+                self.held.insert(id.clone(), *held);
+            }
+        }
+        self.tripped = brakes_tripped_by(cost, self.spent(), plan.context().limits);
+    }
+
+    /// What a repair may do counts as done until it is settled.
+    pub fn reserve(&mut self, approved: &Approved) -> Spending {
+        for brake in approved.tripped() {
+            if !self.tripped.contains(brake) {
+                self.tripped.push(*brake);
+            }
+        }
+        for (calendar, verdicts) in approved.calendars() {
+            let judged = calendar.changes().iter().zip(verdicts);
+            let held = judged.filter(|(_, verdict)| **verdict == Verdict::Hold(Hold::Brake));
+            let cost = cost_of(held.map(|(change, _)| change));
+            self.held.insert(calendar.heading.id.clone(), cost);
+        }
         let cost = cost_of(approved.pending().map(|(_, change)| change));
-        let mut spending = lock(&self.budget.spending);
-        spending.total = spending.total + cost;
-        self.reserved.set(Some(Spending {
-            began: spending.began,
+        self.spending.total = self.spending.total + cost;
+        Spending {
+            began: self.spending.began,
             total: cost,
-        }));
-        Ok(())
+        }
     }
-}
 
-impl Reservation<'_> {
-    /// Gives back what was reserved and not done.
-    pub fn settle(self, report: Option<&Report>) {
-        let Some(reserved) = self.reserved.get() else {
-            return;
-        };
-        let changes = report.into_iter().flat_map(Report::changes);
-        let done = changes
-            .filter(|(_, outcome)| outcome.is_done())
-            .map(|(change, _)| change);
-        let mut spending = lock(&self.budget.spending);
-        if spending.began == reserved.began {
-            spending.total = spending.total + cost_of(done) - reserved.total;
+    /// Gives back what was reserved and surely not done.
+    pub fn settle(&mut self, reserved: Spending, report: Option<&Report>) {
+        let made = cost_of(report.into_iter().flat_map(Report::possibly_made));
+        if self.spending.began == reserved.began {
+            self.spending.total = self.spending.total + made - reserved.total;
         }
     }
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 use tokio::sync::{Mutex, Notify};
-use tokio::time::error::Elapsed;
+
 use tokio::time::{Instant, sleep_until, timeout};
 use url::Url;
 
@@ -297,11 +297,10 @@ impl<'a> Channels<'a> {
             let call = self
                 .reader
                 .stop_channel(&channel.actor, &channel.id, &channel.opened);
-            // A timeout gives up on the rest too, which would each wait as long.
-            if timeout(STOP_ONE_WITHIN, call).await?.is_ok() {
+            if let Ok(Ok(())) = timeout(STOP_ONE_WITHIN, call).await {
                 stopped.fetch_add(1, Ordering::Relaxed);
             }
-            Ok::<(), Elapsed>(())
+            Ok::<(), Infallible>(())
         };
         let stop_all = self.reader.each("Stopping channels", jobs, work);
         let _ = timeout(STOP_ALL_WITHIN, stop_all).await;

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 
 use super::event::{EventKind, WatchEvent};
-use super::state::WatchState;
+use super::findings::Findings;
 use crate::plan::Summary;
 
 /// On top of two intervals, for a sweep that is slow or an outage that is short.
@@ -45,12 +45,12 @@ impl Metrics {
         }
     }
 
-    pub fn observe(&mut self, events: &[WatchEvent], state: &WatchState) {
+    pub fn observe(&mut self, events: &[WatchEvent], findings: &Findings) {
         let count = |kind| events.iter().filter(|event| event.event == kind).count();
         self.repairs += count(EventKind::Repaired);
         self.errors += count(EventKind::Failed);
-        self.drift = state.drift();
-        self.calendars_in_error = state.calendars_in_error();
+        self.drift = findings.drift();
+        self.calendars_in_error = findings.calendars_in_error();
     }
 
     pub fn swept(&mut self, summary: &Summary) {

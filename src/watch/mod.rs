@@ -2,13 +2,17 @@
 
 mod budget;
 mod channels;
+mod confirm;
 mod event;
+mod findings;
 mod metrics;
 mod options;
 mod pass;
 mod receiver;
+mod repair;
 mod schedule;
 mod state;
+mod watcher;
 
 pub use event::{EventChange, EventKind, WatchEvent};
 pub use options::Options;

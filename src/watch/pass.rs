@@ -1,118 +1,99 @@
-//! One pass over all calendars or a few: read the policy, plan, report and repair.
+//! One pass over all calendars or a few: plan, confirm, report and repair.
 
 use std::collections::HashSet;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
-use tokio::sync::Mutex as AsyncMutex;
+use anyhow::{Context, Result};
 
-use super::budget::Budget;
-use super::channels::Channels;
+use super::confirm::Draft;
 use super::event::{EventKind, WatchEvent};
-use super::metrics::Metrics;
-use super::options::Options;
-use super::receiver::Inbox;
-use super::state::WatchState;
-use crate::google::{Client, Writer};
+use super::repair::PolicyGuard;
+use super::state::Knowledge;
+use super::watcher::Watcher;
+use crate::google::{Client, Permit};
 use crate::live::DirectoryCache;
 use crate::load;
 use crate::model::CalendarId;
-use crate::plan::{Plan, Report};
+use crate::plan::{Change, Plan};
 use crate::policy::DatedPolicy;
-use crate::run::{self, ApplyOptions, JournalTo, PlanFilter, Targets};
+use crate::run::{self, Direction, Targets};
 use crate::support::lock;
 use crate::support::text::count;
 
-pub struct Watcher<'a> {
-    pub client: &'a Client,
-    pub options: &'a Options,
-    pub inbox: Arc<Inbox>,
-    pub metrics: Arc<Mutex<Metrics>>,
-    pub channels: Option<Channels<'a>>,
-    pub state: Mutex<WatchState>,
-    emit: &'a dyn Fn(WatchEvent),
-    /// The last sweep's listings, so that a notification costs no call to the Directory.
-    directory: Mutex<Arc<DirectoryCache>>,
-    budget: Budget,
-    /// The calendars that a pass is writing to.
-    writing: Mutex<HashSet<CalendarId>>,
-    /// Held while writing to a journal that was named, which takes one run at a time.
-    journal: AsyncMutex<()>,
+/// How a pass ended, if it did not fail.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Ending {
+    Finished,
+    /// The policy changed, so the pass must be made again.
+    Overtaken,
 }
 
-impl<'a> Watcher<'a> {
-    pub fn new(client: &'a Client, options: &'a Options, emit: &'a dyn Fn(WatchEvent)) -> Self {
-        let inbox = Arc::new(Inbox::default());
-        let channels = |address| Channels::new(client.reader(), address, inbox.clone());
-        Self {
-            client,
-            options,
-            channels: options.address.as_ref().map(channels),
-            inbox,
-            metrics: Arc::new(Mutex::new(Metrics::new(options.interval))),
-            state: Mutex::default(),
-            emit,
-            directory: Mutex::default(),
-            budget: Budget::new(options.interval),
-            writing: Mutex::default(),
-            journal: AsyncMutex::default(),
-        }
-    }
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Breadth {
+    Sweep,
+    Few,
+}
 
-    pub fn is_stopping(&self) -> bool {
-        self.client.reader().stop().is_requested()
-    }
-
-    fn publish(&self, events: Vec<WatchEvent>) {
-        // Calls that a stop cuts short fail, which is no news.
-        if self.is_stopping() && events.iter().all(|event| event.event == EventKind::Error) {
-            return;
-        }
-        lock(&self.metrics).observe(&events, &lock(&self.state));
-        for event in events {
-            (self.emit)(event);
-        }
-    }
-
-    pub fn fail(&self, error: &anyhow::Error) {
-        lock(&self.metrics).errors += 1;
-        let events = lock(&self.state).failure(error);
-        self.publish(events);
-    }
-
-    pub async fn note_channels(&self, channels: &Channels<'_>, failures: Vec<String>) {
-        let open = channels.count().await;
-        lock(&self.metrics).channels = open;
-        let events = lock(&self.state).channel_failures(failures);
-        self.publish(events);
-    }
-
+impl Watcher<'_> {
+    /// The policy on disk. It is compiled only if it is not the one that is known.
     fn load(&self) -> Result<Arc<DatedPolicy>> {
-        let policy = load::policy(&self.options.policy, None);
+        let known = lock(&self.state).knowledge();
+        let policy = match known {
+            Some(known) if load::is_current(&self.options.policy, &known.dated) => Ok(known.dated),
+            Some(_) | None => load::policy(&self.options.policy, None),
+        };
         lock(&self.metrics).policy_is_valid = policy.is_ok();
         policy.context("nothing is written until this is mended")
     }
 
-    async fn targets(
+    async fn resolve(
         &self,
-        directory: &DirectoryCache,
+        directory: Arc<DirectoryCache>,
         dated: Arc<DatedPolicy>,
-    ) -> Result<Targets> {
-        run::resolve_targets(self.client.reader(), directory, dated, &self.options.only).await
+    ) -> Result<(Knowledge, Targets)> {
+        let reader = self.client.reader();
+        let targets = run::resolve_targets(reader, &directory, dated, &self.options.only).await?;
+        self.publish(|findings| findings.policy_warnings(&targets.warnings));
+        let knowledge = lock(&self.state).learn_all(directory, &targets);
+        Ok((knowledge, targets))
     }
 
-    pub async fn sweep(&self) -> Result<()> {
+    /// Groups and people's lists, which only subscriptions need here, are read afresh.
+    pub async fn plan(
+        &self,
+        known: &Knowledge,
+        targets: &Targets,
+        direction: Direction,
+    ) -> Result<Plan> {
+        let directory = known.directory.with_users_only();
+        run::plan_targets(self.client.reader(), &directory, targets, direction).await
+    }
+
+    fn may_repair(&self, change: &Change) -> bool {
+        matches!(self.client, Client::Writing(_)) && self.options.repairs.takes(change)
+    }
+
+    pub async fn sweep(&self) -> Result<Ending> {
         let dated = self.load()?;
         let directory = Arc::new(DirectoryCache::new(dated.policy.admin()));
-        let targets = self.targets(&directory, dated).await?;
-        *lock(&self.directory) = directory.clone();
+        let (knowledge, targets) = self.resolve(directory, dated).await?;
         if let Some(channels) = &self.channels {
             // Before the reading, so that no change can fall between the two.
             let failures = channels.follow(&targets.calendars).await;
             self.note_channels(channels, failures).await;
         }
-        let plan = run::plan_targets(self.client.reader(), &directory, &targets).await?;
-        lock(&self.state).begin_sweep(&plan);
+        let reader = self.client.reader();
+        let draft = Draft {
+            plan: run::plan_targets(reader, &knowledge.directory, &targets, Direction::Both)
+                .await?,
+            targets: targets.calendars,
+            knowledge,
+            direction: Direction::Both,
+        };
+        // A sweep can take minutes, so even its own listings are old by now.
+        let plan = self
+            .confirm(draft, |change| self.may_repair(change))
+            .await?;
         let summary = plan.summary();
         let message = format!(
             "{}, {} in error, {} of drift",
@@ -120,104 +101,95 @@ impl<'a> Watcher<'a> {
             summary.errors,
             count(plan.changes().count(), "change")
         );
-        self.settle(plan, &targets.dated).await?;
-        lock(&self.metrics).swept(&summary);
-        self.publish(vec![WatchEvent::new(EventKind::Swept, message)]);
-        Ok(())
+        lock(&self.state).findings.begin_sweep(&plan);
+        self.publish(|findings| findings.drift_in(&plan, Direction::Both));
+        let ending = self.settle(plan, targets.dated, Breadth::Sweep).await?;
+        if ending == Ending::Finished {
+            lock(&self.metrics).swept(&summary);
+            self.publish(|_| vec![WatchEvent::new(EventKind::Swept, message)]);
+        }
+        Ok(ending)
     }
 
-    pub async fn push(&self, calendars: &HashSet<CalendarId>) -> Result<()> {
-        let dated = self.load()?;
-        let admin = dated.policy.admin();
+    pub async fn push(&self, calendars: &HashSet<CalendarId>) -> Result<Ending> {
+        let (knowledge, targets) = self.recall(calendars).await?;
+        let direction = self.options.repairs;
+        let draft = Draft {
+            plan: self.plan(&knowledge, &targets, direction).await?,
+            targets: targets.calendars,
+            knowledge,
+            direction,
+        };
+        let plan = self.confirm(draft, |_| true).await?;
+        self.publish(|findings| findings.drift_in(&plan, direction));
+        self.settle(plan, targets.dated, Breadth::Few).await
+    }
 
-        let mut known = lock(&self.directory).clone();
-        if *known.admin() != admin {
-            known = Arc::new(DirectoryCache::new(admin.clone()));
-            *lock(&self.directory) = known.clone();
-        }
-        known.forget_failures();
-        let mut targets = self.targets(&known, dated).await?;
+    /// What the policy on disk wants of these calendars, going by the last listings.
+    async fn recall(&self, ids: &HashSet<CalendarId>) -> Result<(Knowledge, Targets)> {
+        let dated = self.load()?;
+        let recalled = lock(&self.state).recall(ids);
+        let directory = match recalled {
+            Some((known, calendars)) if Arc::ptr_eq(&known.dated, &dated) => {
+                let targets = Targets {
+                    dated,
+                    calendars,
+                    warnings: Vec::new(),
+                };
+                return Ok((known, targets));
+            }
+            Some((known, _)) if *known.directory.admin() == dated.policy.admin() => known.directory,
+            Some(_) | None => Arc::new(DirectoryCache::new(dated.policy.admin())),
+        };
+        directory.forget_failures();
+        let (knowledge, mut targets) = self.resolve(directory, dated).await?;
         targets
             .calendars
-            .retain(|target| calendars.contains(&target.calendar.id));
-        // People's lists are read afresh.
-        let fresh = DirectoryCache::new(admin);
-        let plan = run::plan_targets(self.client.reader(), &fresh, &targets).await?;
-        self.settle(plan, &targets.dated).await
+            .retain(|target| ids.contains(&target.calendar.id));
+        Ok((knowledge, targets))
     }
 
-    /// Reports what is new in `plan`, and repairs what may be repaired.
-    async fn settle(&self, plan: Plan, planned_from: &DatedPolicy) -> Result<()> {
-        let events = lock(&self.state).findings(&plan);
-        self.publish(events);
-        let passed: Vec<_> = plan
-            .calendars()
-            .iter()
-            .map(|each| each.heading.id.clone())
-            .collect();
+    /// Repairs what may be repaired, and sees that what failed is tried again.
+    async fn settle(
+        &self,
+        plan: Plan,
+        planned_from: Arc<DatedPolicy>,
+        breadth: Breadth,
+    ) -> Result<Ending> {
+        let passed = plan.ids();
         let mut failed = HashSet::new();
         if let Client::Writing(writer) = self.client {
-            let filter = PlanFilter {
-                direction: self.options.repairs,
-                ..PlanFilter::default()
-            };
-            let plan = filter.cut(lock(&self.state).without_the_stuck(plan))?;
+            let guard = PolicyGuard::new(self.options.policy.clone(), planned_from);
+            if guard.check().is_err() {
+                return Ok(Ending::Overtaken);
+            }
+            let plan = self.repairs_in(plan);
+            if breadth == Breadth::Sweep {
+                lock(&self.state).budget.judge_sweep(&plan);
+            }
             if plan.has_changes() {
-                let report = self.repair(writer, plan, planned_from).await?;
-                let events = lock(&self.state).results(&report);
-                self.publish(events);
-                failed = lock(&self.state).failed_repairs(&report);
+                let report = self.repair(writer, plan, guard.clone()).await?;
+                self.publish(|findings| findings.results(&report));
+                failed = lock(&self.state).findings.failed_repairs(&report);
+            }
+            if guard.has_changed() {
+                return Ok(Ending::Overtaken);
             }
         }
-        lock(&self.state).schedule_retries(&passed, &failed);
-        Ok(())
+        lock(&self.state)
+            .findings
+            .schedule_retries(&passed, &failed);
+        Ok(Ending::Finished)
     }
 
-    async fn repair(
-        &self,
-        writer: &Writer,
-        plan: Plan,
-        planned_from: &DatedPolicy,
-    ) -> Result<Report> {
-        let mut journal = JournalTo::NewFile;
-        let mut _turn = None;
-        if let Some(path) = &self.options.journal {
-            journal = JournalTo::IfWriting(path);
-            _turn = Some(self.journal.lock().await);
-        }
-        // A sweep can take minutes, and must not undo what a newer policy has asked for.
-        ensure!(
-            self.load()?.is_same_as(planned_from),
-            "the policy changed during a pass, which will be repeated"
-        );
-        let mut claimed = HashSet::new();
-        let plan = self.claim(plan, &mut claimed);
-        let options = ApplyOptions {
-            overrides: self.options.overrides,
-            expect: None,
-            journal,
-            role_change: self.options.role_change,
-        };
-        let reservation = self.budget.reservation();
-        let report = run::apply(writer, plan, &options, &reservation).await;
-        lock(&self.writing).retain(|calendar| !claimed.contains(calendar));
-        reservation.settle(report.as_ref().ok());
-        report
-    }
-
-    /// One pass at a time writes to a calendar. The others leave it for a later one.
-    fn claim(&self, plan: Plan, claimed: &mut HashSet<CalendarId>) -> Plan {
-        plan.narrowed(|calendar| {
-            let id = &calendar.heading.id;
-            if calendar.changes().is_empty() {
-                return None;
-            }
-            if !lock(&self.writing).insert(id.clone()) {
-                lock(&self.state).retry_soon(id);
-                return None;
-            }
-            claimed.insert(id.clone());
+    fn repairs_in(&self, plan: Plan) -> Plan {
+        let state = lock(&self.state);
+        let plan = plan.narrowed(|mut calendar| {
+            let id = calendar.heading.id.clone();
+            calendar
+                .retain(|change| self.may_repair(change) && !state.findings.is_stuck(&id, change));
             Some(calendar)
-        })
+        });
+        self.options.overrides.applied_to(plan)
     }
 }

@@ -12,8 +12,9 @@ use tokio::time::{Instant, MissedTickBehavior, sleep, sleep_until};
 
 use super::event::{EventKind, WatchEvent};
 use super::options::Options;
-use super::pass::Watcher;
+use super::pass::Ending;
 use super::receiver;
+use super::watcher::Watcher;
 use crate::google::Client;
 use crate::model::CalendarId;
 use crate::support::lock;
@@ -73,11 +74,14 @@ impl Watcher<'_> {
     async fn sweeps(&self) {
         loop {
             let began = Instant::now();
-            let mut pause = self.options.interval;
-            if let Err(error) = self.sweep().await {
-                self.fail(&error);
-                pause = pause.min(RETRY_SWEEP);
-            }
+            let pause = match self.sweep().await {
+                Ok(Ending::Finished) => self.options.interval,
+                Ok(Ending::Overtaken) => BURST,
+                Err(error) => {
+                    self.fail(&error);
+                    self.options.interval.min(RETRY_SWEEP)
+                }
+            };
             if !self.rest(sleep_until(began + pause)).await {
                 return;
             }
@@ -105,7 +109,8 @@ impl Watcher<'_> {
     /// The calendars that wait for a pass and are not in one. A few get a pass each; many share
     /// them, since each pass reads the policy.
     fn next_batches(&self, busy: &mut HashSet<CalendarId>) -> Vec<HashSet<CalendarId>> {
-        self.inbox.mark(lock(&self.state).take_due_retries());
+        self.inbox
+            .mark(lock(&self.state).findings.take_due_retries());
         let calendars = Vec::from_iter(self.inbox.take(|id| !busy.contains(id)));
         busy.extend(calendars.iter().cloned());
         let batches = calendars.chunks(calendars.len().div_ceil(MAX_NEW_PASSES).max(1));
@@ -115,11 +120,15 @@ impl Watcher<'_> {
     }
 
     async fn push_or_retry(&self, calendars: HashSet<CalendarId>) -> HashSet<CalendarId> {
-        if let Err(error) = self.push(&calendars).await {
-            self.fail(&error);
-            self.rest(sleep(RETRY_PUSH)).await;
-            self.inbox.mark(calendars.iter().cloned());
+        match self.push(&calendars).await {
+            Ok(Ending::Finished) => return calendars,
+            Ok(Ending::Overtaken) => {}
+            Err(error) => {
+                self.fail(&error);
+                self.rest(sleep(RETRY_PUSH)).await;
+            }
         }
+        self.inbox.mark(calendars.iter().cloned());
         calendars
     }
 

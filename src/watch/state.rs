@@ -1,284 +1,107 @@
-//! What has been reported and tried, so that nothing is said twice and no repair runs in a circle.
+//! All that `watch` remembers. Passes share it behind one lock, which nobody holds over a call.
 
 use std::collections::{HashMap, HashSet};
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::time::Duration;
 
-use super::event::{EventKind, WatchEvent};
-use crate::model::{CalendarId, Code, Principal, Warning, Who};
-use crate::plan::{
-    CalendarPlan, CalendarReport, CalendarState, Change, Outcome, Plan, Report, Step,
-};
-use crate::support::problem::Problem;
+use super::budget::Budget;
+use super::findings::Findings;
+use crate::live::DirectoryCache;
+use crate::model::{CalendarId, Target};
+use crate::plan::Plan;
+use crate::policy::DatedPolicy;
+use crate::run::Targets;
 
-type DriftKey = (Who, Step);
-
-fn drift_key(change: &Change) -> DriftKey {
-    (change.who.clone(), change.step.clone())
+/// A policy and the listings that it was last resolved with. It is good enough to look for drift
+/// with, and never to write from.
+#[derive(Clone)]
+pub struct Knowledge {
+    pub dated: Arc<DatedPolicy>,
+    pub directory: Arc<DirectoryCache>,
 }
 
-#[derive(Default)]
-struct KnownCalendar {
-    /// Each piece of drift, and the last that was said of it.
-    drift: HashMap<DriftKey, EventKind>,
-    remarks: HashSet<String>,
-    is_in_error: bool,
-    /// Writes that Google takes but that do not converge. Each would set off another notification.
-    stuck: HashSet<Principal>,
-    /// How many passes in a row could not read it or repair it.
-    setbacks: u32,
-}
-
-#[derive(Default)]
 pub struct WatchState {
-    calendars: HashMap<CalendarId, KnownCalendar>,
-    policy_warnings: HashSet<String>,
-    /// Said since the last sweep.
-    said: HashSet<String>,
-    last_failure: Option<String>,
-    /// When to look again at calendars that had a setback.
-    retries: HashMap<CalendarId, Instant>,
-}
-
-fn words(warning: &Warning) -> String {
-    match &warning.source {
-        Some(source) => format!("{} ({source})", warning.message),
-        None => warning.message.clone(),
-    }
+    pub findings: Findings,
+    pub budget: Budget,
+    knowledge: Option<Knowledge>,
+    /// What that knowledge wants of each calendar, so that a notification compiles nothing.
+    targets: HashMap<CalendarId, Target>,
+    /// The calendars that a pass is writing to.
+    writing: HashSet<CalendarId>,
 }
 
 impl WatchState {
-    pub fn drift(&self) -> usize {
-        self.calendars.values().map(|known| known.drift.len()).sum()
-    }
-
-    pub fn calendars_in_error(&self) -> usize {
-        self.calendars
-            .values()
-            .filter(|known| known.is_in_error)
-            .count()
-    }
-
-    /// Forgets calendars that are no longer covered, and gives stuck writes another try.
-    pub fn begin_sweep(&mut self, plan: &Plan) {
-        let covered: HashSet<_> = plan
-            .calendars()
-            .iter()
-            .map(|each| &each.heading.id)
-            .collect();
-        self.calendars.retain(|id, _| covered.contains(id));
-        for known in self.calendars.values_mut() {
-            known.stuck.clear();
-        }
-        self.said.clear();
-    }
-
-    pub fn failure(&mut self, error: &anyhow::Error) -> Vec<WatchEvent> {
-        let message = Problem::of(error).in_full();
-        if self.last_failure.as_ref() == Some(&message) {
-            return Vec::new();
-        }
-        self.last_failure = Some(message.clone());
-        vec![WatchEvent::new(EventKind::Error, message)]
-    }
-
-    fn say_once(&mut self, kind: EventKind, message: String, events: &mut Vec<WatchEvent>) {
-        if self.said.insert(message.clone()) {
-            events.push(WatchEvent::new(kind, message));
+    pub fn new(interval: Duration) -> Self {
+        Self {
+            findings: Findings::default(),
+            budget: Budget::new(interval),
+            knowledge: None,
+            targets: HashMap::new(),
+            writing: HashSet::new(),
         }
     }
 
-    pub fn channel_failures(&mut self, failures: Vec<String>) -> Vec<WatchEvent> {
-        let mut events = Vec::new();
-        for failure in failures {
-            self.say_once(EventKind::Warning, failure, &mut events);
-        }
-        events
+    pub fn knowledge(&self) -> Option<Knowledge> {
+        self.knowledge.clone()
     }
 
-    /// What `plan` shows that has not been reported.
-    pub fn findings(&mut self, plan: &Plan) -> Vec<WatchEvent> {
-        self.last_failure = None;
-        let mut events = Vec::new();
-        let said_before = std::mem::take(&mut self.policy_warnings);
-        for message in plan.warnings().iter().map(words) {
-            if !said_before.contains(&message) {
-                events.push(WatchEvent::new(EventKind::Warning, message.clone()));
-            }
-            self.policy_warnings.insert(message);
-        }
-        for calendar in plan.calendars() {
-            let known = self
-                .calendars
-                .entry(calendar.heading.id.clone())
-                .or_default();
-            known.update(calendar, &mut events);
-        }
-        events
+    pub fn learn_all(&mut self, directory: Arc<DirectoryCache>, targets: &Targets) -> Knowledge {
+        let knowledge = Knowledge {
+            dated: targets.dated.clone(),
+            directory,
+        };
+        self.knowledge = Some(knowledge.clone());
+        self.targets.clear();
+        self.insert(targets);
+        knowledge
     }
 
-    /// The calendars on which a write failed that is worth trying again.
-    pub fn failed_repairs(&self, report: &Report) -> HashSet<CalendarId> {
-        let mut failed = HashSet::new();
-        for (calendar, result) in report.calendars() {
+    /// Takes in a second look at `ids`, unless another pass has met a newer policy meanwhile.
+    pub fn learn_some(&mut self, fresh: &Knowledge, ids: &HashSet<CalendarId>, targets: &Targets) {
+        let Some(known) = &mut self.knowledge else {
+            return;
+        };
+        if !known.dated.is_same_as(&fresh.dated) {
+            return;
+        }
+        known.clone_from(fresh);
+        for id in ids {
+            self.targets.remove(id);
+        }
+        self.insert(targets);
+    }
+
+    fn insert(&mut self, targets: &Targets) {
+        for target in &targets.calendars {
+            self.targets
+                .insert(target.calendar.id.clone(), target.clone());
+        }
+    }
+
+    /// The known policy, and those of `ids` that it covers.
+    pub fn recall(&self, ids: &HashSet<CalendarId>) -> Option<(Knowledge, Vec<Target>)> {
+        let targets = ids.iter().filter_map(|id| self.targets.get(id));
+        Some((self.knowledge()?, targets.cloned().collect()))
+    }
+
+    /// One pass at a time writes to a calendar. The others leave it for a later one.
+    pub fn claim(&mut self, plan: Plan) -> Plan {
+        plan.narrowed(|calendar| {
             let id = &calendar.heading.id;
-            for (change, outcome) in calendar.changes().iter().zip(&result.outcomes) {
-                if outcome.is_failed() && !self.is_stuck(id, change) {
-                    failed.insert(id.clone());
-                }
+            if calendar.changes().is_empty() {
+                return None;
             }
-        }
-        failed
-    }
-
-    /// Gives each calendar of a pass that had a setback another pass, after twice its last wait.
-    pub fn schedule_retries(&mut self, passed: &[CalendarId], failed: &HashSet<CalendarId>) {
-        for id in passed {
-            let Some(known) = self.calendars.get_mut(id) else {
-                continue;
-            };
-            if known.is_in_error || failed.contains(id) {
-                let wait = Duration::from_secs(2 << known.setbacks.min(12));
-                known.setbacks += 1;
-                self.retries.insert(id.clone(), Instant::now() + wait);
-            } else {
-                known.setbacks = 0;
+            if !self.writing.insert(id.clone()) {
+                self.findings.retry_soon(id);
+                return None;
             }
-        }
-    }
-
-    pub fn retry_soon(&mut self, calendar: &CalendarId) {
-        self.retries
-            .insert(calendar.clone(), Instant::now() + Duration::from_secs(1));
-    }
-
-    pub fn take_due_retries(&mut self) -> Vec<CalendarId> {
-        self.retries
-            .extract_if(|_, due| *due <= Instant::now())
-            .map(|(id, _)| id)
-            .collect()
-    }
-
-    fn is_stuck(&self, calendar: &CalendarId, change: &Change) -> bool {
-        let known = self.calendars.get(calendar);
-        known.is_some_and(|known| known.stuck.contains(&change.who.principal()))
-    }
-
-    pub fn without_the_stuck(&self, plan: Plan) -> Plan {
-        plan.narrowed(|mut calendar| {
-            let id = calendar.heading.id.clone();
-            calendar.retain(|change| !self.is_stuck(&id, change));
             Some(calendar)
         })
     }
 
-    /// What came of the repairs.
-    pub fn results(&mut self, report: &Report) -> Vec<WatchEvent> {
-        let mut events = Vec::new();
-        for (calendar, result) in report.calendars() {
-            let known = self
-                .calendars
-                .entry(calendar.heading.id.clone())
-                .or_default();
-            known.repaired(calendar, result, &mut events);
-        }
-        if let Some(journal) = report.journal() {
-            for event in events
-                .iter_mut()
-                .filter(|event| event.event == EventKind::Repaired)
-            {
-                event.message = format!("journal {}", journal.display());
-            }
-        }
-        for warning in report.warnings() {
-            let kind = if warning.code == Code::Stopped {
-                EventKind::Error
-            } else {
-                EventKind::Warning
-            };
-            let message = words(warning);
-            if !self.policy_warnings.contains(&message) {
-                self.say_once(kind, message, &mut events);
-            }
-        }
-        events
-    }
-}
-
-impl KnownCalendar {
-    fn update(&mut self, calendar: &CalendarPlan, events: &mut Vec<WatchEvent>) {
-        let said_before = std::mem::take(&mut self.remarks);
-        let mut remark = |kind, message: String| {
-            if !said_before.contains(&message) {
-                events.push(WatchEvent::new(kind, message.clone()).on(&calendar.heading));
-            }
-            self.remarks.insert(message);
-        };
-        self.is_in_error = false;
-        if let CalendarState::Failed(why) = &calendar.state {
-            self.is_in_error = true;
-            remark(EventKind::Error, why.clone());
-        }
-        for warning in &calendar.warnings {
-            remark(EventKind::Warning, words(warning));
-        }
-        // After an error, what was known is the best there is until it can be read again.
-        if !self.is_in_error {
-            self.update_drift(calendar, events);
-        }
-    }
-
-    fn update_drift(&mut self, calendar: &CalendarPlan, events: &mut Vec<WatchEvent>) {
-        let before = std::mem::take(&mut self.drift);
-        for change in calendar.changes() {
-            let key = drift_key(change);
-            let last_said = before.get(&key).copied();
-            if last_said.is_none() {
-                events.push(WatchEvent::of(
-                    EventKind::Drift,
-                    &calendar.heading,
-                    change,
-                    None,
-                ));
-            }
-            self.drift
-                .insert(key, last_said.unwrap_or(EventKind::Drift));
-        }
-    }
-
-    fn repaired(
-        &mut self,
-        calendar: &CalendarPlan,
-        result: &CalendarReport,
-        events: &mut Vec<WatchEvent>,
-    ) {
-        for warning in result
-            .warnings
-            .iter()
-            .filter(|each| each.code == Code::AliasRewritten)
-        {
-            events.push(WatchEvent::new(EventKind::Warning, words(warning)).on(&calendar.heading));
-        }
-        self.stuck.extend(result.misdirected.iter().cloned());
-        for (change, outcome) in calendar.changes().iter().zip(&result.outcomes) {
-            let kind = match outcome {
-                Outcome::Done => EventKind::Repaired,
-                Outcome::Failed(_) => EventKind::Failed,
-                Outcome::Held(_) | Outcome::NotAttempted(_) => EventKind::Held,
-            };
-            let is_news = if outcome.is_done() && !self.stuck.contains(&change.who.principal()) {
-                self.drift.remove(&drift_key(change));
-                true
-            } else {
-                self.drift.insert(drift_key(change), kind) != Some(kind)
-            };
-            if is_news {
-                events.push(WatchEvent::of(
-                    kind,
-                    &calendar.heading,
-                    change,
-                    Some(outcome),
-                ));
-            }
+    pub fn release(&mut self, claimed: &[CalendarId]) {
+        for id in claimed {
+            self.writing.remove(id);
         }
     }
 }

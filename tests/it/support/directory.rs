@@ -8,6 +8,12 @@ use super::tenant::{EVERYONE, Tenant};
 pub fn serve(tenant: &Tenant, request: &Request, path: &[&str]) -> Result<Value, Refusal> {
     match path {
         ["users"] => Ok(page(tenant, request, "users", 500, users(tenant))),
+        ["users", address] => {
+            let address = tenant.primary_address(address);
+            let mut all = users(tenant).into_iter();
+            all.find(|user| user["primaryEmail"] == address)
+                .ok_or(NOT_FOUND)
+        }
         ["groups", group, "members"] => {
             let members = members(tenant, request, group)?;
             Ok(page(tenant, request, "members", 200, members))
