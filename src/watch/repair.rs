@@ -20,8 +20,9 @@ use crate::run::{self, ApplyOptions, Gate, JournalTo};
 use crate::support::lock;
 use crate::support::problem::Problem;
 
-/// Reading a large policy before every write would starve the writes, so after each reading it
-/// is trusted for this many times as long as that took.
+/// A policy is read again before every write, unless it has more bytes than this.
+const LARGE: usize = 256 * 1024;
+/// That would starve the writes, so it is trusted for this many times as long as a reading took.
 const TRUST: u32 = 4;
 
 /// Permits writes for as long as the policy's files and its day stay as they were.
@@ -54,7 +55,10 @@ impl Permit for PolicyGuard {
         if !self.has_changed() && began >= *trusted_until {
             let is_current = load::is_current(&self.path, &self.planned_from);
             self.has_changed.store(!is_current, Ordering::Relaxed);
-            *trusted_until = Instant::now() + began.elapsed() * TRUST;
+            let files = self.planned_from.sources.iter();
+            if files.map(|file| file.text.len()).sum::<usize>() > LARGE {
+                *trusted_until = Instant::now() + began.elapsed() * TRUST;
+            }
         }
         if self.has_changed() {
             return Err(Problem::new("the policy changed during a repair"));

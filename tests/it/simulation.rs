@@ -1,5 +1,7 @@
 //! Random tenants and policies, with faults injected and the run killed at a random write.
 
+mod watch;
+
 use std::collections::HashSet;
 
 use fastrand::Rng;

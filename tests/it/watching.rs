@@ -159,3 +159,66 @@ fn channels_that_could_not_be_opened_are_opened_later() {
     until(|| world.edit(|tenant| tenant.channels.len()) == 2);
     assert_eq!(events(&world, "warning"), 1);
 }
+
+#[test]
+fn a_change_to_the_policy_stops_a_repair_before_its_next_write() {
+    let world =
+        two_calendars("bo@example.com: reader, cy@example.com: reader, zed@example.com: writer");
+    let root = world.path("policies/calacl.yaml");
+    let revoking = world.read("policies/calacl.yaml") + "revoked: [zed@example.com]\n";
+    let mut pending = Some(revoking);
+    world.on(move |request, _| {
+        if request.is_write()
+            && let Some(text) = pending.take()
+        {
+            std::fs::write(&root, text).unwrap();
+        }
+        Effect::Serve
+    });
+    let (_running, _) = start_watching(&world, "--apply --widen");
+    assert_eq!(world.acl(TEAM), acl("bo=reader cy=reader"));
+    assert_eq!(world.writes(), ["POST", "POST"]);
+}
+
+#[test]
+fn a_tripped_brake_stays_on_through_an_outage_until_a_sweep_is_under_the_limits() {
+    let world = two_calendars("");
+    world.edit(|tenant| {
+        tenant.set(TEAM, "bo=reader");
+        tenant.set(OTHER, "ana=reader cy=reader");
+    });
+    let flags = "--apply --max-removals 2 --interval 200ms --retry-for 0s";
+    let (_running, address) = start_watching(&world, flags);
+    notify(&world, &address, TEAM, None);
+    world.fault("GET", OTHER, 3, Effect::Refuse(403, "forbidden"));
+    let sweeps = events(&world, "swept");
+    until(|| events(&world, "swept") > sweeps + 4);
+    assert_eq!(world.writes(), [""; 0]);
+
+    world.edit(|tenant| tenant.set(OTHER, "cy=none"));
+    until(|| world.acl(TEAM).is_empty() && world.acl(OTHER).is_empty());
+}
+
+#[test]
+fn a_repair_that_may_only_narrow_reads_nobodys_list() {
+    let world = World::new();
+    world.calendar(TEAM, "bo=reader");
+    world.team("subscribe: always, acl: {bo@example.com: reader}");
+    let (_running, address) = start_watching(&world, "--apply");
+    let lists = world.count("GET", "calendarList");
+    world.edit(|tenant| tenant.set(TEAM, "default=reader"));
+    notify(&world, &address, TEAM, None);
+    until(|| events(&world, "repaired") == 1);
+    assert_eq!(world.count("GET", "calendarList"), lists);
+    assert!(send(&address, "GET /metrics HTTP/1.1").contains("calacl_drift_changes 1\n"));
+}
+
+#[test]
+fn one_channel_that_is_slow_to_stop_abandons_no_other() {
+    let world = two_calendars("");
+    let (mut running, _) = start_watching(&world, "--concurrency 1");
+    world.fault("POST", "/channels/stop", 1, Effect::Hang);
+    running.terminate();
+    assert_eq!(running.exit_code(), Some(0));
+    assert_eq!(world.edit(|tenant| tenant.channels.len()), 1);
+}

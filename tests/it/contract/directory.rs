@@ -14,6 +14,7 @@ on_both!(
     pages_hold_200_members_at_most,
     a_person_or_a_missing_group_has_no_members,
     a_group_that_cannot_be_listed_is_forbidden,
+    one_user_is_found_by_any_address,
     rooms_come_with_their_name_and_building,
     every_listing_takes_an_admin_and_its_own_scope,
 );
@@ -123,6 +124,12 @@ fn a_person_or_a_missing_group_has_no_members(server: &Server) {
 
 fn a_group_that_cannot_be_listed_is_forbidden(server: &Server) {
     members(server, "pupils").refused(403, "forbidden");
+}
+
+fn one_user_is_found_by_any_address(server: &Server) {
+    let user = |address| server.directory(&["users", address], "admin.directory.user.readonly");
+    assert_eq!(user("a.li@example.com").ok()["primaryEmail"], ANA);
+    user("gone@example.com").refused(404, "notFound");
 }
 
 fn rooms_come_with_their_name_and_building(server: &Server) {
