@@ -184,7 +184,8 @@ impl<'a> Writes<'a> {
                 return Err(explain_transfer(error));
             }
             *effect = Effect::Possible;
-            self.reader().back_off(&mut budget, &error).await?;
+            // Giving up waits until after the look, which may yet find the transfer made.
+            let may_retry = self.reader().back_off(&mut budget, &error).await;
             let owner = self.data_owner().await?;
             if owner.as_ref() == Some(to) {
                 break;
@@ -192,6 +193,7 @@ impl<'a> Writes<'a> {
             if owner.as_ref() != Some(from) {
                 return Err(error);
             }
+            may_retry?;
         }
         Ok(())
     }

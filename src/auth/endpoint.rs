@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use reqwest::{Method, RequestBuilder};
-use serde_json::Value;
 use url::Url;
 
 use super::error::AuthError;
@@ -50,7 +49,7 @@ impl Reply {
 
 /// Google puts the code in either field.
 fn passing_error_in(answer: &Answer) -> Option<&'static str> {
-    let body: Value = serde_json::from_slice(&answer.body).ok()?;
+    let body = answer.small_json();
     PASSING_ERRORS
         .into_iter()
         .find(|code| body["error"] == *code || body["error_description"] == *code)
@@ -68,7 +67,7 @@ pub async fn call(
 
 /// The token in an OAuth answer from `url`.
 pub fn oauth_token(answer: &Answer, url: &Url) -> Result<Token, AuthError> {
-    let body: Value = serde_json::from_slice(&answer.body).unwrap_or_default();
+    let body = answer.small_json();
     let secret = body["access_token"].as_str().ok_or_else(|| garbled(url))?;
     let lifetime = body["expires_in"]
         .as_u64()

@@ -43,7 +43,7 @@ impl From<NoAnswer> for AuthError {
     fn from(failure: NoAnswer) -> Self {
         match failure {
             NoAnswer::NotServed(why) | NoAnswer::Lost(why) => Self::passing(why, None),
-            NoAnswer::Setup(problem) => Self::Setup(problem),
+            NoAnswer::Setup(problem) | NoAnswer::TooLarge(problem) => Self::Setup(problem),
         }
     }
 }

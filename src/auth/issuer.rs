@@ -282,7 +282,11 @@ impl Issuer {
             });
             let refusal = match reply.await? {
                 Reply::Accepted(answer) => {
-                    return serde_json::from_slice(&answer.body).map_err(|_| garbled(&url));
+                    let body = answer.small_json();
+                    if body.is_null() {
+                        return Err(garbled(&url));
+                    }
+                    return Ok(body);
                 }
                 Reply::Refused(refusal) => refusal,
             };

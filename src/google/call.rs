@@ -6,6 +6,7 @@ use serde_json::Value;
 use url::Url;
 
 use super::error::{ApiError, Fault};
+use super::outages::Traffic;
 use crate::auth::Scope;
 use crate::model::{Actor, Address};
 use crate::support::problem::Problem;
@@ -67,6 +68,7 @@ pub struct Call<'a> {
     pub body: Option<Value>,
     pub if_match: Option<&'a str>,
     pub delivery: Delivery,
+    pub traffic: Traffic,
     pub permit: Option<&'a dyn Permit>,
 }
 
@@ -76,6 +78,11 @@ impl<'a> Call<'a> {
             Delivery::Repeatable
         } else {
             Delivery::AtMostOnce
+        };
+        let traffic = if method == Method::GET {
+            reads_with(scope)
+        } else {
+            Traffic::CalendarWrites
         };
         Self {
             method,
@@ -87,6 +94,7 @@ impl<'a> Call<'a> {
             if_match: None,
             permit: None,
             delivery,
+            traffic,
         }
     }
 
@@ -109,6 +117,11 @@ impl<'a> Call<'a> {
     /// Marks a write that does no harm when it is made twice.
     pub fn repeatable(mut self) -> Self {
         self.delivery = Delivery::Repeatable;
+        self
+    }
+
+    pub fn about_channels(mut self) -> Self {
+        self.traffic = Traffic::Channels;
         self
     }
 
@@ -150,6 +163,14 @@ impl<'a> Call<'a> {
                 .append_pair("quotaUser", &quota_user(user));
         }
         Ok(url)
+    }
+}
+
+pub fn reads_with(scope: Scope) -> Traffic {
+    if scope.is_directory() {
+        Traffic::DirectoryReads
+    } else {
+        Traffic::CalendarReads
     }
 }
 

@@ -4,21 +4,24 @@ use reqwest::Method;
 
 use super::call::Call;
 use super::error::ApiError;
-use super::reader::Reader;
-use super::wire::{MemberResource, RoomResource, UserResource};
+use super::reader::{MAX_PAGES, Reader};
+use super::wire::{MemberResource, Page, RoomResource, UserPage, UserResource};
 use crate::auth::Scope;
 use crate::model::{Actor, Address, Group, Room, User};
 
 const USER_FIELDS: &str =
     "primaryEmail,aliases,nonEditableAliases,suspended,archived,orgUnitPath,isGuestUser,isAdmin";
 
+/// For users and for a group's members, of whom there can be millions.
+const MAX_PAGES_OF_PEOPLE: usize = 10_000;
+
 impl Reader {
     pub async fn users(&self, admin: &Actor) -> Result<Vec<User>, ApiError> {
         let call = Call::new(Method::GET, admin, Scope::ReadUsers, &["users"])
             .with("customer", "my_customer")
             .with("maxResults", 500)
-            .with("fields", format!("users({USER_FIELDS}),nextPageToken"));
-        let users: Vec<UserResource> = self.pages(call).await?;
+            .with("fields", format!("kind,users({USER_FIELDS}),nextPageToken"));
+        let users: Vec<UserResource> = self.pages::<UserPage, _>(call, MAX_PAGES_OF_PEOPLE).await?;
         Ok(users.into_iter().map(User::from).collect())
     }
 
@@ -39,14 +42,15 @@ impl Reader {
     pub async fn members(&self, admin: &Actor, group: &Address) -> Result<Group, ApiError> {
         let path = ["groups", group.as_str(), "members"];
         let call = Call::new(Method::GET, admin, Scope::ReadMembers, &path).with("maxResults", 200);
-        let members: Vec<MemberResource> = self.pages(call).await?;
+        let members: Vec<MemberResource> =
+            self.pages::<Page<_>, _>(call, MAX_PAGES_OF_PEOPLE).await?;
         Ok(members.into_iter().collect())
     }
 
     pub async fn rooms(&self, admin: &Actor) -> Result<Vec<Room>, ApiError> {
         let path = ["customer", "my_customer", "resources", "calendars"];
         let call = Call::new(Method::GET, admin, Scope::ReadRooms, &path).with("maxResults", 500);
-        let rooms: Vec<RoomResource> = self.pages(call).await?;
+        let rooms: Vec<RoomResource> = self.pages::<Page<_>, _>(call, MAX_PAGES).await?;
         Ok(rooms
             .into_iter()
             .filter_map(RoomResource::into_room)

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::outages::Traffic;
 use crate::support::http::Refusal;
 use crate::support::problem::{ErrorKind, Problem};
 
@@ -15,7 +16,7 @@ pub enum Fault {
     Interrupted,
     /// A write may or may not have been made.
     Uncertain,
-    /// A passing fault did not pass in time.
+    /// A passing fault did not pass in time, or the answers made no sense.
     GaveUp,
     /// The acting user has made too many shares.
     SharingLimit,
@@ -83,6 +84,8 @@ pub struct ApiError {
     pub refusal: Option<Box<Refusal>>,
     /// How long Google asked us to wait.
     pub retry_after: Option<std::time::Duration>,
+    /// What kind of call it was, for a caller that retries it.
+    pub(super) traffic: Option<Traffic>,
 }
 
 impl ApiError {
@@ -92,6 +95,7 @@ impl ApiError {
             problem: problem.kind(fault.kind()),
             refusal: None,
             retry_after: None,
+            traffic: None,
         }
     }
 

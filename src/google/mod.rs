@@ -9,6 +9,7 @@ mod client;
 mod connection;
 mod directory;
 mod error;
+mod outages;
 mod rate_limiter;
 mod reader;
 mod retry_budget;

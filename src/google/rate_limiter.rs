@@ -34,6 +34,8 @@ pub struct RateRefusal {
     /// What Google asked for. It wins over `max_pause`.
     pub min_pause: Duration,
     pub max_pause: Duration,
+    /// How long calls fail unsent, because Google asked for a pause that nobody will wait out.
+    pub barred_for: Duration,
 }
 
 struct Charge {
@@ -47,6 +49,7 @@ struct QuotaWindow {
     charges: VecDeque<Charge>,
     spent: u32,
     slowed: Option<Box<Slowed>>,
+    barred_until: Option<Instant>,
 }
 
 struct Slowed {
@@ -106,6 +109,9 @@ impl QuotaWindow {
     /// Gives the pause, if this refusal starts a new one.
     fn refuse(&mut self, refusal: &RateRefusal) -> Option<Duration> {
         let now = refusal.refused_at;
+        if !refusal.barred_for.is_zero() {
+            self.barred_until = Some(now + refusal.barred_for);
+        }
         let is_stale = self
             .slowed
             .as_ref()
@@ -144,6 +150,9 @@ impl QuotaWindow {
 
     /// Whether calls are paused, and will by then have been refused for longer than `retry_for`.
     fn is_hopeless(&self, now: Instant, retry_for: Duration) -> bool {
+        if self.barred_until.is_some_and(|until| now < until) {
+            return true;
+        }
         let Some(slowed) = &self.slowed else {
             return false;
         };
@@ -278,6 +287,26 @@ mod tests {
     }
 
     #[test]
+    fn a_bar_fails_one_users_calls_at_once_and_then_lifts() {
+        let limiter = RateLimiter::new(10_000, 600);
+        let began = Instant::now();
+        let refusal = RateRefusal {
+            quota: Quota::User,
+            sent_at: began,
+            refused_at: began,
+            min_pause: Duration::ZERO,
+            max_pause: Duration::ZERO,
+            barred_for: RETRY_FOR,
+        };
+        limiter.refused(&user(0), &refusal);
+        limiter.succeeded(&user(0), began);
+        let turn = |now, number| limiter.turn(now, &user(number), 1, RETRY_FOR);
+        assert!(matches!(turn(began, 0), Turn::GiveUp));
+        assert!(matches!(turn(began, 1), Turn::Go(_)));
+        assert!(matches!(turn(began + RETRY_FOR, 0), Turn::Go(_)));
+    }
+
+    #[test]
     fn a_refusal_slows_one_user_until_calls_succeed() {
         let limiter = RateLimiter::new(10_000, 600);
         let began = Instant::now();
@@ -288,6 +317,7 @@ mod tests {
             refused_at: began,
             min_pause: Duration::from_secs(5),
             max_pause: RETRY_FOR,
+            barred_for: Duration::ZERO,
         };
         limiter.refused(&user(0), &refusal);
         assert_eq!(go(&limiter, clock, &user(1), 1), began);

@@ -12,17 +12,21 @@ use tokio::sync::OnceCell;
 use super::call::Call;
 use super::connection::{Connection, Tuning};
 use super::error::{ApiError, Fault};
+use super::outages::Traffic;
 use super::retry_budget::RetryBudget;
 use super::transport::Transport;
-use super::wire::{AclRule, CalendarResource, Page};
+use super::wire::{AclPage, AclRule, CalendarResource, Page};
 use crate::auth::{Credential, Scope};
 use crate::model::{Actor, Address, CalendarDetails, CalendarId, ListEntry, LiveRole, Rule};
 use crate::support::problem::Problem;
 use crate::support::stop::Stop;
 
+/// For an ACL, a calendar list and rooms. It is far beyond any real one, and ends an endless one.
+pub(super) const MAX_PAGES: usize = 1_000;
+
 /// A client that cannot change a calendar.
 pub struct Reader {
-    pub(super) transport: Transport,
+    pub(super) transport: Box<Transport>,
     /// A writer's reads share its token, which halves the token requests.
     acl_scope: Scope,
     identity: OnceCell<Address>,
@@ -43,7 +47,7 @@ impl Reader {
 
     pub(super) fn with_scope(connection: Connection, acl_scope: Scope) -> Self {
         let reader = Self {
-            transport: Transport::new(connection),
+            transport: Box::new(Transport::new(connection)),
             acl_scope,
             identity: OnceCell::new(),
         };
@@ -97,8 +101,9 @@ impl Reader {
         error: &ApiError,
     ) -> Result<(), ApiError> {
         let why = &error.problem.message;
+        let traffic = error.traffic.unwrap_or(Traffic::CalendarWrites);
         self.transport
-            .back_off(budget, why, error.retry_after)
+            .back_off(traffic, budget, why, error.retry_after)
             .await
     }
 
@@ -121,22 +126,32 @@ impl Reader {
     }
 
     /// Every page of a listing, or an error: never a part of it.
-    pub(super) async fn pages<T: DeserializeOwned>(
+    pub(super) async fn pages<P: DeserializeOwned + Into<Page<T>>, T>(
         &self,
         first: Call<'_>,
+        max_pages: usize,
     ) -> Result<Vec<T>, ApiError> {
-        let mut page: Page<T> = self.send(&first).await?;
-        let mut items = page.items;
+        let mut page: Page<T> = self.send::<P>(&first).await?.into();
+        let mut items = page.items.unwrap_or_default();
         let mut seen_tokens = HashSet::new();
         while let Some(token) = page.next_page_token.filter(|token| !token.is_empty()) {
             if !seen_tokens.insert(token.clone()) {
                 return Err(ApiError::new(
-                    Fault::Refused,
+                    Fault::GaveUp,
                     Problem::new("the listing's pages run in a circle"),
                 ));
             }
-            page = self.send(&first.clone().with("pageToken", token)).await?;
-            items.append(&mut page.items);
+            if seen_tokens.len() >= max_pages {
+                let problem =
+                    Problem::new(format!("the listing has not ended after {max_pages} pages"));
+                return Err(ApiError::new(
+                    Fault::GaveUp,
+                    problem.hint("check `--api-url` and any proxy"),
+                ));
+            }
+            let next = first.clone().with("pageToken", token);
+            page = self.send::<P>(&next).await?.into();
+            items.extend(page.items.unwrap_or_default());
         }
         Ok(items)
     }
@@ -172,7 +187,7 @@ impl Reader {
     pub async fn rows(&self, actor: &Actor, calendar: &CalendarId) -> Result<Vec<Rule>, ApiError> {
         let path = ["calendars", calendar.as_str(), "acl"];
         let call = Call::new(Method::GET, actor, self.acl_scope, &path).with("maxResults", 250);
-        let rows: Vec<AclRule> = self.pages(call).await?;
+        let rows: Vec<AclRule> = self.pages::<AclPage, _>(call, MAX_PAGES).await?;
         Ok(rows.into_iter().map(Rule::from).collect())
     }
 
@@ -227,7 +242,7 @@ impl Reader {
             "fields",
             "items(id,summary,dataOwner,accessRole),nextPageToken",
         );
-        let entries: Vec<CalendarResource> = self.pages(call).await?;
+        let entries: Vec<CalendarResource> = self.pages::<Page<_>, _>(call, MAX_PAGES).await?;
         Ok(entries.into_iter().map(ListEntry::from).collect())
     }
 
@@ -255,7 +270,9 @@ impl Reader {
     ) -> Result<OpenedChannel, ApiError> {
         let path = ["calendars", calendar.as_str(), "acl", "watch"];
         let body = json!({"id": id, "type": "web_hook", "address": address, "token": token});
-        let call = Call::new(Method::POST, actor, self.acl_scope, &path).with_body(body);
+        let call = Call::new(Method::POST, actor, self.acl_scope, &path)
+            .with_body(body)
+            .about_channels();
         let answer: Value = self.send(&call).await?;
         Ok(OpenedChannel {
             resource_id: answer["resourceId"].as_str().unwrap_or_default().into(),
@@ -272,6 +289,7 @@ impl Reader {
         let body = json!({"id": id, "resourceId": channel.resource_id});
         let call = Call::new(Method::POST, actor, self.acl_scope, &["channels", "stop"])
             .with_body(body)
+            .about_channels()
             .repeatable();
         self.send::<IgnoredAny>(&call).await?;
         Ok(())

@@ -33,10 +33,18 @@ impl RetryBudget {
         }
     }
 
-    /// Notes a failure. Gives the time left, or `None` if that is too little for `retry_after`.
-    pub fn left(&mut self, retry_after: Option<Duration>) -> Option<Duration> {
+    pub fn is_untouched(&self) -> bool {
+        self.first_failure.is_none()
+    }
+
+    /// Notes a failure. Gives the time left, up to `at_most`, or `None` if that is too little for
+    /// `retry_after`.
+    pub fn left(&mut self, at_most: Duration, retry_after: Option<Duration>) -> Option<Duration> {
         let first_failure = self.first_failure.get_or_insert_with(Instant::now);
-        let left = self.allowed.checked_sub(first_failure.elapsed())?;
+        let left = self
+            .allowed
+            .checked_sub(first_failure.elapsed())?
+            .min(at_most);
         if retry_after.unwrap_or_default() >= left {
             return None;
         }
@@ -44,8 +52,12 @@ impl RetryBudget {
     }
 
     /// Notes a failure. Gives the wait before the next attempt, or `None` to give up.
-    pub fn next_wait(&mut self, retry_after: Option<Duration>) -> Option<Duration> {
-        let left = self.left(retry_after)?;
+    pub fn next_wait(
+        &mut self,
+        at_most: Duration,
+        retry_after: Option<Duration>,
+    ) -> Option<Duration> {
+        let left = self.left(at_most, retry_after)?;
         let wait = self.waits.next()?.max(retry_after.unwrap_or_default());
         Some(wait.min(left))
     }

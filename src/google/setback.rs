@@ -2,7 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use serde::de::DeserializeOwned;
+use serde::Deserialize;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use url::Url;
 
 use super::call::{Call, Delivery};
@@ -23,7 +24,7 @@ pub enum Setback {
         token: Token,
     },
     /// A success whose body makes no sense.
-    Garbled,
+    Garbled(Problem),
     Final(ApiError),
 }
 
@@ -47,7 +48,29 @@ impl Setback {
                 retry_after: None,
             },
             NoAnswer::Lost(message) => Self::outcome_unknown(call, message, None),
+            NoAnswer::TooLarge(problem) => Self::garbled(call, problem),
             NoAnswer::Setup(problem) => ApiError::new(Fault::Setup, problem).into(),
+        }
+    }
+
+    fn garbled(call: &Call, problem: Problem) -> Self {
+        match call.delivery {
+            Delivery::Repeatable => Self::Garbled(problem),
+            // The answer may be a proxy's, so the write may or may not have been made.
+            Delivery::AtMostOnce => ApiError::new(Fault::Uncertain, problem).into(),
+        }
+    }
+
+    /// What went wrong, if it is that the call got no proper answer.
+    pub fn failure(&self) -> Option<String> {
+        match self {
+            Self::Passing { message, .. } => Some(message.clone()),
+            Self::RateLimited(limited) => Some(limited.refusal.to_string()),
+            Self::Garbled(problem) => Some(problem.message.clone()),
+            Self::Final(error) if error.fault == Fault::Uncertain => {
+                Some(error.problem.message.clone())
+            }
+            Self::Final(_) | Self::Unauthorised { .. } => None,
         }
     }
 
@@ -77,6 +100,12 @@ impl Setback {
     }
 }
 
+/// What any answer may hold in place of what was asked for.
+#[derive(Deserialize)]
+struct Envelope {
+    error: Option<IgnoredAny>,
+}
+
 /// The body of a successful answer.
 pub fn parse<T: DeserializeOwned>(answer: &Answer, call: &Call, url: &Url) -> Result<T, Setback> {
     let body = if answer.body.is_empty() {
@@ -86,22 +115,23 @@ pub fn parse<T: DeserializeOwned>(answer: &Answer, call: &Call, url: &Url) -> Re
     };
     // serde would also take a list for a struct, and `[]` would pass for an empty listing.
     let is_object_or_null = matches!(body.trim_ascii_start().first(), Some(b'{' | b'n'));
-    if is_object_or_null && let Ok(value) = serde_json::from_slice(body) {
-        return Ok(value);
+    let garbled = |what: &str| {
+        let host = url.host_str().unwrap_or_default();
+        let problem = Problem::new(format!("the answer from {host} {what}"));
+        Setback::garbled(call, problem.hint("check `--api-url` and any proxy"))
+    };
+    let not_json = || garbled("is not the JSON that Google's API sends");
+    if !is_object_or_null {
+        return Err(not_json());
     }
-    match call.delivery {
-        Delivery::Repeatable => Err(Setback::Garbled),
-        // The answer may be a proxy's, so the write may or may not have been made.
-        Delivery::AtMostOnce => Err(not_json(Fault::Uncertain, url).into()),
+    let envelope: Option<Envelope> = serde_json::from_slice(body).map_err(|_| not_json())?;
+    if envelope.is_some_and(|envelope| envelope.error.is_some()) {
+        return Err(garbled(&format!(
+            "has the status {} but holds an error",
+            answer.status
+        )));
     }
-}
-
-pub fn not_json(fault: Fault, url: &Url) -> ApiError {
-    let host = url.host_str().unwrap_or_default();
-    let problem = Problem::new(format!(
-        "the answer from {host} is not the JSON that Google's API sends"
-    ));
-    ApiError::new(fault, problem.hint("check `--api-url` and any proxy"))
+    serde_json::from_slice(body).map_err(|_| not_json())
 }
 
 #[cfg(test)]

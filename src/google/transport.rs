@@ -1,6 +1,6 @@
 //! Carries one call through tokens, rate limits and retries.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use reqwest::{Method, RequestBuilder};
@@ -9,17 +9,17 @@ use tokio::time::{sleep, sleep_until};
 use url::Url;
 
 use super::authorizer::Authorizer;
-use super::call::{Call, Delivery, Permit};
+use super::call::{Call, Delivery, Permit, reads_with};
 use super::connection::{Connection, Tuning};
 use super::error::{ApiError, Fault};
+use super::outages::{MAX_LONE_FAILURES, Outages, Traffic};
 use super::rate_limiter::{Quota, RateLimiter, RateRefusal, Turn};
 use super::retry_budget::RetryBudget;
-use super::setback::{RateLimited, Setback, not_json, parse};
+use super::setback::{RateLimited, Setback, parse};
 use crate::auth::{Credential, QUOTA_PROJECT_HEADER, Scope, Token, Tokens, project_refusal};
 use crate::model::Actor;
 use crate::support::events::Event;
 use crate::support::http::{Answer, Http, Refusal};
-use crate::support::lock;
 use crate::support::problem::Problem;
 use crate::support::stop::Stop;
 
@@ -53,8 +53,7 @@ pub struct Transport {
     pub stop: Stop,
     pub calendar_limiter: RateLimiter,
     directory_limiter: RateLimiter,
-    /// Since when no call has had a proper answer.
-    failing_since: Mutex<Option<Instant>>,
+    outages: Outages,
 }
 
 impl Transport {
@@ -79,7 +78,7 @@ impl Transport {
             ),
             directory_limiter: RateLimiter::new(u32::MAX, defaults.directory_user),
             authorizer: Authorizer::new(tokens, tuning.breadth),
-            failing_since: Mutex::default(),
+            outages: Outages::new(tuning.retry_for),
             http,
             api_url,
             tuning,
@@ -104,24 +103,35 @@ impl Transport {
         self.interruptible(sleep(after)).await
     }
 
-    /// Waits before the next attempt, or gives up if `budget` is spent.
+    /// How long the run's other failures leave this call for retries.
+    fn time_for_retry(&self, traffic: Traffic, budget: &RetryBudget) -> Duration {
+        self.outages
+            .time_for_retry(traffic, budget.is_untouched(), Instant::now())
+    }
+
+    /// Waits before the next attempt, or gives up if there is no time for one.
     pub async fn back_off(
         &self,
+        traffic: Traffic,
         budget: &mut RetryBudget,
         why: &str,
         retry_after: Option<Duration>,
     ) -> Result<(), ApiError> {
-        match budget.next_wait(retry_after) {
+        let at_most = self.time_for_retry(traffic, budget);
+        match budget.next_wait(at_most, retry_after) {
             Some(wait) => self.wait(why, wait).await,
             None => Err(self.gave_up(why)),
         }
     }
 
-    /// Notes a failure. Gives how long it is since calls stopped getting proper answers.
-    fn note_outage(&self) -> Duration {
-        lock(&self.failing_since)
-            .get_or_insert_with(Instant::now)
-            .elapsed()
+    fn admit(&self, call: &Call) -> Result<(), ApiError> {
+        self.outages
+            .admit(call.traffic, Instant::now())
+            .map_err(|why| {
+                self.gave_up(&format!(
+                    "not sent, since {MAX_LONE_FAILURES} calls like it have just failed: {why}"
+                ))
+            })
     }
 
     fn gave_up(&self, why: &str) -> ApiError {
@@ -141,18 +151,27 @@ impl Transport {
                 Ok(value) => return Ok(value),
                 Err(setback) => setback,
             };
+            if let Some(why) = setback.failure() {
+                self.outages.failed(call.traffic, &why, Instant::now());
+            }
             let had_new_token = refused_token.take().is_some();
             match setback {
-                Setback::Final(error) => return Err(error),
+                Setback::Final(mut error) => {
+                    error.traffic = Some(call.traffic);
+                    return Err(error);
+                }
                 Setback::Unauthorised { refusal, token } => {
                     if had_new_token {
                         return Err(self.authorizer.unauthorised(refusal));
                     }
                     refused_token = Some(token);
                 }
-                Setback::Garbled => {
-                    if garbled_retries == MAX_GARBLED_RETRIES {
-                        return Err(not_json(Fault::Refused, &url));
+                Setback::Garbled(problem) => {
+                    let at_most = self.time_for_retry(call.traffic, &budget);
+                    if budget.left(at_most, None).is_none()
+                        || garbled_retries == MAX_GARBLED_RETRIES
+                    {
+                        return Err(ApiError::new(Fault::GaveUp, problem));
                     }
                     garbled_retries += 1;
                 }
@@ -160,15 +179,8 @@ impl Transport {
                     message,
                     retry_after,
                 } => {
-                    let Some(wait) = budget.next_wait(retry_after) else {
-                        return Err(self.gave_up(&message));
-                    };
-                    // In a long outage each further call gets one attempt. Otherwise a large run
-                    // would wait out `--retry-for` again for every calendar.
-                    if self.note_outage() > self.tuning.retry_for {
-                        return Err(self.gave_up(&message));
-                    }
-                    self.wait(&message, wait).await?;
+                    self.back_off(call.traffic, &mut budget, &message, retry_after)
+                        .await?;
                 }
                 Setback::RateLimited(limited) => self.slow_down(call, &limited, &mut budget)?,
             }
@@ -183,12 +195,21 @@ impl Transport {
         budget: &mut RetryBudget,
     ) -> Result<(), ApiError> {
         let why = limited.refusal.to_string();
-        let time_left = budget.left(limited.retry_after);
+        let at_most = self.time_for_retry(call.traffic, budget);
+        let time_left = budget.left(at_most, limited.retry_after);
+        let asked = limited.retry_after.unwrap_or_default();
+        // No Retry-After outlasts `--retry-for`, for this call or for those that share its quota.
+        let (min_pause, barred_for) = if asked < self.tuning.retry_for {
+            (asked, Duration::ZERO)
+        } else {
+            (Duration::ZERO, self.tuning.retry_for)
+        };
         let refusal = RateRefusal {
             quota: quota_named_in(&why),
             sent_at: limited.sent_at,
             refused_at: Instant::now(),
-            min_pause: limited.retry_after.unwrap_or_default(),
+            min_pause,
+            barred_for,
             max_pause: time_left.unwrap_or(Duration::from_secs(1)),
         };
         // The others must slow down even if this call now gives up.
@@ -229,7 +250,10 @@ impl Transport {
                     message,
                     retry_after,
                 }) => {
-                    self.back_off(&mut budget, &message, retry_after).await?;
+                    let traffic = reads_with(scope);
+                    self.outages.failed(traffic, &message, Instant::now());
+                    self.back_off(traffic, &mut budget, &message, retry_after)
+                        .await?;
                 }
                 Err(Setback::Final(error)) => return Err(error),
                 _ => return Ok(()),
@@ -265,16 +289,20 @@ impl Transport {
         url: &Url,
         refused: Option<&Token>,
     ) -> Result<T, Setback> {
+        self.admit(call)?;
         let token = self.token(call.actor, call.scope, refused).await?;
         let sent_at = self.wait_for_quota(call).await?;
+        // Again, since those waits can be long.
+        self.admit(call)?;
         if let Some(Err(problem)) = call.permit.map(Permit::check) {
             return Err(ApiError::new(Fault::Interrupted, problem).into());
         }
         let answer = self.exchange(call, url, &token).await?;
         let retry_after = answer.retry_after;
         let Some(refusal) = answer.refusal() else {
+            let value = parse(&answer, call, url)?;
             self.note_answered(call, sent_at);
-            return parse(&answer, call, url);
+            return Ok(value);
         };
         // First, since a spent daily quota looks like a rate limit.
         if let Some(problem) = project_refusal(&refusal) {
@@ -297,7 +325,7 @@ impl Transport {
 
     /// Any proper answer, a final refusal too, shows that Google is up and has quota to spare.
     fn note_answered(&self, call: &Call, sent_at: Instant) {
-        *lock(&self.failing_since) = None;
+        self.outages.succeeded(call.traffic);
         self.limiter(call).succeeded(call.actor, sent_at);
     }
 

@@ -13,9 +13,55 @@ use crate::model::{
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Page<T> {
-    #[serde(default = "Vec::new", alias = "users", alias = "members")]
-    pub items: Vec<T>,
+    kind: Option<String>,
+    #[serde(alias = "users", alias = "members")]
+    pub items: Option<Vec<T>>,
     pub next_page_token: Option<String>,
+}
+
+/// A page that shows itself to be an ACL's. Any other object would pass for an empty one.
+#[derive(Deserialize)]
+#[serde(try_from = "Page<AclRule>")]
+pub struct AclPage(Page<AclRule>);
+
+impl TryFrom<Page<AclRule>> for AclPage {
+    type Error = &'static str;
+
+    fn try_from(page: Page<AclRule>) -> Result<Self, Self::Error> {
+        let has_rules = page.items.as_ref().is_some_and(|rules| !rules.is_empty());
+        if has_rules || page.kind.as_deref() == Some("calendar#acl") {
+            return Ok(Self(page));
+        }
+        Err("neither rules nor an ACL's kind")
+    }
+}
+
+impl From<AclPage> for Page<AclRule> {
+    fn from(page: AclPage) -> Self {
+        page.0
+    }
+}
+
+/// A page of users, which a bare `{}` is not: there is always the admin.
+#[derive(Deserialize)]
+#[serde(try_from = "Page<UserResource>")]
+pub struct UserPage(Page<UserResource>);
+
+impl TryFrom<Page<UserResource>> for UserPage {
+    type Error = &'static str;
+
+    fn try_from(page: Page<UserResource>) -> Result<Self, Self::Error> {
+        if page.items.is_some() || page.kind.is_some() || page.next_page_token.is_some() {
+            return Ok(Self(page));
+        }
+        Err("nothing of a listing")
+    }
+}
+
+impl From<UserPage> for Page<UserResource> {
+    fn from(page: UserPage) -> Self {
+        page.0
+    }
 }
 
 #[derive(Deserialize)]

@@ -19,11 +19,11 @@ const PUBLIC_VALUE: &str = "__public_principal__@public.calendar.google.com";
 
 pub fn list(tenant: &Tenant, request: &Request, id: &str) -> Answer {
     let rules = all_rules(&open_to_read(tenant, request, id)?);
-    Ok(
-        request.page("items", MAX_PAGE_SIZE, &rules, |(rule, role)| {
-            rule_json(rule, role)
-        }),
-    )
+    let mut page = request.page("items", MAX_PAGE_SIZE, &rules, |(rule, role)| {
+        rule_json(rule, role)
+    });
+    page["kind"] = "calendar#acl".into();
+    Ok(page)
 }
 
 pub fn get(tenant: &Tenant, request: &Request, id: &str, rule: &str) -> Answer {

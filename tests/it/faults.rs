@@ -82,6 +82,9 @@ fn an_answer_that_is_not_the_apis_causes_no_write() {
         "<html>Sign in</html>",
         "[]",
         "null",
+        "{}",
+        r#"{"items": []}"#,
+        r#"{"kind": "calendar#acl", "error": {"code": 503}}"#,
         "",
         r#"{"items": [{"id": "default"}]}"#,
     ];

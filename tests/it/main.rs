@@ -15,6 +15,7 @@ mod formats;
 mod language;
 mod library;
 mod mistakes;
+mod outages;
 mod oversight;
 mod properties;
 mod review;

@@ -7,6 +7,7 @@ use serde_json::Value;
 use crate::support::text::{plain, shorten};
 
 const USER_PROJECT_DENIED: &str = "USER_PROJECT_DENIED";
+const MAX_SMALL_JSON: usize = 1 << 20;
 
 /// A whole answer.
 pub struct Answer {
@@ -24,12 +25,21 @@ pub struct Refusal {
 }
 
 impl Answer {
+    /// The body of a refusal or a token. Null if it is not JSON, or is far too large for either:
+    /// as a tree it could take many times its size.
+    pub fn small_json(&self) -> Value {
+        if self.body.len() > MAX_SMALL_JSON {
+            return Value::Null;
+        }
+        serde_json::from_slice(&self.body).unwrap_or_default()
+    }
+
     /// `None` for a success.
     pub fn refusal(&self) -> Option<Refusal> {
         if (200..300).contains(&self.status) {
             return None;
         }
-        let body: Value = serde_json::from_slice(&self.body).unwrap_or_default();
+        let body = self.small_json();
         Some(Refusal {
             status: self.status,
             reason: printable(reason_in(&body)),

@@ -7,6 +7,7 @@ use reqwest::{Client, ClientBuilder, Method, RequestBuilder, Response, redirect}
 use url::Url;
 
 use super::answer::Answer;
+use super::body;
 use super::no_answer::{NoAnswer, was_turned_away};
 use crate::support::events::{Event, Listener};
 
@@ -94,7 +95,8 @@ impl Http {
         let request = fill(client.request(method.clone(), url.clone()));
         let result = exchange(request).await;
         let outcome = match &result {
-            Ok(answer) => answer.status.to_string(),
+            Ok(Some(answer)) => answer.status.to_string(),
+            Ok(None) => "too large".into(),
             Err(_) => "no answer".into(),
         };
         (self.listener)(Event::Request {
@@ -107,6 +109,7 @@ impl Http {
         // reqwest's errors quote the whole URL unless told not to.
         let answer =
             result.map_err(|error| NoAnswer::of(&error.without_url(), url, self.timeout))?;
+        let answer = answer.ok_or_else(|| NoAnswer::too_large(url))?;
         if answer.status == PROXY_AUTHENTICATION_REQUIRED {
             return Err(NoAnswer::proxy_wants_password(url));
         }
@@ -133,17 +136,20 @@ async fn send_until_accepted(request: RequestBuilder) -> reqwest::Result<Respons
     request.send().await
 }
 
-async fn exchange(request: RequestBuilder) -> reqwest::Result<Answer> {
+/// `None` if the answer is too large.
+async fn exchange(request: RequestBuilder) -> reqwest::Result<Option<Answer>> {
     let response = send_until_accepted(request).await?;
     let header = response.headers().get("retry-after");
     let retry_after = header
         .and_then(|value| value.to_str().ok())
         .and_then(parse_retry_after);
-    Ok(Answer {
-        status: response.status().as_u16(),
+    let status = response.status().as_u16();
+    let body = body::read(response).await?;
+    Ok(body.map(|body| Answer {
+        status,
         retry_after,
-        body: response.bytes().await?.into(),
-    })
+        body,
+    }))
 }
 
 /// Seconds, or an HTTP date.

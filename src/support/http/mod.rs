@@ -1,6 +1,7 @@
 //! One HTTP exchange, and the ways in which it can go wrong.
 
 mod answer;
+mod body;
 mod client;
 mod no_answer;
 mod secure;

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use url::Url;
 
+use super::body::MAX_MEBIBYTES;
 use crate::support::problem::Problem;
 use crate::support::text::{plain, seconds};
 
@@ -29,6 +30,8 @@ pub enum NoAnswer {
     NotServed(String),
     /// The request may have been served all the same.
     Lost(String),
+    /// The answer was not read to its end. The request may have been served.
+    TooLarge(Problem),
     /// No request will get through until this machine's set-up is changed.
     Setup(Problem),
 }
@@ -90,6 +93,14 @@ impl NoAnswer {
         .hint("set HTTPS_PROXY to http://USER:PASSWORD@HOST:PORT, with both percent-encoded")
         .hint("to go round the proxy, add the host to NO_PROXY");
         Self::Setup(problem)
+    }
+
+    pub(super) fn too_large(url: &Url) -> Self {
+        let host = url.host_str().unwrap_or_default();
+        let problem = Problem::new(format!(
+            "the answer from {host} is over {MAX_MEBIBYTES} MiB"
+        ));
+        Self::TooLarge(problem.hint("no real answer is that large; check the URL and any proxy"))
     }
 
     pub(super) fn no_client(error: &reqwest::Error) -> Self {

@@ -27,7 +27,9 @@ pub fn list(tenant: &Tenant, request: &Request, id: &str) -> Value {
             rules.extend(get(tenant, id, key));
         }
     }
-    page(tenant, request, "items", 250, rules)
+    let mut page = page(tenant, request, "items", 250, rules);
+    page["kind"] = "calendar#acl".into();
+    page
 }
 
 pub fn insert(tenant: &mut Tenant, request: &Request, id: &str) -> Result<Value, Refusal> {
