@@ -6,8 +6,12 @@ use std::time::Duration;
 
 /// Whether a character can move the cursor, end the line or reorder what is shown.
 pub fn is_unsafe(c: char) -> bool {
-    c.is_control()
-        || matches!(c, '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    c.is_control() || is_direction_mark(c) || matches!(c, '\u{2028}' | '\u{2029}')
+}
+
+/// All of Unicode's `Bidi_Control`, and the old switches for mirroring and shaping that follow it.
+fn is_direction_mark(c: char) -> bool {
+    matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{206f}')
 }
 
 /// Whether a CI runner would take this line for a command addressed to it.
@@ -50,7 +54,8 @@ pub fn shorten(text: &str, max_chars: usize) -> Cow<'_, str> {
 pub fn trim(text: &str) -> &str {
     text.trim_matches(|c: char| {
         c.is_whitespace()
-            || matches!(c, '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}' | '\u{feff}')
+            || is_direction_mark(c)
+            || matches!(c, '\u{200b}'..='\u{200d}' | '\u{2060}' | '\u{feff}')
     })
 }
 
@@ -143,6 +148,14 @@ mod tests {
         assert_eq!(plain("\n::stop-commands::x"), " : :stop-commands::x");
         assert_eq!(plain("x ##[error]"), "x # #[error]");
         assert_eq!(plain("Büro"), "Büro");
+    }
+
+    #[test]
+    fn no_direction_mark_is_shown_or_left_around_a_value() {
+        for mark in "\u{61c}\u{200e}\u{200f}\u{202a}\u{202e}\u{2066}\u{2069}\u{206f}".chars() {
+            assert_eq!(plain(&format!("a{mark}")), "a\u{fffd}");
+            assert_eq!(trim(&format!("{mark}a{mark}")), "a");
+        }
     }
 
     #[test]

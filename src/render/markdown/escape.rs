@@ -16,12 +16,23 @@ pub fn text(raw: &str) -> String {
             '\\' | '`' | '*' | '_' | '[' | ']' | '~' | '$' | '!' => escaped.extend(['\\', c]),
             '#' => escaped.extend(['\\', c, BREAK]),
             '@' | ':' => escaped.extend([c, BREAK]),
+            '0'..='9' if ends_in_issue_prefix(&escaped) => escaped.extend([BREAK, c]),
             _ => escaped.push(c),
         }
     }
     escaped
         .replace("ww.", &format!("ww{BREAK}."))
         .replace("WW.", &format!("WW{BREAK}."))
+}
+
+/// GitHub links `GH-12`, in either case, as it does `#12`.
+fn ends_in_issue_prefix(text: &str) -> bool {
+    match text.as_bytes() {
+        [before @ .., b'g' | b'G', b'h' | b'H', b'-'] => {
+            !before.last().is_some_and(u8::is_ascii_alphanumeric)
+        }
+        _ => false,
+    }
 }
 
 /// A code span, which can be copied as it is, unless its content could break out of one.
@@ -70,6 +81,10 @@ mod tests {
         for live in ["@ana", "[x](", "http://", "<img", "|", " `c", "#12 "] {
             assert!(!escaped.contains(live), "{live} in {escaped}");
         }
+        assert_eq!(
+            text("GH-12 (gh-3) high-5"),
+            "GH-\u{200b}12 (gh-\u{200b}3) high-5"
+        );
         assert_eq!(code("user:a@b.test"), "`user:a@b.test`");
         assert_eq!(code("a`|b"), "a\\`&#124;b");
     }
