@@ -56,12 +56,13 @@ impl Workspace {
     /// If the policy is invalid, or the set-up is wrong. A calendar that cannot be read is not an
     /// error here: it is counted in [`Summary::errors`], and gets no writes.
     pub async fn plan(&self, policy: impl AsRef<Path>) -> Result<Plan> {
-        let policy = load::policy(policy.as_ref(), None)?;
+        let path = policy.as_ref();
+        let policy = load::policy(path, None)?;
         let (connection, _sandbox) = self.connect().await?;
         let reader = Reader::new(connection);
         run::plan(&reader, policy, &PlanFilter::default(), Purpose::Applying)
             .await
-            .map(Plan)
+            .map(|plan| Plan(plan, Some(path.to_owned())))
     }
 
     /// Makes the changes that the plan's brakes allow, and records them in `journal`.
@@ -72,6 +73,7 @@ impl Workspace {
         let (connection, _sandbox) = self.connect().await?;
         let options = ApplyOptions {
             journal: JournalTo::Always(journal.as_ref()),
+            policy: plan.1.as_deref(),
             ..ApplyOptions::default()
         };
         run::apply(&Writer::new(connection), plan.0, &options, &Unattended)
@@ -82,15 +84,19 @@ impl Workspace {
 
 /// What would change. Displays as `calacl plan` prints it, without colour.
 #[derive(Clone, Debug)]
-pub struct Plan(plan::Plan);
+pub struct Plan(plan::Plan, Option<PolicyPath>);
+
+/// Where a plan's policy was read from, so that the journal can name its commit.
+type PolicyPath = PathBuf;
 
 impl Plan {
     /// Reads a saved plan.
     ///
     /// # Errors
-    /// If it is not one, has been edited, or was made with `--at`.
+    /// If it is not one, has been edited, or was made with `--at`. One that is too old to be
+    /// applied is not checked for edits: [`Workspace::apply`] holds it.
     pub fn from_json(json: &str) -> Result<Self> {
-        formats::plan::parse(json).map(Self)
+        formats::plan::parse(json, run::today_utc()).map(|plan| Self(plan, None))
     }
 
     /// The plan in full, as `calacl plan --out` saves it.

@@ -129,26 +129,34 @@ fn start(path: &Path, first_line: &[u8]) -> io::Result<File> {
     if let Err(fs::TryLockError::WouldBlock) = file.try_lock() {
         return Err(io::Error::other("another run is writing it"));
     }
+    let mut rest = first_line;
     if file.metadata()?.len() > 0 {
-        refuse_other_files(&file)?;
-        finish_last_line(&mut file)?;
+        let length = length_of_opening(&file)?;
+        if length < FIRST_BYTES.len() {
+            // Torn so early that it is also the start of our line. Ended as a line of its own, it
+            // could not be told from the `{` that a key file starts with.
+            rest = &first_line[length..];
+        } else {
+            finish_last_line(&mut file)?;
+        }
     }
-    file.write_all(first_line)?;
+    file.write_all(rest)?;
     file.sync_all()?;
     // The file's name must outlive a crash too. Not every system can sync a folder.
     let _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
     Ok(file)
 }
 
+/// How much of [`FIRST_BYTES`] the file holds, if it holds nothing else in their place.
 /// A mistyped `--journal` must not spoil a policy or a key.
-fn refuse_other_files(file: &File) -> io::Result<()> {
+fn length_of_opening(file: &File) -> io::Result<usize> {
     let mut start = Vec::new();
     file.take(FIRST_BYTES.len() as u64)
         .read_to_end(&mut start)?;
-    if start != FIRST_BYTES {
+    if !FIRST_BYTES.starts_with(&start) {
         return Err(io::Error::other("the file exists and is not a journal"));
     }
-    Ok(())
+    Ok(start.len())
 }
 
 /// A run that was killed may have left half a line.

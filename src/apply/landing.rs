@@ -30,6 +30,7 @@ impl<'a> Applier<'a> {
         } else {
             Mail::None
         };
+        self.writes.serving = Some(change);
         let stored = match self.writes.set(&change.who, current, to, mail).await {
             Ok(Some(stored)) => stored,
             Ok(None) => return Ok(()),
@@ -127,6 +128,8 @@ impl<'a> Applier<'a> {
 
     /// What a transfer does to the two people's rules is not documented, so they are read again.
     pub(super) async fn transfer(&mut self, transfer: &Transfer) -> Result<(), ApiError> {
+        let mut changes = self.work.changes.iter();
+        self.writes.serving = changes.find(|change| change.transfer() == Some(transfer));
         self.writes.transfer(transfer).await?;
         self.writes.read_all().await.map_err(|error| {
             refused(format!(

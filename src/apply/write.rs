@@ -18,6 +18,8 @@ pub struct Writes<'a> {
     pub rules: Rules,
     /// The role that the last write replaced.
     pub replaced: LiveRole,
+    /// The change that the next writes are made for.
+    pub serving: Option<&'a Change>,
 }
 
 impl<'a> Writes<'a> {
@@ -30,6 +32,7 @@ impl<'a> Writes<'a> {
             persistence: Persistence::Full,
             rules: Rules::default(),
             replaced: LiveRole::ABSENT,
+            serving: None,
         }
     }
 
@@ -55,7 +58,7 @@ impl<'a> Writes<'a> {
     }
 
     /// Returns once the journal has it on disk. A write that could not be undone is never sent.
-    async fn intend(&self, who: &Who, step: &Step) -> Result<u64, ApiError> {
+    async fn intend(&self, who: &Who, step: &Step, why: Option<&Change>) -> Result<u64, ApiError> {
         let intent = Intent {
             calendar: self.id.clone(),
             name: self.heading.name.clone(),
@@ -64,6 +67,8 @@ impl<'a> Writes<'a> {
             who: who.clone(),
             from: step.before(),
             to: step.after(),
+            source: why.and_then(|change| change.source.clone()),
+            reason: why.and_then(|change| change.reason.clone()),
         };
         let entry = self.run.journal.intend(intent).await;
         entry.map_err(|problem| ApiError::new(Fault::Setup, problem))
@@ -104,7 +109,7 @@ impl<'a> Writes<'a> {
             return Ok(current);
         };
         let who = current.as_ref().map_or(who, |rule| &rule.who).clone();
-        let entry = self.intend(&who, &Step::Rule(edit)).await?;
+        let entry = self.intend(&who, &Step::Rule(edit), self.serving).await?;
         let mut write = RuleWrite {
             writer: self.run.writer,
             calendar: self.heading,
@@ -162,7 +167,7 @@ impl<'a> Writes<'a> {
     pub async fn transfer(&self, transfer: &Transfer) -> Result<(), ApiError> {
         let heir = Who::User(transfer.to.clone());
         let entry = self
-            .intend(&heir, &Step::Transfer(transfer.clone()))
+            .intend(&heir, &Step::Transfer(transfer.clone()), self.serving)
             .await?;
         let mut effect = Effect::None;
         if let Err(error) = self.transfer_verified(transfer, &mut effect).await {
@@ -207,7 +212,7 @@ impl<'a> Writes<'a> {
         if self.reader().is_subscribed(user, self.id).await? {
             return Ok(());
         }
-        let entry = self.intend(&change.who, &change.step).await?;
+        let entry = self.intend(&change.who, &change.step, Some(change)).await?;
         if let Err(error) = self.run.writer.subscribe(user, self.id).await {
             self.run
                 .journal

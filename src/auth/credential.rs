@@ -12,7 +12,7 @@ use super::jwt::SigningKey;
 use super::quota;
 use super::settings::{required_text, required_url, variable};
 use crate::model::Address;
-use crate::support::files::read_text;
+use crate::support::files::{CREDENTIALS, read_text};
 use crate::support::http::secure_url;
 use crate::support::problem::Problem;
 use crate::support::text::shorten;
@@ -101,7 +101,7 @@ impl Credential {
                 .hint("save it to a file, and give that file's path")
             );
         }
-        let json = serde_json::from_str(&read_text(path, "credentials file")?).map_err(|error| {
+        let json = serde_json::from_str(&read_text(path, &CREDENTIALS)?).map_err(|error| {
             format!(
                 "it is not JSON (line {}, column {})",
                 error.line(),

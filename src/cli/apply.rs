@@ -10,7 +10,7 @@ use super::globals::Globals;
 use super::plan;
 use crate::load::is_yaml;
 use crate::plan::{Plan, Purpose};
-use crate::support::files::read_text;
+use crate::support::files::{PLAN, read_text};
 use crate::support::problem::Problem;
 use crate::{formats, run};
 
@@ -37,14 +37,14 @@ pub async fn run(mut args: Args, globals: &Globals) -> Result<Exit> {
         let plan = args.filter.cut.filter().cut(read_plan(path)?)?;
         args.flags.yes = true;
         let (client, _session) = args.flags.connect(&args.connection, globals).await?;
-        return args.flags.carry_out(&client, plan).await;
+        return args.flags.carry_out(&client, plan, globals).await;
     }
     let policy = globals.load_policy(None)?;
     let filter = args.filter.filter(policy.day)?;
     let (client, _session) = args.flags.connect(&args.connection, globals).await?;
     let plan = run::plan(client.reader(), policy.clone(), &filter, Purpose::Applying).await?;
     plan::annotate(&policy, &plan);
-    args.flags.carry_out(&client, plan).await
+    args.flags.carry_out(&client, plan, globals).await
 }
 
 fn read_plan(path: &Path) -> Result<Plan> {
@@ -59,6 +59,6 @@ fn read_plan(path: &Path) -> Result<Plan> {
     if is_yaml(path) || path.is_dir() {
         bail!(not_a_plan().hint(format!("to apply a policy, write `--policy {name}`")));
     }
-    formats::plan::parse(&read_text(path, "plan")?)
+    formats::plan::parse(&read_text(path, &PLAN)?, run::today_utc())
         .with_context(|| format!("cannot apply the plan {name}"))
 }

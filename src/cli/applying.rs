@@ -77,7 +77,7 @@ impl ApplyFlags {
     }
 
     /// Takes `plan` through the brakes, the question and the writes; or on a dry run only shows it.
-    pub async fn carry_out(&self, client: &Client, plan: Plan) -> Result<Exit> {
+    pub async fn carry_out(&self, client: &Client, plan: Plan, globals: &Globals) -> Result<Exit> {
         let overrides = self.writing.overrides();
         let Client::Writing(writer) = client else {
             return plan::finish(&overrides.applied_to(plan), self.format, &self.saving);
@@ -91,6 +91,7 @@ impl ApplyFlags {
                 .as_deref()
                 .map_or(JournalTo::NewFile, JournalTo::Always),
             role_change: self.writing.role_change,
+            policy: Some(globals.policy_path()),
         };
         let prompt = Prompt {
             flags: self,

@@ -32,5 +32,5 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let (client, _session) = args.flags.connect(&args.connection, globals).await?;
     let plan = run::plan_rollback(client.reader(), &history).await?;
     let plan = args.cut.filter().cut(plan)?;
-    args.flags.carry_out(&client, plan).await
+    args.flags.carry_out(&client, plan, globals).await
 }

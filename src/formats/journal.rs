@@ -16,6 +16,8 @@ use crate::support::problem::Problem;
 pub const FORMAT_VERSION: u32 = 1;
 /// How every journal begins.
 pub const FIRST_BYTES: &[u8] = br#"{"type":"run""#;
+/// A line takes many times its length to parse. The longest names everyone who acts.
+const MAX_LINE_MIB: usize = 16;
 
 /// One line. `entry` ties an intent to its end, within one run.
 #[derive(Serialize, Deserialize)]
@@ -47,6 +49,7 @@ pub enum Record {
 #[derive(Serialize, Deserialize)]
 pub struct Header {
     pub acting_as: Vec<Address>,
+    pub operator: Option<String>,
     pub commit: Option<String>,
     pub digest: String,
     pub domains: Vec<Domain>,
@@ -63,6 +66,8 @@ pub struct Intent {
     pub who: Who,
     pub from: Option<String>,
     pub to: Option<String>,
+    pub source: Option<Source>,
+    pub reason: Option<Arc<str>>,
 }
 
 /// A rule as Google stored it, which may not be the one that was sent.
@@ -89,14 +94,23 @@ struct Reading {
 pub fn parse(text: &str, file: &Arc<str>) -> Result<History> {
     let mut reading = Reading::default();
     let mut torn_line = None;
+    let begins_as_a_journal = text.as_bytes().starts_with(FIRST_BYTES);
     for (line, text) in (1..).zip(text.lines()) {
         if text.trim().is_empty() {
             continue;
         }
+        if text.len() > MAX_LINE_MIB << 20 {
+            let message = format!("line {line} is over the limit of {MAX_LINE_MIB} MiB");
+            bail!(Problem::new(message).hint("restore the file, or delete that line"));
+        }
         let record = serde_json::from_str::<Record>(text).ok();
-        let starts_a_run = matches!(record, Some(Record::Run { .. }));
-        if reading.server.is_none() && !starts_a_run {
-            break;
+        let starts_a_run = match record {
+            Some(Record::Run { .. }) => true,
+            Some(_) => false,
+            None => may_be_a_torn_header(text.as_bytes()),
+        };
+        if reading.server.is_none() && !starts_a_run && !begins_as_a_journal {
+            bail!(not_a_journal());
         }
         // A run that was killed may leave half a line, but only as its last.
         if let Some(torn) = torn_line.take()
@@ -118,14 +132,23 @@ pub fn parse(text: &str, file: &Arc<str>) -> Result<History> {
             None => torn_line = Some(line),
         }
     }
-    let Some(server) = reading.server else {
-        bail!(
-            Problem::new("it does not start as a journal does")
-                .hint("`apply` prints the name of its journal")
-        );
+    let server = match (reading.server, torn_line) {
+        (Some(server), _) => server,
+        // No run got past its first line, so there is nothing to undo anywhere.
+        (None, Some(_)) => Server::Google,
+        (None, None) => bail!(not_a_journal()),
     };
     let writes = reading.writes.into_iter().flatten().collect();
     Ok(History::new(server, reading.domains, writes))
+}
+
+fn may_be_a_torn_header(line: &[u8]) -> bool {
+    line.starts_with(FIRST_BYTES) || FIRST_BYTES.starts_with(line)
+}
+
+fn not_a_journal() -> Problem {
+    Problem::new("it does not start as a journal does")
+        .hint("`apply` prints the name of its journal")
 }
 
 impl Reading {

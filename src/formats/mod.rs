@@ -3,6 +3,7 @@
 //! A released field never changes its name or meaning, whatever becomes of the types behind it.
 
 mod change;
+mod checksum;
 pub mod journal;
 pub mod plan;
 

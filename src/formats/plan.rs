@@ -8,23 +8,27 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize, Serializer};
 
 use super::change::ChangeRecord;
+use super::checksum;
 use crate::model::{
     Actor, Address, CalendarId, Code, Domain, Limits, LiveRole, Role, Warning, Who,
 };
 use crate::plan::{
-    CalendarPlan, CalendarState, CalendarView, Context, Heading, Plan, Provenance, Purpose, Server,
-    Status, Summary, Unmanaged, View, Work,
+    CalendarPlan, CalendarState, CalendarView, Conditions, Context, Heading, MadeAlready, Plan,
+    Provenance, Purpose, Server, Status, Summary, Unmanaged, View, Work, approve,
 };
 use crate::support::files::parse_versioned;
 use crate::support::problem::Problem;
 
 const FORMAT_VERSION: u32 = 1;
+/// Keeps the checksum's place until the rest has been written.
+const BLANK_CHECKSUM: &str = "????????????????????????????????????????????????????????????????";
 
 #[derive(Serialize, Deserialize)]
 struct PlanRecord<Calendars> {
     format_version: u32,
     date: Date,
     digest: String,
+    checksum: Option<String>,
     summary: Summary,
     calendars: Calendars,
     warnings: Vec<Warning>,
@@ -70,12 +74,24 @@ impl Serialize for EachCalendar<'_> {
     }
 }
 
-pub fn record<'a>(view: &'a View<'a>) -> impl Serialize + 'a {
+/// Indented JSON, with its checksum.
+pub fn to_json(view: &View) -> Result<String> {
+    let mut json = serde_json::to_string_pretty(&record(view))?;
+    let sum = checksum::of(&json)?;
+    // No outside text comes before it, so the first match is the field.
+    if let Some(start) = json.find(BLANK_CHECKSUM) {
+        json.replace_range(start..start + BLANK_CHECKSUM.len(), &sum);
+    }
+    Ok(json)
+}
+
+fn record<'a>(view: &'a View<'a>) -> impl Serialize + 'a {
     let context = view.plan.context();
     PlanRecord {
         format_version: FORMAT_VERSION,
         date: context.date,
         digest: view.plan.digest().to_owned(),
+        checksum: Some(BLANK_CHECKSUM.into()),
         summary: view.plan.summary(),
         calendars: EachCalendar(&view.calendars),
         warnings: view.warnings.iter().copied().cloned().collect(),
@@ -88,7 +104,7 @@ pub fn record<'a>(view: &'a View<'a>) -> impl Serialize + 'a {
 }
 
 /// Parses a saved plan, and refuses one that must not be applied.
-pub fn parse(text: &str) -> Result<Plan> {
+pub fn parse(text: &str, today_utc: Date) -> Result<Plan> {
     let record: PlanRecord<Vec<CalendarRecord>> = parse_versioned(text, FORMAT_VERSION)?;
     let mut ids = HashSet::new();
     let mut calendars = Vec::new();
@@ -114,11 +130,15 @@ pub fn parse(text: &str) -> Result<Plan> {
         provenance: Provenance::Saved,
     };
     let plan = Plan::new(context, calendars, still_true(record.warnings));
-    if plan.digest() != record.digest {
-        bail!(
-            Problem::new("its digest does not match its changes, so it has been edited")
-                .hint("change the policy instead, and make a new plan")
-        );
+    if !is_held_for_its_age(plan.context(), today_utc) {
+        if plan.digest() != record.digest {
+            bail!(edited("its digest does not match its changes"));
+        }
+        if let Some(stated) = record.checksum
+            && stated != checksum::of(text)?
+        {
+            bail!(edited("its checksum does not match its content"));
+        }
     }
     if record.hypothetical {
         let message = format!(
@@ -128,6 +148,26 @@ pub fn parse(text: &str) -> Result<Plan> {
         bail!(Problem::new(message).hint("make a plan without `--at`"));
     }
     Ok(plan)
+}
+
+/// Such a plan makes no write, whatever it says. The brakes are asked, so that the two cannot differ.
+fn is_held_for_its_age(context: &Context, today_utc: Date) -> bool {
+    let conditions = Conditions {
+        today_utc,
+        expect: None,
+        spent: Limits::ZERO,
+        tripped: Vec::new(),
+        made_already: MadeAlready::new(),
+    };
+    let empty = Plan::new(context.clone(), Vec::new(), Vec::new());
+    approve(empty, &conditions)
+        .warnings()
+        .any(|warning| warning.code == Code::PlanOld)
+}
+
+fn edited(sign: &str) -> Problem {
+    Problem::new(format!("{sign}, so it has been edited"))
+        .hint("change the policy instead, and make a new plan")
 }
 
 /// The output of an earlier apply is a plan too, and what happened then says nothing about now.

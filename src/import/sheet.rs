@@ -11,7 +11,7 @@ use super::records::Record;
 use super::row::{self, Share};
 use super::table::Table;
 use crate::model::{CalendarId, Domain, Principal, Role, Unlisted};
-use crate::support::files::{decode, read_bytes, tidy};
+use crate::support::files::{SHEET, decode, read_bytes, tidy};
 use crate::support::problem::Problem;
 use crate::support::text::{count, some_of};
 
@@ -51,7 +51,7 @@ pub fn read_sheet(path: &Path, domains: &[Domain]) -> Result<Import> {
 }
 
 fn read_as_text(path: &Path) -> Result<String> {
-    let bytes = read_bytes(path, "sheet")?;
+    let bytes = read_bytes(path, &SHEET)?;
     if is_workbook(&bytes) {
         bail!(
             Problem::new(format!("{} is a workbook", path.display())).hint("save its sheet as CSV")

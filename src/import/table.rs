@@ -15,6 +15,8 @@ const USUAL_DELIMITERS: [char; 4] = [',', ';', '\t', '|'];
 const USUAL_QUOTES: [char; 2] = ['"', '\''];
 /// Any other delimiter shows among this many characters at the top of the file.
 const MAX_CHARS_SEARCHED: usize = 2_000;
+/// With such a delimiter, the header must show within this many bytes.
+const MAX_BYTES_PROBED: usize = 64 << 10;
 /// Each costs a pass over the file.
 const MAX_QUOTES_TRIED: usize = 4;
 
@@ -238,6 +240,12 @@ fn other_delimiters(text: &str) -> BTreeSet<char> {
             found.insert(c);
         }
     }
+    // Under a wrong one the first rows can be the whole file, so each is tried on the top alone.
+    let top = &text[..text.floor_char_boundary(MAX_BYTES_PROBED)];
+    found.retain(|delimiter| {
+        let finds_header = |quote| Table::with(top, *delimiter, quote).is_some();
+        USUAL_QUOTES.into_iter().any(finds_header)
+    });
     found
 }
 

@@ -14,7 +14,7 @@ pub fn json(value: &impl Serialize) -> Result<String> {
 
 /// A plan as it is saved; or a report, which is that with results.
 pub fn plan_json(view: &View) -> Result<String> {
-    json(&formats::plan::record(view))
+    Ok(harmless(formats::plan::to_json(view)?))
 }
 
 /// JSON on one line, and a final newline.

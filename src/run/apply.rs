@@ -6,6 +6,7 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::delegation::expect_admin_among;
+use super::origin;
 use super::server::{refuse_sandbox_origin, today_utc};
 use crate::apply::{Journal, execute};
 use crate::auth::Scope;
@@ -56,6 +57,8 @@ pub struct ApplyOptions<'a> {
     pub expect: Option<&'a str>,
     pub journal: JournalTo<'a>,
     pub role_change: RoleChange,
+    /// Where the policy is, so that the journal can name its commit.
+    pub policy: Option<&'a Path>,
 }
 
 /// The caller's say between the brakes and the first write.
@@ -123,7 +126,7 @@ pub async fn apply(
     for (_, change) in approved.pending() {
         reader.expect_scopes(further_scopes(change).iter().copied());
     }
-    let journal = Journal::open(path, header(reader, &approved).await?)?;
+    let journal = Journal::open(path, header(reader, &approved, options.policy).await?)?;
     Ok(execute(writer, approved, journal, options.role_change).await)
 }
 
@@ -183,7 +186,7 @@ fn further_scopes(change: &Change) -> &'static [Scope] {
     }
 }
 
-async fn header(reader: &Reader, approved: &Approved) -> Result<Header> {
+async fn header(reader: &Reader, approved: &Approved, policy: Option<&Path>) -> Result<Header> {
     let actors: BTreeSet<_> = approved
         .pending()
         .map(|(each, _)| &each.heading.acts_as)
@@ -195,9 +198,8 @@ async fn header(reader: &Reader, approved: &Approved) -> Result<Header> {
     let plan = approved.plan();
     Ok(Header {
         acting_as,
-        commit: ["GITHUB_SHA", "CI_COMMIT_SHA"]
-            .iter()
-            .find_map(|name| std::env::var(name).ok()),
+        operator: origin::operator().await,
+        commit: origin::commit(policy).await,
         digest: plan.digest().to_owned(),
         domains: plan.context().domains.clone(),
         sandbox: reader.is_sandbox(),

@@ -14,5 +14,6 @@ mod role;
 mod server;
 mod store;
 pub mod tenant;
+mod turn;
 
 pub use server::Sandbox;

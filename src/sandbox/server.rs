@@ -80,9 +80,7 @@ struct Server {
 
 impl Server {
     fn reload(&self) {
-        for calendar in self.store.reload() {
-            self.channels.notify(&calendar);
-        }
+        self.store.reload(|calendar| self.channels.notify(calendar));
     }
 
     async fn answer(&self, mut request: Request) -> Answer {
@@ -114,11 +112,12 @@ impl Server {
     }
 
     async fn write(&self, request: &Request, path: &[&str]) -> Answer {
-        // A save replaces the whole file, so an edit made by hand must be taken in first.
-        self.reload();
         let answer = self
             .store
-            .write(|tenant| route_write(tenant, request, path))
+            .write(
+                |tenant| route_write(tenant, request, path),
+                |calendar| self.channels.notify(calendar),
+            )
             .await?;
         if let ["calendars", id, ..] = path {
             self.channels.notify(&id.to_lowercase());
@@ -158,7 +157,11 @@ async fn handle(
     body: Bytes,
 ) -> Response {
     let request = Request::new(method, &uri, headers, &body);
-    match server.answer(request).await {
+    // In a task of its own, so that a client that hangs up cannot leave a write half made.
+    let Ok(answer) = tokio::spawn(async move { server.answer(request).await }).await else {
+        return StatusCode::INTERNAL_SERVER_ERROR.into_response();
+    };
+    match answer {
         Ok(Value::Null) => StatusCode::NO_CONTENT.into_response(),
         Ok(value) => axum::Json(value).into_response(),
         Err(refusal) => refusal.into_response(),

@@ -65,22 +65,82 @@ pub fn read_up_to(path: &Path, max_bytes: u64) -> io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Reads a file that calacl or another program wrote. `what` names it in errors.
-pub fn read_bytes(path: &Path, what: &str) -> Result<Vec<u8>> {
-    const MAX_BYTES: u64 = 1 << 30;
-    let bytes = read_up_to(path, MAX_BYTES)
-        .with_context(|| format!("cannot read the {what} {}", path.display()))?;
-    anyhow::ensure!(
-        bytes.len() as u64 <= MAX_BYTES,
-        "the {what} {} is over 1 GiB",
-        path.display()
-    );
-    Ok(bytes)
+/// A kind of file that calacl reads, and how large it may be. `docs/formats.md` states the limits.
+pub struct Kind {
+    name: &'static str,
+    /// A pipe is held in memory up to this before it can be refused.
+    max_mib: u64,
+    way_out: &'static str,
+}
+
+pub const PLAN: Kind = Kind {
+    name: "plan",
+    max_mib: 400,
+    way_out: "plan in parts, with `--only`",
+};
+pub const JOURNAL: Kind = Kind {
+    name: "journal",
+    max_mib: 400,
+    way_out: "split it before a `run` line, and roll back the later part first",
+};
+pub const SANDBOX: Kind = Kind {
+    name: "sandbox file",
+    max_mib: 256,
+    way_out: "take a snapshot of fewer calendars",
+};
+pub const SHEET: Kind = Kind {
+    name: "sheet",
+    max_mib: 256,
+    way_out: "split it by calendar, and import each part with the same `--out`",
+};
+pub const CREDENTIALS: Kind = Kind {
+    name: "credentials file",
+    max_mib: 1,
+    way_out: "check that the path names the right file",
+};
+pub const SUBJECT_TOKEN: Kind = Kind {
+    name: "subject token file",
+    ..CREDENTIALS
+};
+
+impl Kind {
+    fn unreadable(&self, path: &Path) -> String {
+        format!("cannot read the {} {}", self.name, path.display())
+    }
+
+    pub fn open(&self, path: &Path) -> Result<File> {
+        File::open(path).with_context(|| self.unreadable(path))
+    }
+
+    /// All of `file`. One that is too large is not read; a pipe or a device, only to the limit.
+    pub fn read(&self, file: &File, path: &Path) -> Result<Vec<u8>> {
+        let max_bytes = self.max_mib << 20;
+        let stated = file.metadata().map_or(0, |facts| facts.len());
+        if stated <= max_bytes {
+            let mut bytes = Vec::with_capacity(usize::try_from(stated)?);
+            let mut start = file.take(max_bytes + 1);
+            start
+                .read_to_end(&mut bytes)
+                .with_context(|| self.unreadable(path))?;
+            if start.limit() > 0 {
+                return Ok(bytes);
+            }
+        }
+        let (name, path, limit) = (self.name, path.display(), self.max_mib);
+        let message = format!("the {name} {path} is over the limit of {limit} MiB");
+        Err(Problem::new(message).hint(self.way_out).into())
+    }
+}
+
+/// Reads a file that calacl or another program wrote.
+pub fn read_bytes(path: &Path, kind: &Kind) -> Result<Vec<u8>> {
+    kind.read(&kind.open(path)?, path)
 }
 
 /// As [`read_bytes`], decoded.
-pub fn read_text(path: &Path, what: &str) -> Result<String> {
-    decode(read_bytes(path, what)?).map_err(|bad| {
+pub fn read_text(path: &Path, kind: &Kind) -> Result<String> {
+    let what = kind.name;
+    decode(read_bytes(path, kind)?).map_err(|bad| {
         Problem::new(format!(
             "{}:{}: the {what} is {}",
             path.display(),

@@ -109,6 +109,7 @@ impl Watcher<'_> {
             expect: None,
             journal,
             role_change: self.options.role_change,
+            policy: Some(&self.options.policy),
         };
         let reservation = Reservation {
             state: &self.state,

@@ -10,6 +10,7 @@ mod docs;
 mod exports;
 mod faults;
 mod federation;
+mod files;
 mod fleet;
 mod formats;
 mod language;

@@ -49,12 +49,17 @@ fn a_plan_that_is_edited_old_hypothetical_or_unexpected_is_not_applied() {
             1,
             "upgrade",
         ),
-        (r#""sandbox": false"#, r#""sandbox": true"#, 1, "sandbox"),
+        (r#""sandbox": false"#, r#""sandbox": true"#, 1, "edited"),
         (&date, "2025-01-01", 3, "2025-01-01"),
     ] {
         world.write("plan.json", plan.out.replace(from, to));
         world.run(code, "apply plan.json").says(&[cause]);
     }
+    let mut unchecked = plan.json();
+    unchecked.as_object_mut().unwrap().remove("checksum");
+    unchecked["sandbox"] = true.into();
+    world.write("plan.json", unchecked.to_string());
+    world.run(1, "apply plan.json").says(&["sandbox"]);
     world.plan(&format!("--at {date} --out plan.json"));
     world.run(1, "apply plan.json").says(&["--at"]);
     world.edit(|tenant| tenant.set(&ids[0], "default=reader"));

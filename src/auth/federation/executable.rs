@@ -12,7 +12,7 @@ use tokio::process::Command;
 use super::workload::Workload;
 use crate::auth::error::AuthError;
 use crate::auth::settings::{optional_text, required_text, variable};
-use crate::support::files::read_text;
+use crate::support::files::{SUBJECT_TOKEN, read_text};
 use crate::support::text::{plain, seconds, shorten};
 
 const ALLOW_EXECUTABLES: &str = "GOOGLE_EXTERNAL_ACCOUNT_ALLOW_EXECUTABLES";
@@ -90,7 +90,7 @@ impl Executable {
 
     /// Anything wrong with the output file just means that the program runs, and replaces it.
     fn cached_token(&self) -> Option<SecretString> {
-        let text = read_text(self.output_file.as_ref()?, "output file").ok()?;
+        let text = read_text(self.output_file.as_ref()?, &SUBJECT_TOKEN).ok()?;
         let response: Response = serde_json::from_str(&text).ok()?;
         // With no end, a stale token would be used for ever.
         if !response.success || response.expiration_time.is_none() {

@@ -15,7 +15,7 @@ use super::format::Format;
 use super::workload::Workload;
 use crate::auth::error::AuthError;
 use crate::auth::settings::optional_text;
-use crate::support::files::read_text;
+use crate::support::files::{SUBJECT_TOKEN, read_text};
 use crate::support::http::Http;
 
 /// A `credential_source`.
@@ -104,7 +104,7 @@ fn parse_headers(json: &Value) -> Option<HeaderMap> {
 }
 
 fn read_token_file(path: &Path) -> Result<String, AuthError> {
-    read_text(path, "subject token file").map_err(|error| {
+    read_text(path, &SUBJECT_TOKEN).map_err(|error| {
         AuthError::setup(
             format!("{error:#}"),
             "write the token to `credential_source.file` before calacl runs",
