@@ -146,6 +146,8 @@ impl<'a> Iterator for Records<'a> {
                 record.cells.push(cell);
             } else {
                 record.note(Flaw::TooManyCells);
+                // The row will be refused, so the rest of its line is not worth splitting.
+                self.rest = &self.rest[self.rest.find('\n').unwrap_or(self.rest.len())..];
             }
             if !self.take_char(self.dialect.delimiter) {
                 break;
