@@ -16,6 +16,7 @@
 //! # }
 //! ```
 
+mod access;
 mod api;
 mod apply;
 mod audit;

@@ -7,10 +7,11 @@ use std::sync::Arc;
 use jiff::civil::{Date, date};
 use proptest::test_runner::{Config, RngSeed};
 
+use crate::access::People;
 use crate::formats::journal;
 use crate::model::{
-    Address, CalendarId, Code, Custody, Delegation, Found, Limits, LiveCalendar, LiveRole,
-    Readiness, Role, Rule, Target, Who,
+    Address, CalendarId, Code, Custody, Delegation, Directory, Found, Limits, LiveCalendar,
+    LiveRole, Readiness, Role, Rule, Target, Who,
 };
 use crate::plan::{
     self, CalendarPlan, Change, Conditions, Context, MadeAlready, Plan, Provenance, Purpose,
@@ -155,9 +156,13 @@ pub fn plan_with(text: &str, live: &LiveCalendar, limits: Limits) -> Plan {
         let change = plan::subscription(&target.desired, person, rule);
         calendar.work_mut().unwrap().changes.push(change);
     }
-    calendar
-        .warnings
-        .extend(plan::idle_removals(calendar.changes(), live));
+    let nobody = Directory::default();
+    plan::look_through_groups(
+        &mut calendar,
+        &target.desired,
+        live,
+        &People::new(&nobody, &[]),
+    );
     whole(calendar, limits)
 }
 

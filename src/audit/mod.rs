@@ -1,9 +1,17 @@
-//! Who can see what: every live rule, or everything that one person can reach. Read-only.
+//! Who can see what: every live rule, everyone on one calendar, or all that one person can reach.
 
+mod blind_spots;
 mod explain;
+mod rule;
 mod rules;
+mod since;
 mod unread;
+mod who;
 
-pub use explain::{Explanation, explain};
-pub use rules::{Audit, AuditedRule, Exposure, learn_suspensions};
-pub use unread::{Unread, has_errors, shortfall, unread};
+pub use blind_spots::{BlindSpot, Blindness};
+pub use explain::{Access, Explanation, explain};
+pub use rule::{AuditedRule, Judgement};
+pub use rules::{Audit, Exposure, Narrowed, Request};
+pub use since::{EarlierAudit, Since};
+pub use unread::{Unread, shortfall, unread};
+pub use who::{Audience, audience};

@@ -1,58 +1,88 @@
-//! Every live rule, with its risks and its line.
+//! Every live rule, with what is needed to stand as evidence.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use anyhow::Result;
 use jiff::Timestamp;
 use jiff::civil::Date;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
-use super::unread::{Unread, unread};
-use crate::google::Reader;
-use crate::model::{
-    Address, CalendarId, Directory, Domain, LiveCalendar, LiveRole, Organisation, Risk, Rule,
-    Source, Who,
-};
+use super::blind_spots::{BlindSpot, blind_spots, unseen_groups};
+use super::rule::AuditedRule;
+use super::since::EarlierAudit;
+use super::unread::{Unread, has_errors, unread};
+use crate::access::{People, Sharing, Standing};
+use crate::model::{Address, CalendarId, Directory, Domain, LiveCalendar, Risk, Who};
 use crate::run::{Inventoried, Inventory};
-use crate::support::problem::Problem;
 
-/// The live rules at one moment, with what is needed to stand as evidence.
+/// The flags that chose an audit's calendars and rules.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Narrowed {
+    pub ids: Vec<String>,
+    pub select: Vec<String>,
+    pub only: Vec<String>,
+    pub except: Vec<String>,
+    /// When the audit that it is compared with was taken.
+    pub since: Option<Timestamp>,
+}
+
+impl Narrowed {
+    pub(super) fn covers_as(&self, other: &Self) -> bool {
+        let flags = |how: &Self| {
+            [&how.ids, &how.select, &how.only, &how.except]
+                .map(|each| BTreeSet::from_iter(each.clone()))
+        };
+        flags(self) == flags(other)
+    }
+}
+
+/// What is asked for, and by whom.
+pub struct Request {
+    /// When the reading began.
+    pub taken_at: Timestamp,
+    pub acting_as: Address,
+    pub sandbox: bool,
+    pub only_risks: Vec<Risk>,
+    pub narrowed: Narrowed,
+    pub earlier: Option<EarlierAudit>,
+}
+
+/// The live rules at one moment.
 #[derive(Serialize)]
 pub struct Audit {
     pub taken_at: Timestamp,
     pub acting_as: Address,
     /// How many were covered, the unread ones included.
     pub calendars: usize,
+    pub blind_spots: Vec<BlindSpot>,
     pub rules: Vec<AuditedRule>,
     pub unread: Vec<Unread>,
     /// Without them nobody counts as external.
     pub domains: Vec<Domain>,
     /// Only rules with one of these risks are listed; all, if there are none.
     pub only_risks: Vec<Risk>,
+    pub narrowed: Narrowed,
     pub data_owners_leaving: Vec<LeavingOwner>,
     pub sandbox: bool,
+    /// Every calendar that was read, whether or not a rule of it is listed.
     #[serde(skip)]
-    pub exposure: Vec<Exposure>,
+    pub read: Vec<AuditedCalendar>,
     #[serde(skip)]
     pub today: Date,
-    /// Whether the Directory was asked who is suspended.
+    /// The users and groups, as far as they could be listed.
     #[serde(skip)]
-    pub knows_suspensions: bool,
+    pub directory: Arc<Directory>,
+    /// Something that could not be read might have been listed.
+    #[serde(skip)]
+    pub may_have_missed_rules: bool,
 }
 
-#[derive(Serialize)]
-pub struct AuditedRule {
+pub struct AuditedCalendar {
     pub name: Arc<str>,
     pub id: CalendarId,
     pub title: Option<Arc<str>>,
     pub data_owner: Option<Address>,
-    pub who: Who,
-    pub role: LiveRole,
-    pub risks: Vec<Risk>,
-    pub source: Option<Source>,
-    pub until: Option<Date>,
-    pub reason: Option<Arc<str>>,
+    pub exposure: Exposure,
 }
 
 /// A shared calendar that will be deleted with its data owner's account.
@@ -72,69 +102,53 @@ pub enum Exposure {
     Public,
     External,
     Organisation,
+    /// It is shared with a group whose members are not known.
+    Unknown,
     Named,
 }
 
 impl Exposure {
-    fn of(live: &LiveCalendar, domains: &[Domain]) -> Self {
-        let each = live.shares().map(|rule| Self::through(&rule.who, domains));
-        each.min().unwrap_or(Self::Named)
-    }
-
-    fn through(who: &Who, domains: &[Domain]) -> Self {
-        if who.is_outside(domains) {
-            return Self::External;
+    fn of(live: &LiveCalendar, people: &People, domains: &[Domain]) -> Self {
+        let mut widest = Self::Named;
+        for rule in live.shares() {
+            let main = rule.who.map_address(|address| people.main_address(address));
+            widest = widest.min(match main {
+                outside if outside.is_outside(domains) => Self::External,
+                Who::Public => Self::Public,
+                Who::Domain(_) => Self::Organisation,
+                Who::Unknown(_) => Self::Unknown,
+                Who::User(_) | Who::Group(_) => Self::Named,
+            });
         }
-        match who {
-            Who::Public => Self::Public,
-            Who::Domain(_) => Self::Organisation,
-            Who::User(_) | Who::Group(_) | Who::Unknown(_) => Self::Named,
+        for (_, _, members) in Sharing::of(live, people).group_rules() {
+            if members.has_outsiders() {
+                widest = widest.min(Self::External);
+            } else if members.everyone.is_some() {
+                widest = widest.min(Self::Organisation);
+            } else if !members.unseen.is_empty() {
+                widest = widest.min(Self::Unknown);
+            }
         }
-    }
-}
-
-/// Lists the users, if there are data owners who might be suspended. An account that may not is no
-/// error: the audit then says that it does not know.
-pub async fn learn_suspensions(reader: &Reader, inventory: &Inventory) {
-    if inventory.live().any(|(_, live)| live.data_owner.is_some()) {
-        let _ = inventory.directory.users(reader).await;
-    }
-}
-
-impl AuditedRule {
-    fn new(each: &Inventoried, live: &LiveCalendar, rule: &Rule, risks: Vec<Risk>) -> Self {
-        let grant = each.grant(&rule.who);
-        Self {
-            name: each.calendar.name.clone(),
-            id: live.id.clone(),
-            title: live.title.clone(),
-            data_owner: live.data_owner.clone(),
-            who: rule.who.clone(),
-            role: rule.role.clone(),
-            risks,
-            source: grant.map(|grant| grant.source.clone()),
-            until: grant.and_then(|grant| grant.until),
-            reason: grant.and_then(|grant| grant.reason.clone()),
-        }
+        widest
     }
 }
 
 impl LeavingOwner {
     fn of(
+        inventory: &Inventory,
         each: &Inventoried,
         live: &LiveCalendar,
-        organisation: &Organisation,
         directory: &Directory,
     ) -> Option<Self> {
         let owner = live.data_owner.as_ref()?;
-        let state = if organisation.revoked.contains(owner) {
+        let settings = inventory.policy_settings();
+        let state = if settings.is_some_and(|settings| settings.revoked.contains(owner)) {
             "revoked"
         } else {
-            directory
-                .user(owner)
-                .filter(|user| !user.state.is_active())?
-                .state
-                .as_str()
+            match Standing::from(directory.user(owner)?.state) {
+                Standing::Active => return None,
+                inactive => inactive.as_str(),
+            }
         };
         Some(Self {
             name: each.calendar.name.clone(),
@@ -147,52 +161,75 @@ impl LeavingOwner {
 }
 
 impl Audit {
-    /// `inventory` was begun at `taken_at`.
-    pub async fn new(
-        reader: &Reader,
-        inventory: &Inventory,
-        taken_at: Timestamp,
-        only_risks: &[Risk],
-    ) -> Result<Self> {
-        let organisation = &inventory.organisation;
+    pub fn new(inventory: &Inventory, request: Request) -> Self {
+        let domains = &inventory.organisation.domains;
         let directory = inventory.directory.view();
+        let people = People::new(&directory, domains);
+        let only_risks = Vec::from_iter(BTreeSet::from_iter(request.only_risks));
         let mut rules = Vec::new();
         let mut data_owners_leaving = Vec::new();
-        let mut exposure = Vec::new();
+        let mut read = Vec::new();
         for (each, live) in inventory.live() {
             for rule in live.shares() {
-                let risks = rule.who.risks(rule.role.known(), &organisation.domains);
-                if only_risks.is_empty() || risks.iter().any(|risk| only_risks.contains(risk)) {
-                    rules.push(AuditedRule::new(each, live, rule, risks));
-                }
+                rules.push(AuditedRule::new(inventory, each, live, rule, &people));
             }
-            data_owners_leaving.extend(LeavingOwner::of(each, live, organisation, &directory));
-            exposure.push(Exposure::of(live, &organisation.domains));
+            data_owners_leaving.extend(LeavingOwner::of(inventory, each, live, &directory));
+            read.push(AuditedCalendar {
+                name: each.calendar.name.clone(),
+                id: live.id.clone(),
+                title: live.title.clone(),
+                data_owner: live.data_owner.clone(),
+                exposure: Exposure::of(live, &people, domains),
+            });
         }
-        Ok(Self {
-            taken_at: taken_at.round(jiff::Unit::Second).unwrap_or(taken_at),
-            acting_as: reader
-                .address_of(&organisation.act_as)
-                .await
-                .map_err(Problem::from)?,
+        let mut blind_spots = blind_spots(inventory, &people);
+        let mut narrowed = request.narrowed;
+        if let Some(earlier) = &request.earlier {
+            let comparison = earlier.compare(rules, &only_risks, &narrowed, inventory, &people);
+            rules = comparison.rules;
+            blind_spots.extend(comparison.blind_spots);
+            blind_spots.sort();
+            narrowed.since = Some(earlier.taken_at);
+        } else {
+            rules.retain(|rule| rule.has_any_of(&only_risks));
+        }
+        let unread = unread(inventory);
+        Self {
+            taken_at: request
+                .taken_at
+                .round(jiff::Unit::Second)
+                .unwrap_or(request.taken_at),
+            acting_as: request.acting_as,
             calendars: inventory.calendars.len(),
+            may_have_missed_rules: has_errors(&unread)
+                || may_hide_a_risk(inventory, &people, &only_risks),
+            blind_spots,
             rules,
-            unread: unread(inventory),
-            domains: organisation.domains.clone(),
-            only_risks: Vec::from_iter(only_risks.iter().copied().collect::<BTreeSet<_>>()),
+            unread,
+            domains: domains.clone(),
+            only_risks,
+            narrowed,
             data_owners_leaving,
-            sandbox: reader.is_sandbox(),
-            exposure,
+            sandbox: request.sandbox,
+            read,
             today: inventory.today(),
-            knows_suspensions: directory.users.is_some(),
-        })
+            directory: directory.clone(),
+        }
     }
 
     /// How many of the calendars that were read have this as their widest audience.
     pub fn exposed(&self, exposure: Exposure) -> usize {
-        self.exposure
-            .iter()
-            .filter(|each| **each == exposure)
-            .count()
+        let read = self.read.iter();
+        read.filter(|each| each.exposure == exposure).count()
     }
+}
+
+/// Whether a listing that failed could have given a rule one of `risks`.
+fn may_hide_a_risk(inventory: &Inventory, people: &People, risks: &[Risk]) -> bool {
+    let lacks_members = unseen_groups(inventory, people)
+        .values()
+        .any(|group| group.is_failure);
+    let lacks_accounts = !people.knows_users() || !inventory.undecided_accounts(people).is_empty();
+    (risks.contains(&Risk::External) && lacks_members)
+        || (risks.contains(&Risk::Inactive) && lacks_accounts)
 }

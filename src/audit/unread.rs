@@ -1,5 +1,7 @@
 //! The calendars that were not looked at.
 
+use std::sync::Arc;
+
 use serde::Serialize;
 
 use crate::model::{CalendarId, Reading};
@@ -10,6 +12,8 @@ use crate::support::problem::ErrorKind;
 #[derive(Serialize)]
 pub struct Unread {
     pub id: CalendarId,
+    pub name: Arc<str>,
+    pub title: Option<Arc<str>>,
     pub status: Status,
     pub message: String,
 }
@@ -24,6 +28,8 @@ pub fn unread(inventory: &Inventory) -> Vec<Unread> {
         };
         unread.push(Unread {
             id: each.calendar.id.clone(),
+            name: each.calendar.name.clone(),
+            title: each.calendar.title.clone(),
             status,
             message,
         });

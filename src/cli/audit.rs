@@ -1,19 +1,20 @@
-use std::path::PathBuf;
-use std::sync::Arc;
+use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::ValueEnum;
 
 use super::connection::ConnectionFlags;
 use super::exit::Exit;
 use super::flags::{CalendarFlags, OnlyFlag, SettingsFlags};
-use super::globals::Globals;
+use super::globals::{FoundPolicy, Globals};
 use super::output;
-use crate::audit::{self, Audit};
+use crate::audit::{self, Audit, EarlierAudit, Narrowed, Request};
 use crate::model::Risk;
-use crate::policy::DatedPolicy;
+use crate::policy::IdOrPrimary;
 use crate::render;
-use crate::run::{Classroom, Inventory};
+use crate::run::{Classroom, Depth, Inventory};
+use crate::support::files::{AUDIT, read_text};
+use crate::support::problem::Problem;
 
 /// List every live rule with its risks and its policy line. With ids or --select it needs no policy
 #[derive(clap::Args)]
@@ -29,6 +30,12 @@ pub struct Args {
     /// Only rules with this risk. Repeatable
     #[arg(long, value_name = "KIND", value_delimiter = ',')]
     risk: Vec<Risk>,
+    /// Only rules that are new, changed or gone since this earlier audit in JSON
+    #[arg(long, value_name = "FILE")]
+    since: Option<PathBuf>,
+    /// Exit with 2 if any rule is listed, and with 1 if something that could have been was not read
+    #[arg(long)]
+    detailed_exitcode: bool,
     /// Write to a file instead of standard output
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
@@ -48,39 +55,89 @@ enum Format {
     Html,
 }
 
+impl Args {
+    fn format(&self) -> Result<Format, Problem> {
+        let extension = self.out.as_deref().and_then(Path::extension);
+        let extension = extension.map(|each| each.to_string_lossy().to_lowercase());
+        match (self.format, extension.as_deref()) {
+            (Some(format), _) => Ok(format),
+            (None, None | Some("txt" | "text" | "log")) => Ok(Format::Text),
+            (None, Some("json")) => Ok(Format::Json),
+            (None, Some("csv")) => Ok(Format::Csv),
+            (None, Some("html" | "htm")) => Ok(Format::Html),
+            (None, Some(other)) => Err(Problem::new(format!(
+                "an audit cannot be written as `.{other}`"
+            ))
+            .hint("end the name in .html, .csv, .json or .txt, or say which with `--format`")),
+        }
+    }
+
+    fn narrowed(&self) -> Narrowed {
+        let id = |typed: &IdOrPrimary| match typed {
+            IdOrPrimary::Id(id) => id.to_string(),
+            IdOrPrimary::Primary => "primary".into(),
+        };
+        let select = self.calendars.select.iter();
+        Narrowed {
+            ids: self.calendars.ids.iter().map(id).collect(),
+            select: select.map(|kind| kind.as_str().into()).collect(),
+            only: self.only.globs().iter().map(ToString::to_string).collect(),
+            except: self
+                .calendars
+                .except()
+                .iter()
+                .map(ToString::to_string)
+                .collect(),
+            since: None,
+        }
+    }
+}
+
+fn read_earlier(path: &Path) -> Result<EarlierAudit> {
+    let text = read_text(path, &AUDIT)?;
+    EarlierAudit::parse(&text).with_context(|| format!("cannot compare with {}", path.display()))
+}
+
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
-    let by_extension = || Format::from_str(args.out.as_ref()?.extension()?.to_str()?, true).ok();
-    let format = args.format.or_else(by_extension).unwrap_or(Format::Text);
+    let format = args.format()?;
     let only = args.only.globs();
     let except = args.calendars.except();
     anyhow::ensure!(
         only.is_empty() || args.calendars.is_empty(),
         "`--only` narrows a policy; leave it out beside ids or `--select`"
     );
-    let policy = if args.calendars.is_empty() {
-        Some(globals.load_policy(None)?)
+    let earlier = args.since.as_deref().map(read_earlier).transpose()?;
+    let found = if args.calendars.is_empty() {
+        FoundPolicy {
+            usable: Some(globals.load_policy(None)?),
+            fault: None,
+        }
     } else {
-        policy_if_usable(globals)?
+        globals.policy_if_usable()?
     };
     let (reader, _session) = args.connection.reader(globals).await?;
     let taken_at = jiff::Timestamp::now();
-    let inventory = match policy {
+    let mut inventory = match found.usable {
         Some(policy) if args.calendars.is_empty() => {
-            Inventory::of_policy(&reader, policy, &only, &except).await?
+            Inventory::of_policy(&reader, policy, &only, &except, Depth::People).await?
         }
         policy => {
-            let picked = args.calendars.picked(
-                args.settings.organisation(policy.as_deref()),
-                Classroom::Include,
-            );
-            Inventory::of_picked(&reader, &picked, policy, &except).await?
+            let organisation = args.settings.organisation(policy.as_deref());
+            let picked = args.calendars.picked(organisation, Classroom::Include);
+            Inventory::of_picked(&reader, &picked, policy, &except, Depth::People).await?
         }
     };
-    output::log(&render::audit::left_out(&inventory.warnings));
-    if format == Format::Html {
-        audit::learn_suspensions(&reader, &inventory).await;
-    }
-    let audit = Audit::new(&reader, &inventory, taken_at, &args.risk).await?;
+    inventory.gaps.policy = inventory.gaps.policy.or(found.fault);
+    let acting_as = reader.address_of(&inventory.organisation.act_as).await;
+    let request = Request {
+        taken_at,
+        acting_as: acting_as.map_err(Problem::from)?,
+        sandbox: reader.is_sandbox(),
+        only_risks: args.risk.clone(),
+        narrowed: args.narrowed(),
+        earlier,
+    };
+    let audit = Audit::new(&inventory, request);
     let text = match format {
         Format::Text => render::audit::text(&audit),
         Format::Json => render::json(&audit)?,
@@ -89,17 +146,16 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     };
     output::deliver(&text, args.out.as_deref())?;
     if format != Format::Text || args.out.is_some() {
+        output::log(&render::audit::blind_spots(&audit.blind_spots));
         output::note(&render::audit::provenance(&audit));
     }
-    Ok(Exit::after(audit::shortfall(&audit.unread)))
-}
-
-/// A broken policy that nobody named must not stand in the way of looking at some calendars.
-fn policy_if_usable(globals: &Globals) -> Result<Option<Arc<DatedPolicy>>> {
-    let policy = globals.policy_if_any();
-    if policy.is_err() && globals.policy.is_none() {
-        output::note("Going on without the policy in `policies`, which is not valid");
-        return Ok(None);
-    }
-    policy
+    Ok(if !args.detailed_exitcode {
+        Exit::after(audit::shortfall(&audit.unread))
+    } else if audit.may_have_missed_rules {
+        Exit::Failed
+    } else if audit.rules.is_empty() {
+        Exit::Done
+    } else {
+        Exit::ChangesPending
+    })
 }

@@ -2,11 +2,11 @@ use anyhow::Result;
 
 use super::connection::ConnectionFlags;
 use super::exit::Exit;
-use super::flags::{OnlyFlag, parsed};
+use super::flags::{MinRoleFlag, OnlyFlag, parsed};
 use super::globals::Globals;
 use super::output;
 use crate::model::Who;
-use crate::run::Inventory;
+use crate::run::{Depth, Inventory};
 use crate::{audit, render};
 
 /// Show what one person can reach among the policy's calendars, and through which rule and line
@@ -22,6 +22,8 @@ pub struct Args {
     #[arg(long, default_value = "text")]
     format: Format,
     #[command(flatten)]
+    min_role: MinRoleFlag,
+    #[command(flatten)]
     only: OnlyFlag,
     #[command(flatten)]
     connection: ConnectionFlags,
@@ -36,14 +38,14 @@ pub enum Format {
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let policy = globals.load_policy(None)?;
     let (reader, _session) = args.connection.reader(globals).await?;
-    let inventory = Inventory::of_policy(&reader, policy, &args.only.globs(), &[]).await?;
-    output::log(&render::audit::left_out(&inventory.warnings));
-    let explanation = audit::explain(&reader, &inventory, &args.who).await?;
+    let inventory =
+        Inventory::of_policy(&reader, policy, &args.only.globs(), &[], Depth::People).await?;
+    let explanation = audit::explain(&inventory, &args.who, args.min_role.min_role);
     match args.format {
         Format::Text => output::print(&render::audit::explanation(&explanation))?,
         Format::Json => {
             output::print(&render::json(&explanation)?)?;
-            output::log(&render::audit::gaps(&explanation));
+            output::log(&render::audit::blind_spots(&explanation.blind_spots));
         }
     }
     Ok(Exit::after(explanation.shortfall()))

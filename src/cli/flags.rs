@@ -9,7 +9,7 @@ use jiff::civil::Date;
 
 use crate::google::RoleChange;
 use crate::load;
-use crate::model::{Address, Domain, Glob, Organisation, SelectKind};
+use crate::model::{Address, Domain, Glob, Organisation, Role, SelectKind};
 use crate::policy::{DatedPolicy, IdOrPrimary, parse_id};
 use crate::run::{Base, Classroom, Compare, Direction, Overrides, Picked, PlanFilter};
 use crate::support::problem::Problem;
@@ -43,6 +43,13 @@ pub fn positive_duration(text: &str) -> Result<Duration, String> {
         return Err("it must be more than zero".into());
     }
     Ok(duration)
+}
+
+#[derive(clap::Args)]
+pub struct MinRoleFlag {
+    /// Only access with this role or a higher one
+    #[arg(long, value_name = "ROLE", value_parser = parsed(Role::parse))]
+    pub min_role: Option<Role>,
 }
 
 #[derive(clap::Args, Default)]

@@ -22,6 +22,12 @@ pub struct Globals {
     pub verbose: bool,
 }
 
+/// The policy, or why the one that is there cannot be used. With neither, there is none.
+pub struct FoundPolicy {
+    pub usable: Option<Arc<DatedPolicy>>,
+    pub fault: Option<String>,
+}
+
 impl Globals {
     pub fn policy_path(&self) -> &Path {
         self.policy.as_deref().unwrap_or(Path::new("policies"))
@@ -29,6 +35,23 @@ impl Globals {
 
     pub fn load_policy(&self, day: Option<Date>) -> Result<Arc<DatedPolicy>> {
         load::policy(self.policy_path(), day)
+    }
+
+    /// A broken policy that nobody named must not stand in the way of looking at some calendars.
+    pub fn policy_if_usable(&self) -> Result<FoundPolicy> {
+        match self.policy_if_any() {
+            Ok(usable) => Ok(FoundPolicy {
+                usable,
+                fault: None,
+            }),
+            Err(_) if self.policy.is_none() => Ok(FoundPolicy {
+                usable: None,
+                fault: Some(
+                    "the one in `policies` is not valid; `calacl validate` says why".into(),
+                ),
+            }),
+            Err(error) => Err(error),
+        }
     }
 
     /// For commands that can do without: the policy, if one was named or is in its usual place.

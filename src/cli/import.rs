@@ -9,7 +9,7 @@ use super::globals::Globals;
 use super::output;
 use crate::import::{self, Import, Settings};
 use crate::policy::DatedPolicy;
-use crate::run::{Classroom, Inventory};
+use crate::run::{Classroom, Depth, Inventory};
 use crate::support::problem::Problem;
 use crate::{audit, render};
 
@@ -66,7 +66,7 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     }
     let (reader, _session) = args.connection.reader(globals).await?;
     let picked = args.calendars.picked(organisation, Classroom::LeaveOut);
-    let inventory = Inventory::of_picked(&reader, &picked, None, &except).await?;
+    let inventory = Inventory::of_picked(&reader, &picked, None, &except, Depth::Rules).await?;
     for warning in &inventory.warnings {
         output::note(&warning.message);
     }

@@ -23,6 +23,7 @@ mod snapshot;
 mod validate;
 mod verbose;
 mod watch;
+mod who;
 
 use std::process::ExitCode;
 
@@ -66,6 +67,7 @@ enum Command {
     Import(import::Args),
     Snapshot(snapshot::Args),
     Audit(audit::Args),
+    Who(who::Args),
     Explain(explain::Args),
     Watch(watch::Args),
     Doctor(doctor::Args),
@@ -95,6 +97,7 @@ async fn dispatch(Cli { command, globals }: Cli) -> Result<Exit> {
         Command::Import(args) => import::run(args, &globals).await,
         Command::Snapshot(args) => snapshot::run(args, &globals).await,
         Command::Audit(args) => audit::run(args, &globals).await,
+        Command::Who(args) => who::run(args, &globals).await,
         Command::Explain(args) => explain::run(args, &globals).await,
         Command::Watch(args) => watch::run(args, &globals).await,
         Command::Doctor(args) => doctor::run(args, &globals).await,

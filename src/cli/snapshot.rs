@@ -7,7 +7,8 @@ use super::exit::Exit;
 use super::flags::OnlyFlag;
 use super::globals::Globals;
 use super::output;
-use crate::run::Inventory;
+use crate::model::Code;
+use crate::run::{Depth, Inventory};
 use crate::support::text::count;
 use crate::{audit, import, render};
 
@@ -29,8 +30,17 @@ pub struct Args {
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let policy = globals.load_policy(None)?;
     let (reader, _session) = args.connection.reader(globals).await?;
-    let inventory = Inventory::of_policy(&reader, policy, &args.only.globs(), &[]).await?;
-    output::log(&render::audit::left_out(&inventory.warnings));
+    let inventory =
+        Inventory::of_policy(&reader, policy, &args.only.globs(), &[], Depth::People).await?;
+    let warnings = inventory.warnings.iter();
+    output::log(&render::text::warnings(
+        warnings.filter(|warning| warning.code == Code::CannotDelegate),
+    ));
+    if let Some(why) = &inventory.gaps.users {
+        output::note(&format!(
+            "The users are not saved, so aliases and suspensions will not be known: {why}"
+        ));
+    }
     let tenant = import::snapshot(&reader, &inventory).await?;
     output::save(&args.out, &tenant.to_json()?)?;
     let unread = audit::unread(&inventory);

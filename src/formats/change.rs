@@ -5,6 +5,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
+use crate::access::Reach;
 use crate::model::{Address, LiveRole, Risk, Role, Source, Who};
 use crate::plan::{Action, Cause, Change, Outcome, RequestedBy, RuleEdit, Step, Transfer};
 
@@ -32,6 +33,8 @@ pub struct ChangeRecord {
     #[serde(skip_serializing_if = "Option::is_none")]
     cause: Option<Cause>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    reach: Option<Arc<Reach>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     result: Option<ResultWord>,
     #[serde(skip_serializing_if = "Option::is_none")]
     error: Option<String>,
@@ -55,6 +58,7 @@ impl ChangeRecord {
                 Step::Rule(_) | Step::Transfer(_) => None,
             },
             cause: change.cause,
+            reach: change.reach.clone(),
             result: None,
             error: None,
             note: None,
@@ -91,6 +95,7 @@ impl ChangeRecord {
             source: self.source,
             reason: self.reason,
             cause: self.cause,
+            reach: self.reach,
         })
     }
 

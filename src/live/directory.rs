@@ -161,6 +161,33 @@ impl DirectoryCache {
         }
     }
 
+    /// As [`Self::load_groups`], for a command that would only know more with them: where the scope
+    /// or the API is missing, each group is noted as not listed, and the run goes on.
+    pub async fn try_groups(
+        &self,
+        reader: &Reader,
+        addresses: &BTreeSet<Address>,
+    ) -> Result<Arc<Directory>, Problem> {
+        let problem = match self.load_groups(reader, addresses).await {
+            Err(problem) if problem.kind != ErrorKind::Interrupted => problem,
+            other => return other,
+        };
+        let listing = Arc::new(GroupListing::Unlisted(ListingFailure {
+            cause: problem.in_full(),
+            is_refusal: true,
+            problem,
+        }));
+        self.learn(|known| {
+            for address in addresses {
+                known
+                    .groups
+                    .entry(address.clone())
+                    .or_insert_with(|| listing.clone());
+            }
+        });
+        Ok(self.view())
+    }
+
     async fn list_group(
         &self,
         reader: &Reader,
@@ -174,6 +201,7 @@ impl DirectoryCache {
             return Ok(GroupListing::NotAGroup);
         }
         Ok(GroupListing::Unlisted(ListingFailure {
+            cause: error.to_string(),
             is_refusal: error
                 .refusal
                 .as_ref()

@@ -1,6 +1,6 @@
 //! What is known of the organisation's users, groups, rooms and calendar lists.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use super::{Address, CalendarId, Domain};
@@ -43,6 +43,19 @@ pub struct User {
 }
 
 impl User {
+    #[cfg(test)]
+    pub fn plain() -> Self {
+        Self {
+            address: Address::fold("someone@example.com"),
+            aliases: Vec::new(),
+            fixed_aliases: Vec::new(),
+            state: AccountState::Active,
+            org_unit: "/".into(),
+            is_guest: false,
+            is_super_admin: None,
+        }
+    }
+
     pub fn all_aliases(&self) -> impl Iterator<Item = &Address> {
         self.aliases.iter().chain(&self.fixed_aliases)
     }
@@ -58,6 +71,8 @@ impl User {
 pub struct Users {
     all: Vec<User>,
     by_address: HashMap<Address, usize>,
+    /// Those of the main addresses.
+    domains: HashSet<Box<str>>,
 }
 
 impl Users {
@@ -70,7 +85,15 @@ impl Users {
         for (index, user) in all.iter().enumerate() {
             by_address.insert(user.address.clone(), index);
         }
-        Self { all, by_address }
+        let domains = all
+            .iter()
+            .map(|user| user.address.domain().into())
+            .collect();
+        Self {
+            all,
+            by_address,
+            domains,
+        }
     }
 
     /// These users, after asking again for the `asked` addresses has given `fresh`.
@@ -91,6 +114,11 @@ impl Users {
 
     pub fn iter(&self) -> std::slice::Iter<'_, User> {
         self.all.iter()
+    }
+
+    /// Whether the Directory would have this address, if it were a user's.
+    pub fn has_domain_of(&self, address: &Address) -> bool {
+        self.domains.contains(address.domain())
     }
 
     /// Those who can be acted as.
@@ -132,6 +160,8 @@ pub enum GroupListing {
 #[derive(Debug)]
 pub struct ListingFailure {
     pub problem: Problem,
+    /// The same without the group's name.
+    pub cause: String,
     /// The Directory said no, as against not answering.
     pub is_refusal: bool,
 }

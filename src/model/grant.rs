@@ -19,8 +19,8 @@ pub struct Grant {
     pub until: Option<Date>,
     /// The line's last day has passed, so `role` is `none`.
     pub ended: bool,
-    /// This line has ended, or applies because another has.
-    pub follows_an_end: bool,
+    /// The last day of this line if it has ended, or of one whose end makes this apply.
+    pub last_end: Option<Date>,
 }
 
 pub type Grants = BTreeMap<Identity, Grant>;

@@ -38,6 +38,10 @@ impl Revoked {
         self.line_for(address).is_some()
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.people.is_empty()
+    }
+
     pub fn addresses(&self) -> impl Iterator<Item = &Address> {
         self.people.keys()
     }

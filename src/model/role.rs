@@ -94,6 +94,11 @@ impl LiveRole {
         }
     }
 
+    /// Whether it is `least` or more. A role that calacl does not know may be.
+    pub fn may_reach(&self, least: Option<Role>) -> bool {
+        self.known().is_none_or(|role| Some(role) >= least)
+    }
+
     pub fn is(&self, role: Role) -> bool {
         self.known() == Some(role)
     }

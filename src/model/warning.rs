@@ -30,8 +30,12 @@ pub enum Code {
     UnknownRule,
     /// A live rule is above a guardrail that is not enforced, or a bare address has slipped past one
     Guardrail,
-    /// A removal or lowering changes nothing, because a domain or public rule gives as much
+    /// A removal or lowering changes nothing, because a group's, a domain's or the public's rule gives as much
     StillHasAccess,
+    /// With `directory: true`: a group takes an outsider past a guardrail. This is never enforced
+    OutsiderInGroup,
+    /// With `directory: true`: a `revoked` person still has access through a group
+    RevokedInGroup,
     /// An owner stays because the grant of `owner` that would replace them is left out of this run
     OwnerKept,
     /// A selector matches no calendar

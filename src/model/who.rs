@@ -36,6 +36,8 @@ pub enum Risk {
     Public,
     External,
     Owner,
+    /// A rule for an account that is suspended, archived or deleted. Only audits give it.
+    Inactive,
 }
 
 impl Principal {
@@ -48,13 +50,14 @@ impl Principal {
 }
 
 impl Risk {
-    pub const ALL: [Self; 3] = [Self::Public, Self::External, Self::Owner];
+    pub const ALL: [Self; 4] = [Self::Public, Self::External, Self::Owner, Self::Inactive];
 
     pub fn as_str(self) -> &'static str {
         match self {
             Self::Public => "public",
             Self::External => "external",
             Self::Owner => "owner",
+            Self::Inactive => "inactive",
         }
     }
 }

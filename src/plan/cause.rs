@@ -54,7 +54,8 @@ fn differ_on(base: &Desired, head: &Desired, change: &Change, outgoing: Option<&
 }
 
 fn follows_an_end(head: &Desired, who: &Who) -> bool {
-    head.grant(who).is_some_and(|grant| grant.follows_an_end)
+    head.grant(who)
+        .is_some_and(|grant| grant.last_end.is_some())
 }
 
 /// Deleting a line does not take its rule away under `unlisted: keep`, which surprises people.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::access::Reach;
 use crate::model::{Address, Domain, LiveRole, Risk, Role, Rule, Rules, Source, Who};
 
 /// The call that a change takes.
@@ -147,6 +148,8 @@ pub struct Change {
     pub source: Option<Source>,
     pub reason: Option<Arc<str>>,
     pub cause: Option<Cause>,
+    /// Whom it reaches, if it widens a group that was listed.
+    pub reach: Option<Arc<Reach>>,
 }
 
 impl Change {
@@ -170,6 +173,7 @@ impl Change {
             source: source.cloned(),
             reason: None,
             cause: None,
+            reach: None,
         }
     }
 

@@ -1,45 +1,7 @@
 //! Warnings of changes that do less, or more, than they seem to.
 
-use std::collections::BTreeMap;
-
 use super::change::Change;
 use crate::model::{Code, LiveCalendar, LiveRole, Protection, Role, Warning, Who};
-
-/// Narrowing that takes nothing away, because access is the highest of all rules.
-pub fn idle_removals(changes: &[Change], live: &LiveCalendar) -> Vec<Warning> {
-    let broad = broad_rules_after(changes, live);
-    let mut warnings = Vec::new();
-    for change in changes.iter().filter(|change| change.is_narrowing()) {
-        let Some(had) = change.edit().and_then(|edit| edit.from().known()) else {
-            continue;
-        };
-        let as_much = broad
-            .iter()
-            .find(|(who, role)| who.includes(&change.who) && **role >= had);
-        if let Some((wider, role)) = as_much {
-            let message = format!("{} loses nothing: {wider} still gives {role}", change.who);
-            warnings.push(Warning::new(Code::StillHasAccess, message).at(&change.source));
-        }
-    }
-    warnings
-}
-
-/// The roles of domains and the public once the changes are made.
-fn broad_rules_after<'a>(changes: &'a [Change], live: &'a LiveCalendar) -> BTreeMap<&'a Who, Role> {
-    let is_broad = |who: &Who| matches!(who, Who::Domain(_) | Who::Public);
-    let mut roles = BTreeMap::new();
-    for rule in live.rules.iter().filter(|rule| is_broad(&rule.who)) {
-        if let Some(role) = rule.role.known() {
-            roles.insert(&rule.who, role);
-        }
-    }
-    for change in changes.iter().filter(|change| is_broad(&change.who)) {
-        if let Some(edit) = change.edit() {
-            roles.insert(&change.who, edit.to());
-        }
-    }
-    roles
-}
 
 /// The acting account's own rule is protected, but not a group's that it is an owner through.
 pub fn possible_lockout(changes: &[Change], live: &LiveCalendar) -> Option<Warning> {

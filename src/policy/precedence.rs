@@ -30,7 +30,7 @@ pub struct Combined {
 struct Deciding<'a> {
     dated: &'a DatedRole,
     ended: bool,
-    follows_an_end: bool,
+    last_end: Option<Date>,
 }
 
 /// The highest period in force; failing that the last to have ended, which counts as `none`.
@@ -42,7 +42,7 @@ fn deciding_period(line: &Line, day: Date) -> Option<Deciding<'_>> {
     Some(Deciding {
         dated: current.or(last_ended)?,
         ended: current.is_none(),
-        follows_an_end: last_ended.is_some(),
+        last_end: last_ended.and_then(|dated| dated.until),
     })
 }
 
@@ -54,7 +54,7 @@ fn insert_below(grants: &mut Grants, mut grant: Grant) {
         }
         Slot::Occupied(mut upper) => {
             if upper.get().ended && !grant.ended {
-                grant.follows_an_end = true;
+                grant.last_end = grant.last_end.max(upper.get().last_end);
                 upper.insert(grant);
             }
         }
@@ -92,11 +92,11 @@ fn insert_among_equals(equals: &mut Grants, grant: Grant) {
         }
         Slot::Occupied(slot) => {
             let held = slot.into_mut();
-            let follows_an_end = held.follows_an_end || grant.follows_an_end;
+            let last_end = held.last_end.max(grant.last_end);
             if strength(&grant) > strength(held) {
                 *held = grant;
             }
-            held.follows_an_end = follows_an_end;
+            held.last_end = last_end;
         }
     }
 }
@@ -133,7 +133,7 @@ fn within_rank(entry: &Entry, acl: &Acl, lines: &[Line], day: Date) -> Grants {
                 reason: deciding.dated.reason.clone(),
                 until: deciding.dated.until,
                 ended: deciding.ended,
-                follows_an_end: deciding.follows_an_end,
+                last_end: deciding.last_end,
             };
             insert_among_equals(&mut grants, grant);
         }

@@ -56,6 +56,7 @@ fn cells(row: &ChangeRow) -> Vec<Cell> {
         (CYAN, wording::cause(change).into()),
         (DIM, wording::origin(row)),
         (DIM, wording::reason(row)),
+        (DIM, wording::reach(change.reach.as_deref())),
     ]
 }
 

@@ -1,6 +1,7 @@
 //! The phrases that the text and Markdown forms of a plan share.
 
 use super::rows::ChangeRow;
+use crate::access::Reach;
 use crate::model::{Code, Risk, Warning};
 use crate::plan::{Action, Cause, Change, Heading, Outcome, RequestedBy, Step, Tense, View};
 use crate::support::text::{count, shorten, some_of, thousands};
@@ -36,6 +37,24 @@ pub fn risk_mark(all: &[Risk]) -> String {
         String::new()
     } else {
         format!("! {}", risks(all))
+    }
+}
+
+pub fn people(number: usize) -> String {
+    let noun = if number == 1 { "person" } else { "people" };
+    format!("{} {noun}", thousands(number))
+}
+
+/// How many are in a group, and which of them are outsiders.
+pub fn reach(reach: Option<&Reach>) -> String {
+    match reach {
+        None => String::new(),
+        Some(reach) if reach.external.is_empty() => people(reach.people),
+        Some(reach) => format!(
+            "{}, with {}",
+            people(reach.people),
+            some_of(&reach.external, 3)
+        ),
     }
 }
 

@@ -1,9 +1,11 @@
 //! The pipeline, written once: targets → read → plan → brakes → apply.
 
 mod apply;
+mod base;
 mod delegation;
 mod filter;
 mod inventory;
+mod named;
 mod origin;
 mod people;
 mod picked;
@@ -17,7 +19,8 @@ mod targets;
 pub use apply::{ApplyOptions, Gate, JournalTo, Overrides, Unattended, apply};
 pub use delegation::delegation_of;
 pub use filter::{Base, Compare, Direction, PlanFilter};
-pub use inventory::{Inventoried, Inventory};
+pub use inventory::{Depth, Inventoried, Inventory};
+pub use named::{calendar_named, no_such_calendar};
 pub use picked::{Classroom, Picked};
 pub use planning::{plan, plan_targets};
 pub use rollback::plan_rollback;

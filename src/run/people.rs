@@ -1,15 +1,23 @@
 //! What `settings.directory` adds: aliases, and warnings about the people that a policy names.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::Arc;
 
 use anyhow::Result;
 
+use crate::access::People;
 use crate::google::Reader;
 use crate::live::DirectoryCache;
 use crate::model::{Address, Code, Glob, GroupListing, Users, Warning};
 use crate::policy::{DatedPolicy, Learnt, Mention, Policy, Subject};
 use crate::support::text::did_you_mean;
+
+/// Which of the Directory's aliases a policy is compiled with.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum AliasUse {
+    AsThePolicySays,
+    All,
+}
 
 /// Without `settings.directory`, only the aliases that stand for a calendar are learnt: a selector
 /// would take that calendar for another one, and the two would undo each other for ever.
@@ -17,14 +25,16 @@ pub async fn with_directory_aliases(
     reader: &Reader,
     directory: &DirectoryCache,
     dated: Arc<DatedPolicy>,
+    alias_use: AliasUse,
 ) -> Result<Arc<DatedPolicy>> {
+    let takes_all = dated.policy.uses_directory || alias_use == AliasUse::All;
     let calendars = named_calendars(&dated.policy);
     let mut learnt = Learnt::default();
     for user in directory.users(reader).await?.iter() {
         for alias in user.all_aliases() {
             let names_a_calendar =
                 calendars.contains(alias.as_str()) || dated.learnt.aliases.contains_key(alias);
-            if !dated.policy.uses_directory && !names_a_calendar {
+            if !takes_all && !names_a_calendar {
                 continue;
             }
             learnt.aliases.insert(alias.clone(), user.address.clone());
@@ -105,4 +115,21 @@ fn unknown_person(address: &Address, users: &Users) -> Warning {
         Code::UnknownPerson,
         format!("{address} is neither a user nor a group; {hint}"),
     )
+}
+
+/// Says of which groups nothing can be said.
+pub fn unlisted_groups(groups: &BTreeSet<Address>, people: &People) -> Vec<Warning> {
+    let mut unseen = BTreeMap::new();
+    for group in groups {
+        unseen.extend(people.expand(group).unseen.clone());
+    }
+    let mut warnings = Vec::new();
+    for (group, unseen) in unseen.into_iter().filter(|(_, unseen)| unseen.is_failure) {
+        let message = format!(
+            "{group} may hold outsiders or revoked people, since it cannot be listed: {}",
+            unseen.why
+        );
+        warnings.push(Warning::new(Code::GroupUnlisted, message));
+    }
+    warnings
 }

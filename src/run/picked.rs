@@ -42,6 +42,28 @@ pub struct PickedCalendars {
 }
 
 impl Picked {
+    pub fn one(id: IdOrPrimary, organisation: Organisation) -> Self {
+        Self {
+            ids: vec![id],
+            kinds: Vec::new(),
+            classroom: Classroom::Include,
+            organisation: Arc::new(organisation),
+        }
+    }
+
+    pub(super) fn expect_scopes(&self, reader: &Reader) {
+        for kind in &self.kinds {
+            reader.expect_scopes(selector_scopes(&Selector::every(*kind)));
+        }
+    }
+
+    /// The kinds of calendar that are searched for.
+    pub(super) fn searched(&self) -> Vec<CalendarKind> {
+        let mut searched = Vec::from(CalendarKind::ALL);
+        searched.retain(|kind| self.kinds.iter().any(|wanted| wanted.includes(*kind)));
+        searched
+    }
+
     pub(super) async fn find(
         &self,
         reader: &Reader,
@@ -54,8 +76,7 @@ impl Picked {
         {
             selectors.push(Selector::every(kind));
         }
-        reader.expect_scopes(selectors.iter().flat_map(selector_scopes));
-        reader.expect_admin(directory.admin());
+
         let search = Search {
             reader,
             directory,
@@ -67,9 +88,7 @@ impl Picked {
             shared: OnceCell::new(),
         };
         let mut matched = Vec::new();
-        let mut searched = Vec::from(CalendarKind::ALL);
-        searched.retain(|kind| self.kinds.iter().any(|wanted| wanted.includes(*kind)));
-        let mut warnings = left_out(reader, &searched);
+        let mut warnings = left_out(reader, &self.searched());
         for selector in &selectors {
             let found = search.expand(selector).await?;
             if found.is_empty() {

@@ -1,29 +1,29 @@
 //! From a policy to a [`Plan`].
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use anyhow::{Context as _, Result};
 use jiff::Timestamp;
 use tracing::debug;
 
+use super::base::{BaseTargets, abandoned, has_changed};
 use super::filter::{Direction, PlanFilter, keep_only, kinds_for};
+use super::people::unlisted_groups;
 use super::same_calendar::{RealIds, refuse_doubles};
 use super::server::server_of;
 use super::targets::{Targets, resolve_kinds};
+use crate::access::People;
 use crate::google::Reader;
 use crate::live::{self, CalendarReader, DirectoryCache, Missing, MissingGroup, Wanted};
 use crate::model::{
-    CalendarId, Code, LiveCalendar, Readiness, Reading, Target, Warning, Who, actor_name,
+    Address, Code, LiveCalendar, Organisation, Reading, Target, Warning, Who, actor_name,
 };
 use crate::plan::{self, CalendarPlan, CalendarState, Context, Plan, Provenance, Purpose, Seen};
 use crate::policy::DatedPolicy;
 use crate::support::problem::Problem;
-use crate::support::text::{count, some_of};
-
-/// What the policy before a pull request wanted of each calendar.
-type BaseTargets = HashMap<CalendarId, Target>;
+use crate::support::text::some_of;
 
 /// Reads what `dated` covers, and plans it.
 pub async fn plan(
@@ -56,6 +56,7 @@ pub async fn plan(
         base: &base,
         purpose,
         reads_lists: filter.direction == Direction::Both,
+        reads_groups: head.dated.policy.uses_directory,
     }
     .plan(&head)
     .await
@@ -76,39 +77,9 @@ pub async fn plan_targets(
         base: &BaseTargets::new(),
         purpose: Purpose::Applying,
         reads_lists: repairs == Direction::Both,
+        reads_groups: false,
     };
     planner.plan(targets).await
-}
-
-fn has_changed(new: &Target, base: &BaseTargets) -> bool {
-    let Some(old) = base.get(&new.calendar.id) else {
-        return true;
-    };
-    old.calendar.readiness != new.calendar.readiness || !old.desired.acts_like(&new.desired)
-}
-
-/// Warns of calendars that the base managed and the head does not: their rules stay as they are.
-fn abandoned(head: &[Target], base: &BaseTargets) -> Vec<Warning> {
-    let managed: HashSet<_> = head.iter().map(|target| &target.calendar.id).collect();
-    let mut by_entry: BTreeMap<&str, Vec<&CalendarId>> = BTreeMap::new();
-    for (id, old) in base {
-        if old.calendar.readiness == Readiness::Ready && !managed.contains(id) {
-            let entry = old.entries.first().map_or("", |name| name);
-            by_entry.entry(entry).or_default().push(id);
-        }
-    }
-    let mut warnings = Vec::new();
-    for (entry, mut ids) in by_entry {
-        ids.sort();
-        let message = format!(
-            "`{entry}` no longer manages {} ({}), whose sharing stays as it is; to revoke it, first \
-             apply its lines as `none`",
-            count(ids.len(), "calendar"),
-            some_of(&ids, 3),
-        );
-        warnings.push(Warning::new(Code::LeftUnmanaged, message));
-    }
-    warnings
 }
 
 struct Planner<'a> {
@@ -120,6 +91,8 @@ struct Planner<'a> {
     purpose: Purpose,
     /// Whether subscriptions are planned.
     reads_lists: bool,
+    /// Whether groups are listed, to say what the changes mean for their members.
+    reads_groups: bool,
 }
 
 /// A calendar whose rules are planned, but to which the filter is not yet applied.
@@ -128,17 +101,16 @@ struct Draft<'a> {
     plan: CalendarPlan,
     live: LiveCalendar,
     read_at: Timestamp,
-}
-
-/// A calendar that waits to learn who lacks it in their list. That is asked for all at once.
-struct PendingSubscriptions<'a> {
-    draft: Draft<'a>,
-    rules: Vec<Who>,
+    /// The rules whose people should have it in their list.
+    subscribing: Vec<Who>,
+    /// The groups whose members it must know.
+    groups: BTreeSet<Address>,
 }
 
 enum Planned<'a> {
     Finished(Box<CalendarPlan>),
-    Pending(Box<PendingSubscriptions<'a>>),
+    /// It waits for lists or groups, which are asked for all at once.
+    Pending(Box<Draft<'a>>),
 }
 
 impl Planner<'_> {
@@ -158,7 +130,6 @@ impl Planner<'_> {
         let work = |target| self.plan_rules(source, target, &real_ids);
         let mut calendars = Vec::with_capacity(targets.calendars.len());
         let mut drafts = Vec::new();
-        let mut wanted = Vec::new();
         for planned in self
             .reader
             .each("Reading calendars", jobs.collect(), work)
@@ -166,23 +137,20 @@ impl Planner<'_> {
         {
             match planned {
                 Planned::Finished(plan) => calendars.push(*plan),
-                Planned::Pending(pending) => {
-                    let PendingSubscriptions { draft, rules } = *pending;
-                    wanted.push(Wanted {
-                        calendar: draft.live.id.clone(),
-                        rules,
-                    });
-                    drafts.push(draft);
-                }
+                Planned::Pending(draft) => drafts.push(*draft),
             }
         }
+        self.add_subscriptions(&mut drafts, organisation).await?;
 
-        let missing =
-            live::missing_subscribers(self.reader, self.directory, organisation, &wanted).await?;
-        for (mut draft, people) in drafts.into_iter().zip(missing) {
-            draft.add_subscriptions(people);
-            calendars.push(self.finish(draft));
+        let groups =
+            BTreeSet::from_iter(drafts.iter().flat_map(|draft| draft.groups.iter().cloned()));
+        let known = self.directory.try_groups(self.reader, &groups).await?;
+        let people = People::new(&known, &organisation.domains);
+        for draft in drafts {
+            calendars.push(self.finish(draft, &people));
         }
+        let mut warnings = targets.warnings.clone();
+        warnings.extend(unlisted_groups(&groups, &people));
 
         refuse_doubles(&mut calendars, &real_ids.borrow(), &targets.dated.policy);
 
@@ -195,7 +163,32 @@ impl Planner<'_> {
             purpose: self.purpose,
             provenance: Provenance::ThisRun,
         };
-        Ok(Plan::new(context, calendars, targets.warnings.clone()))
+        Ok(Plan::new(context, calendars, warnings))
+    }
+
+    async fn add_subscriptions(
+        &self,
+        drafts: &mut [Draft<'_>],
+        organisation: &Organisation,
+    ) -> Result<()> {
+        let mut waiting = Vec::from_iter(
+            drafts
+                .iter_mut()
+                .filter(|draft| !draft.subscribing.is_empty()),
+        );
+        let mut wanted = Vec::new();
+        for draft in &mut waiting {
+            wanted.push(Wanted {
+                calendar: draft.live.id.clone(),
+                rules: std::mem::take(&mut draft.subscribing),
+            });
+        }
+        let missing =
+            live::missing_subscribers(self.reader, self.directory, organisation, &wanted).await?;
+        for (draft, people) in waiting.into_iter().zip(missing) {
+            draft.add_subscriptions(people);
+        }
+        Ok(())
     }
 
     /// Each calendar is planned as it arrives, so that only those that change stay in memory.
@@ -231,39 +224,52 @@ impl Planner<'_> {
                 .insert(calendar.id.clone(), live.id.clone());
         }
         let plan = plan::plan_calendar(target, &live);
-        let rules = plan::subscribing_rules(desired, &live, plan.changes());
-        let draft = Draft {
+        let mut draft = Draft {
             target,
             plan,
             live,
             read_at,
+            subscribing: Vec::new(),
+            groups: BTreeSet::new(),
         };
-        if rules.is_empty() || !self.reads_lists {
-            return Ok(Planned::Finished(Box::new(self.finish(draft))));
+        if self.reads_lists {
+            draft.subscribing = plan::subscribing_rules(desired, &draft.live, draft.plan.changes());
         }
-        Ok(Planned::Pending(Box::new(PendingSubscriptions {
-            draft,
-            rules,
-        })))
+        if self.reads_groups {
+            draft.groups = plan::groups_that_matter(desired, &draft.live, draft.plan.changes());
+        }
+        if draft.subscribing.is_empty() && draft.groups.is_empty() {
+            let people = People::new(source.directory, &source.organisation.domains);
+            return Ok(Planned::Finished(Box::new(self.finish(draft, &people))));
+        }
+        if draft.subscribing.is_empty() && draft.plan.changes().is_empty() {
+            draft
+                .live
+                .rules
+                .retain(|rule| matches!(rule.who, Who::Group(_)));
+            draft.live.rules.shrink_to_fit();
+        }
+        Ok(Planned::Pending(Box::new(draft)))
     }
 
-    fn finish(
-        &self,
-        Draft {
+    fn finish(&self, draft: Draft, people: &People) -> CalendarPlan {
+        let Draft {
             target,
             mut plan,
             live,
             read_at,
-        }: Draft,
-    ) -> CalendarPlan {
+            groups,
+            ..
+        } = draft;
         if self.filter.base.is_some() {
             let base = self.base.get(&target.calendar.id).map(|old| &old.desired);
             plan::label_causes(&mut plan, &target.desired, base);
         }
         plan.retain(|change| self.filter.keeps(change));
         // Only now, because a wider rule's removal may just have been left out.
-        plan.warnings
-            .extend(plan::idle_removals(plan.changes(), &live));
+        if !plan.changes().is_empty() || !groups.is_empty() {
+            plan::look_through_groups(&mut plan, &target.desired, &live, people);
+        }
         plan.remember(Seen {
             at: read_at,
             rules: live.rules,

@@ -9,7 +9,7 @@ use tracing::debug;
 
 use super::delegation::{delegation_of, left_out};
 use super::filter::{keep_only, kinds_for};
-use super::people;
+use super::people::{self, AliasUse};
 use super::scopes::{Access, scopes_for};
 use crate::google::Reader;
 use crate::live::{DirectoryCache, MissingGroup, Search};
@@ -84,7 +84,8 @@ async fn resolve(
     let lists_users =
         kinds.contains(&CalendarKind::Person) && dated.policy.selects(CalendarKind::Person);
     if dated.policy.uses_directory || lists_users {
-        dated = people::with_directory_aliases(reader, directory, dated).await?;
+        dated = people::with_directory_aliases(reader, directory, dated, AliasUse::AsThePolicySays)
+            .await?;
     }
     let policy = &dated.policy;
     let mut warnings = dated.warnings.clone();

@@ -83,6 +83,11 @@ pub const JOURNAL: Kind = Kind {
     max_mib: 400,
     way_out: "split it before a `run` line, and roll back the later part first",
 };
+pub const AUDIT: Kind = Kind {
+    name: "audit",
+    max_mib: 400,
+    way_out: "audit in parts, with `--select` or `--only`",
+};
 pub const SANDBOX: Kind = Kind {
     name: "sandbox file",
     max_mib: 256,

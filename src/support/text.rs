@@ -138,6 +138,22 @@ macro_rules! serde_as_text {
 }
 pub(crate) use serde_as_text;
 
+/// The `count` of `known` that are most like `typed`, the likest first.
+pub fn nearest<'a>(
+    typed: &str,
+    known: impl IntoIterator<Item = &'a str>,
+    count: usize,
+) -> Vec<&'a str> {
+    let typed = shorten(typed, 100).to_lowercase();
+    let likeness = |name: &str| strsim::jaro_winkler(&typed, &shorten(name, 100).to_lowercase());
+    let mut ranked: Vec<_> = known
+        .into_iter()
+        .map(|name| (likeness(name), name))
+        .collect();
+    ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+    ranked.iter().take(count).map(|(_, name)| *name).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -48,7 +48,7 @@ fn data(audit: &Audit) -> Result<String> {
 }
 
 fn chart(audit: &Audit) -> Markup {
-    let total = audit.exposure.len().max(1);
+    let total = audit.read.len().max(1);
     html! {
         .chart {
             @for (exposure, class, label) in EXPOSURES {
@@ -121,7 +121,7 @@ fn other_findings(audit: &Audit) -> Markup {
             calendar.message.clone(),
         ]
     });
-    let no_leavers = if audit.knows_suspensions {
+    let no_leavers = if audit.directory.users.is_some() {
         "No data owner is suspended, archived or revoked."
     } else {
         "No data owner is revoked. Who is suspended is not known: the Directory was not read."
@@ -184,7 +184,7 @@ pub fn report(audit: &Audit) -> Result<String> {
         .filter(|calendar| calendar.status == Status::Error)
         .count();
     let tiles = [
-        (audit.exposure.len(), "calendars read", false),
+        (audit.read.len(), "calendars read", false),
         (audit.rules.len(), "rules", false),
         (audit.exposed(Exposure::Public), "public calendars", true),
         (risky, "risky rules", true),

@@ -139,11 +139,15 @@ fn cells(row: &ChangeRow, cause_in: CauseIn) -> [String; COLUMNS.len()] {
     if let Some(note) = row.item.note() {
         result += &format!(": {}", prose(note));
     }
+    let mut who = format!("{sign} {}", code(&change.who.to_string()));
+    if change.reach.is_some() {
+        who += &format!(" ({})", words(&wording::reach(change.reach.as_deref())));
+    }
     let origin = wording::origin(row);
     let is_one_line = change.source.is_some() && !row.has_many_sources;
     [
         calendars(&row.calendars),
-        format!("{sign} {}", code(&change.who.to_string())),
+        who,
         words(&wording::effect(change)),
         if risks.is_empty() {
             risks
