@@ -1,6 +1,7 @@
 //! Finds a policy's files.
 
 use std::collections::{HashSet, VecDeque};
+use std::fmt::Display;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -50,13 +51,22 @@ fn not_found(path: &Path, error: &std::io::Error) -> Problem {
 fn read(file: &Path, folder: &Path, room: &mut u64) -> Result<SourceFile> {
     let path = file.display().to_string();
     let bytes = read_up_to(file, *room).with_context(|| format!("cannot read {path}"))?;
-    *room = room.checked_sub(bytes.len() as u64).ok_or_else(|| {
+    take_room(room, bytes.len() as u64, &path)?;
+    Ok(SourceFile::new(&name_within(file, folder), path, bytes))
+}
+
+pub fn take_room(room: &mut u64, size: u64, path: &str) -> Result<(), Problem> {
+    *room = room.checked_sub(size).ok_or_else(|| {
         Problem::new(format!("{path} takes the policy past the limit of 64 MiB"))
             .hint("selectors and templates say the same in fewer lines")
     })?;
+    Ok(())
+}
+
+pub fn name_within(file: &Path, folder: &Path) -> String {
     let parts = file.strip_prefix(folder).unwrap_or(file).iter();
     let parts: Vec<_> = parts.map(|part| part.to_string_lossy()).collect();
-    Ok(SourceFile::new(&parts.join("/"), path, bytes))
+    parts.join("/")
 }
 
 /// Whether there is a policy at `path` at all, valid or not.
@@ -78,14 +88,19 @@ fn refuse_part_of_a_policy(path: &Path, real: &Path) -> Result<()> {
     let Some(root) = roots.find(is_other_root) else {
         return Ok(());
     };
-    bail!(
-        Problem::new(format!(
-            "{} is inside another policy, whose root file {} would be left out",
-            path.display(),
-            root.display()
-        ))
-        .hint("give that whole folder to `--policy`, and pick calendars with `--only NAME`")
-    )
+    bail!(inside_another(&path.display(), &root.display()))
+}
+
+pub fn inside_another(path: &impl Display, root: &impl Display) -> Problem {
+    Problem::new(format!(
+        "{path} is inside another policy, whose root file {root} would be left out"
+    ))
+    .hint("give that whole folder to `--policy`, and pick calendars with `--only NAME`")
+}
+
+pub fn link_out(path: &impl Display) -> Problem {
+    Problem::new(format!("{path} is a link out of the policy folder"))
+        .hint("put the file itself there, so that it is reviewed with the rest")
 }
 
 /// Whether a file of this name is read as part of a policy folder.
@@ -107,13 +122,7 @@ fn walk(folder: &Path, real_folder: &Path) -> Result<Vec<PathBuf>> {
         let unreadable = || format!("cannot read {}", path.display());
         let real = fs::canonicalize(&path).with_context(unreadable)?;
         if !real.starts_with(real_folder) {
-            bail!(
-                Problem::new(format!(
-                    "{} is a link out of the policy folder",
-                    path.display()
-                ))
-                .hint("put the file itself there, so that it is reviewed with the rest")
-            );
+            bail!(link_out(&path.display()));
         }
         if !seen.insert(real) && path != folder.join(ROOT_FILE) {
             continue;

@@ -7,6 +7,7 @@ use std::time::Duration;
 use tokio::process::Command;
 
 use crate::support::files::folder_of;
+use crate::support::git::Git;
 
 /// A note in the journal must not keep the writes waiting.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -42,9 +43,8 @@ pub async fn commit(policy: Option<&Path>) -> Option<String> {
 }
 
 async fn head_in(folder: &Path) -> Option<String> {
-    let mut git = Command::new("git");
-    git.arg("-C").arg(folder);
-    answer_of(git.args(["rev-parse", "--verify", "--quiet", "HEAD"])).await
+    let git = Git::new(folder).command(&["rev-parse", "--verify", "--quiet", "HEAD"]);
+    answer_of(&mut git.into()).await
 }
 
 fn first_set(names: &[&str]) -> Option<String> {

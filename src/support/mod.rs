@@ -2,6 +2,7 @@
 
 pub mod events;
 pub mod files;
+pub mod git;
 pub mod http;
 pub mod problem;
 pub mod stop;

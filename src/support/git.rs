@@ -1,0 +1,152 @@
+//! Runs the `git` program.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output, Stdio};
+
+use anyhow::{Context, Result, bail};
+
+use super::problem::Problem;
+
+/// The repository that holds one folder.
+pub struct Git {
+    folder: PathBuf,
+}
+
+/// What a name in a commit's tree stands for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum ItemKind {
+    File,
+    Folder,
+    Link,
+    Submodule,
+}
+
+#[derive(Clone)]
+pub struct Item {
+    pub name: String,
+    pub kind: ItemKind,
+    pub id: String,
+    /// Of a file or a link, in bytes.
+    pub size: u64,
+}
+
+impl Item {
+    /// From `MODE TYPE ID SIZE<tab>NAME`.
+    fn parse(line: &str) -> Option<Self> {
+        let (facts, name) = line.split_once('\t')?;
+        let mut facts = facts.split_whitespace();
+        let kind = match facts.next()? {
+            "040000" => ItemKind::Folder,
+            "120000" => ItemKind::Link,
+            "160000" => ItemKind::Submodule,
+            _ => ItemKind::File,
+        };
+        Some(Self {
+            name: name.into(),
+            kind,
+            id: facts.nth(1)?.into(),
+            size: facts.next()?.parse().unwrap_or(0),
+        })
+    }
+}
+
+impl Git {
+    pub fn new(folder: &Path) -> Self {
+        Self {
+            folder: folder.to_owned(),
+        }
+    }
+
+    pub fn command(&self, arguments: &[&str]) -> Command {
+        let mut git = Command::new("git");
+        git.arg("-C").arg(&self.folder).args(arguments);
+        // A hook sets these, and git would then take `folder` for the top of the work tree.
+        git.env_remove("GIT_DIR").env_remove("GIT_WORK_TREE");
+        git.env("GIT_TERMINAL_PROMPT", "0");
+        git
+    }
+
+    fn output(&self, arguments: &[&str], input: &[u8]) -> Result<Output> {
+        let run = || -> io::Result<Output> {
+            let mut command = self.command(arguments);
+            command.stdin(Stdio::piped());
+            command.stdout(Stdio::piped()).stderr(Stdio::piped());
+            let mut child = command.spawn()?;
+            let stdin = child.stdin.take();
+            // Git answers while it reads, so one thread could fill both pipes and wait for ever.
+            std::thread::scope(|scope| {
+                scope.spawn(move || stdin.map(|mut pipe| pipe.write_all(input)));
+                child.wait_with_output()
+            })
+        };
+        run().map_err(|error| {
+            let problem = Problem::new(format!("cannot run git: {error}"));
+            problem.hint("install it, and put it on the PATH").into()
+        })
+    }
+
+    /// What git prints when it is given `input`. A failure is an error, in git's own words.
+    pub fn run(&self, arguments: &[&str], input: &[u8]) -> Result<Vec<u8>> {
+        let output = self.output(arguments, input)?;
+        if !output.status.success() {
+            let said = String::from_utf8_lossy(&output.stderr);
+            let why = said.lines().next().unwrap_or("it gave no reason");
+            bail!("git failed in {}: {why}", self.folder.display());
+        }
+        Ok(output.stdout)
+    }
+
+    /// As [`Self::run`], as text without its last line end.
+    pub fn text(&self, arguments: &[&str]) -> Result<String> {
+        let bytes = self.run(arguments, b"")?;
+        let text = String::from_utf8_lossy(&bytes);
+        Ok(text.trim_end_matches('\n').into())
+    }
+
+    /// The id of the commit that `revision` names.
+    pub fn commit(&self, revision: &str) -> Result<String> {
+        let usual = "name a branch, a tag or a commit, such as `origin/main`";
+        // Git would take it for an option.
+        if revision.is_empty() || revision.starts_with('-') {
+            bail!(Problem::new(format!("`{revision}` is not a revision")).hint(usual));
+        }
+        let commit = format!("{revision}^{{commit}}");
+        let output = self.output(&["rev-parse", "--verify", "--quiet", &commit], b"")?;
+        let id = String::from_utf8_lossy(&output.stdout).trim().to_owned();
+        if output.status.success() && id.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+            return Ok(id);
+        }
+        // This fails too if there is no repository at all, and says so.
+        self.text(&["rev-parse", "--git-dir"])?;
+        let problem = Problem::new(format!("git has no commit `{revision}`"));
+        bail!(problem.hint(format!("{usual}; a shallow clone must fetch it first")))
+    }
+
+    /// What is directly in a tree, or at the top of a commit.
+    pub fn list(&self, id: &str) -> Result<Vec<Item>> {
+        let listing = self.text(&["ls-tree", "--full-tree", "--long", "-z", id])?;
+        let items = listing.split_terminator('\0').map(Item::parse);
+        let items: Option<_> = items.collect();
+        items.context("git's listing is not as expected")
+    }
+
+    /// The bytes of each of these files or links, in one call.
+    pub fn read(&self, items: &[&Item]) -> Result<Vec<Vec<u8>>> {
+        let ids: String = items.iter().map(|item| format!("{}\n", item.id)).collect();
+        let answer = self.run(&["cat-file", "--batch"], ids.as_bytes())?;
+        let mut rest = answer.as_slice();
+        let mut contents = Vec::new();
+        for item in items {
+            let header = format!("{} blob {}\n", item.id, item.size);
+            let size = usize::try_from(item.size)?;
+            let (content, after) = rest
+                .strip_prefix(header.as_bytes())
+                .and_then(|body| body.split_at_checked(size))
+                .with_context(|| format!("git does not have the content of {}", item.name))?;
+            contents.push(content.to_vec());
+            rest = after.strip_prefix(b"\n").unwrap_or(after);
+        }
+        Ok(contents)
+    }
+}
