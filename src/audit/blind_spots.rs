@@ -10,7 +10,7 @@ use crate::run::{Inventoried, Inventory};
 use crate::support::text::{count, some_of};
 
 /// Gravest first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Blindness {
     PolicyUnusable,
@@ -80,6 +80,14 @@ pub fn blind_spots(inventory: &Inventory, people: &People) -> Vec<BlindSpot> {
             unseen.why
         );
         add(Blindness::GroupUnlisted, message);
+    }
+    for group in inventory.groups_with_rules(people) {
+        if people.expand(group).everyone.is_some() && !people.knows_users() {
+            let message = format!(
+                "the group {group} holds the whole organisation, whose users are not known"
+            );
+            add(Blindness::GroupUnlisted, message);
+        }
     }
     spots.extend(inventory.calendars.iter().flat_map(on_calendar));
     spots.extend(undecided_accounts(inventory, people));

@@ -10,8 +10,8 @@ mod who;
 
 pub use blind_spots::{BlindSpot, Blindness};
 pub use explain::{Access, Explanation, explain};
-pub use rule::{AuditedRule, Judgement};
-pub use rules::{Audit, Exposure, Narrowed, Request};
-pub use since::{EarlierAudit, Since};
+pub use rule::{AuditedRule, Judgement, Since};
+pub use rules::{Audit, Exposure, Request};
+pub use since::{EarlierAudit, Narrowed};
 pub use unread::{Unread, shortfall, unread};
-pub use who::{Audience, audience};
+pub use who::{Audience, Person, audience};

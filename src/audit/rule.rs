@@ -5,7 +5,6 @@ use std::sync::Arc;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::since::Since;
 use crate::access::{People, Reach, Standing};
 use crate::model::{
     Address, CalendarId, Desired, Grant, LiveCalendar, LiveRole, Organisation, Risk, Role, Rule,
@@ -37,6 +36,25 @@ impl Judgement {
             Self::Forbidden => "forbidden",
             Self::Protected => "protected",
             Self::Unlisted => "unlisted",
+        }
+    }
+}
+
+/// How a rule differs from an earlier audit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Since {
+    New,
+    Changed,
+    Gone,
+}
+
+impl Since {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::New => "new",
+            Self::Changed => "changed",
+            Self::Gone => "gone",
         }
     }
 }

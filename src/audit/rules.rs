@@ -5,36 +5,15 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 use jiff::civil::Date;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use super::blind_spots::{BlindSpot, blind_spots, unseen_groups};
 use super::rule::AuditedRule;
-use super::since::EarlierAudit;
+use super::since::{EarlierAudit, Narrowed};
 use super::unread::{Unread, has_errors, unread};
 use crate::access::{People, Sharing, Standing};
 use crate::model::{Address, CalendarId, Directory, Domain, LiveCalendar, Risk, Who};
 use crate::run::{Inventoried, Inventory};
-
-/// The flags that chose an audit's calendars and rules.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Narrowed {
-    pub ids: Vec<String>,
-    pub select: Vec<String>,
-    pub only: Vec<String>,
-    pub except: Vec<String>,
-    /// When the audit that it is compared with was taken.
-    pub since: Option<Timestamp>,
-}
-
-impl Narrowed {
-    pub(super) fn covers_as(&self, other: &Self) -> bool {
-        let flags = |how: &Self| {
-            [&how.ids, &how.select, &how.only, &how.except]
-                .map(|each| BTreeSet::from_iter(each.clone()))
-        };
-        flags(self) == flags(other)
-    }
-}
 
 /// What is asked for, and by whom.
 pub struct Request {
@@ -202,7 +181,7 @@ impl Audit {
             acting_as: request.acting_as,
             calendars: inventory.calendars.len(),
             may_have_missed_rules: has_errors(&unread)
-                || may_hide_a_risk(inventory, &people, &only_risks),
+                || may_hide_a_risk(inventory, &people, &only_risks, request.earlier.is_some()),
             blind_spots,
             rules,
             unread,
@@ -224,12 +203,12 @@ impl Audit {
     }
 }
 
-/// Whether a listing that failed could have given a rule one of `risks`.
-fn may_hide_a_risk(inventory: &Inventory, people: &People, risks: &[Risk]) -> bool {
+/// Whether a listing that failed could have given a rule one of `risks`, or made it count as changed.
+fn may_hide_a_risk(inventory: &Inventory, people: &People, risks: &[Risk], compares: bool) -> bool {
     let lacks_members = unseen_groups(inventory, people)
         .values()
         .any(|group| group.is_failure);
     let lacks_accounts = !people.knows_users() || !inventory.undecided_accounts(people).is_empty();
-    (risks.contains(&Risk::External) && lacks_members)
+    ((risks.contains(&Risk::External) || compares) && lacks_members)
         || (risks.contains(&Risk::Inactive) && lacks_accounts)
 }

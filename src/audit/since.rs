@@ -7,28 +7,30 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::blind_spots::{BlindSpot, Blindness};
-use super::rule::AuditedRule;
-use super::rules::Narrowed;
+use super::rule::{AuditedRule, Since};
 use crate::access::People;
 use crate::model::{CalendarId, Identity, Risk};
 use crate::run::Inventory;
 use crate::support::problem::Problem;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Since {
-    New,
-    Changed,
-    Gone,
+/// The flags that chose an audit's calendars and rules.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Narrowed {
+    pub ids: Vec<String>,
+    pub select: Vec<String>,
+    pub only: Vec<String>,
+    pub except: Vec<String>,
+    /// When the audit that it is compared with was taken.
+    pub since: Option<Timestamp>,
 }
 
-impl Since {
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Self::New => "new",
-            Self::Changed => "changed",
-            Self::Gone => "gone",
-        }
+impl Narrowed {
+    fn covers_as(&self, other: &Self) -> bool {
+        let flags = |how: &Self| {
+            [&how.ids, &how.select, &how.only, &how.except]
+                .map(|each| BTreeSet::from_iter(each.clone()))
+        };
+        flags(self) == flags(other)
     }
 }
 

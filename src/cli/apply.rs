@@ -40,7 +40,7 @@ pub async fn run(mut args: Args, globals: &Globals) -> Result<Exit> {
         return args.flags.carry_out(&client, plan, globals).await;
     }
     let policy = globals.load_policy(None)?;
-    let filter = args.filter.filter(policy.day)?;
+    let filter = args.filter.filter(globals.policy_path(), policy.day)?;
     let (client, _session) = args.flags.connect(&args.connection, globals).await?;
     let plan = run::plan(client.reader(), policy.clone(), &filter, Purpose::Applying).await?;
     plan::annotate(&policy, &plan);

@@ -1,12 +1,13 @@
 //! Groups of flags that several commands share.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use jiff::civil::Date;
 
+use super::output;
 use crate::google::RoleChange;
 use crate::load;
 use crate::model::{Address, Domain, Glob, Organisation, Role, SelectKind};
@@ -94,7 +95,7 @@ impl CutFlags {
 pub struct FilterFlags {
     #[command(flatten)]
     pub cut: CutFlags,
-    /// The policy before a pull request. Each change is then labelled policy, expiry or drift
+    /// The policy before a pull request: a path, or `git:REV` for this one in that commit. Each change is then labelled policy, expiry or drift
     #[arg(long, value_name = "PATH")]
     base: Option<PathBuf>,
     /// Only what differs from --base: other calendars are not read, and drift is left alone
@@ -104,11 +105,11 @@ pub struct FilterFlags {
 
 impl FilterFlags {
     /// Reads the base as of `day`, so that the date is never what differs.
-    pub fn filter(&self, day: Date) -> Result<PlanFilter> {
+    pub fn filter(&self, head: &Path, day: Date) -> Result<PlanFilter> {
         let mut filter = self.cut.filter();
         if let Some(path) = &self.base {
             filter.base = Some(Base {
-                policy: load::policy(path, Some(day)).context("cannot use `--base`")?,
+                policy: load_base(path, head, day).context("cannot use `--base`")?,
                 compare: if self.changed {
                     Compare::ChangedOnly
                 } else {
@@ -118,6 +119,20 @@ impl FilterFlags {
         }
         Ok(filter)
     }
+}
+
+fn load_base(base: &Path, head: &Path, day: Date) -> Result<Option<Arc<DatedPolicy>>> {
+    let Some(revision) = base.to_str().and_then(|text| text.strip_prefix("git:")) else {
+        return load::policy(base, Some(day)).map(Some);
+    };
+    let policy = load::policy_at(head, revision, Some(day))?;
+    if policy.is_none() {
+        output::note(&format!(
+            "{revision} has no policy at {}, so every line counts as new",
+            head.display()
+        ));
+    }
+    Ok(policy)
 }
 
 #[derive(clap::Args, Default)]

@@ -18,7 +18,7 @@ use crate::run;
 #[command(after_help = "Examples:
   calacl plan
   calacl plan --only on-call --format diff
-  calacl plan --base ../main/policies --changed --format markdown --out plan.json")]
+  calacl plan --base git:origin/main --changed --format markdown --out plan.json")]
 pub struct Args {
     /// How to print the plan
     #[arg(long, default_value = "text")]
@@ -56,7 +56,7 @@ pub struct SavingFlags {
 
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let policy = globals.load_policy(args.at)?;
-    let filter = args.filter.filter(policy.day)?;
+    let filter = args.filter.filter(globals.policy_path(), policy.day)?;
     let purpose = if args.at.is_some() {
         Purpose::Looking
     } else {

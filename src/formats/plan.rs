@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize, Serializer};
 use super::change::ChangeRecord;
 use super::checksum;
 use crate::model::{
-    Actor, Address, CalendarId, Code, Domain, Limits, LiveRole, Role, Warning, Who,
+    Actor, Address, CalendarId, Code, Domain, Limits, LiveRole, Role, Upcoming, Warning, Who,
 };
 use crate::plan::{
     CalendarPlan, CalendarState, CalendarView, Conditions, Context, Heading, MadeAlready, Plan,
@@ -31,6 +31,8 @@ struct PlanRecord<Calendars> {
     checksum: Option<String>,
     summary: Summary,
     calendars: Calendars,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    upcoming: Option<Vec<Upcoming>>,
     warnings: Vec<Warning>,
     limits: Limits,
     domains: Vec<Domain>,
@@ -94,6 +96,7 @@ fn record<'a>(view: &'a View<'a>) -> impl Serialize + 'a {
         checksum: Some(BLANK_CHECKSUM.into()),
         summary: view.plan.summary(),
         calendars: EachCalendar(&view.calendars),
+        upcoming: view.plan.upcoming().map(Vec::from),
         warnings: view.warnings.iter().copied().cloned().collect(),
         limits: context.limits,
         domains: context.domains.clone(),
@@ -129,7 +132,8 @@ pub fn parse(text: &str, today_utc: Date) -> Result<Plan> {
         purpose: Purpose::Applying,
         provenance: Provenance::Saved,
     };
-    let plan = Plan::new(context, calendars, still_true(record.warnings));
+    let plan =
+        Plan::new(context, calendars, still_true(record.warnings)).with_upcoming(record.upcoming);
     if !is_held_for_its_age(plan.context(), today_utc) {
         if plan.digest() != record.digest {
             bail!(edited("its digest does not match its changes"));

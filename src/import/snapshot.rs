@@ -43,6 +43,11 @@ pub async fn snapshot(reader: &Reader, inventory: &Inventory) -> Result<Tenant> 
         }
     }
     add_directory(&mut tenant, &directory);
+    // Or everyone whom the file does not name would pass for deleted.
+    if directory.users.is_none() {
+        tenant.users_unlistable =
+            Some("they could not be listed when the snapshot was taken".into());
+    }
     let is_super_admin = directory
         .user(&admin)
         .is_none_or(|user| user.is_super_admin != Some(false))
@@ -151,7 +156,7 @@ fn copy(live: &LiveCalendar) -> Calendar {
 fn add_directory(tenant: &mut Tenant, directory: &Directory) {
     for (address, listing) in &directory.groups {
         match &**listing {
-            GroupListing::Listed(group) => add_group(tenant, address, group),
+            GroupListing::Listed(group) => add_group(tenant, address, group, directory),
             GroupListing::Unlisted(_) => {
                 tenant.unlistable_groups.insert(address.to_string());
             }
@@ -180,7 +185,7 @@ fn add_directory(tenant: &mut Tenant, directory: &Directory) {
     }
 }
 
-fn add_group(tenant: &mut Tenant, address: &Address, group: &Group) {
+fn add_group(tenant: &mut Tenant, address: &Address, group: &Group, directory: &Directory) {
     let mut members: Vec<_> = group
         .people
         .keys()
@@ -191,8 +196,15 @@ fn add_group(tenant: &mut Tenant, address: &Address, group: &Group) {
         members.push(EVERYONE.into());
     }
     tenant.groups.insert(address.to_string(), members);
+    // A nested group that the Directory does not have must not pass for a person.
+    for nested in &group.groups {
+        if !matches!(directory.listing(nested), Some(GroupListing::Listed(_))) {
+            tenant.unlistable_groups.insert(nested.to_string());
+        }
+    }
     for (person, state) in &group.people {
-        if !state.is_active() {
+        // Where the users are known, a member's alias must not become a user of its own.
+        if !state.is_active() && directory.users.is_none() {
             tenant
                 .users
                 .entry(person.to_string())

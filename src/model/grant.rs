@@ -5,8 +5,9 @@ use std::fmt;
 use std::sync::Arc;
 
 use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
 
-use super::{Identity, Role, Source, Who};
+use super::{Identity, Risk, Role, Source, Who};
 
 /// The line that won for one who.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -24,6 +25,17 @@ pub struct Grant {
 }
 
 pub type Grants = BTreeMap<Identity, Grant>;
+
+/// A grant that begins on a later day.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Upcoming {
+    pub date: Date,
+    pub entry: Arc<str>,
+    pub who: Who,
+    pub to: Role,
+    pub risks: Vec<Risk>,
+    pub source: Source,
+}
 
 /// The way by which a line reaches a calendar.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -24,7 +24,7 @@ pub use directory::{
     AccountState, CalendarDetails, CalendarList, Directory, Group, GroupListing, ListEntry,
     ListingFailure, Members, Room, User, Users,
 };
-pub use grant::{Grant, Grants, Origin};
+pub use grant::{Grant, Grants, Origin, Upcoming};
 pub use guardrail::{Audience, Guardrail};
 pub use limits::{Brake, Limits};
 pub use live::{LiveCalendar, Protection, Reading, Rule, Rules};

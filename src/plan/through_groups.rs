@@ -46,23 +46,29 @@ pub fn look_through_groups(
     for change in work.changes.iter_mut().filter(|change| change.is_grant()) {
         count_reach(change, people);
     }
-    let edits = work
-        .changes
-        .iter()
-        .filter_map(|change| Some((&change.who, change.edit()?.to())));
-    let after = Sharing::after(live, edits, people);
+    let narrowing = || work.changes.iter().filter(|change| change.is_narrowing());
+    let after = Sharing::after(live, work.changes.iter().filter_map(new_role), people);
+    // Putting one group in another's place is meant, and until that grant is made nobody is known
+    // to keep anything by it.
+    let without_grants = Sharing::after(live, narrowing().filter_map(new_role), people);
     let mut warnings = Vec::new();
-    for change in work.changes.iter().filter(|change| change.is_narrowing()) {
-        warnings.extend(idle_removal(change, &after, people));
+    for change in narrowing() {
+        let is_group = people.group_behind(&change.who).is_some();
+        let left = if is_group { &without_grants } else { &after };
+        warnings.extend(idle_removal(change, left, people));
     }
     for (group, role, members) in after.group_rules() {
-        warnings.extend(revoked_members(desired, group, members, &after));
+        warnings.extend(revoked_members(desired, group, members, &after, people));
         for rail in &desired.guardrails {
             let role = role.known().unwrap_or(Role::None);
             warnings.extend(outsiders_past(rail, desired, group, role, members));
         }
     }
     plan.warnings.extend(warnings);
+}
+
+fn new_role(change: &Change) -> Option<(&Who, Role)> {
+    Some((&change.who, change.edit()?.to()))
 }
 
 fn count_reach(change: &mut Change, people: &People) {
@@ -102,13 +108,20 @@ fn revoked_members(
     group: &Who,
     members: &Expansion,
     after: &Sharing,
+    people: &People,
 ) -> Vec<Warning> {
     let revoked = &desired.organisation.revoked;
     let mut warnings = Vec::new();
-    for person in revoked.addresses() {
-        let Some(path) = after.way_into(members, person) else {
+    for spelling in revoked.spellings() {
+        let Some(path) = after.way_into(members, spelling) else {
             continue;
         };
+        // An alias is either warned of by its main address, or now someone else's.
+        if people.key(spelling) != *spelling {
+            continue;
+        }
+        let member = members.people.get(spelling);
+        let person = member.map_or(spelling, |member| &member.address);
         let nested = match path.last() {
             Some(inner) => format!(", as a member of {inner}"),
             None => String::new(),
@@ -118,6 +131,7 @@ fn revoked_members(
         );
         warnings.push(Warning::new(Code::RevokedInGroup, message).at(revoked.line_for(person)));
     }
+    warnings.sort();
     warnings
 }
 

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::brakes;
 use super::calendar::{CalendarPlan, Heading, Status};
 use super::change::{Action, Change};
-use crate::model::{Address, CalendarId, Domain, Limits, Warning};
+use crate::model::{Address, CalendarId, Domain, Limits, Upcoming, Warning};
 use crate::support::problem::ErrorKind;
 use crate::support::sha256;
 
@@ -80,6 +80,8 @@ pub struct Plan {
     warnings: Vec<Warning>,
     /// Warnings of what would stop it, which follow from the changes and the limits.
     forecast: Vec<Warning>,
+    /// `None` without a base. They are only shown, so no digest or brake counts them.
+    upcoming: Option<Vec<Upcoming>>,
     summary: Summary,
     digest: String,
 }
@@ -101,7 +103,18 @@ impl Plan {
             context,
             calendars,
             warnings,
+            upcoming: None,
         }
+    }
+
+    #[must_use]
+    pub fn with_upcoming(mut self, upcoming: Option<Vec<Upcoming>>) -> Self {
+        self.upcoming = upcoming;
+        self
+    }
+
+    pub fn upcoming(&self) -> Option<&[Upcoming]> {
+        self.upcoming.as_deref()
     }
 
     #[must_use]
@@ -115,7 +128,7 @@ impl Plan {
     #[must_use]
     pub fn narrowed(self, narrow: impl FnMut(CalendarPlan) -> Option<CalendarPlan>) -> Self {
         let calendars = self.calendars.into_iter().filter_map(narrow).collect();
-        Self::new(self.context, calendars, self.warnings)
+        Self::new(self.context, calendars, self.warnings).with_upcoming(self.upcoming)
     }
 
     /// This plan without the calendars in `outdated`, and with those of `newer`.
@@ -124,7 +137,7 @@ impl Plan {
         self.calendars
             .retain(|calendar| !outdated.contains(&calendar.heading.id));
         self.calendars.extend(newer.calendars);
-        Self::new(newer.context, self.calendars, self.warnings)
+        Self::new(newer.context, self.calendars, self.warnings).with_upcoming(self.upcoming)
     }
 
     pub fn ids(&self) -> Vec<CalendarId> {

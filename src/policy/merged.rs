@@ -177,6 +177,10 @@ impl<'a> MergedEntries<'a> {
         }
     }
 
+    pub fn into_grants(self) -> Arc<Grants> {
+        self.grants
+    }
+
     /// A tie about the calendar's own user, or about someone revoked, decides nothing.
     fn tie_that_matters(&self, id: &CalendarId, desired: &Desired) -> Option<String> {
         let mut ties = self.ties.iter();

@@ -24,6 +24,7 @@ mod tags;
 #[cfg(test)]
 mod tests;
 mod typos;
+mod upcoming;
 mod values;
 mod yaml;
 
@@ -34,4 +35,5 @@ pub use limits::MAX_BYTES;
 pub use resolve::{Caller, Matches};
 pub use sources::{ROOT_FILE, SourceFile, Sources};
 pub use syntax::schema;
+pub use upcoming::upcoming;
 pub use values::{IdOrPrimary, parse_date, parse_id};

@@ -6,7 +6,7 @@ use similar::TextDiff;
 
 use super::style::{BOLD, CYAN, GREEN, PLAIN, RED, paint};
 use super::wording;
-use crate::model::{LiveRole, Who};
+use crate::model::{LiveRole, Upcoming, Who};
 use crate::plan::{Heading, Plan, Step, Work};
 use crate::support::text::plain;
 
@@ -20,7 +20,26 @@ pub fn plan(plan: &Plan) -> String {
             text += &coloured(&unified(&calendar.heading, work));
         }
     }
+    let upcoming = plan.upcoming().unwrap_or_default();
+    for grants in upcoming.chunk_by(|a, b| (a.date, &a.entry) == (b.date, &b.entry)) {
+        text += &coloured(&later(grants));
+    }
     text
+}
+
+/// What one entry gains on one later day.
+fn later(grants: &[Upcoming]) -> String {
+    let entry = plain(&grants[0].entry);
+    let mut gained = Side::default();
+    for grant in grants {
+        gained.rules.insert(&grant.who, LiveRole::Known(grant.to));
+    }
+    let gained = gained.listing();
+    let diff = TextDiff::from_lines("", gained.as_str());
+    let upcoming = format!("upcoming/{entry} from {}", grants[0].date);
+    diff.unified_diff()
+        .header(&format!("desired/{entry}"), &upcoming)
+        .to_string()
 }
 
 /// A calendar before its changes, or after them.

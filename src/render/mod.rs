@@ -8,6 +8,7 @@ pub mod audit;
 pub mod diagnostics;
 pub mod diff;
 pub mod doctor;
+mod fold;
 pub mod html;
 mod json;
 pub mod markdown;

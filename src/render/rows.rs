@@ -3,8 +3,9 @@
 use std::collections::HashMap;
 use std::hash::Hash;
 
+use super::fold::{Folded, fold, is_verbose, max_alike};
 use crate::model::Warning;
-use crate::plan::{CalendarPlan, ChangeView, Heading, Status, View};
+use crate::plan::{Action, CalendarPlan, ChangeView, Heading, Status, View};
 
 /// Up to this many calendars are each shown by themselves.
 const MAX_APART: usize = 20;
@@ -15,6 +16,8 @@ pub struct Row<'a, T> {
     pub calendars: Vec<&'a Heading>,
     /// The calendars have it from different lines of the policy.
     pub has_many_sources: bool,
+    /// The other subscriptions that this one stands for.
+    pub others: Vec<T>,
 }
 
 pub type ChangeRow<'a> = Row<'a, &'a ChangeView<'a>>;
@@ -51,13 +54,14 @@ fn gather<'a, T: Copy + PartialEq, K: Hash + Eq>(
             item,
             calendars: vec![&calendar.heading],
             has_many_sources: false,
+            others: Vec::new(),
         });
     }
     rows
 }
 
 pub fn changes<'a>(view: &'a View) -> Vec<ChangeRow<'a>> {
-    gather(
+    let rows = gather(
         view.changes().collect(),
         MAX_APART,
         |each: &'a ChangeView| {
@@ -73,10 +77,73 @@ pub fn changes<'a>(view: &'a View) -> Vec<ChangeRow<'a>> {
                 each.note(),
             )
         },
-    )
+    );
+    fold_subscriptions(rows)
 }
 
-pub fn warnings<'a>(view: &'a View) -> Vec<Row<'a, &'a Warning>> {
+/// Makes one row of the many people who are subscribed to the same calendars with the same result.
+fn fold_subscriptions(rows: Vec<ChangeRow<'_>>) -> Vec<ChangeRow<'_>> {
+    let mut groups: Vec<Vec<ChangeRow>> = Vec::new();
+    let mut places = HashMap::new();
+    for row in rows {
+        let each = row.item;
+        let mut place = groups.len();
+        if each.change.action() == Action::Subscribe {
+            let ids = Vec::from_iter(row.calendars.iter().copied().map(|heading| &heading.id));
+            let outcome = each.outcome.as_ref().map(std::mem::discriminant);
+            let key = (ids, each.change.cause, outcome, each.note());
+            place = *places.entry(key).or_insert(place);
+        }
+        if place == groups.len() {
+            groups.push(Vec::new());
+        }
+        groups[place].push(row);
+    }
+    let mut rows = Vec::new();
+    for mut group in groups {
+        if group.len() > max_alike() {
+            for other in group.split_off(1) {
+                let first = &mut group[0];
+                first.has_many_sources |=
+                    other.has_many_sources || other.item.change.source != first.item.change.source;
+                first.others.push(other.item);
+            }
+        }
+        rows.extend(group);
+    }
+    rows
+}
+
+/// One message, with each line that it is said of, and the calendars if it is about any.
+pub struct WarningRow<'a> {
+    pub same: Vec<&'a Warning>,
+    pub calendars: Vec<&'a Heading>,
+}
+
+impl WarningRow<'_> {
+    /// How many warnings it stands for.
+    pub fn size(&self) -> usize {
+        self.same.len().max(self.calendars.len())
+    }
+}
+
+pub fn general_warnings<'a>(
+    warnings: impl IntoIterator<Item = &'a Warning>,
+) -> Vec<WarningRow<'a>> {
+    let row = |same| WarningRow {
+        same,
+        calendars: Vec::new(),
+    };
+    alike(warnings).into_iter().map(row).collect()
+}
+
+/// What stops a run is always said in full.
+pub fn fold_warnings(rows: Vec<WarningRow<'_>>) -> Vec<Folded<WarningRow<'_>>> {
+    let kind = |row: &WarningRow| Some(row.same[0].code).filter(|code| !code.is_obstacle());
+    fold(rows, "warnings", kind, WarningRow::size)
+}
+
+pub fn warnings<'a>(view: &'a View) -> Vec<WarningRow<'a>> {
     let mut all = Vec::new();
     for calendar in &view.calendars {
         all.extend(
@@ -86,11 +153,16 @@ pub fn warnings<'a>(view: &'a View) -> Vec<Row<'a, &'a Warning>> {
                 .map(|warning| (calendar.plan, *warning)),
         );
     }
-    gather(all, MAX_APART, |warning: &'a Warning| &warning.message)
+    let rows = gather(all, max_alike(), |warning: &'a Warning| &warning.message);
+    let row = |row: Row<'a, &'a Warning>| WarningRow {
+        same: vec![row.item],
+        calendars: row.calendars,
+    };
+    rows.into_iter().map(row).collect()
 }
 
 /// The messages of the calendars that have this status.
-pub fn messages<'a>(view: &View<'a>, status: Status) -> Vec<Row<'a, &'a str>> {
+pub fn messages<'a>(view: &View<'a>, status: Status) -> Vec<Folded<Row<'a, &'a str>>> {
     let mut all = Vec::new();
     for calendar in view
         .plan
@@ -100,16 +172,18 @@ pub fn messages<'a>(view: &View<'a>, status: Status) -> Vec<Row<'a, &'a str>> {
     {
         all.push((calendar, calendar.message().unwrap_or_default()));
     }
-    let max_apart = if status == Status::Skipped {
-        1
-    } else {
-        MAX_APART
+    let max_apart = match status {
+        _ if is_verbose() => usize::MAX,
+        Status::Skipped => 1,
+        Status::Ok | Status::Error => MAX_APART,
     };
-    gather(all, max_apart, |message| message)
+    let rows = gather(all, max_apart, |message| message);
+    let kind = |_: &Row<&str>| (status == Status::Skipped).then_some(());
+    fold(rows, "calendars", kind, |row| row.calendars.len())
 }
 
 /// Warnings that differ only in their line, in the order in which each first comes.
-pub fn alike<'a>(warnings: impl IntoIterator<Item = &'a Warning>) -> Vec<Vec<&'a Warning>> {
+fn alike<'a>(warnings: impl IntoIterator<Item = &'a Warning>) -> Vec<Vec<&'a Warning>> {
     let mut groups: Vec<Vec<&Warning>> = Vec::new();
     let mut places = HashMap::new();
     for warning in warnings {

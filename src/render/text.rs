@@ -2,18 +2,20 @@
 
 use std::collections::BTreeMap;
 
-use super::rows::{self, ChangeRow};
+use super::fold::Folded;
+use super::rows::{self, ChangeRow, WarningRow};
 use super::style::{
-    ALARM, BOLD, CAUTION, CYAN, Cell, Columns, DIM, GREEN, PLAIN, RED, YELLOW, paint,
+    ALARM, BOLD, CAUTION, CYAN, Cell, Columns, DIM, GREEN, PLAIN, RED, YELLOW, paint, table,
 };
 use super::wording;
-use crate::model::{Code, Warning};
+use crate::model::{Code, Upcoming, Warning};
 use crate::plan::{Action, Heading, Outcome, Status, Tense, View};
 use crate::support::problem::ErrorKind;
 
 /// The whole plan: changes by calendar, then errors and warnings, then one line that sums it up.
 pub fn plan(view: &View) -> String {
     let mut blocks = changes(view);
+    blocks.push(upcoming(view));
     blocks.push(remarks(view));
     blocks.push(verdict(view));
     blocks.retain(|block| !block.is_empty());
@@ -22,7 +24,8 @@ pub fn plan(view: &View) -> String {
 
 /// The one line that sums it up.
 pub fn verdict(view: &View) -> String {
-    let is_pending = view.tense == Tense::Planned && view.plan.has_changes();
+    let is_pending = (view.tense == Tense::Planned && view.plan.has_changes())
+        || view.plan.upcoming().is_some_and(|all| !all.is_empty());
     let style = match view.shortfall {
         Some(ErrorKind::Held) => CAUTION,
         Some(_) => ALARM,
@@ -45,11 +48,9 @@ fn cells(row: &ChangeRow) -> Vec<Cell> {
         Some(Outcome::Failed(_)) => ALARM,
         Some(Outcome::Held(_) | Outcome::NotAttempted(_)) | None => CAUTION,
     };
+    let who = wording::subscribers(row).unwrap_or_else(|| change.who.to_string());
     vec![
-        (
-            action_style,
-            format!("{} {}", wording::sign(change), change.who),
-        ),
+        (action_style, format!("{} {who}", wording::sign(change))),
         (PLAIN, wording::effect(change)),
         (ALARM, wording::risk_mark(&change.risks)),
         (outcome_style, wording::outcome(outcome).into()),
@@ -74,7 +75,12 @@ fn heading(calendars: &[&Heading]) -> String {
 fn changes(view: &View) -> Vec<String> {
     let rows = rows::changes(view);
     let cells: Vec<_> = rows.iter().map(cells).collect();
-    let columns = Columns::fitting(&cells);
+    // A row of many names must not push every other row's role to the right.
+    let single = rows
+        .iter()
+        .zip(&cells)
+        .filter(|(row, _)| row.others.is_empty());
+    let columns = Columns::fitting(single.map(|(_, cells)| cells));
     let mut blocks = BTreeMap::new();
     for (row, cells) in rows.iter().zip(&cells) {
         let names: Vec<_> = row
@@ -86,7 +92,12 @@ fn changes(view: &View) -> Vec<String> {
         let block = blocks
             .entry((is_single, names))
             .or_insert_with(|| heading(&row.calendars));
-        *block += &format!("  {}\n", columns.line(cells));
+        let line = if row.others.is_empty() {
+            columns.line(cells)
+        } else {
+            Columns::fitting([cells]).line(cells)
+        };
+        *block += &format!("  {line}\n");
         if let Some(note) = row.item.note() {
             let style = if row.item.is(Outcome::is_failed) {
                 RED
@@ -97,6 +108,25 @@ fn changes(view: &View) -> Vec<String> {
         }
     }
     blocks.into_values().collect()
+}
+
+/// The grants that begin on a later day.
+fn upcoming(view: &View) -> String {
+    let cells = |grant: &Upcoming| {
+        vec![
+            (CYAN, grant.date.to_string()),
+            (BOLD, grant.entry.to_string()),
+            (GREEN, format!("+ {}", grant.who)),
+            (PLAIN, grant.to.to_string()),
+            (ALARM, wording::risk_mark(&grant.risks)),
+            (DIM, grant.source.to_string()),
+        ]
+    };
+    let rows = Vec::from_iter(view.plan.upcoming().unwrap_or_default().iter().map(cells));
+    if rows.is_empty() {
+        return String::new();
+    }
+    format!("{}\n{}", paint(BOLD, "Upcoming"), table(&rows))
 }
 
 /// One warning that may have several lines, about `calendars` if there are any.
@@ -120,16 +150,27 @@ fn warning(same: &[&Warning], calendars: &[&Heading]) -> String {
 
 /// Warnings that are about no one calendar.
 pub fn warnings<'a>(warnings: impl IntoIterator<Item = &'a Warning>) -> String {
-    rows::alike(warnings)
-        .iter()
-        .map(|same| warning(same, &[]))
-        .collect()
+    warning_lines(rows::general_warnings(warnings))
+}
+
+fn warning_lines(rows: Vec<WarningRow>) -> String {
+    let mut text = String::new();
+    for line in rows::fold_warnings(rows) {
+        text += &match line {
+            Folded::One(row) => warning(&row.same, &row.calendars),
+            Folded::Rest(rest) => format!("{} {}\n", paint(CAUTION, "warning:"), paint(DIM, rest)),
+        };
+    }
+    text
 }
 
 fn unread(view: &View, status: Status, label: &str) -> String {
     let mut text = String::new();
-    for row in rows::messages(view, status) {
-        let line = format!("{}: {}", wording::calendars(&row.calendars), row.item);
+    for line in rows::messages(view, status) {
+        let line = match line {
+            Folded::One(row) => format!("{}: {}", wording::calendars(&row.calendars), row.item),
+            Folded::Rest(rest) => rest,
+        };
         text += &format!("{label} {}\n", paint(PLAIN, line));
     }
     text
@@ -139,10 +180,9 @@ fn unread(view: &View, status: Status, label: &str) -> String {
 pub fn remarks(view: &View) -> String {
     let general = || view.warnings.iter().copied();
     let mut text = unread(view, Status::Skipped, &paint(DIM, "skipped:"));
-    text += &warnings(general().filter(|warning| !warning.code.is_obstacle()));
-    for row in rows::warnings(view) {
-        text += &warning(&[row.item], &row.calendars);
-    }
+    let mut all = rows::general_warnings(general().filter(|warning| !warning.code.is_obstacle()));
+    all.extend(rows::warnings(view));
+    text += &warning_lines(all);
     text += &unread(view, Status::Error, &paint(ALARM, "error:"));
     text + &warnings(general().filter(|warning| warning.code.is_obstacle()))
 }

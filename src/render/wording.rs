@@ -1,5 +1,6 @@
 //! The phrases that the text and Markdown forms of a plan share.
 
+use super::fold::{EXAMPLES, max_alike};
 use super::rows::ChangeRow;
 use crate::access::Reach;
 use crate::model::{Code, Risk, Warning};
@@ -56,6 +57,16 @@ pub fn reach(reach: Option<&Reach>) -> String {
             some_of(&reach.external, 3)
         ),
     }
+}
+
+/// A count and a few names, for a row that stands for many people's subscriptions.
+pub fn subscribers(row: &ChangeRow) -> Option<String> {
+    if row.others.is_empty() {
+        return None;
+    }
+    let all = [&row.item].into_iter().chain(&row.others);
+    let names = some_of(all.filter_map(|each| each.change.who.address()), EXAMPLES);
+    Some(format!("{}: {names}", people(row.others.len() + 1)))
 }
 
 /// What asks for the change, and where.
@@ -117,7 +128,12 @@ pub fn calendars(calendars: &[&Heading]) -> String {
     if let [one] = calendars {
         return label(one);
     }
-    let names = some_of(calendars.iter().map(|calendar| label(calendar)), 3);
+    let shown = if calendars.len() > max_alike() {
+        EXAMPLES
+    } else {
+        calendars.len()
+    };
+    let names = some_of(calendars.iter().map(|calendar| label(calendar)), shown);
     format!("{}: {names}", count(calendars.len(), "calendar"))
 }
 
@@ -127,7 +143,7 @@ pub fn places(warnings: &[&Warning]) -> Option<String> {
         warnings
             .iter()
             .filter_map(|warning| warning.source.as_ref()),
-        5,
+        max_alike(),
     );
     if places.is_empty() {
         None
@@ -172,6 +188,18 @@ pub fn verdict(view: &View) -> String {
     if is_planned && risky > 0 {
         sentences.push(format!("{} risky", thousands(risky)));
     }
+    let upcoming = view.plan.upcoming().unwrap_or_default();
+    if !upcoming.is_empty() {
+        let mut sentence = count(upcoming.len(), "upcoming grant");
+        let risky = upcoming
+            .iter()
+            .filter(|each| !each.risks.is_empty())
+            .count();
+        if risky > 0 {
+            sentence += &format!(", {} risky", thousands(risky));
+        }
+        sentences.push(sentence);
+    }
     if summary.errors > 0 {
         sentences.push(format!("{} in error", count(summary.errors, "calendar")));
     }
@@ -203,7 +231,11 @@ fn headline(view: &View) -> String {
     }
     if touched == 0 {
         let read = summary.calendars - summary.skipped;
-        return format!("No changes: {} checked", count(read, "calendar"));
+        let finding = match view.plan.upcoming() {
+            None | Some([]) => "No changes",
+            Some(_) => "Nothing to do today",
+        };
+        return format!("{finding}: {} checked", count(read, "calendar"));
     }
     let place = format!(
         "on {} of {}",

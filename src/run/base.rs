@@ -1,8 +1,16 @@
 //! Compares what a policy wants with what the one before a pull request did.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
-use crate::model::{CalendarId, Code, Readiness, Target, Warning};
+use anyhow::Result;
+
+use super::people::unlisted_groups;
+use super::targets::Targets;
+use crate::access::People;
+use crate::google::Reader;
+use crate::live::DirectoryCache;
+use crate::model::{CalendarId, Code, Readiness, Risk, Target, Upcoming, Warning, Who};
+use crate::policy::{self, DatedPolicy};
 use crate::support::text::{count, some_of};
 
 /// What the policy before a pull request wanted of each calendar.
@@ -37,4 +45,41 @@ pub fn abandoned(head: &[Target], base: &BaseTargets) -> Vec<Warning> {
         warnings.push(Warning::new(Code::LeftUnmanaged, message));
     }
     warnings
+}
+
+/// The grants that the head adds or alters for a later day. As with a change, a group that holds
+/// outsiders is `external`, and one that cannot be listed is warned of.
+pub async fn upcoming_grants(
+    reader: &Reader,
+    directory: &DirectoryCache,
+    head: &mut Targets,
+    base_policy: Option<&DatedPolicy>,
+    base: &BaseTargets,
+) -> Result<Vec<Upcoming>> {
+    let pairs = head
+        .calendars
+        .iter()
+        .map(|new| (new, base.get(&new.calendar.id)));
+    let mut grants = policy::upcoming(&head.dated, base_policy, pairs);
+    if !head.dated.policy.uses_directory {
+        return Ok(grants);
+    }
+    let mut groups = BTreeSet::new();
+    for grant in &grants {
+        if let Who::Group(group) = &grant.who {
+            groups.insert(group.clone());
+        }
+    }
+    let known = directory.try_groups(reader, &groups).await?;
+    let people = People::new(&known, &head.dated.policy.organisation.domains);
+    for grant in &mut grants {
+        let group = people.group_behind(&grant.who);
+        if group.is_some_and(|group| people.expand(group).has_outsiders()) {
+            grant.risks.push(Risk::External);
+            grant.risks.sort();
+            grant.risks.dedup();
+        }
+    }
+    head.warnings.extend(unlisted_groups(&groups, &people));
+    Ok(grants)
 }

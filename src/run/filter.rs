@@ -35,7 +35,8 @@ pub enum Compare {
 }
 
 pub struct Base {
-    pub policy: Arc<DatedPolicy>,
+    /// `None` if there was none yet.
+    pub policy: Option<Arc<DatedPolicy>>,
     pub compare: Compare,
 }
 

@@ -8,7 +8,7 @@ use anyhow::{Context as _, Result};
 use jiff::Timestamp;
 use tracing::debug;
 
-use super::base::{BaseTargets, abandoned, has_changed};
+use super::base::{BaseTargets, abandoned, has_changed, upcoming_grants};
 use super::filter::{Direction, PlanFilter, keep_only, kinds_for};
 use super::people::unlisted_groups;
 use super::same_calendar::{RealIds, refuse_doubles};
@@ -37,19 +37,26 @@ pub async fn plan(
     let mut head =
         resolve_kinds(reader, &directory, dated, &kinds, MissingGroup::IsAnError).await?;
     let mut base = BaseTargets::new();
-    if let Some(earlier) = &filter.base {
-        let earlier = earlier.policy.clone();
+    let mut base_policy = None;
+    if let Some(earlier) = filter.base.as_ref().and_then(|base| base.policy.clone()) {
         let resolved = resolve_kinds(reader, &directory, earlier, &kinds, MissingGroup::IsEmpty);
-        for target in resolved.await.context("cannot use `--base`")?.calendars {
+        let resolved = resolved.await.context("cannot use `--base`")?;
+        for target in resolved.calendars {
             base.insert(target.calendar.id.clone(), target);
         }
+        base_policy = Some(resolved.dated);
         head.warnings.extend(abandoned(&head.calendars, &base));
     }
     keep_only(&mut head.calendars, &head.dated.policy, &filter.only)?;
+    let mut upcoming = None;
+    if filter.base.is_some() {
+        let grants = upcoming_grants(reader, &directory, &mut head, base_policy.as_deref(), &base);
+        upcoming = Some(grants.await?);
+    }
     if filter.is_changed_only() {
         head.calendars.retain(|target| has_changed(target, &base));
     }
-    Planner {
+    let planner = Planner {
         reader,
         directory: &directory,
         filter,
@@ -57,9 +64,8 @@ pub async fn plan(
         purpose,
         reads_lists: filter.direction == Direction::Both,
         reads_groups: head.dated.policy.uses_directory,
-    }
-    .plan(&head)
-    .await
+    };
+    Ok(planner.plan(&head).await?.with_upcoming(upcoming))
 }
 
 /// Plans calendars that are already known. No change to a rule is left out, but people's lists are
@@ -150,7 +156,11 @@ impl Planner<'_> {
             calendars.push(self.finish(draft, &people));
         }
         let mut warnings = targets.warnings.clone();
-        warnings.extend(unlisted_groups(&groups, &people));
+        for warning in unlisted_groups(&groups, &people) {
+            if !targets.warnings.contains(&warning) {
+                warnings.push(warning);
+            }
+        }
 
         refuse_doubles(&mut calendars, &real_ids.borrow(), &targets.dated.policy);
 

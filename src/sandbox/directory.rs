@@ -15,6 +15,9 @@ pub fn get(tenant: &Tenant, request: &Request, path: &[&str]) -> Answer {
     if !caller.is_some_and(|user| user.admin || user.directory_admin) {
         return Err(forbidden("Only an admin may use the Directory."));
     }
+    if let (Some(why), ["users", ..]) = (&tenant.users_unlistable, path) {
+        return Err(forbidden(why));
+    }
     match path {
         ["users"] => users(tenant, request),
         ["users", address] => user(tenant, request, address),

@@ -34,6 +34,9 @@ pub struct Tenant {
     pub latency_ms: u16,
     #[serde(default)]
     pub users: BTreeMap<String, User>,
+    /// Why the Directory refuses to list the users: `users` is then only some of them.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub users_unlistable: Option<String>,
     #[serde(default)]
     pub groups: BTreeMap<String, Vec<String>>,
     /// Groups whose members the Directory refuses to list, as it does Classroom's.

@@ -8,13 +8,10 @@ pub use people::{audience, explanation};
 pub use rules::{provenance, text};
 pub use sheet::{audience_csv, csv};
 
+use super::fold::{Folded, fold};
 use super::style::{ALARM, CAUTION, DIM, PLAIN, paint};
 use crate::audit::{BlindSpot, Blindness, Unread};
 use crate::plan::Status;
-use crate::support::text::thousands;
-
-/// More of one kind than this are cut short, unless `-v` is given.
-const MAX_ALIKE: usize = 5;
 
 fn or_empty(value: Option<&impl ToString>) -> String {
     value.map(ToString::to_string).unwrap_or_default()
@@ -29,30 +26,26 @@ fn paragraphs(blocks: impl IntoIterator<Item = String>) -> String {
     blocks.join("\n")
 }
 
-/// `spots` must be sorted.
 pub fn blind_spots(spots: &[BlindSpot]) -> String {
-    let is_verbose = tracing::enabled!(tracing::Level::DEBUG);
     let mut text = String::new();
-    for alike in spots.chunk_by(|a, b| a.code == b.code) {
-        let label = match alike[0].code {
-            Blindness::CalendarUnread | Blindness::ListUnread => paint(ALARM, "not seen:"),
-            _ => paint(CAUTION, "not seen:"),
+    let mut style = CAUTION;
+    for line in fold(
+        Vec::from_iter(spots),
+        "blind spots",
+        |spot| Some(spot.code),
+        |_| 1,
+    ) {
+        let message = match line {
+            Folded::One(spot) => {
+                style = match spot.code {
+                    Blindness::CalendarUnread | Blindness::ListUnread => ALARM,
+                    _ => CAUTION,
+                };
+                paint(PLAIN, &spot.message)
+            }
+            Folded::Rest(rest) => paint(DIM, rest),
         };
-        let shown = if is_verbose || alike.len() <= MAX_ALIKE {
-            alike.len()
-        } else {
-            3
-        };
-        for spot in &alike[..shown] {
-            text += &format!("{label} {}\n", paint(PLAIN, &spot.message));
-        }
-        if shown < alike.len() {
-            let more = format!(
-                "and {} more of this kind; `-v` lists them",
-                thousands(alike.len() - shown)
-            );
-            text += &format!("{label} {}\n", paint(DIM, more));
-        }
+        text += &format!("{} {message}\n", paint(style, "not seen:"));
     }
     text
 }

@@ -1,15 +1,19 @@
 //! `who` and `explain` for a terminal.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::{blind_spots, paragraphs};
 use crate::access::Standing;
-use crate::audit::{Access, Audience, Blindness, Explanation};
+use crate::audit::{Access, Audience, Blindness, Explanation, Person};
 use crate::model::{Role, Who};
+use crate::render::fold::{is_verbose, max_alike};
 use crate::render::style::{ALARM, BOLD, CAUTION, Cell, DIM, PLAIN, paint, table};
 use crate::render::wording;
-use crate::support::text::{count, thousands};
+use crate::support::text::{count, shorten, thousands};
+
+/// Up to this many members of one group are each named.
+const MAX_NAMED: usize = 20;
 
 fn as_at_least(min_role: Option<Role>) -> String {
     min_role
@@ -29,6 +33,11 @@ fn everyone_in(who: &Who) -> String {
     }
 }
 
+/// Outsiders and inactive accounts are what a reader looks for, so they never vanish in a crowd.
+fn is_unremarkable(person: &Person) -> bool {
+    !person.external && matches!(person.state, Some(Standing::Active) | None)
+}
+
 pub fn audience(audience: &Audience) -> String {
     let mut rows: Vec<Vec<Cell>> = Vec::new();
     for rule in &audience.everyone {
@@ -40,7 +49,25 @@ pub fn audience(audience: &Audience) -> String {
     }
     let mut people = Vec::from_iter(&audience.people);
     people.sort_by_key(|person| Reverse(person.role.known()));
+    let mut crowds: BTreeMap<&[Who], usize> = BTreeMap::new();
+    for person in people.iter().filter(|person| is_unremarkable(person)) {
+        *crowds.entry(&person.via).or_default() += 1;
+    }
+    crowds
+        .retain(|via, size| *size > MAX_NAMED && matches!(via[0], Who::Group(_)) && !is_verbose());
+    let mut counted = BTreeSet::new();
     for person in people {
+        if let Some(size) = crowds.get(&*person.via).filter(|_| is_unremarkable(person)) {
+            if counted.insert(&person.via) {
+                rows.push(vec![
+                    (BOLD, wording::people(*size)),
+                    (PLAIN, person.role.to_string()),
+                    (PLAIN, String::new()),
+                    (DIM, way(&person.via) + "; `-v` names them"),
+                ]);
+            }
+            continue;
+        }
         let mark = match person.state {
             Some(Standing::Active) | None if person.external => "! external",
             Some(Standing::Active) | None => "",
@@ -104,8 +131,15 @@ fn audience_verdict(audience: &Audience) -> String {
 fn access_row(access: &Access) -> Vec<Cell> {
     let nested = access.nested.iter().cloned().map(Who::Group);
     let line = access.source.as_ref();
+    // An id of 64 digits would push the role off the screen, so it goes last.
+    let (label, id) = match access.title.as_deref() {
+        Some(title) if *access.name == *access.id.as_str() && title != access.id.as_str() => {
+            (shorten(title, 100).into(), access.id.to_string())
+        }
+        title => (wording::titled(&access.name, title), String::new()),
+    };
     vec![
-        (BOLD, wording::titled(&access.name, access.title.as_deref())),
+        (BOLD, label),
         (PLAIN, access.role.to_string()),
         (PLAIN, way([access.via.clone()].into_iter().chain(nested))),
         (
@@ -121,6 +155,7 @@ fn access_row(access: &Access) -> Vec<Cell> {
             }
             .into(),
         ),
+        (DIM, id),
     ]
 }
 
@@ -128,8 +163,18 @@ pub fn explanation(explanation: &Explanation) -> String {
     let who = &explanation.who;
     let mut rows = Vec::new();
     let mut like_everyone: BTreeMap<&Who, BTreeMap<_, usize>> = BTreeMap::new();
+    let public = explanation
+        .access
+        .iter()
+        .filter(|each| each.via == Who::Public);
+    let folds_public = public.count() > max_alike();
     for access in &explanation.access {
-        if matches!(access.via, Who::Domain(_)) && access.via != *who {
+        let is_common = match access.via {
+            Who::Domain(_) => true,
+            Who::Public => folds_public,
+            Who::User(_) | Who::Group(_) | Who::Unknown(_) => false,
+        };
+        if is_common && access.via != *who {
             *like_everyone
                 .entry(&access.via)
                 .or_default()
@@ -140,15 +185,15 @@ pub fn explanation(explanation: &Explanation) -> String {
         }
     }
     let mut listed = table(&rows);
-    for (domain, roles) in like_everyone {
+    for (rule, roles) in like_everyone {
         let parts: Vec<_> = roles
             .iter()
             .rev()
             .map(|(role, calendars)| format!("{role} on {}", count(*calendars, "calendar")))
             .collect();
         let line = format!(
-            "Like {}: {} (`calacl explain {domain}`)",
-            everyone_in(domain),
+            "Like {}: {} (`calacl explain {rule}`)",
+            everyone_in(rule),
             parts.join(", ")
         );
         listed += &format!("  {}\n", paint(PLAIN, line));

@@ -3,6 +3,7 @@
 use super::{blind_spots, or_empty, paragraphs};
 use crate::audit::{Audit, AuditedRule, Exposure, Judgement};
 use crate::plan::Status;
+use crate::render::fold::{Folded, fold};
 use crate::render::style::{ALARM, BOLD, CAUTION, CYAN, Cell, Columns, DIM, PLAIN, paint};
 use crate::render::wording;
 use crate::support::text::{count, some_of, thousands};
@@ -98,13 +99,17 @@ fn heading(rule: &AuditedRule) -> String {
 
 fn leaving_owners(audit: &Audit) -> String {
     let mut text = String::new();
-    for calendar in &audit.data_owners_leaving {
-        let message = format!(
-            "{}: its data owner {} is {}; it will be deleted with their account",
-            wording::titled(&calendar.name, calendar.title.as_deref()),
-            calendar.data_owner,
-            calendar.state
-        );
+    let calendars = Vec::from_iter(&audit.data_owners_leaving);
+    for line in fold(calendars, "calendars", |_| Some(()), |_| 1) {
+        let message = match line {
+            Folded::Rest(rest) => rest,
+            Folded::One(calendar) => format!(
+                "{}: its data owner {} is {}; it will be deleted with their account",
+                wording::titled(&calendar.name, calendar.title.as_deref()),
+                calendar.data_owner,
+                calendar.state
+            ),
+        };
         text += &format!("{} {}\n", paint(CAUTION, "warning:"), paint(PLAIN, message));
     }
     text

@@ -6,7 +6,8 @@ mod section;
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
-use super::rows::{self, ChangeRow};
+use super::fold::Folded;
+use super::rows::{self, ChangeRow, WarningRow};
 use super::wording;
 use crate::model::Warning;
 use crate::plan::{Cause, Heading, Outcome, Server, Status, Tense, View};
@@ -89,6 +90,7 @@ fn sections(view: &View) -> Vec<Section> {
             CauseIn::Column,
         )
         .unfolded(),
+        upcoming(view),
         obstacles(view).unfolded(),
         unread("❌ Calendars in error", view, Status::Error).unfolded(),
         table("❌ Failed", &failed, CauseIn::Column).unfolded(),
@@ -114,7 +116,7 @@ fn calendars(calendars: &[&Heading]) -> String {
     let has_own_words =
         |calendar: &&Heading| calendar.title.is_some() || *calendar.name != *calendar.id.as_str();
     let label = wording::calendars(calendars);
-    if calendars.iter().take(3).any(has_own_words) {
+    if calendars.iter().any(has_own_words) {
         text(&label)
     } else {
         words(&label)
@@ -122,7 +124,10 @@ fn calendars(calendars: &[&Heading]) -> String {
 }
 
 fn table(title: &str, rows: &[&ChangeRow], cause_in: CauseIn) -> Section {
-    let total = rows.iter().map(|row| row.calendars.len()).sum();
+    let total = rows
+        .iter()
+        .map(|row| row.calendars.len() * (row.others.len() + 1))
+        .sum();
     let rows: Vec<_> = rows.iter().map(|row| cells(row, cause_in)).collect();
     Section::table(title, total, COLUMNS, &rows)
 }
@@ -139,7 +144,10 @@ fn cells(row: &ChangeRow, cause_in: CauseIn) -> [String; COLUMNS.len()] {
     if let Some(note) = row.item.note() {
         result += &format!(": {}", prose(note));
     }
-    let mut who = format!("{sign} {}", code(&change.who.to_string()));
+    let mut who = match wording::subscribers(row) {
+        Some(people) => format!("{sign} {}", words(&people)),
+        None => format!("{sign} {}", code(&change.who.to_string())),
+    };
     if change.reach.is_some() {
         who += &format!(" ({})", words(&wording::reach(change.reach.as_deref())));
     }
@@ -163,6 +171,34 @@ fn cells(row: &ChangeRow, cause_in: CauseIn) -> [String; COLUMNS.len()] {
         },
         text(&wording::reason(row)),
     ]
+}
+
+/// Risky ones first, and never folded if there are any.
+fn upcoming(view: &View) -> Section {
+    let mut grants = Vec::from_iter(view.plan.upcoming().unwrap_or_default());
+    grants.sort_by_key(|grant| grant.risks.is_empty());
+    let mut rows = Vec::new();
+    for grant in &grants {
+        let risks = wording::risks(&grant.risks);
+        rows.push([
+            grant.date.to_string(),
+            text(&grant.entry),
+            format!("+ {}", code(&grant.who.to_string())),
+            grant.to.to_string(),
+            if risks.is_empty() {
+                risks
+            } else {
+                format!("**{risks}**")
+            },
+            code(&grant.source.to_string()),
+        ]);
+    }
+    let columns = ["From", "Entry", "Who", "Role", "Risk", "Line"];
+    if grants.iter().all(|grant| grant.risks.is_empty()) {
+        Section::table("Upcoming grants", rows.len(), columns, &rows)
+    } else {
+        Section::table("⚠️ Upcoming grants", rows.len(), columns, &rows).unfolded()
+    }
 }
 
 fn warning(same: &[&Warning], about: &[&Heading]) -> String {
@@ -189,34 +225,41 @@ fn obstacles(view: &View) -> Section {
         .iter()
         .copied()
         .filter(|each| each.code.is_obstacle());
-    Section::list(
-        title,
-        rows::alike(obstacles).iter().map(|same| warning(same, &[])),
-    )
+    warning_list(title, rows::general_warnings(obstacles))
 }
 
 fn warnings(view: &View) -> Section {
-    let mut lines = Vec::new();
-    for row in rows::warnings(view) {
-        lines.push(warning(&[row.item], &row.calendars));
-    }
-    for same in rows::alike(
-        view.warnings
-            .iter()
-            .copied()
-            .filter(|each| !each.code.is_obstacle()),
-    ) {
-        lines.push(warning(&same, &[]));
-    }
-    Section::list("Warnings", lines)
+    let general = view.warnings.iter().copied();
+    let mut all = rows::warnings(view);
+    all.extend(rows::general_warnings(
+        general.filter(|each| !each.code.is_obstacle()),
+    ));
+    warning_list("Warnings", all)
+}
+
+fn warning_list(title: &str, rows: Vec<WarningRow>) -> Section {
+    let total = rows.iter().map(WarningRow::size).sum();
+    let lines = rows::fold_warnings(rows)
+        .into_iter()
+        .map(|line| match line {
+            Folded::One(row) => warning(&row.same, &row.calendars),
+            Folded::Rest(rest) => prose(&rest),
+        });
+    Section::list(title, total, lines)
 }
 
 fn unread(title: &str, view: &View, status: Status) -> Section {
-    let rows = rows::messages(view, status);
-    let lines = rows
+    let calendars_with = view
+        .calendars
         .iter()
-        .map(|row| format!("**{}**: {}", calendars(&row.calendars), prose(row.item)));
-    Section::list(title, lines)
+        .filter(|each| each.plan.status() == status);
+    let lines = rows::messages(view, status)
+        .into_iter()
+        .map(|line| match line {
+            Folded::One(row) => format!("**{}**: {}", calendars(&row.calendars), prose(row.item)),
+            Folded::Rest(rest) => prose(&rest),
+        });
+    Section::list(title, calendars_with.count(), lines)
 }
 
 fn emails(view: &View) -> Section {
@@ -228,5 +271,9 @@ fn emails(view: &View) -> Section {
         .into_iter()
         .map(|change| &change.who)
         .collect();
-    Section::list(title, people.iter().map(|who| code(&who.to_string())))
+    Section::list(
+        title,
+        people.len(),
+        people.iter().map(|who| code(&who.to_string())),
+    )
 }

@@ -16,13 +16,14 @@ pub struct Section {
 }
 
 impl Section {
-    pub fn list(title: &str, lines: impl IntoIterator<Item = String>) -> Self {
+    /// `total` is how many things the lines stand for.
+    pub fn list(title: &str, total: usize, lines: impl IntoIterator<Item = String>) -> Self {
         let lines: Vec<_> = lines
             .into_iter()
             .map(|line| format!("- {line}\n"))
             .collect();
         Self {
-            title: format!("{title} ({})", thousands(lines.len())),
+            title: format!("{title} ({})", thousands(total)),
             head: String::new(),
             lines,
             may_fold: true,
