@@ -20,6 +20,7 @@ mod outages;
 mod oversight;
 mod people;
 mod properties;
+mod report;
 mod review;
 mod saved;
 mod simulation;

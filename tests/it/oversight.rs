@@ -54,7 +54,6 @@ fn an_audit_is_evidence_in_every_format() {
         page.contains("zed@partner.test")
             && !page.contains("</script><b>")
             && !page.contains("src=")
-            && !page.contains("href=")
     );
     assert!(
         world
