@@ -48,7 +48,8 @@ def findings(page, calacl, folder):
 
 
 def searching(page, calacl, folder):
-    page.open(tenants.office(calacl, folder).report("audit.html"))
+    office = tenants.office(calacl, folder)
+    page.open(office.report("audit.html"))
     for typed in ["Ana@example.com", "ana@"]:
         page.choose("search", typed)
         check(f"finds only {typed}", page.column("Who"), ["user:ana@example.com"])
@@ -66,6 +67,10 @@ def searching(page, calacl, folder):
     says("tells of a calendar that was not read", page.text("#table"), "could not be read")
     page.choose("search", "private")
     says("tells it from a private one", page.text("#table"), "shared with nobody")
+    del office.policy["calendars"]["payroll"]
+    office.save()
+    page.open(office.report("found.html", "--select", "shared"), "#search=payroll&risk=public")
+    says("gives its title, whatever the filters", page.text("#table"), "Payroll", "could not be read")
 
 
 def going_back(page, calacl, folder):

@@ -14,6 +14,7 @@ const MAX_ALIKE: usize = 3;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Counted {
     Calendars,
+    Unread,
     Audiences,
     Leavers,
     Rules,
@@ -37,19 +38,23 @@ pub fn narrowing(audit: &Audit) -> Option<&'static str> {
 fn bearing(code: Blindness, counted: Counted) -> Option<&'static str> {
     use Counted::{Audiences, Changes, Judgements, Leavers, Risks};
     let (words, bears_on): (_, &[Counted]) = match code {
+        // These are what it counts.
+        Blindness::CalendarUnread | Blindness::CalendarSkipped if counted == Counted::Unread => {
+            return None;
+        }
         Blindness::CannotDelegate => return Some("users could not be acted as"),
         Blindness::SelectorEmpty => return Some("a selector matched nothing"),
-        Blindness::CalendarUnread => return Some("calendars were not read"),
-        Blindness::ListUnread => return Some("calendar lists were not read"),
+        Blindness::CalendarUnread => return Some("some calendars were not read"),
+        Blindness::ListUnread => return Some("some calendar lists were not read"),
         Blindness::InactiveUsers => return Some("inactive users' calendars may be missing"),
-        Blindness::CalendarSkipped => return Some("calendars were skipped"),
+        Blindness::CalendarSkipped => return Some("some calendars were skipped"),
         Blindness::PolicyUnusable => ("the policy could not be used", &[Judgements, Leavers]),
         Blindness::UsersUnlisted => (
             "users were not listed",
             &[Audiences, Risks, Judgements, Leavers],
         ),
-        Blindness::GroupUnlisted => ("groups were not listed", &[Audiences, Risks, Changes]),
-        Blindness::UnknownRule => ("rules were not understood", &[Audiences, Risks]),
+        Blindness::GroupUnlisted => ("some groups were not listed", &[Audiences, Risks, Changes]),
+        Blindness::UnknownRule => ("some rules were not understood", &[Audiences, Risks]),
         Blindness::NotCompared => ("not everything was compared", &[Changes]),
     };
     bears_on.contains(&counted).then_some(words)

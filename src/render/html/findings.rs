@@ -117,7 +117,7 @@ fn unread(audit: &Audit) -> List {
         title: "Calendars that were not read".into(),
         columns: &["Calendar", "Id", "Status", "Why"],
         rows: rows.collect(),
-        counted: Counted::Calendars,
+        counted: Counted::Unread,
         all_clear: "Every calendar that this audit covers was read.",
         the_rest: "The view “By calendar” has them all.",
     }

@@ -91,7 +91,7 @@ pub fn figures(facts: &Facts) -> Markup {
         Tile::alarming(risky.count(), "risky rules", Counted::Risks),
         Tile::plain(ending.count(), "ended or ending", Counted::Judgements),
         Tile::alarming(leavers, "owned by leavers", Counted::Leavers),
-        Tile::alarming(errors, "could not be read", Counted::Calendars),
+        Tile::alarming(errors, "could not be read", Counted::Unread),
     ];
     html! {
         .overview {

@@ -87,6 +87,9 @@ function lastDay({ ending, until, since }) {
   return [until ?? ""];
 }
 
+/** A long one breaks between its words. @param {string} role */
+const roleName = (role) => element("span", "", ...role.split(/(?=[A-Z])/).flatMap((word) => [word, element("wbr", "")]));
+
 /** @param {Rule} rule */
 function ownerNote({ who, calendar }) {
   const key = personKey(addressOf(who) ?? "");
@@ -100,7 +103,7 @@ const CELLS = {
   Calendar: ({ calendar }) => [calendarLink(calendar), small(calendar.title === calendar.id ? "" : calendar.id)],
   Who: (rule) => [personLink(rule.who), ownerNote(rule), members(rule)],
   Through: (rule, nested) => [personLink(rule.who), ...nested.flatMap((group) => [" → ", personLink(`group:${group}`)]), ownerNote(rule)],
-  Role: ({ role, was }) => [role, small(was && (was === role ? "has a new outsider" : `was ${was}`))],
+  Role: ({ role, was }) => [roleName(role), small(was && (was === role ? "has a new outsider" : `was ${was}`))],
   Risk: ({ risks }) => risks.map((risk) => badge(risk, risk)),
   Policy: standing,
   Until: lastDay,
