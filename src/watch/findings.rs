@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 use super::event::{EventKind, WatchEvent};
 use crate::model::{CalendarId, Code, Principal, Warning, Who};
 use crate::plan::{
-    Action, CalendarPlan, CalendarReport, CalendarState, Change, Outcome, Plan, Report, Step,
+    Action, CalendarPlan, CalendarReport, CalendarState, Change, Outcome, Plan, Report,
+    RequestedBy, Step,
 };
 use crate::run::Direction;
 use crate::support::problem::Problem;
@@ -129,7 +130,8 @@ impl Findings {
         for (calendar, result) in report.calendars() {
             let id = &calendar.heading.id;
             for (change, outcome) in calendar.changes().iter().zip(&result.outcomes) {
-                if outcome.is_failed() && !self.is_stuck(id, change) {
+                let was_cut_short = *outcome == Outcome::NotAttempted(None);
+                if (outcome.is_failed() || was_cut_short) && !self.is_stuck(id, change) {
                     failed.insert(id.clone());
                 }
             }
@@ -166,6 +168,10 @@ impl Findings {
     }
 
     pub fn is_stuck(&self, calendar: &CalendarId, change: &Change) -> bool {
+        // A write whose answer was lost casts doubt on every rule that moved, but a leaver must go.
+        if change.requested_by == RequestedBy::Revoked {
+            return false;
+        }
         let known = self.calendars.get(calendar);
         known.is_some_and(|known| known.stuck.contains(&change.who.principal()))
     }

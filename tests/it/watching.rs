@@ -222,3 +222,23 @@ fn one_channel_that_is_slow_to_stop_abandons_no_other() {
     assert_eq!(running.exit_code(), Some(0));
     assert_eq!(world.edit(|tenant| tenant.channels.len()), 1);
 }
+
+#[test]
+fn a_leaver_who_came_in_during_an_uncertain_write_is_still_removed() {
+    let world = two_calendars("bo@example.com: reader");
+    world.root("", "revoked: [cy@example.com]");
+    world.edit(|tenant| tenant.set(TEAM, "bo=reader"));
+    let (_running, address) = start_watching(&world, "--apply --widen --retry-for 0s");
+    let mut is_first = true;
+    world.on(move |request, tenant| {
+        if request.is("POST", "/acl") && std::mem::take(&mut is_first) {
+            tenant.set(TEAM, "cy=reader");
+            return Effect::Drop;
+        }
+        Effect::Serve
+    });
+    world.edit(|tenant| tenant.set(TEAM, "bo=none"));
+    notify(&world, &address, TEAM, None);
+    until(|| events(&world, "failed") == 1);
+    until(|| !world.acl(TEAM).contains_key("user:cy@example.com"));
+}

@@ -150,7 +150,8 @@ impl Referee {
         };
         let was_in_flight = self.in_flight.remove(calendar);
         let (current, older) = self.policies.split_last().unwrap();
-        if !allows(current) && !(was_in_flight && older.iter().any(allows)) {
+        let is_allowed = allows(current) || (was_in_flight && older.iter().any(allows));
+        if !is_allowed {
             self.wrongs.push(format!(
                 "{calendar}: {rule} was to be {role}, under {current:?} and {directories:?}"
             ));

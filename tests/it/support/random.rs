@@ -33,7 +33,7 @@ pub fn for_each_seed(usual: u64, case: impl Fn(&mut Rng) + Sync) {
     let next = AtomicU64::new(first);
     std::thread::scope(|scope| {
         // Most of a case's time is spent waiting to retry.
-        for _ in 0..(seeds / 4).clamp(1, 48) {
+        for _ in 0..(seeds / 4).clamp(1, 16) {
             scope.spawn(|| {
                 while let Some(seed) =
                     Some(next.fetch_add(1, Ordering::Relaxed)).filter(|seed| *seed < first + seeds)
