@@ -1,0 +1,48 @@
+# GitLab: which jobs are the writer, and which the reader.
+need gcloud glab jq
+project=$(glab api projects/:id)
+id=$(jq -r .id <<<"$project")
+branch=$(jq -r .default_branch <<<"$project")
+
+# A name can pass to someone else; a number cannot. GitLab's own subject can be too long for Google.
+provider=gitlab-$id
+issuer=${ISSUER:-$(jq -r '.path_with_namespace as $path | .web_url | rtrimstr("/" + $path)' <<<"$project")}
+subject="assertion.project_id + ':' + assertion.job_id"
+is_ours="assertion.project_id == '$id'"
+is_writer="assertion.ref_path == 'refs/heads/$branch' && assertion.ref_protected == 'true'"
+is_writer+=" && assertion.pipeline_source.matches('^(push|schedule|web)$')"
+is_reader="assertion.pipeline_source == 'merge_request_event'"
+
+has_variable() { glab api "projects/$id/variables/$1" >/dev/null 2>&1; }
+
+set_variable() {
+  if has_variable "$1"; then
+    glab api --silent --method PUT "projects/$id/variables/$1" --raw-field "value=$2"
+  else
+    glab api --silent --method POST "projects/$id/variables" --raw-field "key=$1" --raw-field "value=$2"
+  fi
+}
+
+finish_forge() {
+  local schedules is_protected=true
+  schedules=$(glab api --paginate "projects/$id/pipeline_schedules" | jq '.[] | select(.description == "calacl")')
+  if [[ -z $schedules ]]; then
+    glab api --silent --method POST "projects/$id/pipeline_schedules" \
+      --raw-field description=calacl --raw-field "ref=$branch" --raw-field 'cron=23 2 * * *'
+  fi
+
+  # The token may merge. So merge requests get it only if they cannot rewrite the pipeline,
+  # which is when the pipeline's file is kept in another project.
+  if [[ $(jq -r .ci_config_path <<<"$project") == *@* ]]; then
+    is_protected=false
+  else
+    echo "Merge requests get no token and no comment while they can edit the pipeline: see the manual's GitOps page."
+  fi
+  if has_variable CALACL_GITLAB_TOKEN; then
+    glab api --silent --method PUT "projects/$id/variables/CALACL_GITLAB_TOKEN" --field "protected=$is_protected"
+  else
+    echo "Make a token with the scope 'api', for an account that only calacl uses and that may merge to $branch."
+    echo "Save it in Settings > CI/CD > Variables as CALACL_GITLAB_TOKEN, masked and protected, and run this again."
+  fi
+}
+
