@@ -1,0 +1,151 @@
+//! Which calendars and people a change of policy can concern, as far as the files alone tell.
+
+use std::collections::{BTreeSet, HashSet};
+
+use super::acl::{DatedRole, Line};
+use super::compiled::{Entry, Policy};
+use super::dated::DatedPolicy;
+use crate::model::{Address, CalendarId, CalendarKind, Glob, Who};
+
+/// Whose access is in question.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Whose {
+    /// That of everyone with a line or a rule on the calendars.
+    Anyones,
+    Only(BTreeSet<Address>),
+}
+
+/// The few calendars that a run is about.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Focus {
+    pub calendars: HashSet<CalendarId>,
+    pub whose: Whose,
+}
+
+impl Focus {
+    pub fn on_nothing() -> Self {
+        Self {
+            calendars: HashSet::new(),
+            whose: Whose::Only(BTreeSet::new()),
+        }
+    }
+
+    /// Widens it to what differs between two policies. `None` if that could be any calendar.
+    pub fn with_change(mut self, before: &DatedPolicy, after: &DatedPolicy) -> Option<Self> {
+        let (old, new) = (&before.policy, &after.policy);
+        if before.day != after.day || !have_the_same_frame(old, new) {
+            return None;
+        }
+        for entry in old
+            .entries
+            .iter()
+            .filter(|entry| new.entry(&entry.name).is_none())
+        {
+            self.add_whole(entry)?;
+        }
+        for entry in &new.entries {
+            match old.entry(&entry.name) {
+                Some(earlier) if have_the_same_keys(earlier, entry) => {
+                    self.add_lines(earlier, entry)?
+                }
+                Some(earlier) => {
+                    self.add_whole(earlier)?;
+                    self.add_whole(entry)?;
+                }
+                None => self.add_whole(entry)?,
+            }
+        }
+        Some(self)
+    }
+
+    fn add_whole(&mut self, entry: &Entry) -> Option<()> {
+        self.calendars.insert(entry.id()?.clone());
+        self.whose = Whose::Anyones;
+        Some(())
+    }
+
+    fn add_lines(&mut self, old: &Entry, new: &Entry) -> Option<()> {
+        if ranked_members(old).eq(ranked_members(new)) {
+            return Some(());
+        }
+        let [before, after] = [old, new].map(|entry| BTreeSet::from_iter(ranked_members(entry)));
+        for (_, who, _) in before.symmetric_difference(&after) {
+            self.calendars.insert(new.id()?.clone());
+            if let Whose::Only(people) = &mut self.whose {
+                people.extend(who.address().cloned());
+            }
+        }
+        Some(())
+    }
+}
+
+/// Everyone whom its lines name, with the line's rank and roles.
+fn ranked_members(entry: &Entry) -> impl Iterator<Item = (usize, &Who, &[DatedRole])> {
+    let ranks = entry.layers.iter().flat_map(|acl| acl.ranks()).enumerate();
+    let lines = ranks.flat_map(|(rank, lines)| lines.iter().map(move |line| (rank, line)));
+    lines.flat_map(|(rank, line): (usize, &Line)| {
+        line.members
+            .iter()
+            .map(move |member| (rank, &member.who, &line.roles[..]))
+    })
+}
+
+/// Whether they agree on all that holds beyond one entry.
+fn have_the_same_frame(old: &Policy, new: &Policy) -> bool {
+    let mut guardrails = old.guardrails.iter().zip(new.guardrails.iter());
+    old.uses_directory == new.uses_directory
+        && old.uses_managers == new.uses_managers
+        && old.aliases == new.aliases
+        && old.organisation.act_as == new.organisation.act_as
+        && old.organisation.acts_like(&new.organisation)
+        && old.guardrails.len() == new.guardrails.len()
+        && guardrails.all(|(old, new)| {
+            old.acts_like(new)
+                && old.calendars == new.calendars
+                && old.except_calendars == new.except_calendars
+                && old.requirements == new.requirements
+                && old.allow_listed == new.allow_listed
+        })
+}
+
+/// Whether they differ at most in their lines.
+fn have_the_same_keys(old: &Entry, new: &Entry) -> bool {
+    old.subject == new.subject
+        && old.act_as == new.act_as
+        && old.expected_data_owner() == new.expected_data_owner()
+        && old.subscribe_mode() == new.subscribe_mode()
+        && old.unlisted == new.unlisted
+        && old.ignore == new.ignore
+        && old.priority == new.priority
+        && old.is_delegated == new.is_delegated
+}
+
+impl Policy {
+    /// Whether being covered by a selector could change the plan of a shared calendar among `ids`.
+    pub fn selectors_matter_to(&self, ids: &HashSet<CalendarId>) -> bool {
+        let named: HashSet<_> = self.entries.iter().filter_map(Entry::id).collect();
+        if ids
+            .iter()
+            .any(|id| id.kind() == CalendarKind::Shared && !named.contains(id))
+        {
+            return true;
+        }
+        let takes_shared = |entry: &&Entry| {
+            entry
+                .selector()
+                .is_some_and(|selector| selector.kind.includes(CalendarKind::Shared))
+        };
+        self.entries.iter().filter(takes_shared).any(|entry| {
+            let names_it = |glob: &Glob| glob.matches(&entry.name);
+            let mut globs = self.guardrails.iter().flat_map(|rail| {
+                rail.calendars
+                    .iter()
+                    .flatten()
+                    .chain(&rail.except_calendars)
+            });
+            ranked_members(entry).next().is_some()
+                || !entry.ignore.is_empty()
+                || globs.any(names_it)
+        })
+    }
+}
