@@ -15,16 +15,29 @@ inputs:
   args:
     description: More arguments, one a line. No shell reads them
     default: ""
-  git-url:
+  releases:
     description: >-
-      The git repository to build calacl from. Not needed when the action is
-      used from that repository
+      The address that holds vVERSION/SHA256SUMS and the archives. By default,
+      the releases of the repository that this action comes from
+    default: ""
+  version:
+    description: The release to install. By default, this action's own version
+    default: ""
+  sha256:
+    description: >-
+      The checksum that the archive must have, besides matching SHA256SUMS
+    default: ""
+  from-source:
+    description: Whether to build this action's own source, and not download
+    default: "false"
+  git-url:
+    description: A git repository to build calacl from, and not download
     default: ""
   revision:
     description: The full commit hash to build. Needed with git-url
     default: ""
   cache:
-    description: Whether to keep the built program in the Actions cache
+    description: Whether to keep a build from source in the Actions cache
     default: "true"
 
 outputs:
@@ -51,17 +64,35 @@ runs:
       shell: bash
       run: bash "$GITHUB_ACTION_PATH/action/install.sh" locate
       env:
+        ACTION_REPOSITORY: ${{ github.action_repository }}
+        INPUT_RELEASES: ${{ inputs.releases }}
+        INPUT_VERSION: ${{ inputs.version }}
+        INPUT_SHA256: ${{ inputs.sha256 }}
+        INPUT_FROM_SOURCE: ${{ inputs.from-source }}
         INPUT_GIT_URL: ${{ inputs.git-url }}
         INPUT_REVISION: ${{ inputs.revision }}
 
+    # Never cached: the checksum is checked on every run.
+    - if: steps.source.outputs.from == 'release'
+      shell: bash
+      run: bash "$GITHUB_ACTION_PATH/action/install.sh" download
+      env:
+        ACTION_REPOSITORY: ${{ github.action_repository }}
+        INPUT_RELEASES: ${{ inputs.releases }}
+        INPUT_VERSION: ${{ inputs.version }}
+        INPUT_SHA256: ${{ inputs.sha256 }}
+
     - id: cache
-      if: inputs.cache == 'true'
-      uses: actions/cache/restore@v5
+      if: steps.source.outputs.from == 'source' && inputs.cache == 'true'
+      # yamllint disable-line rule:line-length
+      uses: actions/cache/restore@27d5ce7f107fe9357f9df03efb73ab90386fccae  # v5.0.5
       with:
         key: ${{ steps.source.outputs.key }}
         path: ${{ steps.source.outputs.folder }}
 
-    - if: steps.cache.outputs.cache-hit != 'true'
+    - if: >-
+        steps.source.outputs.from == 'source' &&
+        steps.cache.outputs.cache-hit != 'true'
       shell: bash
       run: bash "$GITHUB_ACTION_PATH/action/install.sh" build
       env:
@@ -69,8 +100,11 @@ runs:
         INPUT_REVISION: ${{ inputs.revision }}
 
     # Saved now, since a job that finds drift may end in failure.
-    - if: inputs.cache == 'true' && steps.cache.outputs.cache-hit != 'true'
-      uses: actions/cache/save@v5
+    - if: >-
+        steps.source.outputs.from == 'source' && inputs.cache == 'true' &&
+        steps.cache.outputs.cache-hit != 'true'
+      # yamllint disable-line rule:line-length
+      uses: actions/cache/save@27d5ce7f107fe9357f9df03efb73ab90386fccae  # v5.0.5
       with:
         key: ${{ steps.source.outputs.key }}
         path: ${{ steps.source.outputs.folder }}

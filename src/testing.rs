@@ -14,7 +14,7 @@ use crate::model::{
     LiveRole, Readiness, Role, Rule, Target, Who,
 };
 use crate::plan::{
-    self, CalendarPlan, Change, Conditions, Context, MadeAlready, Plan, Provenance, Purpose,
+    self, CalendarPlan, Change, ChangeIndexes, Conditions, Context, Plan, Provenance, Purpose,
     Server, Step,
 };
 use crate::policy::{Caller, DatedPolicy, Learnt, Matches, ROOT_FILE, SourceFile, Sources, When};
@@ -102,7 +102,11 @@ fn learnt() -> Learnt {
 }
 
 pub fn policy(text: &str) -> DatedPolicy {
-    let file = SourceFile::new(ROOT_FILE, ROOT_FILE.into(), text.into());
+    saved_policy(text.into())
+}
+
+pub fn saved_policy(bytes: Vec<u8>) -> DatedPolicy {
+    let file = SourceFile::new(ROOT_FILE, ROOT_FILE.into(), bytes);
     DatedPolicy::new(Sources::new(vec![file]), When::Day(TODAY), learnt()).unwrap()
 }
 
@@ -112,7 +116,14 @@ pub fn target(text: &str) -> Target {
 }
 
 pub fn target_in(text: &str, custody: Custody) -> Target {
-    let dated = policy(text);
+    teams_target(&policy(text), custody)
+}
+
+pub fn target_of(dated: &DatedPolicy) -> Target {
+    teams_target(dated, Custody::Owned)
+}
+
+fn teams_target(dated: &DatedPolicy, custody: Custody) -> Target {
     let found = Arc::new(Found {
         custody,
         ..Found::new(CalendarId::fold(TEAM), Readiness::Ready)
@@ -130,7 +141,7 @@ pub fn target_in(text: &str, custody: Custody) -> Target {
                 address: None,
                 delegation: Delegation::Available,
             },
-            None,
+            Some(&[CalendarId::fold(TEAM)].into()),
         )
         .remove(0)
 }
@@ -230,7 +241,8 @@ pub fn conditions() -> Conditions<'static> {
         expect: None,
         spent: Limits::ZERO,
         tripped: Vec::new(),
-        made_already: MadeAlready::new(),
+        unreviewed: ChangeIndexes::new(),
+        made_already: ChangeIndexes::new(),
     }
 }
 

@@ -1,11 +1,11 @@
 #!/usr/bin/env bash
-# Runs actionlint and shellcheck, from the PATH, over the CI recipes and the project's own workflows.
+# Runs actionlint, zizmor and shellcheck, from the PATH, over the CI recipes and the project's own workflows.
 # Given the path of calacl, also runs yamllint over what `init` and `import` write.
 set -euo pipefail
 calacl=${1:+$(realpath "$1")}
 cd "$(dirname "$0")/.."
 
-for tool in actionlint shellcheck ${calacl:+yamllint}; do
+for tool in actionlint zizmor shellcheck ${calacl:+yamllint}; do
   command -v "$tool" >/dev/null || { echo "$tool is not on the PATH; conda-forge has it" >&2 && exit 1; }
 done
 
@@ -21,14 +21,16 @@ bash tests/workflows/assemble.sh gitlab "$scratch"
   actionlint
   shellcheck --external-sources .github/scripts/*.sh .github/actions/calacl/action/*.sh .gitlab/scripts/*.sh
 )
-actionlint .github/workflows/*.yml
-shellcheck --external-sources tests/{workflows,lint-workflows}.sh tests/workflows/*.sh tests/workflows/fakes/*
-echo "ok      actionlint and shellcheck"
+actionlint .github/workflows/*.yml examples/github/calacl.yml
+zizmor --offline --quiet --strict-collection --config tests/workflows/zizmor.yml examples/github/calacl.yml
+shellcheck --external-sources action/*.sh tests/{workflows,lint-workflows,setup,install,wheel}.sh tests/workflows/*.sh tests/workflows/fakes/*
+echo "ok      actionlint, zizmor and shellcheck"
 
 [[ $calacl ]] || exit 0
 mkdir "$scratch/written"
 cd "$scratch/written"
 "$calacl" init . >/dev/null
+"$calacl" init . --ci gitlab >/dev/null
 long=$(printf 'a%.0s' {1..64})
 cat >sheet.csv <<SHEET
 Calendar ID,Title,Email,Role

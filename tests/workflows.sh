@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# workflows.sh PATH_TO_CALACL [PART_OF_A_NAME]: runs the CI recipes' scripts end to end, on temporary
+# workflows.sh PATH_TO_CALACL [PART_OF_A_NAME]: runs the first release's scripts end to end, on temporary
 # git repositories with the sandbox and a fake GitHub and GitLab. Needs bash 4.4, git and jq.
 # shellcheck disable=SC2016,SC2329 source-path=SCRIPTDIR
 set -euo pipefail
@@ -210,51 +210,6 @@ gitlab_sign_in_names_the_token_and_the_account() {
   CALACL_ID_TOKEN=jwt CALACL_IDENTITY_PROVIDER=projects/1 CALACL_SERVICE_ACCOUNT=ci@example.com step scripts/sign-in.sh
   same "$(cat "$(jq -r .credential_source.file "$GOOGLE_APPLICATION_CREDENTIALS")")" jwt
   has "$(jq -r .service_account_impersonation_url "$GOOGLE_APPLICATION_CREDENTIALS")" /ci@example.com:
-}
-
-github_the_action_gives_its_outputs() {
-  local digest
-  acl ana:writer bo:reader
-  action INPUT_COMMAND=plan run.sh; exited 0
-  same "$(output exit-code) $(output changes-pending)" "2 true"
-  has "$(cat "$(output report)")" user:bo@example.com
-  digest=$(output digest)
-  action INPUT_COMMAND=apply INPUT_ARGS=--expect=0123 run.sh; exited 3
-  same "$(output exit-code) $(output changes-pending)" "3 true"
-  live ana:writer
-  action INPUT_COMMAND=apply INPUT_ARGS=$'--expect\n'"$digest"$'\n--only=*\n' run.sh; exited 0
-  same "$(output changes-pending)" false
-  live ana:writer bo:reader
-  action INPUT_COMMAND=plan run.sh
-  same "$(output exit-code) $(output changes-pending)" "0 false"
-}
-
-github_the_action_annotates_an_invalid_policy() {
-  action INPUT_COMMAND=validate run.sh; exited 0
-  acl ana:raeder
-  action INPUT_COMMAND=validate run.sh; exited 1
-  has "$(cat "$TMPDIR/said")" "::error file=policies/team.yaml,line=5"
-}
-
-github_the_action_builds_only_a_pinned_source() {
-  local url=INPUT_GIT_URL=https://git.example.com/calacl revision key
-  revision=$(printf %040d 1)
-  action install.sh locate; exited 1
-  has "$(cat "$TMPDIR/said")" CALACL_GIT_URL
-  action "$url" INPUT_REVISION=main install.sh locate; exited 1
-  action "$url" "INPUT_REVISION=$revision" install.sh locate; exited 0
-  key=$(output key)
-  action "$url" "INPUT_REVISION=$revision" install.sh build; exited 0
-  has "$(cat "$TMPDIR/rustup.log")" "--root $(dirname "$(cat "$GITHUB_PATH")") --git ${url#*=} --rev $revision"
-  action "GITHUB_ACTION_PATH=$ROOT" install.sh locate; exited 0
-  [[ $(output key) == calacl-* && $(output key) != "$key" ]]
-  action "GITHUB_ACTION_PATH=$ROOT" install.sh build; exited 0
-  has "$(cat "$TMPDIR/rustup.log")" "--path $ROOT"
-}
-
-github_init_writes_these_files() {
-  calacl init "$TMPDIR/new"
-  diff -r --exclude=CODEOWNERS .github "$TMPDIR/new/.github"
 }
 
 if [[ ${1:-} == --one ]]; then

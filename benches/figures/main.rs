@@ -2,6 +2,7 @@
 //!
 //! `cargo bench` runs every group; `cargo bench -- fleet` runs one.
 
+mod editing;
 mod fleet;
 mod measure;
 mod policy;
@@ -11,9 +12,10 @@ mod support;
 mod watch;
 
 fn main() {
-    let groups: [(&str, fn()); 5] = [
+    let groups: [(&str, fn()); 6] = [
         ("policy", policy::sizes),
         ("limits", policy::limits),
+        ("editing", editing::run),
         ("fleet", fleet::speed),
         ("scale", fleet::scale),
         ("watch", watch::run),

@@ -1,5 +1,30 @@
-# Copy to .gitlab-ci.yml. The GitLab part of docs/gitops.md lists the scripts and variables it needs.
-
+# Plans each merge request, applies the default branch, and compares every
+# calendar on a schedule. `calacl ci setup --forge gitlab` prints a script that
+# sets the variables and the schedule.
+---
+spec:
+  inputs:
+    mode:
+      description: Repair, or only report
+      options: [repair, report]
+      default: repair
+    approve:
+      description: With repair, make the held grants that have this digest
+      regex: ^[0-9a-fA-F]*$
+      default: ""
+    max-removals:
+      description: Allow this many removals that no line asks for by name
+      regex: ^[0-9]*$
+      default: ""
+    max-grants:
+      description: Allow this many inserts and raises
+      regex: ^[0-9]*$
+      default: ""
+    max-transfers:
+      description: Allow this many changes of data owner
+      regex: ^[0-9]*$
+      default: ""
+---
 workflow:
   auto_cancel:
     on_new_commit: none
@@ -7,87 +32,94 @@ workflow:
     - if: $CI_PIPELINE_SOURCE == "merge_request_event"
     - if: $CI_COMMIT_BRANCH == $CI_DEFAULT_BRANCH
 
-default:
-  image: $CALACL_IMAGE
-
-# The form of "Run pipeline". A schedule sets MODE for itself.
 variables:
-  MODE:
-    description: Only report, or repair
-    options: [report, repair]
-    value: report
-  MAX_REMOVALS:
-    description: Allow this many removals that no line asks for by name
-    value: ""
-  MAX_GRANTS:
-    description: Allow this many inserts and raises
-    value: ""
-  MAX_TRANSFERS:
-    description: Allow this many changes of data owner
-    value: ""
-  EXPECT:
-    description: Repair only if the plan has this digest, taken from a report
-    value: ""
+  # It needs bash, curl and git; and cargo, for CALACL_BUILD_FROM.
+  CALACL_JOB_IMAGE: buildpack-deps:bookworm-scm
 
-.signed-in:
-  stage: deploy
+.calacl:
+  image: $CALACL_JOB_IMAGE
   id_tokens:
     CALACL_ID_TOKEN:
       aud: https://iam.googleapis.com/$CALACL_IDENTITY_PROVIDER
-  variables:
-    GIT_DEPTH: "0"
-    GOOGLE_APPLICATION_CREDENTIALS: /tmp/calacl-credentials.json
   before_script:
-    # The runner clones as another user than the image's.
-    - git config --global --add safe.directory "$CI_PROJECT_DIR"
-    # The scripts, and reconcile's policy, come from the newest commit of the default branch.
-    - git fetch --quiet origin "$CI_DEFAULT_BRANCH"
-    - git checkout --quiet --detach FETCH_HEAD
-    - bash .gitlab/scripts/sign-in.sh
+    - |
+      set -euo pipefail
+      unset="is not set: run the script that 'calacl ci setup' prints"
+      # Away from the checkout, whose settings cargo would obey.
+      home=$(mktemp -d)
+      cd "$home"
+      if [[ ${CALACL_BUILD_FROM:-} ]]; then
+        cargo install --locked --root . --git "$CALACL_BUILD_FROM" \
+          --rev "${CALACL_REVISION:?$unset}" calacl
+      else
+        release=${CALACL_RELEASES:?$unset}/v${CALACL_VERSION:?$unset}
+        archive=calacl-$(uname -m)-unknown-linux-musl.tar.gz
+        get() { curl -fsSLO --retry 3 --proto =https,file "$release/$1"; }
+        get "$archive"
+        sum=${CALACL_SHA256:-}
+        if [[ -z $sum ]]; then
+          get SHA256SUMS
+          sum=$(awk -v f="$archive" '$2 == f || $2 == "*" f {print $1}' \
+            SHA256SUMS)
+        fi
+        sha256sum --check --strict <<<"${sum:?is not in SHA256SUMS}  $archive"
+        mkdir bin
+        tar -xzf "$archive" -C bin calacl
+      fi
+      export PATH=$home/bin:$PATH
+      cd "$OLDPWD"
+      # A merge request could have put a link here.
+      rm -rf calacl-out
+      mkdir calacl-out
+      export CALACL_SUMMARY=calacl-out/summary.md
+      set +u
   artifacts:
     when: always
     access: developer
     expire_in: 90 days
     paths: [calacl-out/]
 
-.writer:
-  extends: .signed-in
-  environment: calacl-apply
-  # One writer at a time.
-  resource_group: calacl-write
-
-validate:
-  stage: test
-  rules:
-    - if: $CI_PIPELINE_SOURCE == "merge_request_event"
-  script:
-    - calacl validate
-
+# Nothing in the checkout is run: calacl only reads the policy from it.
 plan:
-  extends: .signed-in
-  # Protect it, and give it a service account that is delegated only read-only scopes.
-  environment: calacl-plan
+  extends: .calacl
   resource_group: calacl-plan-$CI_MERGE_REQUEST_IID
   rules:
-    # Never for a fork.
-    - if: $CI_MERGE_REQUEST_SOURCE_PROJECT_ID != $CI_MERGE_REQUEST_PROJECT_ID
-      when: never
     - if: $CI_MERGE_REQUEST_TARGET_BRANCH_NAME == $CI_DEFAULT_BRANCH
   script:
-    - bash .gitlab/scripts/plan.sh "$CI_MERGE_REQUEST_IID" "$(git merge-base HEAD "$CI_COMMIT_SHA")" "$CI_COMMIT_SHA"
+    - |
+      if [[ $CALACL_GITLAB_TOKEN ]]; then
+        : "${CALACL_IDENTITY_PROVIDER:?$unset}"
+        export CALACL_SERVICE_ACCOUNT=${CALACL_READER:?$unset}
+      else
+        echo "With no CALACL_GITLAB_TOKEN, this shows only the changed lines."
+        unset CALACL_IDENTITY_PROVIDER CALACL_SERVICE_ACCOUNT
+      fi
+    - calacl ci plan
 
 apply:
-  extends: .writer
+  extends: .calacl
+  # One writer at a time. Each applies the tip, so their order does not matter.
+  resource_group: calacl-write
+  timeout: 2h
   rules:
-    - if: $CI_PIPELINE_SOURCE == "push"
+    - if: $CI_PIPELINE_SOURCE =~ /^(push|schedule|web)$/
+  variables:
+    GIT_DEPTH: "0"
+    CALACL_MODE: "$[[ inputs.mode ]]"
+    CALACL_APPROVE: "$[[ inputs.approve ]]"
+    MAX_REMOVALS: "$[[ inputs.max-removals ]]"
+    MAX_GRANTS: "$[[ inputs.max-grants ]]"
+    MAX_TRANSFERS: "$[[ inputs.max-transfers ]]"
   script:
-    - bash .gitlab/scripts/merge.sh "$CI_COMMIT_BEFORE_SHA" "$CI_COMMIT_SHA"
-
-reconcile:
-  extends: .writer
-  rules:
-    - if: $CI_PIPELINE_SOURCE == "schedule" || $CI_PIPELINE_SOURCE == "web"
-  script:
-    - bash .gitlab/scripts/reconcile.sh
-  after_script:
-    - bash .gitlab/scripts/issue.sh
+    - |
+      : "${CALACL_IDENTITY_PROVIDER:?$unset}" "${CALACL_GITLAB_TOKEN:?$unset}"
+      export CALACL_SERVICE_ACCOUNT=${CALACL_WRITER:?$unset}
+      words=(apply)
+      if [[ $CI_PIPELINE_SOURCE != push ]]; then
+        words=(reconcile --snapshot calacl-out/tenant.json)
+        [[ -z $MAX_REMOVALS ]] || words+=("--max-removals=$MAX_REMOVALS")
+        [[ -z $MAX_GRANTS ]] || words+=("--max-grants=$MAX_GRANTS")
+        [[ -z $MAX_TRANSFERS ]] || words+=("--max-transfers=$MAX_TRANSFERS")
+        [[ $CALACL_PROPOSE != true ]] || words+=(--propose)
+      fi
+    - calacl ci "${words[@]}" --journal calacl-out/journal.jsonl

@@ -8,13 +8,19 @@ WORKDIR /build
 COPY . .
 RUN cargo build --release --locked --bin calacl
 
+# To compile nothing, add `--build-context binary=FOLDER`, where FOLDER holds a released calacl.
+FROM scratch AS binary
+COPY --from=build /build/target/release/calacl /calacl
+
 FROM debian:trixie-slim
-# calacl needs only the certificates. git and ssh fetch the policy; curl and jq are for GitLab CI.
+# git and ssh fetch the policy, and `calacl ci` runs git; curl and jq are for a job's own steps.
+# Debian drops a package's old versions, so a pinned one would stop building.
+# hadolint ignore=DL3008
 RUN apt-get update \
     && apt-get install --yes --no-install-recommends ca-certificates curl git jq openssh-client \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --uid 10001 --user-group --create-home calacl
-COPY --from=build /build/target/release/calacl /usr/local/bin/calacl
+COPY --from=binary /calacl /usr/local/bin/calacl
 USER 10001:10001
 WORKDIR /home/calacl
 CMD ["calacl", "--help"]

@@ -46,7 +46,8 @@ spec:
               type: RuntimeDefault
           initContainers:
             - name: policy
-              image: &image registry.example.com/calacl:0.1.0
+              # A release's image, or your build of the Dockerfile beside this file.
+              image: &image registry.example.com/calacl:0.2.0
               command: [git, clone, --depth=1, --branch=main, "git@git.example.com:it/calendar-policy.git", /work/repository]
               env:
                 - name: GIT_SSH_COMMAND

@@ -137,7 +137,7 @@ impl<'a> People<'a> {
         let Some(users) = &self.directory.users else {
             return false;
         };
-        users.find(address).is_none() && users.has_domain_of(address) && !self.is_outsider(address)
+        users.find(address).is_none() && !self.is_outsider(address) && users.has_domain_of(address)
     }
 
     /// `None` for an outsider, and where it is not known.

@@ -35,6 +35,7 @@ pub struct Applier<'a> {
     pub(super) warnings: Vec<Warning>,
     pub(super) misdirected: Vec<Principal>,
     uncertain: Vec<usize>,
+    passing: Vec<usize>,
 }
 
 fn is_fresh(read_at: Timestamp) -> bool {
@@ -61,6 +62,7 @@ impl<'a> Applier<'a> {
             warnings: Vec::new(),
             misdirected: Vec::new(),
             uncertain: Vec::new(),
+            passing: Vec::new(),
         }
     }
 
@@ -106,6 +108,7 @@ impl<'a> Applier<'a> {
             warnings: self.warnings,
             misdirected: self.misdirected,
             uncertain: self.uncertain,
+            passing: self.passing,
         }
     }
 
@@ -131,6 +134,10 @@ impl<'a> Applier<'a> {
             if !error.is_fatal() {
                 error.problem = Problem::new(format!("cannot read the calendar again: {error}"));
             }
+            if error.may_pass() {
+                self.passing
+                    .extend(Vec::from_iter(self.pending_by(Wave::Rest)));
+            }
             self.settle_the_rest(&self.failure(&error));
         }
     }
@@ -146,7 +153,8 @@ impl<'a> Applier<'a> {
             None => None,
         };
         let mut first_move = None;
-        for (change, outcome) in self.work.changes.iter().zip(&mut self.outcomes) {
+        let changes = self.work.changes.iter().zip(&mut self.outcomes);
+        for (index, (change, outcome)) in changes.enumerate() {
             if outcome.is_some() {
                 continue;
             }
@@ -157,6 +165,7 @@ impl<'a> Applier<'a> {
                 Progress::Moved(how) => {
                     let why = format!("someone else has changed it meanwhile: {how}; plan again");
                     *outcome = Some(Outcome::Failed(why));
+                    self.passing.push(index);
                 }
             }
         }
@@ -192,6 +201,9 @@ impl<'a> Applier<'a> {
         }
         if let Some(why) = self.obstacle(change) {
             debug!("{}: {change} is not attempted: {why}", self.heading.name);
+            if change.is_grant() && self.run.is_out_of_shares(self.actor()) {
+                self.passing.push(index);
+            }
             return Some(Outcome::NotAttempted(Some(why)));
         }
         let made = match &change.step {
@@ -202,6 +214,9 @@ impl<'a> Applier<'a> {
         let Err(error) = made else {
             return Some(Outcome::Done);
         };
+        if error.may_pass() {
+            self.passing.push(index);
+        }
         if error.fault == Fault::Uncertain {
             self.uncertain.push(index);
         }

@@ -152,7 +152,7 @@ impl<'a> Applier<'a> {
 
 /// An alias or a transfer may have done this already, or taken the rule lower than its cap.
 fn is_satisfied(change: &Change, role: &LiveRole, to: Role) -> bool {
-    let is_cap = change.requested_by == RequestedBy::Guardrail;
+    let is_cap = change.requested_by == RequestedBy::Guardrail && change.is_narrowing();
     role.is(to) || (is_cap && role.known().is_some_and(|role| role < to))
 }
 

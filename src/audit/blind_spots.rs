@@ -107,11 +107,11 @@ fn on_calendar(each: &Inventoried) -> Vec<BlindSpot> {
             Blindness::CalendarSkipped,
             format!("{name} was skipped: {why}"),
         ),
-        Reading::Failed(why) if each.is_an_unread_list() => (
+        Reading::Unanswered(why) | Reading::Failed(why) if each.is_an_unread_list() => (
             Blindness::ListUnread,
             format!("shared calendars that only {name} lists may be missing: {why}"),
         ),
-        Reading::Failed(why) => (
+        Reading::Missing(why) | Reading::Unanswered(why) | Reading::Failed(why) => (
             Blindness::CalendarUnread,
             format!("{name} could not be read: {why}"),
         ),

@@ -163,7 +163,14 @@ impl AuditedRule {
                 self.decide(Judgement::Forbidden, Some(Role::None), Some(source))
             }
             RuleDecision::Line(grant) => self.judge_by_line(grant),
-            RuleDecision::Cap(rail) | RuleDecision::LeaveAbove(rail) => {
+            // The line does not give this much, so its reason is not this rule's.
+            RuleDecision::AboveLine(grant) => {
+                self.decide(Judgement::Unlisted, None, Some(&grant.source))
+            }
+            RuleDecision::Cap(rail, role) => {
+                self.decide(Judgement::Forbidden, Some(role), Some(&rail.source))
+            }
+            RuleDecision::LeaveAbove(rail) => {
                 self.decide(
                     Judgement::Forbidden,
                     Some(rail.max_role),

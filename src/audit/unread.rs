@@ -24,7 +24,9 @@ pub fn unread(inventory: &Inventory) -> Vec<Unread> {
         let (status, message) = match &each.reading {
             Reading::Read(_) => continue,
             Reading::Skipped(why) => (Status::Skipped, why.clone()),
-            Reading::Failed(why) => (Status::Error, why.clone()),
+            Reading::Missing(why) | Reading::Unanswered(why) | Reading::Failed(why) => {
+                (Status::Error, why.clone())
+            }
         };
         unread.push(Unread {
             id: each.calendar.id.clone(),

@@ -48,7 +48,10 @@ pub fn audience(
 ) -> Result<Audience, Problem> {
     let live = match &each.reading {
         Reading::Read(live) => live,
-        Reading::Skipped(why) | Reading::Failed(why) => {
+        Reading::Skipped(why)
+        | Reading::Missing(why)
+        | Reading::Unanswered(why)
+        | Reading::Failed(why) => {
             let message = format!("{} could not be read: {why}", each.calendar.name);
             return Err(Problem::new(message).kind(ErrorKind::Remote));
         }

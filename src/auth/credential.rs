@@ -10,12 +10,13 @@ use url::Url;
 use super::federation::Federation;
 use super::jwt::SigningKey;
 use super::quota;
-use super::settings::{required_text, required_url, variable};
+use super::settings::{required_text, required_url};
 use crate::model::Address;
 use crate::support::files::{CREDENTIALS, read_text};
 use crate::support::http::secure_url;
 use crate::support::problem::Problem;
 use crate::support::text::shorten;
+use crate::support::variable;
 
 pub(super) const TOKEN_URL: &str = "https://oauth2.googleapis.com/token";
 const IMPERSONATION_URL: &str = "service_account_impersonation_url";
@@ -80,6 +81,14 @@ impl Credential {
                     .hint("to try calacl without an account, run `calacl demo`")
             ),
         }
+    }
+
+    /// Whether [`Self::find`] has something to try, with none named.
+    pub fn is_at_hand() -> bool {
+        let is_set = |name| std::env::var_os(name).is_some_and(|value| !value.is_empty());
+        is_set("GOOGLE_APPLICATION_CREDENTIALS")
+            || is_set("GOOGLE_OAUTH_ACCESS_TOKEN")
+            || gcloud_default_file().is_some_and(|path| path.is_file())
     }
 
     fn from_metadata_server() -> Result<Self> {

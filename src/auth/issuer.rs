@@ -20,7 +20,8 @@ use super::token::Token;
 use crate::model::Address;
 use crate::support::http::{Answer, Http};
 
-const IAM_URL: &str = "https://iamcredentials.googleapis.com/v1/projects/-/serviceAccounts/-";
+pub(super) const IAM_URL: &str =
+    "https://iamcredentials.googleapis.com/v1/projects/-/serviceAccounts/-";
 
 /// Fetches tokens, with no memory of them but the base identity's.
 pub struct Issuer {

@@ -1,8 +1,8 @@
 //! The project that calls are charged to, and the refusals that are about it.
 
-use super::settings::variable;
 use crate::support::http::Refusal;
 use crate::support::problem::Problem;
+use crate::support::variable;
 
 const VARIABLE: &str = "GOOGLE_CLOUD_QUOTA_PROJECT";
 /// The header that names the project.

@@ -13,6 +13,8 @@ pub enum Scope {
     ReadUsers,
     ReadMembers,
     ReadRooms,
+    /// Also shows every other application's log, so it is asked for only with `audit_log: true`.
+    ReadAuditLog,
 }
 
 /// Which Calendar scopes to ask for.
@@ -35,19 +37,24 @@ macro_rules! scope {
 pub const CLOUD_PLATFORM: &str = scope!("cloud-platform");
 
 impl Scope {
-    pub fn is_directory(self) -> bool {
-        matches!(self, Self::ReadUsers | Self::ReadMembers | Self::ReadRooms)
+    /// Whether it is for the Directory or the audit log, and not for Calendar.
+    pub fn is_admin(self) -> bool {
+        matches!(
+            self,
+            Self::ReadUsers | Self::ReadMembers | Self::ReadRooms | Self::ReadAuditLog
+        )
     }
 
     pub fn url(self, breadth: Breadth) -> &'static str {
-        // The full Calendar scope does not cover the Directory.
-        if breadth == Breadth::Full && !self.is_directory() {
+        // The full Calendar scope does not cover the Admin SDK.
+        if breadth == Breadth::Full && !self.is_admin() {
             return scope!("calendar");
         }
         match self {
             Self::ReadUsers => scope!("admin.directory.user.readonly"),
             Self::ReadMembers => scope!("admin.directory.group.member.readonly"),
             Self::ReadRooms => scope!("admin.directory.resource.calendar.readonly"),
+            Self::ReadAuditLog => scope!("admin.reports.audit.readonly"),
             Self::ReadAcls => scope!("calendar.acls.readonly"),
             Self::WriteAcls => scope!("calendar.acls"),
             Self::ReadCalendars => scope!("calendar.calendars.readonly"),

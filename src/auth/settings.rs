@@ -7,13 +7,6 @@ use url::Url;
 
 use crate::support::http::secure_url;
 
-/// An environment variable. A blank one counts as unset, which is how CI passes a missing secret.
-pub fn variable(name: &str) -> Option<String> {
-    std::env::var(name)
-        .ok()
-        .filter(|value| !value.trim().is_empty())
-}
-
 pub fn required_text(json: &Value, key: &str) -> Result<String, String> {
     match json[key].as_str() {
         Some(text) => Ok(text.to_owned()),

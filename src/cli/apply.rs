@@ -44,6 +44,7 @@ pub async fn run(mut args: Args, globals: &Globals) -> Result<Exit> {
     let (client, _session) = args.flags.connect(&args.connection, globals).await?;
     let plan = run::plan(client.reader(), policy.clone(), &filter, Purpose::Applying).await?;
     plan::annotate(&policy, &plan);
+    args.flags.place = plan::place_flags(globals, &args.connection, &args.filter);
     args.flags.carry_out(&client, plan, globals).await
 }
 

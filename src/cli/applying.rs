@@ -38,9 +38,19 @@ pub struct ApplyFlags {
     expect: Option<String>,
     #[command(flatten)]
     pub writing: WriteFlags,
+    /// For the `adopt` command that a dry run may end with.
+    #[arg(skip)]
+    pub place: String,
 }
 
 impl ApplyFlags {
+    pub fn asking_unless(yes: bool) -> Self {
+        Self {
+            yes,
+            ..Self::default()
+        }
+    }
+
     /// A client that can write only if this is no dry run.
     pub async fn connect(
         &self,
@@ -80,7 +90,12 @@ impl ApplyFlags {
     pub async fn carry_out(&self, client: &Client, plan: Plan, globals: &Globals) -> Result<Exit> {
         let overrides = self.writing.overrides();
         let Client::Writing(writer) = client else {
-            return plan::finish(&overrides.applied_to(plan), self.format, &self.saving);
+            return plan::finish(
+                &overrides.applied_to(plan),
+                self.format,
+                &self.saving,
+                &self.place,
+            );
         };
         let options = ApplyOptions {
             overrides,
@@ -92,6 +107,7 @@ impl ApplyFlags {
                 .map_or(JournalTo::NewFile, JournalTo::Always),
             role_change: self.writing.role_change,
             policy: Some(globals.policy_path()),
+            ..ApplyOptions::default()
         };
         let prompt = Prompt {
             flags: self,

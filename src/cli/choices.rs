@@ -3,6 +3,7 @@
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
 
+use crate::ci::Mode;
 use crate::model::{Risk, SelectKind};
 
 impl ValueEnum for SelectKind {
@@ -28,5 +29,18 @@ impl ValueEnum for Risk {
 
     fn to_possible_value(&self) -> Option<PossibleValue> {
         Some(PossibleValue::new(self.as_str()))
+    }
+}
+
+impl ValueEnum for Mode {
+    fn value_variants<'a>() -> &'a [Self] {
+        &[Self::Repair, Self::Report]
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(PossibleValue::new(match self {
+            Self::Repair => "repair",
+            Self::Report => "report",
+        }))
     }
 }

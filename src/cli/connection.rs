@@ -6,20 +6,22 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::value_parser;
+use url::Url;
 
 use super::exit::Exit;
 use super::flags::{duration, positive_duration};
 use super::globals::Globals;
 use super::output;
 use super::progress::{Progress, Stages};
-use crate::auth::Breadth;
+use crate::auth::{Breadth, Credential, JobIdentity};
+use crate::forge::Patience;
 use crate::google::{Connection, Reader, Tuning, Writer};
 use crate::render::style::{CYAN, paint};
 use crate::run::Endpoint;
 use crate::sandbox::Sandbox;
 use crate::support::events::Event;
 use crate::support::http::secure_url;
-use crate::support::problem::ErrorKind;
+use crate::support::problem::{ErrorKind, Problem};
 use crate::support::stop::Stop;
 
 #[derive(clap::Args, Default)]
@@ -36,7 +38,7 @@ pub struct ConnectionFlags {
     /// Which Calendar scopes to ask for [default: narrow]
     #[arg(long, env = "CALACL_SCOPES", value_name = "WHICH")]
     scopes: Option<Breadth>,
-    /// Replaces the scheme and host of Calendar, Directory and IAM. Plain http only to loopback
+    /// Replaces the scheme and host of Calendar, Directory, Reports and IAM. Plain http only to loopback
     #[arg(long, env = "CALACL_API_URL", value_name = "URL")]
     api_url: Option<String>,
     /// Calendars in flight [default: 100]
@@ -62,6 +64,12 @@ pub struct Session {
     _sandbox: Option<Sandbox>,
 }
 
+/// A job may have no credentials, as a fork's has not.
+pub enum JobConnection {
+    Open(Box<Connection>, Session),
+    Lacking(Problem),
+}
+
 impl Drop for Session {
     fn drop(&mut self) {
         self.progress.close();
@@ -76,6 +84,15 @@ impl ConnectionFlags {
         }
     }
 
+    pub fn sandbox(&self) -> Option<&Path> {
+        self.sandbox.as_deref()
+    }
+
+    /// Whether there is anything to sign in with, good or bad.
+    pub fn has_credentials(&self) -> bool {
+        self.sandbox.is_some() || self.credentials.is_some() || Credential::is_at_hand()
+    }
+
     pub async fn reader(&self, globals: &Globals) -> Result<(Reader, Session)> {
         let (connection, session) = self.open(globals, Stages::Shown).await?;
         Ok((Reader::new(connection), session))
@@ -87,8 +104,64 @@ impl ConnectionFlags {
     }
 
     pub async fn open(&self, globals: &Globals, stages: Stages) -> Result<(Connection, Session)> {
+        self.connect_to(self.endpoint().await?, globals, stages)
+    }
+
+    /// In a CI job: with its OIDC token if the variables ask for that, and otherwise as anywhere.
+    pub async fn open_in_job(&self, globals: &Globals) -> Result<JobConnection> {
+        let api_url = self.api_url()?;
+        let is_named = self.sandbox.is_some() || self.credentials.is_some();
+        let identity = if is_named {
+            JobIdentity::NotAskedFor
+        } else {
+            JobIdentity::find(api_url.as_ref())?
+        };
+        let endpoint = match identity {
+            JobIdentity::Ready(credential) => Endpoint {
+                credential: *credential,
+                api_url,
+                sandbox: None,
+            },
+            JobIdentity::Withheld(problem) => return Ok(JobConnection::Lacking(problem)),
+            JobIdentity::NotAskedFor if self.has_credentials() => self.endpoint().await?,
+            JobIdentity::NotAskedFor => {
+                let problem = Problem::new(
+                    "this job has no credentials, since CALACL_IDENTITY_PROVIDER and CALACL_SERVICE_ACCOUNT are not set",
+                );
+                return Ok(JobConnection::Lacking(
+                    problem.hint("`calacl ci setup` prints a script that sets them"),
+                ));
+            }
+        };
+        let (connection, session) = self.connect_to(endpoint, globals, Stages::Shown)?;
+        Ok(JobConnection::Open(Box::new(connection), session))
+    }
+
+    /// For the calls to a forge.
+    pub fn patience(&self, globals: &Globals) -> Patience {
+        let progress = Progress::new(globals.verbose, Stages::Hidden);
+        let Tuning {
+            timeout, retry_for, ..
+        } = self.tuning();
+        Patience {
+            timeout,
+            retry_for,
+            listener: Arc::new(move |event: Event| progress.show(event)),
+        }
+    }
+
+    fn api_url(&self) -> Result<Option<Url>> {
+        let api_url = self.api_url.as_deref().map(secure_url).transpose();
+        api_url.context("cannot use `--api-url`")
+    }
+
+    fn connect_to(
+        &self,
+        endpoint: Endpoint,
+        globals: &Globals,
+        stages: Stages,
+    ) -> Result<(Connection, Session)> {
         let progress = Arc::new(Progress::new(globals.verbose, stages));
-        let endpoint = self.endpoint().await?;
         let shown = progress.clone();
         let connection = Connection {
             credential: endpoint.credential,
@@ -108,9 +181,7 @@ impl ConnectionFlags {
 
     async fn endpoint(&self) -> Result<Endpoint> {
         let Some(file) = &self.sandbox else {
-            let api_url = self.api_url.as_deref().map(secure_url).transpose();
-            let api_url = api_url.context("cannot use `--api-url`")?;
-            return Endpoint::google(self.credentials.as_deref(), api_url);
+            return Endpoint::google(self.credentials.as_deref(), self.api_url()?);
         };
         let endpoint = Endpoint::sandbox(file).await?;
         let notice = format!("Sandbox {}: nothing reaches Google", file.display());

@@ -1,7 +1,9 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use clap::{Args as _, FromArgMatches};
 
+use super::adopt;
 use super::connection::ConnectionFlags;
 use super::exit::Exit;
 use super::globals::Globals;
@@ -11,7 +13,7 @@ use crate::plan::{Purpose, View};
 use crate::render::style::{BOLD, CYAN, DIM, PLAIN, paint, table};
 use crate::render::text;
 use crate::run::{self, ApplyOptions, JournalTo, PlanFilter, Unattended};
-use crate::scaffold::write_demo;
+use crate::scaffold::{share_by_hand, write_demo};
 
 /// See it work with no account: plans and applies an example company's policy in a sandbox
 #[derive(clap::Args)]
@@ -32,15 +34,9 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     };
     write_demo(&folder)?;
     let policy = load::policy(&folder.join("policies"), None)?;
-    let (writer, _session) = ConnectionFlags::to_sandbox(&folder.join("sandbox.json"))
+    let (writer, session) = ConnectionFlags::to_sandbox(&folder.join("sandbox.json"))
         .writer(globals)
         .await?;
-    let step = |command: &str, text: String| {
-        output::print(&format!(
-            "\n{}\n{text}",
-            paint(CYAN.bold(), format!("$ calacl {command}"))
-        ))
-    };
     let everything = PlanFilter::default();
     let plan = || {
         run::plan(
@@ -63,6 +59,10 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let after = plan().await?;
     step("plan", text::verdict(&View::of_plan(&after)))?;
 
+    anyhow::ensure!(!after.has_changes(), "the demo's second plan is not empty");
+    drop(session);
+    adopt_a_hand_share(&folder, globals).await?;
+
     let program = output::program();
     let suggestions = [
         ("plan", "after you edit a file in policies/"),
@@ -82,6 +82,35 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
         "That ran against a sandbox file, not Google. Try next:",
     );
     output::print(&format!("\n{heading}\n  {go_there}\n{}", table(&rows)))?;
-    anyhow::ensure!(!after.has_changes(), "the demo's second plan is not empty");
     Ok(Exit::after(report.shortfall()))
+}
+
+fn step(command: &str, text: String) -> Result<()> {
+    let prompt = paint(CYAN.bold(), format!("$ calacl {command}"));
+    output::print(&format!("\n{prompt}\n{text}"))
+}
+
+async fn adopt_a_hand_share(folder: &Path, globals: &Globals) -> Result<()> {
+    let sandbox = folder.join("sandbox.json");
+    let globals = Globals {
+        policy: Some(folder.join("policies")),
+        verbose: globals.verbose,
+    };
+    output::print(&format!("\n{}\n", paint(BOLD, share_by_hand(&sandbox)?)))?;
+    let (reader, session) = ConnectionFlags::to_sandbox(&sandbox)
+        .reader(&globals)
+        .await?;
+    let policy = globals.load_policy(None)?;
+    let plan = run::plan(&reader, policy, &PlanFilter::default(), Purpose::Applying).await?;
+    step("plan", text::plan(&super::plan::view(&plan, "")))?;
+    drop(session);
+
+    step("adopt", String::new())?;
+    // The real command, though deaf to the environment, as the rest of the demo is.
+    let command =
+        adopt::Args::augment_args(clap::Command::new("adopt")).mut_args(|arg| arg.env(None));
+    let matches =
+        command.try_get_matches_from([Path::new("adopt"), Path::new("--sandbox"), &sandbox])?;
+    adopt::run(adopt::Args::from_arg_matches(&matches)?, &globals).await?;
+    Ok(())
 }

@@ -61,6 +61,10 @@ pub struct OnlyFlag {
 }
 
 impl OnlyFlag {
+    pub fn patterns(&self) -> &[String] {
+        &self.only
+    }
+
     pub fn globs(&self) -> Vec<Glob> {
         self.only.iter().map(|text| Glob::new(text)).collect()
     }
@@ -70,7 +74,7 @@ impl OnlyFlag {
 #[command(next_help_heading = "Narrowing")]
 pub struct CutFlags {
     #[command(flatten)]
-    only: OnlyFlag,
+    pub only: OnlyFlag,
     /// Only deletes and lowerings
     #[arg(long)]
     narrow_only: bool,
@@ -85,7 +89,7 @@ impl CutFlags {
             } else {
                 Direction::Both
             },
-            base: None,
+            ..PlanFilter::default()
         }
     }
 }

@@ -8,6 +8,7 @@ use super::flags::{CalendarFlags, SettingsFlags};
 use super::globals::Globals;
 use super::output;
 use crate::import::{self, Import, Settings};
+use crate::model::Unlisted;
 use crate::policy::DatedPolicy;
 use crate::run::{Classroom, Depth, Inventory};
 use crate::support::problem::Problem;
@@ -16,7 +17,7 @@ use crate::{audit, render};
 /// Write a policy from live calendars, a GAM export or a sheet. Changes nothing
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  calacl import --select shared --act-as admin@example.com --domain example.com --out policies
+  calacl import --select shared --act-as admin@example.com --domain example.com --unlisted report --out policies
   calacl import --from acls.csv > policy.yaml")]
 pub struct Args {
     #[command(flatten)]
@@ -27,10 +28,30 @@ pub struct Args {
     /// Add files to this policy folder, whose settings are used, instead of printing. Overwrites nothing
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    /// What becomes of shares made later [default: keep for people's calendars and for --from, else remove]
+    #[arg(long, value_name = "WHAT", ignore_case = true)]
+    unlisted: Option<UnlistedFlag>,
     #[command(flatten)]
     settings: SettingsFlags,
     #[command(flatten)]
     connection: ConnectionFlags,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum UnlistedFlag {
+    Remove,
+    Report,
+    Keep,
+}
+
+impl From<UnlistedFlag> for Unlisted {
+    fn from(flag: UnlistedFlag) -> Self {
+        match flag {
+            UnlistedFlag::Remove => Self::Remove,
+            UnlistedFlag::Report => Self::Report,
+            UnlistedFlag::Keep => Self::Keep,
+        }
+    }
 }
 
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
@@ -50,11 +71,15 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
         act_as: organisation.act_as.clone(),
     };
     let except = args.calendars.except();
+    let unlisted = args.unlisted.map(Unlisted::from);
     if let Some(path) = &args.from {
         let mut import = import::read_sheet(path, &organisation.domains)?;
         import
             .calendars
             .retain(|each| !except.iter().any(|glob| glob.matches(each.id.as_str())));
+        for calendar in &mut import.calendars {
+            calendar.unlisted = unlisted.unwrap_or(calendar.unlisted);
+        }
         write(&import, &args, existing.as_deref(), &settings)?;
         return Ok(Exit::Done);
     }
@@ -74,7 +99,11 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
         Some(dated) => Some(inventory.with_aliases(&reader, dated).await?),
         None => None,
     };
-    let import = import::from_live(&inventory, joined.as_ref().map(|dated| &dated.policy));
+    let import = import::from_live(
+        &inventory,
+        joined.as_ref().map(|dated| &dated.policy),
+        unlisted,
+    );
     write(&import, &args, existing.as_deref(), &settings)?;
     let unread = audit::unread(&inventory);
     output::log(&render::audit::unread(&unread));

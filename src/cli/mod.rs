@@ -1,25 +1,33 @@
 //! The command line: one short file a command.
 
+mod adopt;
 mod apply;
 mod applying;
 mod audit;
 mod choices;
+mod ci;
 mod completions;
 mod connection;
+mod day;
 mod demo;
 mod doctor;
+mod editing;
 mod exit;
 mod explain;
 mod flags;
 mod globals;
+mod grant;
 mod import;
 mod init;
+mod one_line;
 mod output;
 mod plan;
 mod progress;
+mod revoke;
 mod rollback;
 mod schema;
 mod snapshot;
+mod tidy;
 mod validate;
 mod verbose;
 mod watch;
@@ -64,11 +72,16 @@ enum Command {
     Plan(plan::Args),
     Apply(apply::Args),
     Rollback(rollback::Args),
+    Grant(grant::Args),
+    Revoke(revoke::Args),
+    Adopt(adopt::Args),
+    Tidy(tidy::Args),
     Import(import::Args),
     Snapshot(snapshot::Args),
     Audit(audit::Args),
     Who(who::Args),
     Explain(explain::Args),
+    Ci(ci::Args),
     Watch(watch::Args),
     Doctor(doctor::Args),
     Schema(schema::Args),
@@ -94,11 +107,16 @@ async fn dispatch(Cli { command, globals }: Cli) -> Result<Exit> {
         Command::Plan(args) => plan::run(args, &globals).await,
         Command::Apply(args) => apply::run(args, &globals).await,
         Command::Rollback(args) => rollback::run(args, &globals).await,
+        Command::Grant(args) => grant::run(args, &globals).await,
+        Command::Revoke(args) => revoke::run(args, &globals).await,
+        Command::Adopt(args) => adopt::run(args, &globals).await,
+        Command::Tidy(args) => tidy::run(args, &globals).await,
         Command::Import(args) => import::run(args, &globals).await,
         Command::Snapshot(args) => snapshot::run(args, &globals).await,
         Command::Audit(args) => audit::run(args, &globals).await,
         Command::Who(args) => who::run(args, &globals).await,
         Command::Explain(args) => explain::run(args, &globals).await,
+        Command::Ci(args) => ci::run(args, &globals).await,
         Command::Watch(args) => watch::run(args, &globals).await,
         Command::Doctor(args) => doctor::run(args, &globals).await,
         Command::Schema(_) => schema::run(),

@@ -8,7 +8,7 @@ use super::exit::Exit;
 use super::flags::{FilterFlags, parsed};
 use super::globals::Globals;
 use super::output;
-use crate::plan::{Plan, Purpose, View};
+use crate::plan::{Adoptable, Plan, Purpose, View};
 use crate::policy::{DatedPolicy, parse_date};
 use crate::render::{self, annotations};
 use crate::run;
@@ -65,7 +65,41 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let (reader, _session) = args.connection.reader(globals).await?;
     let plan = run::plan(&reader, policy.clone(), &filter, purpose).await?;
     annotate(&policy, &plan);
-    finish(&plan, args.format, &args.saving)
+    let place = place_flags(globals, &args.connection, &args.filter);
+    finish(&plan, args.format, &args.saving, &place)
+}
+
+/// The flags that make another command look at the same policy and the same calendars.
+pub fn place_flags(
+    globals: &Globals,
+    connection: &ConnectionFlags,
+    filter: &FilterFlags,
+) -> String {
+    let mut flags = String::new();
+    if let Some(path) = &globals.policy {
+        flags += &format!(" -p {}", output::shell_word(path));
+    }
+    if let Some(path) = connection.sandbox() {
+        flags += &format!(" --sandbox {}", output::shell_word(path));
+    }
+    for pattern in filter.cut.only.patterns() {
+        flags += &format!(" --only {}", output::shell_word(pattern));
+    }
+    flags
+}
+
+/// A dry run, with the command that would adopt its hand edits. `place` is from [`place_flags`].
+pub fn view<'a>(plan: &'a Plan, place: &str) -> View<'a> {
+    let mut view = View::of_plan(plan);
+    // `adopt` goes by today, so it may see other differences than a plan for another day.
+    if plan.context().purpose == Purpose::Applying {
+        view.adopt_command = match plan.adoptable() {
+            Adoptable::Nothing => None,
+            Adoptable::Plainly => Some(format!("calacl adopt{place}")),
+            Adoptable::WithRisky => Some(format!("calacl adopt --risky{place}")),
+        };
+    }
+    view
 }
 
 pub fn annotate(policy: &DatedPolicy, plan: &Plan) {
@@ -97,8 +131,8 @@ pub fn show(view: &View, format: Format) -> Result<()> {
 }
 
 /// The end of every dry run.
-pub fn finish(plan: &Plan, format: Format, saving: &SavingFlags) -> Result<Exit> {
-    let view = View::of_plan(plan);
+pub fn finish(plan: &Plan, format: Format, saving: &SavingFlags, place: &str) -> Result<Exit> {
+    let view = view(plan, place);
     show(&view, format)?;
     if let Some(path) = &saving.out {
         output::save(path, render::plan_json(&view)?.as_bytes())?;

@@ -5,7 +5,7 @@ use super::exit::Exit;
 use super::flags::{MinRoleFlag, SettingsFlags};
 use super::globals::Globals;
 use super::output;
-use crate::run::{Depth, Inventory, Picked, calendar_named, no_such_calendar};
+use crate::run::{Inventory, Picked, ask_about_one, calendar_named, no_such_calendar};
 use crate::{audit, render};
 
 /// Show everyone who can see one calendar, and through which rule and groups
@@ -44,21 +44,24 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     };
     let picked = Picked::one(id, args.settings.organisation(found.usable.as_deref()));
     let (reader, _session) = args.connection.reader(globals).await?;
-    let mut inventory =
-        Inventory::of_picked(&reader, &picked, found.usable, &[], Depth::People).await?;
-    inventory.gaps.policy = inventory.gaps.policy.or(found.fault);
-    let calendar = inventory
-        .calendars
-        .first()
-        .context("no calendar was read")?;
-    let audience = audit::audience(&inventory, calendar, args.min_role.min_role)?;
-    match args.format {
-        Format::Text => output::print(&render::audit::audience(&audience))?,
-        Format::Json => output::print(&render::json(&audience)?)?,
-        Format::Csv => output::print(&render::audit::audience_csv(&audience)?)?,
-    }
+    let answer = |inventory: &mut Inventory| {
+        inventory.gaps.policy = inventory.gaps.policy.take().or_else(|| found.fault.clone());
+        let calendar = inventory
+            .calendars
+            .first()
+            .context("no calendar was read")?;
+        let audience = audit::audience(inventory, calendar, args.min_role.min_role)?;
+        let text = match args.format {
+            Format::Text => render::audit::audience(&audience),
+            Format::Json => render::json(&audience)?,
+            Format::Csv => render::audit::audience_csv(&audience)?,
+        };
+        Ok((text, render::audit::blind_spots(&audience.blind_spots)))
+    };
+    let (text, blind_spots) = ask_about_one(&reader, &picked, found.usable.clone(), answer).await?;
+    output::print(&text)?;
     if !matches!(args.format, Format::Text) {
-        output::log(&render::audit::blind_spots(&audience.blind_spots));
+        output::log(&blind_spots);
     }
     Ok(Exit::Done)
 }

@@ -79,6 +79,14 @@ pub async fn examine(
     doctor.pass(format!("Credential: {}", reader.credential().describe()));
     let scopes = patient.scopes(access);
     reader.expect_scopes(scopes.iter().copied());
+    let audit_admin = match &patient {
+        Patient::Policy(dated) if dated.policy.uses_audit_log => Some(dated.policy.admin()),
+        Patient::Policy(_) | Patient::Account(_) => None,
+    };
+    if audit_admin.is_some() {
+        // Only so that the list to paste has it.
+        reader.expect_scopes([Scope::ReadAuditLog]);
+    }
     let actor = patient.actor();
     if !doctor.can_get_tokens(&actor, &scopes).await {
         return;
@@ -96,6 +104,9 @@ pub async fn examine(
         && let Err(error) = doctor.check_policy(dated).await
     {
         (doctor.report)(Check::of_error(&error));
+    }
+    if let Some(admin) = audit_admin {
+        doctor.check_audit_log(&admin).await;
     }
 }
 
@@ -191,6 +202,24 @@ impl Doctor<'_> {
         Ok(())
     }
 
+    /// Runs go on without the log, so it never fails the check.
+    async fn check_audit_log(&mut self, admin: &Actor) {
+        let ask = async || {
+            let own = self.reader.address_of(admin).await?.calendar();
+            self.reader.acl_events(admin, &own).await
+        };
+        match ask().await {
+            Ok(_) => self.pass("Reports API: the audit log can be read".into()),
+            Err(error) => {
+                let finding = Problem::new(
+                    "Optional: the audit log cannot be read, so plans will not say who made a change",
+                );
+                let why = run::why_no_audit_log(self.reader, &error);
+                (self.report)(Check::unsure(finding.hint(why)));
+            }
+        }
+    }
+
     fn report_listings(&mut self, directory: &Directory) {
         let mut listed = Vec::new();
         if let Some(users) = &directory.users {
@@ -212,7 +241,7 @@ impl Doctor<'_> {
             let live = match reading {
                 Reading::Read(live) => live,
                 Reading::Skipped(_) => continue,
-                Reading::Failed(why) => {
+                Reading::Missing(why) | Reading::Unanswered(why) | Reading::Failed(why) => {
                     self.fail(Problem::new(format!("{name}: {why}")));
                     continue;
                 }

@@ -3,11 +3,14 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
+use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::access::Reach;
 use crate::model::{Address, LiveRole, Risk, Role, Source, Who};
-use crate::plan::{Action, Cause, Change, Outcome, RequestedBy, RuleEdit, Step, Transfer};
+use crate::plan::{
+    Action, Authorship, Cause, Change, Outcome, RequestedBy, RuleEdit, Step, Transfer,
+};
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -35,6 +38,10 @@ pub struct ChangeRecord {
     #[serde(skip_serializing_if = "Option::is_none")]
     reach: Option<Arc<Reach>>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    changed_by: Option<Address>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    changed_at: Option<Timestamp>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     result: Option<ResultWord>,
     #[serde(skip_serializing_if = "Option::is_none")]
     error: Option<String>,
@@ -59,6 +66,8 @@ impl ChangeRecord {
             },
             cause: change.cause,
             reach: change.reach.clone(),
+            changed_by: change.changed.as_ref().map(|changed| changed.by.clone()),
+            changed_at: change.changed.as_ref().map(|changed| changed.at),
             result: None,
             error: None,
             note: None,
@@ -96,6 +105,7 @@ impl ChangeRecord {
             reason: self.reason,
             cause: self.cause,
             reach: self.reach,
+            changed: authorship(self.changed_by, self.changed_at),
         })
     }
 
@@ -119,6 +129,10 @@ impl ChangeRecord {
             None
         }
     }
+}
+
+pub(super) fn authorship(by: Option<Address>, at: Option<Timestamp>) -> Option<Arc<Authorship>> {
+    Some(Arc::new(Authorship { by: by?, at: at? }))
 }
 
 pub fn role_or_absent(text: Option<&str>) -> LiveRole {

@@ -4,17 +4,19 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use anyhow::{Result, bail, ensure};
+use jiff::Timestamp;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize, Serializer};
 
-use super::change::ChangeRecord;
+use super::change::{ChangeRecord, authorship};
 use super::checksum;
 use crate::model::{
     Actor, Address, CalendarId, Code, Domain, Limits, LiveRole, Role, Upcoming, Warning, Who,
 };
 use crate::plan::{
-    CalendarPlan, CalendarState, CalendarView, Conditions, Context, Heading, MadeAlready, Plan,
-    Provenance, Purpose, Server, Status, Summary, Unmanaged, View, Work, approve,
+    Adoptable, CalendarPlan, CalendarState, CalendarView, ChangeIndexes, Conditions, Context,
+    Heading, Plan, Provenance, Purpose, Reported, Server, Status, Summary, Unmanaged, View, Work,
+    approve,
 };
 use crate::support::files::parse_versioned;
 use crate::support::problem::Problem;
@@ -51,6 +53,8 @@ struct CalendarRecord {
     message: Option<String>,
     changes: Vec<ChangeRecord>,
     unmanaged: Vec<RuleRecord>,
+    #[serde(default)]
+    reported: Vec<ReportedRecord>,
     warnings: Vec<Warning>,
     entries: Arc<[Arc<str>]>,
     acts_as: Actor,
@@ -65,6 +69,35 @@ struct CalendarRecord {
 struct RuleRecord {
     who: Who,
     role: LiveRole,
+}
+
+#[derive(Serialize, Deserialize)]
+struct ReportedRecord {
+    who: Who,
+    role: LiveRole,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    changed_by: Option<Address>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    changed_at: Option<Timestamp>,
+}
+
+impl ReportedRecord {
+    fn new(rule: &Reported) -> Self {
+        Self {
+            who: rule.who.clone(),
+            role: rule.role.clone(),
+            changed_by: rule.changed.as_ref().map(|changed| changed.by.clone()),
+            changed_at: rule.changed.as_ref().map(|changed| changed.at),
+        }
+    }
+
+    fn into_reported(self) -> Reported {
+        Reported {
+            who: self.who,
+            role: self.role,
+            changed: authorship(self.changed_by, self.changed_at),
+        }
+    }
 }
 
 /// Converts each calendar as it is written, so that a large plan is not in memory twice.
@@ -161,7 +194,8 @@ fn is_held_for_its_age(context: &Context, today_utc: Date) -> bool {
         expect: None,
         spent: Limits::ZERO,
         tripped: Vec::new(),
-        made_already: MadeAlready::new(),
+        unreviewed: ChangeIndexes::new(),
+        made_already: ChangeIndexes::new(),
     };
     let empty = Plan::new(context.clone(), Vec::new(), Vec::new());
     approve(empty, &conditions)
@@ -206,6 +240,12 @@ impl CalendarRecord {
             unmanaged: unmanaged
                 .map(|Unmanaged { who, role }| RuleRecord { who, role })
                 .collect(),
+            reported: view
+                .plan
+                .reported()
+                .iter()
+                .map(ReportedRecord::new)
+                .collect(),
             warnings: view.warnings.iter().copied().cloned().collect(),
             entries,
             acts_as,
@@ -227,6 +267,12 @@ impl CalendarRecord {
         let state = match self.status {
             Status::Ok => CalendarState::Ready(Work {
                 changes: changes.collect::<Result<_>>()?,
+                reported: self
+                    .reported
+                    .into_iter()
+                    .map(ReportedRecord::into_reported)
+                    .collect(),
+                adoptable: Adoptable::Nothing,
                 unmanaged: unmanaged
                     .map(|RuleRecord { who, role }| Unmanaged { who, role })
                     .collect(),
@@ -246,6 +292,7 @@ impl CalendarRecord {
             is_orphan: self.orphan,
         };
         Ok(CalendarPlan {
+            may_pass: false,
             heading,
             state,
             warnings: still_true(self.warnings),

@@ -42,6 +42,11 @@ const DIRECTORY: Api = Api {
     root: "/admin/directory/v1",
 };
 
+const REPORTS: Api = Api {
+    root: "/admin/reports/v1",
+    ..DIRECTORY
+};
+
 /// What may be done about a call whose answer was lost.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Delivery {
@@ -57,7 +62,7 @@ pub trait Permit: Send + Sync {
     fn check(&self) -> Result<(), Problem>;
 }
 
-/// One call to Calendar or, if its scope says so, to Directory.
+/// One call to Calendar or, if its scope says so, to Directory or Reports.
 #[derive(Clone)]
 pub struct Call<'a> {
     pub method: Method,
@@ -131,7 +136,9 @@ impl<'a> Call<'a> {
     }
 
     pub fn api(&self) -> &'static Api {
-        if self.scope.is_directory() {
+        if self.scope == Scope::ReadAuditLog {
+            &REPORTS
+        } else if self.scope.is_admin() {
             &DIRECTORY
         } else {
             &CALENDAR
@@ -167,7 +174,9 @@ impl<'a> Call<'a> {
 }
 
 pub fn reads_with(scope: Scope) -> Traffic {
-    if scope.is_directory() {
+    if scope == Scope::ReadAuditLog {
+        Traffic::AuditLog
+    } else if scope.is_admin() {
         Traffic::DirectoryReads
     } else {
         Traffic::CalendarReads

@@ -9,8 +9,7 @@ use super::wire::{MemberResource, Page, RoomResource, UserPage, UserResource};
 use crate::auth::Scope;
 use crate::model::{Actor, Address, Group, Room, User};
 
-const USER_FIELDS: &str =
-    "primaryEmail,aliases,nonEditableAliases,suspended,archived,orgUnitPath,isGuestUser,isAdmin";
+const USER_FIELDS: &str = "primaryEmail,aliases,nonEditableAliases,suspended,archived,orgUnitPath,isGuestUser,isAdmin,relations";
 
 /// For users and for a group's members, of whom there can be millions.
 const MAX_PAGES_OF_PEOPLE: usize = 10_000;
@@ -25,13 +24,21 @@ impl Reader {
         Ok(users.into_iter().map(User::from).collect())
     }
 
-    /// The user who has this as their main address or as an alias, if anyone has.
-    pub async fn user(&self, admin: &Actor, address: &Address) -> Result<Option<User>, ApiError> {
+    pub async fn user_or_refusal(
+        &self,
+        admin: &Actor,
+        address: &Address,
+    ) -> Result<User, ApiError> {
         let path = ["users", address.as_str()];
         let call =
             Call::new(Method::GET, admin, Scope::ReadUsers, &path).with("fields", USER_FIELDS);
-        match self.send::<UserResource>(&call).await {
-            Ok(user) => Ok(Some(user.into())),
+        Ok(self.send::<UserResource>(&call).await?.into())
+    }
+
+    /// The user who has this as their main address or as an alias, if anyone has.
+    pub async fn user(&self, admin: &Actor, address: &Address) -> Result<Option<User>, ApiError> {
+        match self.user_or_refusal(admin, address).await {
+            Ok(user) => Ok(Some(user)),
             // A group's address is answered with 400.
             Err(error) if matches!(error.status(), Some(400 | 404)) => Ok(None),
             Err(error) => Err(error),

@@ -119,6 +119,18 @@ impl ApiError {
         self.refusal.as_ref().map(|refusal| refusal.status)
     }
 
+    /// Whether a later run may well fare better, as against a final refusal.
+    pub fn may_pass(&self) -> bool {
+        matches!(
+            self.fault,
+            Fault::Uncertain | Fault::GaveUp | Fault::SharingLimit | Fault::Changed
+        )
+    }
+
+    pub fn is_interruption(&self) -> bool {
+        self.fault == Fault::Interrupted
+    }
+
     /// Whether the whole run must stop.
     pub fn is_fatal(&self) -> bool {
         self.fault.kind() != ErrorKind::Remote

@@ -1,4 +1,4 @@
-//! The Calendar and Directory APIs.
+//! The Calendar, Directory and Reports APIs.
 //!
 //! A [`Reader`] has no method that changes anything. A [`Writer`] can lend one; a `Reader` can
 //! never become a `Writer`.
@@ -10,8 +10,10 @@ mod connection;
 mod directory;
 mod error;
 mod outages;
+mod quotas;
 mod rate_limiter;
 mod reader;
+mod reports;
 mod retry_budget;
 mod schedule;
 mod setback;
@@ -24,5 +26,7 @@ pub use client::Client;
 pub use connection::{Connection, Tuning};
 pub use error::{ApiError, Fault};
 pub use reader::{OpenedChannel, Reader};
+pub use reports::AclEvent;
 
+pub use retry_budget::RetryBudget;
 pub use writer::{RoleChange, Writer};

@@ -24,6 +24,8 @@ pub enum Traffic {
     CalendarWrites,
     /// Opening and stopping notification channels, which `watch` can do without.
     Channels,
+    /// Every run can do without it, so it is retried only briefly.
+    AuditLog,
 }
 
 /// Failures with no success between them.

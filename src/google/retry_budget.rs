@@ -33,6 +33,14 @@ impl RetryBudget {
         }
     }
 
+    /// One that is running out already, so that an attempt that timed out is not made again.
+    pub fn from_now(allowed: Duration) -> Self {
+        Self {
+            first_failure: Some(Instant::now()),
+            ..Self::new(allowed)
+        }
+    }
+
     pub fn is_untouched(&self) -> bool {
         self.first_failure.is_none()
     }

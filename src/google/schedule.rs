@@ -6,6 +6,7 @@ use std::time::Duration;
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 
+use super::quotas::Quotas;
 use super::reader::Reader;
 use crate::model::Actor;
 use crate::support::events::Event;
@@ -61,6 +62,16 @@ impl<J> Queue<J> {
 }
 
 impl Reader {
+    /// The Calendar requests that one user may make in a minute.
+    pub fn user_quota(&self) -> u32 {
+        let usual = if self.is_sandbox() {
+            Quotas::UNLIMITED
+        } else {
+            Quotas::GOOGLE
+        };
+        self.tuning().user_quota.unwrap_or(usual.calendar_user)
+    }
+
     /// Does `work` on every job, `--concurrency` at a time, and gives the results in the jobs'
     /// order. The first error drops the rest.
     pub async fn each<J, T, E, F: Future<Output = Result<T, E>>>(

@@ -61,6 +61,22 @@ impl Setback {
         }
     }
 
+    /// The Directory's "no such address" takes access away, so a proxy's page must not pass for it.
+    pub fn doubtful_absence(call: &Call, answer: &Answer) -> Option<Self> {
+        let status = answer.status;
+        let says_absent = call.scope.is_admin() && matches!(status, 400 | 404 | 410);
+        if !says_absent || answer.small_json()["error"].is_object() {
+            return None;
+        }
+        let problem = Problem::new(format!(
+            "the answer ({status}) is not one that Google's API sends"
+        ));
+        Some(Self::garbled(
+            call,
+            problem.hint("check `--api-url` and any proxy"),
+        ))
+    }
+
     /// What went wrong, if it is that the call got no proper answer.
     pub fn failure(&self) -> Option<String> {
         match self {

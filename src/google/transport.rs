@@ -13,6 +13,7 @@ use super::call::{Call, Delivery, Permit, reads_with};
 use super::connection::{Connection, Tuning};
 use super::error::{ApiError, Fault};
 use super::outages::{MAX_LONE_FAILURES, Outages, Traffic};
+use super::quotas::Quotas;
 use super::rate_limiter::{Quota, RateLimiter, RateRefusal, Turn};
 use super::retry_budget::RetryBudget;
 use super::setback::{RateLimited, Setback, parse};
@@ -24,26 +25,8 @@ use crate::support::problem::Problem;
 use crate::support::stop::Stop;
 
 const MAX_GARBLED_RETRIES: u32 = 2;
-
-/// Quota units a minute.
-struct Quotas {
-    calendar_project: u32,
-    calendar_user: u32,
-    directory_user: u32,
-}
-
-impl Quotas {
-    const GOOGLE: Self = Self {
-        calendar_project: 10_000,
-        calendar_user: 600,
-        directory_user: 2_400,
-    };
-    const UNLIMITED: Self = Self {
-        calendar_project: u32::MAX,
-        calendar_user: u32::MAX,
-        directory_user: u32::MAX,
-    };
-}
+/// How long after it began a call to the audit log may still be retried.
+const AUDIT_LOG_RETRY_FOR: Duration = Duration::from_secs(2);
 
 pub struct Transport {
     http: Arc<Http>,
@@ -53,6 +36,7 @@ pub struct Transport {
     pub stop: Stop,
     pub calendar_limiter: RateLimiter,
     directory_limiter: RateLimiter,
+    audit_log_limiter: RateLimiter,
     outages: Outages,
 }
 
@@ -77,6 +61,7 @@ impl Transport {
                 tuning.user_quota.unwrap_or(defaults.calendar_user),
             ),
             directory_limiter: RateLimiter::new(u32::MAX, defaults.directory_user),
+            audit_log_limiter: RateLimiter::new(u32::MAX, defaults.audit_log),
             authorizer: Authorizer::new(tokens, tuning.breadth),
             outages: Outages::new(tuning.retry_for),
             http,
@@ -120,7 +105,7 @@ impl Transport {
         let at_most = self.time_for_retry(traffic, budget);
         match budget.next_wait(at_most, retry_after) {
             Some(wait) => self.wait(why, wait).await,
-            None => Err(self.gave_up(why)),
+            None => Err(self.gave_up(traffic, why)),
         }
     }
 
@@ -128,13 +113,19 @@ impl Transport {
         self.outages
             .admit(call.traffic, Instant::now())
             .map_err(|why| {
-                self.gave_up(&format!(
-                    "not sent, since {MAX_LONE_FAILURES} calls like it have just failed: {why}"
-                ))
+                self.gave_up(
+                    call.traffic,
+                    &format!(
+                        "not sent, since {MAX_LONE_FAILURES} calls like it have just failed: {why}"
+                    ),
+                )
             })
     }
 
-    fn gave_up(&self, why: &str) -> ApiError {
+    fn gave_up(&self, traffic: Traffic, why: &str) -> ApiError {
+        if traffic == Traffic::AuditLog {
+            return ApiError::new(Fault::GaveUp, Problem::new(why));
+        }
         let retry_for = jiff::SignedDuration::try_from(self.tuning.retry_for).unwrap_or_default();
         let message = format!("{why}; still so after {retry_for:#} (`--retry-for`)");
         ApiError::new(Fault::GaveUp, Problem::new(message))
@@ -142,7 +133,12 @@ impl Transport {
 
     pub async fn send<T: DeserializeOwned>(&self, call: &Call<'_>) -> Result<T, ApiError> {
         let url = call.url(self.api_url.as_ref())?;
-        let mut budget = RetryBudget::new(self.tuning.retry_for);
+        let mut budget = match call.traffic {
+            Traffic::AuditLog => {
+                RetryBudget::from_now(self.tuning.retry_for.min(AUDIT_LOG_RETRY_FOR))
+            }
+            _ => RetryBudget::new(self.tuning.retry_for),
+        };
         let mut refused_token = None;
         let mut garbled_retries = 0;
         loop {
@@ -215,7 +211,7 @@ impl Transport {
         // The others must slow down even if this call now gives up.
         let new_pause = self.limiter(call).refused(call.actor, &refusal);
         if time_left.is_none() {
-            return Err(self.gave_up(&why));
+            return Err(self.gave_up(call.traffic, &why));
         }
         if let Some(after) = new_pause {
             self.emit(Event::Retrying { why: &why, after });
@@ -224,7 +220,9 @@ impl Transport {
     }
 
     fn limiter(&self, call: &Call) -> &RateLimiter {
-        if call.scope.is_directory() {
+        if call.traffic == Traffic::AuditLog {
+            &self.audit_log_limiter
+        } else if call.scope.is_admin() {
             &self.directory_limiter
         } else {
             &self.calendar_limiter
@@ -272,7 +270,11 @@ impl Transport {
                 self.tuning.retry_for,
             ) {
                 Turn::Go(now) => return Ok(now),
-                Turn::GiveUp => return Err(self.gave_up("Google's rate limit refuses these calls")),
+                Turn::GiveUp => {
+                    return Err(
+                        self.gave_up(call.traffic, "Google's rate limit refuses these calls")
+                    );
+                }
                 Turn::WaitUntil(then) => {
                     let wait = then.saturating_duration_since(Instant::now());
                     self.emit(Event::WaitingForQuota(wait));
@@ -319,6 +321,9 @@ impl Transport {
         if refusal.is_server_fault() {
             return Err(Setback::server_fault(call, refusal, retry_after));
         }
+        if let Some(setback) = Setback::doubtful_absence(call, &answer) {
+            return Err(setback);
+        }
         self.note_answered(call, sent_at);
         Err(self.authorizer.classify(refusal, call, token))
     }
@@ -330,7 +335,7 @@ impl Transport {
     }
 
     async fn exchange(&self, call: &Call<'_>, url: &Url, token: &Token) -> Result<Answer, Setback> {
-        let calendar_units = if call.scope.is_directory() {
+        let calendar_units = if call.scope.is_admin() {
             0
         } else {
             call.cost()
@@ -364,9 +369,9 @@ impl Transport {
     }
 }
 
-/// `quotaExceeded` is a rate limit in Directory, but in Calendar it is the sharing limit.
+/// `quotaExceeded` is a rate limit in the Admin SDK, but in Calendar it is the sharing limit.
 fn is_rate_limit(refusal: &Refusal, call: &Call) -> bool {
-    refusal.is_rate_limit() || (call.scope.is_directory() && refusal.reason == "quotaExceeded")
+    refusal.is_rate_limit() || (call.scope.is_admin() && refusal.reason == "quotaExceeded")
 }
 
 /// Google names the limit that was met only in its message.

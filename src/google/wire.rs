@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use crate::model::{
     AccountState, Address, CalendarDetails, CalendarId, Group, ListEntry, LiveRole, Role, Room,
-    Rule, User, Who,
+    RoomCategory, Rule, User, Who,
 };
 
 /// One page of any listing. An empty page may have no items, and may still have a next one.
@@ -150,6 +150,14 @@ pub struct UserResource {
     #[serde(default)]
     is_guest_user: bool,
     is_admin: Option<bool>,
+    #[serde(default)]
+    relations: Vec<Relation>,
+}
+
+#[derive(Deserialize)]
+struct Relation {
+    r#type: Option<String>,
+    value: Option<Box<str>>,
 }
 
 impl From<UserResource> for User {
@@ -161,12 +169,17 @@ impl From<UserResource> for User {
         } else {
             AccountState::Active
         };
+        let mut managers = user
+            .relations
+            .into_iter()
+            .filter(|each| each.r#type.as_deref() == Some("manager"));
         Self {
             address: user.primary_email,
             aliases: user.aliases,
             fixed_aliases: user.non_editable_aliases,
             state,
             org_unit: user.org_unit_path,
+            manager: managers.find_map(|relation| relation.value),
             is_guest: user.is_guest_user,
             is_super_admin: user.is_admin,
         }
@@ -210,6 +223,7 @@ pub struct RoomResource {
     resource_email: Option<CalendarId>,
     resource_name: Option<Arc<str>>,
     building_id: Option<String>,
+    resource_category: Option<String>,
 }
 
 impl RoomResource {
@@ -220,6 +234,11 @@ impl RoomResource {
             id,
             name: self.resource_name,
             building: self.building_id,
+            category: match self.resource_category.as_deref() {
+                Some("CONFERENCE_ROOM") => Some(RoomCategory::ConferenceRoom),
+                Some("OTHER") => Some(RoomCategory::Other),
+                Some(_) | None => None,
+            },
         })
     }
 }

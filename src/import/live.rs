@@ -11,11 +11,15 @@ use crate::run::Inventory;
 use crate::support::text::count;
 
 /// The calendars that were read, and a note for each rule that a policy cannot spell. `policy` is
-/// the one that the lines will join.
-pub fn from_live(inventory: &Inventory, policy: Option<&Policy>) -> Import {
+/// the one that the lines will join. Where a rule cannot be spelt, it is kept whatever `unlisted` says.
+pub fn from_live(
+    inventory: &Inventory,
+    policy: Option<&Policy>,
+    unlisted: Option<Unlisted>,
+) -> Import {
     let mut import = Import::default();
     for (_, live) in inventory.live() {
-        let calendar = imported(live, policy, &mut import.notes);
+        let calendar = imported(live, policy, unlisted, &mut import.notes);
         import.calendars.push(calendar);
     }
     if inventory.classroom_left_out > 0 {
@@ -27,18 +31,22 @@ pub fn from_live(inventory: &Inventory, policy: Option<&Policy>) -> Import {
     import
 }
 
-fn imported(live: &LiveCalendar, policy: Option<&Policy>, notes: &mut Vec<String>) -> Imported {
+fn imported(
+    live: &LiveCalendar,
+    policy: Option<&Policy>,
+    unlisted: Option<Unlisted>,
+    notes: &mut Vec<String>,
+) -> Imported {
     let id = &live.id;
     let mut calendar = Imported {
         id: id.clone(),
         title: live.title.clone(),
         rules: BTreeMap::new(),
         // People share their own calendars as they like; a policy should not take that over unasked.
-        unlisted: if id.kind() == CalendarKind::Person {
-            Unlisted::Keep
-        } else {
-            Unlisted::Remove
-        },
+        unlisted: unlisted.unwrap_or(match id.kind() {
+            CalendarKind::Person => Unlisted::Keep,
+            CalendarKind::Room | CalendarKind::Shared => Unlisted::Remove,
+        }),
     };
     let no_aliases = Aliases::new();
     let aliases = policy.map_or(&no_aliases, |policy| &policy.organisation.aliases);

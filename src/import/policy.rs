@@ -7,10 +7,10 @@ use serde::Serialize;
 
 use super::imported::Imported;
 use super::layout::lay_out;
-use crate::model::{Actor, CalendarId, CalendarKind, Domain, Role, Unlisted, Who};
+use crate::model::{Actor, CalendarId, CalendarKind, Domain, Role, Who};
 use crate::policy::ROOT_FILE;
 use crate::support::sha256;
-use crate::support::text::{composed, thousands};
+use crate::support::text::{slug, thousands};
 
 /// Past this many entries, a kind is split into a file for each first letter.
 const MAX_ENTRIES_PER_FILE: usize = 200;
@@ -18,7 +18,6 @@ const MAX_ENTRIES_PER_FILE: usize = 200;
 const MIN_CALENDARS_FOR_SELECTOR: usize = 5;
 /// Past this many exceptions, a selector is better narrowed by unit.
 const MAX_EXCEPTIONS: usize = 5;
-const MAX_SLUG_CHARS: usize = 48;
 
 /// What the import was told about the organisation.
 #[derive(Serialize)]
@@ -66,11 +65,6 @@ impl<'a> File<'a> {
     }
 
     fn add(&mut self, Named { name, calendar }: Named<'a>) {
-        let unlisted = if calendar.unlisted == Unlisted::Keep {
-            "keep"
-        } else {
-            "remove"
-        };
         let id = if calendar.id.as_str() == name {
             None
         } else {
@@ -78,7 +72,7 @@ impl<'a> File<'a> {
         };
         let entry = Entry {
             id,
-            unlisted,
+            unlisted: calendar.unlisted.as_str(),
             acl: &calendar.rules,
         };
         self.calendars.insert(name, entry);
@@ -87,17 +81,6 @@ impl<'a> File<'a> {
     fn to_yaml(&self) -> Result<String> {
         Ok(lay_out(&serde_yaml::to_string(self)?))
     }
-}
-
-/// `Team Büro / 2F` → `team-büro-2f`.
-fn slug(title: &str) -> String {
-    let lower = composed(title).to_lowercase();
-    let words: Vec<_> = lower
-        .split(|c: char| !c.is_alphanumeric())
-        .filter(|word| !word.is_empty())
-        .collect();
-    let shortened: String = words.join("-").chars().take(MAX_SLUG_CHARS).collect();
-    shortened.trim_end_matches('-').to_owned()
 }
 
 /// `None` for a calendar that is better known by its id.

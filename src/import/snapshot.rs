@@ -3,13 +3,13 @@
 use anyhow::Result;
 
 use crate::google::Reader;
-use crate::live::{self, Wanted};
+use crate::live::{self, Account, Wanted};
 use crate::model::{
     AccountState, Address, CalendarKind, CalendarList, Directory, Group, GroupListing, ListEntry,
-    LiveCalendar, Reading, Role,
+    LiveCalendar, Reading, Role, RoomCategory, User,
 };
 use crate::run::{Inventoried, Inventory};
-use crate::sandbox::tenant::{Calendar, EVERYONE, FORMAT_VERSION, Tenant};
+use crate::sandbox::tenant::{Calendar, Category, EVERYONE, FORMAT_VERSION, Tenant};
 use crate::support::problem::Problem;
 
 /// The calendars of `inventory`, and as much of the Directory as finding them took.
@@ -29,6 +29,7 @@ pub async fn snapshot(reader: &Reader, inventory: &Inventory) -> Result<Tenant> 
             .to_string(),
         ..Tenant::default()
     };
+    add_accounts(&mut tenant, reader, inventory).await?;
     let directory = inventory.directory.view();
     for each in &inventory.calendars {
         add_calendar(&mut tenant, each);
@@ -102,6 +103,23 @@ async fn list_subscribers(reader: &Reader, inventory: &Inventory) -> Result<()> 
     Ok(())
 }
 
+/// An address that the file lacks passes for deleted, so it must have those that were not shown to be.
+async fn add_accounts(tenant: &mut Tenant, reader: &Reader, inventory: &Inventory) -> Result<()> {
+    let mut groups = Vec::new();
+    for (address, account) in inventory.directory.accounts() {
+        match account {
+            Account::User(user) => add_user(tenant, &user),
+            Account::Group => groups.push(address),
+            Account::Unsure(_) => {
+                tenant.unlistable_groups.insert(address.to_string());
+            }
+            Account::Deleted => {}
+        }
+    }
+    inventory.directory.load_groups(reader, &groups).await?;
+    Ok(())
+}
+
 fn unreadable(why: &str) -> Calendar {
     Calendar {
         unreadable: Some(why.into()),
@@ -127,7 +145,7 @@ fn add_calendar(tenant: &mut Tenant, each: &Inventoried) {
             }
             unreadable("it was skipped")
         }
-        Reading::Failed(why) => unreadable(why),
+        Reading::Missing(why) | Reading::Unanswered(why) | Reading::Failed(why) => unreadable(why),
     };
     calendar.title = calendar.title.or(known.title.as_deref().map(Into::into));
     calendar.data_owner = calendar
@@ -164,13 +182,7 @@ fn add_directory(tenant: &mut Tenant, directory: &Directory) {
         }
     }
     for user in directory.users.iter().flat_map(|users| users.iter()) {
-        let copy = tenant.users.entry(user.address.to_string()).or_default();
-        copy.suspended = user.state == AccountState::Suspended;
-        copy.archived = user.state == AccountState::Archived;
-        copy.org_unit.clone_from(&user.org_unit);
-        copy.guest = user.is_guest;
-        copy.aliases = user.aliases.iter().map(Address::to_string).collect();
-        copy.fixed_aliases = user.fixed_aliases.iter().map(Address::to_string).collect();
+        add_user(tenant, user);
     }
     for room in directory.rooms.iter().flat_map(|rooms| rooms.iter()) {
         let copy = tenant
@@ -179,10 +191,25 @@ fn add_directory(tenant: &mut Tenant, directory: &Directory) {
             .or_insert_with(not_covered);
         copy.title = room.name.as_deref().map(Into::into);
         copy.building.clone_from(&room.building);
+        copy.category = room.category.map(|category| match category {
+            RoomCategory::ConferenceRoom => Category::ConferenceRoom,
+            RoomCategory::Other => Category::Other,
+        });
     }
     for (user, list) in &directory.lists {
         add_list(tenant, user, list);
     }
+}
+
+fn add_user(tenant: &mut Tenant, user: &User) {
+    let copy = tenant.users.entry(user.address.to_string()).or_default();
+    copy.suspended = user.state == AccountState::Suspended;
+    copy.archived = user.state == AccountState::Archived;
+    copy.org_unit.clone_from(&user.org_unit);
+    copy.manager = user.manager.as_deref().map(Into::into);
+    copy.guest = user.is_guest;
+    copy.aliases = user.aliases.iter().map(Address::to_string).collect();
+    copy.fixed_aliases = user.fixed_aliases.iter().map(Address::to_string).collect();
 }
 
 fn add_group(tenant: &mut Tenant, address: &Address, group: &Group, directory: &Directory) {

@@ -1,14 +1,17 @@
 //! The organisation's listings, each fetched at most once, whichever tasks ask for them.
 
 use std::collections::{BTreeSet, HashMap};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 use tokio::sync::{Mutex as AsyncMutex, OnceCell};
 
+use super::account::{Account, ask_about};
+use super::lookups::{MAX_LOOKUPS, look_up};
 use crate::google::{ApiError, Fault, Reader};
 use crate::model::{
-    Actor, Address, CalendarDetails, CalendarId, CalendarList, CalendarRef, Directory,
-    GroupListing, ListingFailure, Room, Users,
+    Actor, Address, CalendarDetails, CalendarId, CalendarKind, CalendarList, CalendarRef,
+    Directory, Found, GroupListing, ListingFailure, Room, User, Users,
 };
 use crate::support::lock;
 use crate::support::problem::{ErrorKind, Problem};
@@ -17,16 +20,22 @@ use crate::support::problem::{ErrorKind, Problem};
 pub struct DirectoryCache {
     admin: Actor,
     known: Mutex<Arc<Directory>>,
-    users: OnceCell<Arc<Users>>,
+    /// The people whose own calendars it is about, if it asks for users by address.
+    subjects: Option<BTreeSet<Address>>,
+    /// A listing has replaced a sample that answers were already drawn from.
+    has_outgrown_sample: AtomicBool,
+    /// The shared calendars that a run about a few has looked for in their data owner's list.
+    pub(super) looked_for: Mutex<HashMap<CalendarId, Option<Arc<Found>>>>,
+
     rooms: OnceCell<Arc<[Room]>>,
     details: Mutex<HashMap<CalendarId, CalendarDetails>>,
+    accounts: Mutex<HashMap<Address, Arc<OnceCell<Account>>>>,
     /// Held while fetching, so that a second task waits for the answers and does not ask again.
+    fetching_users: AsyncMutex<()>,
     fetching_groups: AsyncMutex<()>,
+
     fetching_lists: AsyncMutex<()>,
 }
-
-/// For more people than this, listing all users again is likely to be cheaper than asking for each.
-const MAX_LOOKUPS: usize = 50;
 
 fn cannot_list(what: &str, error: ApiError) -> Problem {
     if error.is_fatal() {
@@ -47,6 +56,28 @@ impl DirectoryCache {
         }
     }
 
+    /// For a run about a few calendars. It asks for users by address, so nothing that was worked
+    /// out from it counts until [`Self::catch_up`] has nothing to add.
+    pub fn about<'i>(admin: Actor, ids: impl IntoIterator<Item = &'i CalendarId>) -> Self {
+        let own = ids
+            .into_iter()
+            .filter(|id| id.kind() == CalendarKind::Person);
+        Self {
+            subjects: Some(own.map(CalendarId::address).collect()),
+            ..Self::new(admin)
+        }
+    }
+
+    pub fn is_about_a_few(&self) -> bool {
+        self.subjects.is_some()
+    }
+
+    pub fn is_about(&self, user: &User) -> bool {
+        let has =
+            |subjects: &BTreeSet<Address>| user.addresses().any(|each| subjects.contains(each));
+        self.subjects.as_ref().is_none_or(has)
+    }
+
     pub fn admin(&self) -> &Actor {
         &self.admin
     }
@@ -54,7 +85,7 @@ impl DirectoryCache {
     fn knowing(&self, known: Directory) -> Self {
         Self {
             admin: self.admin.clone(),
-            users: OnceCell::new_with(known.users.clone()),
+
             known: Mutex::new(Arc::new(known)),
             ..Self::default()
         }
@@ -109,14 +140,91 @@ impl DirectoryCache {
         add(Arc::make_mut(&mut lock(&self.known)));
     }
 
-    pub async fn users(&self, reader: &Reader) -> Result<&Users, Problem> {
-        let fetch = async || {
-            let listed = reader.users(&self.admin).await;
-            let users = Arc::new(Users::new(listed.map_err(|e| cannot_list("the users", e))?));
-            self.learn(|known| known.users = Some(users.clone()));
-            Ok::<_, Problem>(users)
+    /// All the users; or in a run about a few calendars, those who have been asked for.
+    pub async fn users(&self, reader: &Reader) -> Result<Arc<Users>, Problem> {
+        let _turn = self.fetching_users.lock().await;
+        if let Some(users) = &self.view().users {
+            return Ok(users.clone());
+        }
+        let Some(subjects) = &self.subjects else {
+            return self.list_users(reader).await;
         };
-        Ok(self.users.get_or_try_init(fetch).await?)
+        // The admin is sure to be found, which shows that the Directory answers at all.
+        let mut first = subjects.clone();
+        first.insert(reader.address_of(&self.admin).await?);
+        self.add_users(reader, &Users::default(), &first).await
+    }
+
+    pub async fn all_users(&self, reader: &Reader) -> Result<Arc<Users>, Problem> {
+        let _turn = self.fetching_users.lock().await;
+        match &self.view().users {
+            Some(users) if users.asked().is_none() => Ok(users.clone()),
+            Some(_) | None => self.list_users(reader).await,
+        }
+    }
+
+    /// Asks for the users who were looked for in vain. `true` if that may change an answer.
+    pub async fn catch_up(&self, reader: &Reader) -> Result<bool, Problem> {
+        let mut has_grown = false;
+        if let Some(earlier) = &self.view().users {
+            let lacking = earlier.take_lacking();
+            if lacking.everyone {
+                self.list_users(reader).await?;
+            } else if !lacking.addresses.is_empty() {
+                let users = self.add_users(reader, earlier, &lacking.addresses).await?;
+                has_grown = users.known().len() > earlier.known().len();
+            }
+        }
+        Ok(self.has_outgrown_sample.swap(false, Ordering::Relaxed) || has_grown)
+    }
+
+    async fn add_users(
+        &self,
+        reader: &Reader,
+        earlier: &Users,
+        addresses: &BTreeSet<Address>,
+    ) -> Result<Arc<Users>, Problem> {
+        let asked = look_up(reader, &self.admin, earlier, addresses).await;
+        let Some(users) = asked.map_err(|e| cannot_list("the users", e))? else {
+            return self.list_users(reader).await;
+        };
+        let users = Arc::new(users);
+        self.learn(|known| known.users = Some(users.clone()));
+        Ok(users)
+    }
+
+    async fn list_users(&self, reader: &Reader) -> Result<Arc<Users>, Problem> {
+        let listed = reader.users(&self.admin).await;
+        let users = Arc::new(Users::new(listed.map_err(|e| cannot_list("the users", e))?));
+        self.learn(|known| {
+            let had_a_sample = known.users.replace(users.clone()).is_some();
+            self.has_outgrown_sample
+                .fetch_or(had_a_sample, Ordering::Relaxed);
+        });
+        Ok(users)
+    }
+
+    pub(super) async fn account(
+        &self,
+        reader: &Reader,
+        address: &Address,
+    ) -> Result<Account, Problem> {
+        let cell = lock(&self.accounts)
+            .entry(address.clone())
+            .or_default()
+            .clone();
+        cell.get_or_try_init(|| ask_about(reader, &self.admin, address))
+            .await
+            .cloned()
+    }
+
+    /// The addresses that have been asked about by themselves, and the answers.
+    pub fn accounts(&self) -> Vec<(Address, Account)> {
+        let accounts = lock(&self.accounts);
+        accounts
+            .iter()
+            .filter_map(|(address, cell)| Some((address.clone(), cell.get()?.clone())))
+            .collect()
     }
 
     pub async fn rooms(&self, reader: &Reader) -> Result<&[Room], Problem> {

@@ -4,8 +4,8 @@ use tracing::debug;
 
 use crate::google::{ApiError, Fault, Reader};
 use crate::model::{
-    Actor, Address, CalendarId, CalendarKind, CalendarRef, Chosen, Custody, Directory,
-    LiveCalendar, Organisation, Readiness, Reading, Role, Who, actor_name,
+    Actor, Address, CalendarId, CalendarKind, CalendarList, CalendarRef, Chosen, Custody,
+    Directory, LiveCalendar, Organisation, Readiness, Reading, Role, Who, actor_name,
 };
 use crate::support::problem::{ErrorKind, Problem};
 
@@ -29,7 +29,13 @@ impl CalendarReader<'_> {
         match &calendar.readiness {
             Readiness::Ready => {}
             Readiness::Skipped(why) => return Ok(Reading::Skipped(why.clone())),
-            Readiness::Failed(why) => return Ok(Reading::Failed(why.clone())),
+            Readiness::Failed(why) => {
+                // A user's own calendar stands for their list, when that could not be read.
+                return Ok(match self.directory.list(&calendar.id.address()) {
+                    Some(CalendarList::Failed(_)) => Reading::Unanswered(why.clone()),
+                    _ => Reading::Failed(why.clone()),
+                });
+            }
         }
         let first = self
             .read_as(&calendar.actor, calendar, &wants_details)
@@ -45,6 +51,28 @@ impl CalendarReader<'_> {
             Ok(live) => Ok(Reading::Read(live)),
             Err(error) => Ok(self.unread(calendar, &error.split_fatal()?)),
         }
+    }
+
+    /// What its acting account would read, but on `owner`'s quota. `None` if they cannot read it,
+    /// or if the acting account may not be the one to act.
+    pub async fn read_through(
+        &self,
+        owner: &Address,
+        calendar: &CalendarRef,
+        wants_details: impl Fn(&LiveCalendar) -> bool,
+    ) -> Result<Option<LiveCalendar>, Problem> {
+        let mut live = match self
+            .read_as(&Some(owner.clone()), calendar, wants_details)
+            .await
+        {
+            Ok(live) => live,
+            Err(error) if error.is_interruption() => return Err(error.problem),
+            Err(_) => return Ok(None),
+        };
+        live.actor.clone_from(&calendar.actor);
+        live.reader = self.reader.address_of(&calendar.actor).await?;
+        let holds_less = live.readers_role().is_some_and(|role| role != Role::Owner);
+        Ok((!holds_less && !self.is_known_not_to_own(&live)).then_some(live))
     }
 
     async fn read_as(
@@ -158,6 +186,14 @@ impl CalendarReader<'_> {
     fn unread(&self, calendar: &CalendarRef, error: &ApiError) -> Reading {
         let actor = actor_name(&calendar.actor);
         if calendar.chosen == Chosen::BySelector {
+            if calendar.custody == Custody::InactiveUser
+                && (is_refusal(error) || error.fault == Fault::NotACalendarUser)
+            {
+                return Reading::Skipped(format!(
+                    "the user is suspended or archived, and Google refuses {actor}: {}",
+                    error.problem
+                ));
+            }
             if error.fault == Fault::NotACalendarUser && calendar.is_actors_own() {
                 return Reading::Skipped("the user has no Calendar".into());
             }
@@ -169,6 +205,9 @@ impl CalendarReader<'_> {
                 );
                 return Reading::Skipped(why);
             }
+        }
+        if error.may_pass() {
+            return Reading::Unanswered(error.to_string());
         }
         if error.fault != Fault::NotFound {
             return Reading::Failed(error.to_string());
@@ -182,7 +221,7 @@ impl CalendarReader<'_> {
                  other people's calendars"
             };
         }
-        Reading::Failed(why)
+        Reading::Missing(why)
     }
 }
 

@@ -9,8 +9,8 @@ use super::directory::DirectoryCache;
 use super::shared::{find_shared, find_shared_among};
 use crate::google::Reader;
 use crate::model::{
-    Address, CalendarId, CalendarKind, CalendarRef, Directory, Found, Members, Organisation,
-    Readiness, Selector, User,
+    Address, CalendarId, CalendarKind, CalendarRef, Custody, Directory, Found, Members,
+    Organisation, Readiness, Selector, User,
 };
 use crate::support::problem::Problem;
 
@@ -31,7 +31,10 @@ pub struct Search<'a> {
     pub kinds: &'a [CalendarKind],
     /// Nor are any but these, if some are given.
     pub among: Option<&'a HashSet<CalendarId>>,
+    /// Whether a selector of shared calendars could change the plan of one of those.
+    pub selectors_matter: bool,
     pub missing_group: MissingGroup,
+
     /// The shared calendars that entries give by id.
     pub named_shared: Vec<CalendarRef>,
     /// Found once, however many selectors ask.
@@ -53,7 +56,10 @@ impl Search<'_> {
                 CalendarKind::Room => {
                     all.extend(self.rooms(selector).await?.into_iter().map(Arc::new))
                 }
-                CalendarKind::Shared => all.extend_from_slice(self.shared().await?),
+                CalendarKind::Shared => {
+                    let shared = self.shared().await?.iter();
+                    all.extend(shared.filter(|found| selector.takes_shared(found)).cloned());
+                }
             }
         }
         // A list that could not be read may hide calendars that are not excepted.
@@ -71,7 +77,15 @@ impl Search<'_> {
         } = self;
         let find = async || match self.among {
             Some(ids) => {
-                find_shared_among(reader, directory, organisation, named_shared, ids).await
+                find_shared_among(
+                    reader,
+                    directory,
+                    organisation,
+                    named_shared,
+                    ids,
+                    self.selectors_matter,
+                )
+                .await
             }
             None => find_shared(reader, directory, organisation, named_shared).await,
         };
@@ -90,12 +104,16 @@ impl Search<'_> {
         let users = self.directory.users(self.reader).await?;
         let known = self
             .directory
-            .load_groups(self.reader, &selector.member_of)
+            .load_groups(self.reader, selector.groups())
             .await?;
-        let members = match &selector.member_of {
-            Some(group) => Some(self.members_of(&known, group)?),
-            None => None,
+        let members_of = |groups: &[Address]| -> Result<Vec<Members>, Problem> {
+            groups
+                .iter()
+                .map(|group| self.members_of(&known, group))
+                .collect()
         };
+        let wanted = members_of(&selector.member_of)?;
+        let excepted = members_of(&selector.except_groups)?;
         let mut found = Vec::new();
         let candidates: Vec<&User> = match self.among {
             Some(ids) => ids
@@ -105,11 +123,12 @@ impl Search<'_> {
             None => users.iter().collect(),
         };
         for user in candidates {
-            let is_member = members
-                .as_ref()
-                .is_none_or(|members| is_among(members, user));
-            if is_member && selector.takes_org_unit(&user.org_unit) {
-                found.push(own_calendar(user));
+            let is_in = |groups: &[Members]| groups.iter().any(|members| is_among(members, user));
+            if (wanted.is_empty() || is_in(&wanted))
+                && !is_in(&excepted)
+                && selector.takes_org_unit(&user.org_unit)
+            {
+                found.push(own_calendar(user, selector));
             }
         }
         Ok(found)
@@ -131,7 +150,7 @@ impl Search<'_> {
             MissingGroup::IsEmpty => Ok(Members::default()),
             MissingGroup::IsAnError => {
                 let message = format!("cannot list the members of {group}: there is no such group");
-                Err(Problem::new(message).hint("check the selector's `member_of`"))
+                Err(Problem::new(message).hint("check the selector's `member_of` and `except`"))
             }
         }
     }
@@ -157,7 +176,13 @@ fn is_among(members: &Members, user: &User) -> bool {
             .any(|address| members.people.contains_key(address))
 }
 
-fn own_calendar(user: &User) -> Found {
+fn own_calendar(user: &User, selector: &Selector) -> Found {
+    if selector.suspended && !user.state.is_active() && !user.is_guest {
+        return Found {
+            custody: Custody::InactiveUser,
+            ..Found::new(user.address.calendar(), Readiness::Ready)
+        };
+    }
     let readiness = if user.is_guest {
         Readiness::Skipped("the user is a guest".into())
     } else if user.state.is_active() {

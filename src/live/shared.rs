@@ -9,6 +9,7 @@ use crate::model::{
     Actor, Address, CalendarDetails, CalendarId, CalendarKind, CalendarList, CalendarRef, Custody,
     Directory, Found, Organisation, Readiness,
 };
+use crate::support::lock;
 use crate::support::problem::{ErrorKind, Problem};
 
 /// A secondary calendar in somebody's list.
@@ -91,24 +92,33 @@ pub async fn find_shared(
 }
 
 /// As [`find_shared`], for `ids` alone. Each is looked for in its data owner's list, and the
-/// organisation is walked only if one is not there.
+/// organisation is walked only if one is not there and `selectors_matter` to it.
 pub async fn find_shared_among(
     reader: &Reader,
     directory: &DirectoryCache,
     organisation: &Organisation,
     named: &[CalendarRef],
     ids: &HashSet<CalendarId>,
+    selectors_matter: bool,
 ) -> Result<Vec<Arc<Found>>, Problem> {
     let admin = directory.admin();
     let shared = ids.iter().filter(|id| id.kind() == CalendarKind::Shared);
     let jobs = shared.map(|id| (admin.clone(), id)).collect();
     let work = async |id: &CalendarId| {
-        let found = in_data_owners_list(reader, admin, organisation, id).await;
-        Ok::<_, Problem>(found.map(Arc::new))
+        if let Some(found) = lock(&directory.looked_for).get(id) {
+            return Ok(found.clone());
+        }
+        let found = in_data_owners_list(reader, admin, organisation, id)
+            .await
+            .map(Arc::new);
+        if directory.is_about_a_few() {
+            lock(&directory.looked_for).insert(id.clone(), found.clone());
+        }
+        Ok::<_, Problem>(found)
     };
     let found = reader.each("Asking for data owners", jobs, work).await?;
-    if let Some(all) = found.into_iter().collect() {
-        return Ok(all);
+    if !selectors_matter || found.iter().all(Option::is_some) {
+        return Ok(found.into_iter().flatten().collect());
     }
     let mut walked = find_shared(reader, directory, organisation, named).await?;
     walked.retain(|found| ids.contains(&found.id));
@@ -135,7 +145,7 @@ async fn in_data_owners_list(
 
 /// Every active user; or whoever is signed in, if they cannot act as anyone else.
 async fn whose_lists(reader: &Reader, directory: &DirectoryCache) -> Result<Vec<Address>, Problem> {
-    let users = directory.users(reader).await;
+    let users = directory.all_users(reader).await;
     if reader.credential().can_delegate() {
         return Ok(users?.active().map(|user| user.address.clone()).collect());
     }

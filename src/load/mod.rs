@@ -2,6 +2,7 @@
 
 mod commit;
 mod find;
+mod store;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -11,6 +12,7 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 
 pub use find::{has_policy_files, is_yaml};
+pub use store::store;
 
 use crate::policy::{DatedPolicy, Learnt, Sources, When};
 

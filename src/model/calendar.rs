@@ -51,7 +51,7 @@ pub enum Delegation {
     Unavailable,
 }
 
-/// Who looks after a shared calendar that was found in people's lists.
+/// Who looks after a calendar that a selector found.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Custody {
     /// An active user lists and owns it, and its data owner is internal. Also any other calendar.
@@ -61,11 +61,13 @@ pub enum Custody {
     Orphan,
     /// An orphan that has no data owner at all.
     NoDataOwner,
+    /// A suspended or archived user's own, which a selector asks for all the same.
+    InactiveUser,
 }
 
 impl Custody {
     pub fn is_orphan(self) -> bool {
-        self != Self::Owned
+        matches!(self, Self::Orphan | Self::NoDataOwner)
     }
 }
 

@@ -3,15 +3,28 @@
 use std::sync::Arc;
 
 use super::{
-    Actor, Address, Aliases, CalendarId, CalendarRef, Delegation, Directory, Domain, Grant, Grants,
-    Guardrail, Identity, Pattern, Revoked, Role, Source, Spelt, Warning, Who,
+    Absence, Absences, Actor, Address, Aliases, CalendarId, CalendarRef, Delegation, Directory,
+    Domain, Grant, Grants, Guardrail, Identity, Pattern, Prefix, Revoked, Role, Source, Spelt,
+    Warning, Who,
 };
 
-/// What becomes of live rules that the policy does not name.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What becomes of live rules that the policy does not name. The gentlest is last.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Unlisted {
     Remove,
+    /// They stay, and plans show them.
+    Report,
     Keep,
+}
+
+impl Unlisted {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Remove => "remove",
+            Self::Report => "report",
+            Self::Keep => "keep",
+        }
+    }
 }
 
 /// When a calendar is put in people's lists.
@@ -19,6 +32,15 @@ pub enum Unlisted {
 pub enum Subscribe {
     OnGrant,
     Always,
+}
+
+impl Subscribe {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::OnGrant => "on_grant",
+            Self::Always => "always",
+        }
+    }
 }
 
 /// What holds on every calendar.
@@ -66,7 +88,7 @@ impl Organisation {
         }
     }
 
-    fn acts_like(&self, other: &Self) -> bool {
+    pub fn acts_like(&self, other: &Self) -> bool {
         self.domains == other.domains
             && self.ignore == other.ignore
             && self.revoked.has_same_people(&other.revoked)
@@ -78,11 +100,13 @@ impl Organisation {
 #[derive(Clone, Debug)]
 pub struct Desired {
     pub organisation: Arc<Organisation>,
-    pub grants: Arc<Grants>,
+    pub grants: Grants,
     pub unlisted: Unlisted,
     /// The entries' own patterns, which unlike the organisation's do not escape guardrails.
     pub ignore: Arc<[Pattern]>,
     pub guardrails: Vec<Arc<Guardrail>>,
+    /// Learnt once the calendar has been read, if one of those guardrails asks.
+    pub absences: Option<Arc<Absences>>,
     /// Classroom manages the rules of the organisation's groups here.
     pub leaves_groups_to_classroom: bool,
     pub notify: bool,
@@ -105,10 +129,10 @@ impl Desired {
             && self.subscribe_mode() == other.subscribe_mode()
     }
 
-    fn roles(&self) -> impl Iterator<Item = (&Identity, Role)> {
+    fn roles(&self) -> impl Iterator<Item = (&Identity, Role, bool)> {
         self.grants
             .iter()
-            .map(|(identity, grant)| (identity, grant.role))
+            .map(|(identity, grant)| (identity, grant.role, grant.at_least))
     }
 
     pub fn expected_data_owner(&self) -> Option<&Address> {
@@ -117,6 +141,36 @@ impl Desired {
 
     pub fn subscribe_mode(&self) -> Option<Subscribe> {
         self.subscribe.as_ref().map(|(mode, _)| *mode)
+    }
+
+    /// Whether the rule of `listed` is that of `who`, under any spelling.
+    pub fn is_about(&self, who: &Who, listed: &Who) -> bool {
+        let identity = |who| self.organisation.spelt(who).identity();
+        identity(who) == identity(listed) || self.organisation.revoked.is_same(who, listed)
+    }
+
+    /// Whether the rule of `who` would be removed if no line named it.
+    pub fn prunes(&self, who: &Who) -> bool {
+        let spelt = self.organisation.spelt(who);
+        let mut ignored = self.ignore.iter().chain(&self.organisation.ignore);
+        let is_classrooms = self.leaves_groups_to_classroom && matches!(who, Who::Group(_));
+        self.unlisted == Unlisted::Remove
+            && !is_classrooms
+            && !ignored.any(|pattern| pattern.matches(&spelt, Prefix::Given))
+    }
+
+    /// Whether a rule that stays, and that no line names, is shown.
+    pub fn reports(&self, who: &Who) -> bool {
+        let spelt = self.organisation.spelt(who);
+        let mut ignored = self.ignore.iter().chain(&self.organisation.ignore);
+        self.unlisted == Unlisted::Report
+            && !ignored.any(|pattern| pattern.matches(&spelt, Prefix::Given))
+    }
+
+    /// What has become of the account behind a user's rule or line, if it is out of use.
+    pub fn absence(&self, who: &Who) -> Option<Absence> {
+        let Who::User(address) = who else { return None };
+        self.absences.as_ref()?.by_address.get(address).copied()
     }
 
     /// The `revoked` line that names `who`, under any spelling.
@@ -139,5 +193,7 @@ pub struct Target {
     /// The names of all the entries that cover it.
     pub entries: Arc<[Arc<str>]>,
     pub desired: Desired,
+    /// Whom `manager` stands for here, if a line says it.
+    pub manager: Option<Address>,
     pub warnings: Vec<Warning>,
 }

@@ -1,143 +1,25 @@
 //! What is known of the organisation's users, groups, rooms and calendar lists.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use super::users::{AccountState, User, Users};
 use super::{Address, CalendarId, Domain};
 use crate::support::problem::Problem;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum AccountState {
-    Active,
-    Suspended,
-    Archived,
-}
-
-impl AccountState {
-    pub fn is_active(self) -> bool {
-        self == Self::Active
-    }
-
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Active => "active",
-            Self::Suspended => "suspended",
-            Self::Archived => "archived",
-        }
-    }
-}
-
-#[derive(Clone, Debug)]
-pub struct User {
-    pub address: Address,
-    /// Aliases that an admin can give to someone else.
-    pub aliases: Vec<Address>,
-    /// Aliases that come from a domain alias.
-    pub fixed_aliases: Vec<Address>,
-    pub state: AccountState,
-    pub org_unit: String,
-    /// An outsider with a limited account, which has no Calendar.
-    pub is_guest: bool,
-    /// `None` if the Directory does not say.
-    pub is_super_admin: Option<bool>,
-}
-
-impl User {
-    #[cfg(test)]
-    pub fn plain() -> Self {
-        Self {
-            address: Address::fold("someone@example.com"),
-            aliases: Vec::new(),
-            fixed_aliases: Vec::new(),
-            state: AccountState::Active,
-            org_unit: "/".into(),
-            is_guest: false,
-            is_super_admin: None,
-        }
-    }
-
-    pub fn all_aliases(&self) -> impl Iterator<Item = &Address> {
-        self.aliases.iter().chain(&self.fixed_aliases)
-    }
-
-    /// Their main address and every alias.
-    pub fn addresses(&self) -> impl Iterator<Item = &Address> {
-        self.all_aliases().chain([&self.address])
-    }
-}
-
-/// Every user of the organisation.
-#[derive(Debug, Default)]
-pub struct Users {
-    all: Vec<User>,
-    by_address: HashMap<Address, usize>,
-    /// Those of the main addresses.
-    domains: HashSet<Box<str>>,
-}
-
-impl Users {
-    pub fn new(all: Vec<User>) -> Self {
-        let mut by_address = HashMap::with_capacity(all.len());
-        // Main addresses go in last, so that no alias can hide one.
-        for (index, user) in all.iter().enumerate() {
-            by_address.extend(user.all_aliases().map(|alias| (alias.clone(), index)));
-        }
-        for (index, user) in all.iter().enumerate() {
-            by_address.insert(user.address.clone(), index);
-        }
-        let domains = all
-            .iter()
-            .map(|user| user.address.domain().into())
-            .collect();
-        Self {
-            all,
-            by_address,
-            domains,
-        }
-    }
-
-    /// These users, after asking again for the `asked` addresses has given `fresh`.
-    #[must_use]
-    pub fn replacing(&self, asked: &BTreeSet<Address>, fresh: impl Iterator<Item = User>) -> Self {
-        let fresh: BTreeMap<_, _> = fresh.map(|user| (user.address.clone(), user)).collect();
-        let mut all = Vec::with_capacity(self.all.len());
-        for user in &self.all {
-            if !asked.contains(&user.address) && !fresh.contains_key(&user.address) {
-                let mut user = user.clone();
-                user.aliases.retain(|alias| !asked.contains(alias));
-                all.push(user);
-            }
-        }
-        all.extend(fresh.into_values());
-        Self::new(all)
-    }
-
-    pub fn iter(&self) -> std::slice::Iter<'_, User> {
-        self.all.iter()
-    }
-
-    /// Whether the Directory would have this address, if it were a user's.
-    pub fn has_domain_of(&self, address: &Address) -> bool {
-        self.domains.contains(address.domain())
-    }
-
-    /// Those who can be acted as.
-    pub fn active(&self) -> impl Iterator<Item = &User> {
-        self.iter()
-            .filter(|user| user.state.is_active() && !user.is_guest)
-    }
-
-    /// The user who has this as their main address or as an alias.
-    pub fn find(&self, address: &Address) -> Option<&User> {
-        self.by_address.get(address).map(|index| &self.all[*index])
-    }
-}
 
 #[derive(Clone, Debug)]
 pub struct Room {
     pub id: CalendarId,
     pub name: Option<Arc<str>>,
     pub building: Option<String>,
+    /// `None` if it was never given one.
+    pub category: Option<RoomCategory>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RoomCategory {
+    ConferenceRoom,
+    Other,
 }
 
 /// A group's direct members.

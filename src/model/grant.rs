@@ -14,6 +14,8 @@ use super::{Identity, Risk, Role, Source, Who};
 pub struct Grant {
     pub who: Who,
     pub role: Role,
+    /// A higher rule stays.
+    pub at_least: bool,
     pub source: Source,
     pub origin: Arc<Origin>,
     pub reason: Option<Arc<str>>,
@@ -24,7 +26,64 @@ pub struct Grant {
     pub last_end: Option<Date>,
 }
 
-pub type Grants = BTreeMap<Identity, Grant>;
+pub type GrantMap = BTreeMap<Identity, Grant>;
+
+/// The line that wins for each who on one calendar. What selectors give is shared by all their
+/// calendars, and never copied. Clones are cheap.
+#[derive(Clone, Debug, Default)]
+pub struct Grants {
+    upper: Arc<GrantMap>,
+    lower: Arc<GrantMap>,
+}
+
+impl Grants {
+    pub fn layered(upper: GrantMap, lower: Arc<GrantMap>) -> Self {
+        Self {
+            upper: Arc::new(upper),
+            lower,
+        }
+    }
+
+    /// With `grant` in place of any other for its who.
+    #[must_use]
+    pub fn with(&self, grant: Option<Grant>) -> Self {
+        let mut grants = self.clone();
+        if let Some(grant) = grant {
+            Arc::make_mut(&mut grants.upper).insert(Identity::of(&grant.who), grant);
+        }
+        grants
+    }
+
+    pub fn get(&self, identity: &Identity) -> Option<&Grant> {
+        self.upper
+            .get(identity)
+            .or_else(|| self.lower.get(identity))
+    }
+
+    /// No fewer than there are.
+    pub fn at_most(&self) -> usize {
+        self.upper.len() + self.lower.len()
+    }
+
+    /// In the order of their identities.
+    pub fn iter(&self) -> impl Iterator<Item = (&Identity, &Grant)> {
+        let mut upper = self.upper.iter().peekable();
+        let mut lower = self.lower.iter().peekable();
+        std::iter::from_fn(move || {
+            let Some((next, _)) = upper.peek() else {
+                return lower.next();
+            };
+            match lower.next_if(|(identity, _)| identity <= next) {
+                Some(earlier) if earlier.0 < *next => Some(earlier),
+                Some(_) | None => upper.next(),
+            }
+        })
+    }
+
+    pub fn values(&self) -> impl Iterator<Item = &Grant> {
+        self.iter().map(|(_, grant)| grant)
+    }
+}
 
 /// A grant that begins on a later day.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -45,6 +104,8 @@ pub struct Origin {
     pub template: Option<Arc<str>>,
     /// The team that the line names.
     pub team: Option<Arc<str>>,
+    /// The line names `manager`.
+    pub is_manager: bool,
     /// The line is part of a YAML anchor, so other entries may have it too.
     pub is_anchored: bool,
 }
@@ -57,6 +118,9 @@ impl fmt::Display for Origin {
         }
         if let Some(team) = &self.team {
             write!(f, ", team `{team}`")?;
+        }
+        if self.is_manager {
+            f.write_str(", as the manager")?;
         }
         if self.is_anchored {
             f.write_str(", through a YAML anchor")?;

@@ -112,6 +112,10 @@ impl LiveCalendar {
 pub enum Reading {
     Read(LiveCalendar),
     Skipped(String),
+    /// Google does not have it, or does not show it to the acting account.
+    Missing(String),
+    /// Google did not answer, and may next time.
+    Unanswered(String),
     Failed(String),
 }
 
@@ -119,7 +123,16 @@ impl Reading {
     pub fn live(&self) -> Option<&LiveCalendar> {
         match self {
             Self::Read(live) => Some(live),
-            Self::Skipped(_) | Self::Failed(_) => None,
+            Self::Skipped(_) | Self::Missing(_) | Self::Unanswered(_) | Self::Failed(_) => None,
+        }
+    }
+
+    pub fn why_unread(&self) -> Option<&str> {
+        match self {
+            Self::Read(_) => None,
+            Self::Skipped(why) | Self::Missing(why) | Self::Unanswered(why) | Self::Failed(why) => {
+                Some(why)
+            }
         }
     }
 }

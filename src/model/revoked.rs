@@ -1,37 +1,59 @@
 //! The people who must have no rule anywhere.
 
 use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
 
-use super::{Address, Aliases, Source};
+use super::{Address, Aliases, Source, Who};
 
 #[derive(Debug, Default)]
 pub struct Revoked {
     /// By main address.
     people: BTreeMap<Address, Source>,
-    /// Every spelling of each, in its canonical form.
-    spellings: HashMap<Address, Source>,
+    /// Every spelling of each, in its canonical form, and their main address.
+    spellings: HashMap<Address, Address>,
+    /// By main address.
+    reasons: HashMap<Address, Arc<str>>,
 }
 
 impl Revoked {
     /// Each of `aliases` that leads to one of `people` is revoked with them.
     pub fn new(people: BTreeMap<Address, Source>, aliases: &Aliases) -> Self {
         let mut spellings = HashMap::new();
-        for (address, source) in &people {
+        for address in people.keys() {
             spellings
                 .entry(address.canonical())
-                .or_insert_with(|| source.clone());
+                .or_insert_with(|| address.clone());
         }
         for (alias, main) in aliases {
-            if let Some(source) = spellings.get(&main.canonical()).cloned() {
-                spellings.entry(alias.canonical()).or_insert(source);
+            if let Some(person) = spellings.get(&main.canonical()).cloned() {
+                spellings.entry(alias.canonical()).or_insert(person);
             }
         }
-        Self { people, spellings }
+        Self {
+            people,
+            spellings,
+            reasons: HashMap::new(),
+        }
+    }
+
+    #[must_use]
+    pub fn with_reasons(self, reasons: HashMap<Address, Arc<str>>) -> Self {
+        Self { reasons, ..self }
+    }
+
+    pub fn reason_for(&self, address: &Address) -> Option<&Arc<str>> {
+        self.reasons.get(self.spellings.get(&address.canonical())?)
     }
 
     /// The line that revokes whoever has this address, however it is spelt.
     pub fn line_for(&self, address: &Address) -> Option<&Source> {
-        self.spellings.get(&address.canonical())
+        self.people.get(self.spellings.get(&address.canonical())?)
+    }
+
+    /// Whether the two are spellings of one revoked person.
+    pub fn is_same(&self, first: &Who, second: &Who) -> bool {
+        let person = |who: &Who| self.spellings.get(&who.address()?.canonical());
+        person(first).is_some() && person(first) == person(second)
     }
 
     pub fn contains(&self, address: &Address) -> bool {

@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Address, CalendarDetails, CalendarId, CalendarKind, Custody, Glob, Readiness, Room};
+use super::{
+    Address, CalendarDetails, CalendarId, CalendarKind, Custody, Glob, Readiness, Room,
+    RoomCategory,
+};
 
 /// Which calendars a selector starts from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -36,14 +39,26 @@ impl SelectKind {
 }
 
 /// A kind of calendar, narrowed.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Selector {
     pub kind: SelectKind,
-    pub org_unit: Option<String>,
-    pub member_of: Option<Address>,
+    /// Any one of these is enough, as of `member_of`. With none, it is not narrowed so.
+    pub org_units: Vec<String>,
+    /// The units below those are taken too.
+    pub children: bool,
+    pub member_of: Vec<Address>,
+    /// It also serves suspended and archived users' own calendars.
+    pub suspended: bool,
     pub building: Option<Glob>,
+    pub category: Option<RoomCategory>,
+    /// A room's name, or a shared calendar's title.
     pub name: Option<Glob>,
+    pub data_owner: Option<Glob>,
     pub except: Vec<Glob>,
+    /// Whose members' own calendars are left out.
+    pub except_groups: Vec<Address>,
+    /// The same for units, and those below them.
+    pub except_units: Vec<String>,
     /// All its lines and its `unlisted` hold on orphans too.
     pub orphans: bool,
 }
@@ -52,8 +67,14 @@ impl Selector {
     pub fn every(kind: SelectKind) -> Self {
         Self {
             kind,
-            org_unit: None,
-            member_of: None,
+            org_units: Vec::new(),
+            children: true,
+            member_of: Vec::new(),
+            suspended: false,
+            category: None,
+            data_owner: None,
+            except_groups: Vec::new(),
+            except_units: Vec::new(),
             building: None,
             name: None,
             except: Vec::new(),
@@ -70,20 +91,43 @@ impl Selector {
         self.except.iter().any(|glob| glob.matches(id.as_str()))
     }
 
-    /// Whether `path` is the wanted organisational unit or lies below it.
+    /// Every group that it names.
+    pub fn groups(&self) -> impl Iterator<Item = &Address> {
+        self.member_of.iter().chain(&self.except_groups)
+    }
+
+    /// Whether it takes the users of the organisational unit at `path`.
     pub fn takes_org_unit(&self, path: &str) -> bool {
-        let Some(unit) = &self.org_unit else {
-            return true;
-        };
-        // With a final slash, `/Staff` does not take `/Staffing`.
-        let folded = |path: &str| format!("{}/", path.trim_end_matches('/').to_lowercase());
-        folded(path).starts_with(&folded(unit))
+        let is_wanted =
+            |unit: &String| is_within(path, unit) && (self.children || is_within(unit, path));
+        (self.org_units.is_empty() || self.org_units.iter().any(is_wanted))
+            && !self.except_units.iter().any(|unit| is_within(path, unit))
     }
 
     pub fn takes_room(&self, room: &Room) -> bool {
         passes(self.building.as_ref(), room.building.as_deref())
             && passes(self.name.as_ref(), room.name.as_deref())
+            && self
+                .category
+                .is_none_or(|wanted| room.category == Some(wanted))
     }
+
+    /// What could not be read may hide a calendar that it takes.
+    pub fn takes_shared(&self, found: &Found) -> bool {
+        found.has_failed()
+            || (passes(self.name.as_ref(), found.title.as_deref())
+                && passes(
+                    self.data_owner.as_ref(),
+                    found.data_owner.as_ref().map(Address::as_str),
+                ))
+    }
+}
+
+/// Whether the unit at `path` is `unit`, or lies below it.
+pub fn is_within(path: &str, unit: &str) -> bool {
+    // With a final slash, `/Staff` does not take `/Staffing`.
+    let folded = |path: &str| format!("{}/", path.trim_end_matches('/').to_lowercase());
+    folded(path).starts_with(&folded(unit))
 }
 
 fn passes(filter: Option<&Glob>, value: Option<&str>) -> bool {

@@ -12,6 +12,14 @@ pub enum Code {
     LineEnded,
     /// A line's `until` is within 14 days
     LineEnding,
+    /// A `revoked` person's `from` is within 14 days
+    RevokedSoon,
+    /// The Directory gives a calendar's user no manager, or one who is unknown or inactive, so `manager` gives nothing
+    NoManager,
+    /// An entry has `manager` under `unlisted: keep`, where a previous manager would stay
+    ManagerKept,
+    /// An account may have been deleted, but the Directory does not say so for sure, so its rule is left alone
+    AccountUnsure,
     /// A line or a team still names someone who is `revoked`. It grants nothing
     RevokedNamed,
     /// A `revoked` person is a calendar's data owner, so it will be deleted with their account
@@ -38,18 +46,22 @@ pub enum Code {
     RevokedInGroup,
     /// An owner stays because the grant of `owner` that would replace them is left out of this run
     OwnerKept,
-    /// A selector matches no calendar
+    /// A selector matches no calendar, or one of its units has no user
     SelectorEmpty,
     /// A guardrail names an entry that does not exist, or no entry gives it or `revoked` anything to reach
     ReachesNothing,
-    /// Selectors of equal priority disagree on `unlisted`, so `keep` holds
+    /// Selectors of equal priority disagree on `unlisted`, so `keep` holds, or else `report`
     SelectorTie,
+    /// An entry does not state `unlisted`, and so prunes a calendar that a selector would have kept
+    EntryOverridesKeep,
     /// With `directory: true`: an internal address is neither a user nor a group
     UnknownPerson,
     /// With `directory: true`: a line names a suspended or archived user
     SuspendedPerson,
     /// A group cannot be listed, so what depends on its members is not known
     GroupUnlisted,
+    /// With `audit_log: true`: the log was not read, or not for every calendar, so who made a change may be missing
+    AuditLogUnread,
     /// The credential can act only as itself, so some calendars may be left out
     CannotDelegate,
     /// The calendar cannot be put in someone's list

@@ -102,7 +102,13 @@ fn parse_bare(text: &str, word: &str) -> Result<Who, Problem> {
     }
     if !word.contains('@') {
         let usual = "write a whole address, a prefix such as `group:`, or `public`";
-        let hint = did_you_mean(word, ["public"]).unwrap_or_else(|| usual.into());
+        let hint = did_you_mean(
+            word,
+            ["public", "manager"]
+                .into_iter()
+                .filter(|known| *known != word),
+        )
+        .unwrap_or_else(|| usual.into());
         return Err(not_a_who(text, hint));
     }
     Address::parse(word).map(Who::User)

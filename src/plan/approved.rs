@@ -13,8 +13,8 @@ use super::outcome::{Hold, Outcome};
 use super::whole::Plan;
 use crate::model::{Brake, CalendarId, Code, Limits, Warning};
 
-/// For each calendar, the indexes of the changes that are in effect already.
-pub type MadeAlready = HashMap<CalendarId, HashSet<usize>>;
+/// For each calendar, the indexes of some of its changes.
+pub type ChangeIndexes = HashMap<CalendarId, HashSet<usize>>;
 
 /// What a run must satisfy besides its plan's own limits.
 pub struct Conditions<'a> {
@@ -25,7 +25,10 @@ pub struct Conditions<'a> {
     pub spent: Limits,
     /// The brakes that earlier passes have tripped, and that are still on.
     pub tripped: Vec<Brake>,
-    pub made_already: MadeAlready,
+    /// The changes that are in effect already.
+    pub made_already: ChangeIndexes,
+    /// Risky grants that no reviewer was shown.
+    pub unreviewed: ChangeIndexes,
 }
 
 /// What is to become of one change.
@@ -179,6 +182,8 @@ pub fn approve(plan: Plan, conditions: &Conditions) -> Approved {
     } else if let Some(warning) = not_reviewed(&approved.plan, conditions.expect) {
         approved.refuse(&Hold::NotReviewed, warning);
     } else {
+        // For what waits for them; they themselves have their verdict.
+        approved.hold(&Hold::NotShown, |_| false);
         let cost = brakes::cost_of(approved.pending().map(|(_, change)| change));
         let limits = approved.plan.context().limits;
         debug!(
@@ -209,6 +214,14 @@ fn first_verdicts(calendar: &CalendarPlan, conditions: &Conditions) -> Vec<Verdi
         .flatten()
     {
         verdicts[*index] = Verdict::MadeAlready;
+    }
+    for index in conditions
+        .unreviewed
+        .get(&calendar.heading.id)
+        .into_iter()
+        .flatten()
+    {
+        verdicts[*index] = Verdict::Hold(Hold::NotShown);
     }
     verdicts
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::change::{Change, Transfer};
+use super::change::{Authorship, Change, Transfer};
 use crate::model::{Actor, Address, CalendarId, LiveRole, Role, Rule, Target, Warning, Who};
 
 /// Which calendar it is, and how it is written to.
@@ -49,6 +49,24 @@ pub struct Unmanaged {
     pub role: LiveRole,
 }
 
+/// A rule that no line names, under `unlisted: report`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Reported {
+    pub who: Who,
+    pub role: LiveRole,
+    pub changed: Option<Arc<Authorship>>,
+}
+
+/// What `adopt` would take of a plan. Each covers those before it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Adoptable {
+    #[default]
+    Nothing,
+    Plainly,
+    /// Some of it only with `--risky`.
+    WithRisky,
+}
+
 /// The rules that a calendar's changes were planned from.
 #[derive(Clone, Debug)]
 pub struct Seen {
@@ -61,6 +79,10 @@ pub struct Seen {
 pub struct Work {
     pub changes: Vec<Change>,
     pub unmanaged: Vec<Unmanaged>,
+    /// Those of the unmanaged that are shown. They are no changes.
+    pub reported: Vec<Reported>,
+    /// Known only where the policy was at hand.
+    pub adoptable: Adoptable,
     /// The role that the policy gives each address, where a write may land on one unexpectedly.
     pub named: BTreeMap<Address, Role>,
     /// Absent in a saved plan, whose calendars are read again.
@@ -104,6 +126,8 @@ impl Status {
 pub struct CalendarPlan {
     pub heading: Heading,
     pub state: CalendarState,
+    /// It has failed for want of an answer.
+    pub may_pass: bool,
     pub warnings: Vec<Warning>,
 }
 
@@ -112,6 +136,7 @@ impl CalendarPlan {
         Self {
             heading: Heading::of(target),
             state,
+            may_pass: false,
             warnings: target.warnings.clone(),
         }
     }
@@ -134,12 +159,20 @@ impl CalendarPlan {
         self.work().map_or(&[], |work| &work.changes)
     }
 
+    pub fn reported(&self) -> &[Reported] {
+        self.work().map_or(&[], |work| &work.reported)
+    }
+
     pub fn status(&self) -> Status {
         match self.state {
             CalendarState::Ready(_) => Status::Ok,
             CalendarState::Skipped(_) => Status::Skipped,
             CalendarState::Failed(_) => Status::Error,
         }
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.status() == Status::Error
     }
 
     /// Why it was not read.

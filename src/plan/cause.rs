@@ -5,16 +5,39 @@ use super::change::{Cause, Change, Step};
 use super::decision::RuleDecision;
 use crate::model::{Code, Desired, LiveRole, Role, Warning, Who};
 
-/// Gives each change its cause. `base` is `None` if the earlier policy did not cover the calendar.
-pub fn label_causes(plan: &mut CalendarPlan, head: &Desired, base: Option<&Desired>) {
+/// What one calendar was wanted to be before a change of policy, and after it. `None` where it
+/// was not covered.
+#[derive(Clone, Copy)]
+pub struct Shift<'a> {
+    pub before: Option<&'a Desired>,
+    pub after: Option<&'a Desired>,
+}
+
+/// Gives each change its cause. It is the policy if any of `shifts` bears on it.
+pub fn label_causes(plan: &mut CalendarPlan, head: &Desired, shifts: &[Shift]) {
     let CalendarState::Ready(work) = &mut plan.state else {
         return;
     };
+    // What has become of an account is no change of policy, so each side knows the same.
+    let knowing = |desired: &Desired| Desired {
+        absences: head.absences.clone(),
+        ..desired.clone()
+    };
+    let shifts = Vec::from_iter(
+        shifts
+            .iter()
+            .map(|shift| [shift.before.map(knowing), shift.after.map(knowing)]),
+    );
     let outgoing = work
         .transfer()
         .map(|transfer| Who::User(transfer.from.clone()));
     for change in &mut work.changes {
-        let is_new = base.is_none_or(|base| differ_on(base, head, change, outgoing.as_ref()));
+        let is_new = shifts
+            .iter()
+            .any(|[before, after]| match (before.as_ref(), after.as_ref()) {
+                (Some(before), Some(after)) => differ_on(before, after, change, outgoing.as_ref()),
+                (before, after) => before.is_some() || after.is_some(),
+            });
         let cause = if is_new {
             Cause::Policy
         } else if change.is_narrowing() && follows_an_end(head, &change.who) {
@@ -24,7 +47,7 @@ pub fn label_causes(plan: &mut CalendarPlan, head: &Desired, base: Option<&Desir
         };
         change.cause = Some(cause);
     }
-    if let Some(base) = base {
+    if let Some(base) = shifts.first().and_then(|[before, _]| before.as_ref()) {
         let left = work
             .unmanaged
             .iter()

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::access::Reach;
@@ -138,6 +139,13 @@ pub enum Cause {
     Drift,
 }
 
+/// Who gave a rule its live state, and when, by the audit log.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Authorship {
+    pub by: Address,
+    pub at: Timestamp,
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Change {
     /// Whose rule it is; or the new data owner; or the person to subscribe.
@@ -150,6 +158,8 @@ pub struct Change {
     pub cause: Option<Cause>,
     /// Whom it reaches, if it widens a group that was listed.
     pub reach: Option<Arc<Reach>>,
+    /// Who made the live rule what it is.
+    pub changed: Option<Arc<Authorship>>,
 }
 
 impl Change {
@@ -174,6 +184,7 @@ impl Change {
             reason: None,
             cause: None,
             reach: None,
+            changed: None,
         }
     }
 

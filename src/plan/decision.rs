@@ -12,8 +12,10 @@ pub enum RuleDecision<'a> {
     Line(&'a Grant),
     /// Not named, on a calendar whose unlisted rules are removed.
     Remove,
-    /// Not named, and above an enforced guardrail.
-    Cap(&'a Guardrail),
+    /// Above an `at_least` line, and so kept.
+    AboveLine(&'a Grant),
+    /// Above an enforced guardrail, and to be given this role.
+    Cap(&'a Guardrail, Role),
     /// Kept or ignored.
     Leave,
     /// Kept or ignored, though above a guardrail that only warns.
@@ -46,7 +48,10 @@ pub fn broken_guardrails<'a>(
     let who = desired.organisation.spelt(who);
     let domains = &desired.organisation.domains;
     let rails = desired.guardrails.iter().map(|rail| &**rail);
-    rails.filter(move |rail| rail.forbids(&who, Prefix::Given, role, domains))
+    let absence = desired.absence(who.listed);
+    rails.filter(move |rail| {
+        rail.forbids(&who, Prefix::Given, role, domains) || rail.forbids_absent(&who, absence, role)
+    })
 }
 
 impl<'a> RuleDecision<'a> {
@@ -58,7 +63,7 @@ impl<'a> RuleDecision<'a> {
             return Self::Revoked(source);
         }
         if let Some(grant) = desired.grants.get(&spelt.identity()) {
-            return Self::Line(grant);
+            return Self::by_line(desired, &spelt, live, grant);
         }
         // Only the root file's `ignore` escapes guardrails; an entry's may be a delegate's.
         if *live == LiveRole::ABSENT || is_ignored(&desired.organisation.ignore, &spelt) {
@@ -80,12 +85,40 @@ impl<'a> RuleDecision<'a> {
         if desired.unlisted == Unlisted::Remove && !is_ignored(&desired.ignore, &spelt) {
             return Self::Remove;
         }
-        let broken = broken_guardrails(desired, who, role);
-        match broken.min_by_key(|rail| (!rail.enforce, rail.max_role)) {
-            Some(rail) if rail.enforce => Self::Cap(rail),
-            Some(rail) => Self::LeaveAbove(rail),
-            None => Self::Leave,
+        Self::as_kept(desired, who, role, Role::None).unwrap_or(Self::Leave)
+    }
+
+    fn by_line(desired: &'a Desired, who: &Spelt, live: &LiveRole, grant: &'a Grant) -> Self {
+        // The line stays in the policy, so its access comes back with the account.
+        let absence = desired.absence(who.listed);
+        let enforced = desired
+            .guardrails
+            .iter()
+            .filter(|rail| rail.enforce && !rail.allow_listed);
+        let capping = enforced.filter(|rail| rail.forbids_absent(who, absence, grant.role));
+        if let Some(rail) = capping.min_by_key(|rail| rail.max_role) {
+            return Self::Cap(rail, rail.max_role);
         }
+        match live.known() {
+            Some(role) if grant.at_least && role > grant.role => {
+                Self::as_kept(desired, who.listed, role, grant.role)
+                    .unwrap_or(Self::AboveLine(grant))
+            }
+            // It may well be a higher one.
+            None if grant.at_least => Self::Unknown,
+            Some(_) | None => Self::Line(grant),
+        }
+    }
+
+    /// What guardrails make of a rule that would otherwise stay. None takes it below `floor`.
+    fn as_kept(desired: &'a Desired, who: &Who, role: Role, floor: Role) -> Option<Self> {
+        let rail = broken_guardrails(desired, who, role)
+            .min_by_key(|rail| (!rail.enforce, rail.max_role))?;
+        Some(if rail.enforce {
+            Self::Cap(rail, rail.max_role.max(floor))
+        } else {
+            Self::LeaveAbove(rail)
+        })
     }
 
     /// `None` if the rule is left alone.
@@ -95,16 +128,20 @@ impl<'a> RuleDecision<'a> {
             Self::Revoked(_) => target(Role::None, RequestedBy::Revoked),
             Self::Line(grant) => target(grant.role, RequestedBy::Line),
             Self::Remove => target(Role::None, RequestedBy::Unlisted),
-            Self::Cap(rail) => target(rail.max_role, RequestedBy::Guardrail),
-            Self::Leave | Self::LeaveAbove(_) | Self::Classroom | Self::Unknown => None,
+            Self::Cap(_, role) => target(*role, RequestedBy::Guardrail),
+            Self::AboveLine(_)
+            | Self::Leave
+            | Self::LeaveAbove(_)
+            | Self::Classroom
+            | Self::Unknown => None,
         }
     }
 
     pub fn source(&self) -> Option<&'a Source> {
         match self {
             Self::Revoked(source) => Some(source),
-            Self::Line(grant) => Some(&grant.source),
-            Self::Cap(rail) | Self::LeaveAbove(rail) => Some(&rail.source),
+            Self::Line(grant) | Self::AboveLine(grant) => Some(&grant.source),
+            Self::Cap(rail, _) | Self::LeaveAbove(rail) => Some(&rail.source),
             Self::Remove | Self::Leave | Self::Classroom | Self::Unknown => None,
         }
     }
@@ -125,8 +162,9 @@ impl fmt::Display for RuleDecision<'_> {
             Self::Line(grant) => {
                 write!(f, "{} says {} ({})", grant.source, grant.role, grant.origin)
             }
+            Self::AboveLine(grant) => write!(f, "{} says at least {}", grant.source, grant.role),
             Self::Remove => f.write_str("no line names it, and `unlisted` is `remove`"),
-            Self::Cap(rail) => {
+            Self::Cap(rail, _) => {
                 write!(
                     f,
                     "the guardrail `{}` allows {} at most",

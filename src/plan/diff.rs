@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use tracing::debug;
 
-use super::calendar::{CalendarPlan, CalendarState, Heading, Unmanaged, Work};
+use super::calendar::{CalendarPlan, CalendarState, Heading, Reported, Unmanaged, Work};
 use super::change::{Action, Change, RequestedBy, RuleEdit, Step, Transfer};
 use super::decision::{RuleDecision, broken_guardrails};
 use super::side_effects::{possible_lockout, protected_rule};
@@ -32,7 +32,8 @@ fn is_owner_in_doubt(desired: &Desired, live: &LiveCalendar, rule: &Rule) -> boo
         RuleDecision::Line(grant) => grant.role != Role::Owner,
         RuleDecision::Revoked(_) => true,
         RuleDecision::Remove
-        | RuleDecision::Cap(_)
+        | RuleDecision::Cap(..)
+        | RuleDecision::AboveLine(_)
         | RuleDecision::Leave
         | RuleDecision::LeaveAbove(_)
         | RuleDecision::Classroom
@@ -55,6 +56,7 @@ pub fn plan_calendar(target: &Target, live: &LiveCalendar) -> CalendarPlan {
         warnings: target.warnings.clone(),
     };
     planner.warn_of_revoked_data_owner();
+    planner.warn_of_doubtful_accounts();
     planner.plan_transfer();
     planner.plan_rules();
     let mut heading = Heading::of(target);
@@ -99,6 +101,20 @@ impl<'a> Planner<'a> {
              deleted with their account: {advice}"
         );
         self.warn(Code::RevokedDataOwner, message, Some(source));
+    }
+
+    fn warn_of_doubtful_accounts(&mut self) {
+        for (address, why) in self
+            .desired
+            .absences
+            .iter()
+            .flat_map(|absences| &absences.doubts)
+        {
+            let message = format!(
+                "{address} may have been deleted, but that is not sure, so they are left alone: {why}"
+            );
+            self.warn(Code::AccountUnsure, message, None);
+        }
     }
 
     fn plan_transfer(&mut self) {
@@ -216,9 +232,16 @@ impl<'a> Planner<'a> {
             &self.desired.organisation.domains,
         );
         change.who = who.clone();
-        if let RuleDecision::Line(grant) = decision {
-            change.reason = grant.reason.clone();
-        }
+        change.reason = match (decision, who.address()) {
+            (RuleDecision::Line(grant), _) => grant.reason.clone(),
+            (RuleDecision::Revoked(_), Some(address)) => self
+                .desired
+                .organisation
+                .revoked
+                .reason_for(address)
+                .cloned(),
+            _ => None,
+        };
         self.work.changes.push(change);
     }
 
@@ -259,6 +282,14 @@ impl<'a> Planner<'a> {
             who: who.clone(),
             role: role.clone(),
         });
+        let is_kept = matches!(decision, RuleDecision::Leave | RuleDecision::LeaveAbove(_));
+        if is_kept && self.desired.reports(who) && self.desired.grant(who).is_none() {
+            self.work.reported.push(Reported {
+                who: who.clone(),
+                role: role.clone(),
+                changed: None,
+            });
+        }
         if let RuleDecision::Unknown = decision {
             let message = format!(
                 "{who} as {role} is a kind of rule that calacl does not know, so it is left alone"
@@ -295,15 +326,24 @@ impl<'a> Planner<'a> {
             RuleDecision::Revoked(_) if protection == Protection::DataOwner => return,
             RuleDecision::Revoked(_) => Role::None,
             RuleDecision::Line(grant) => grant.role,
-            RuleDecision::Cap(rail) | RuleDecision::LeaveAbove(rail) => rail.max_role,
+            RuleDecision::Cap(_, role) => *role,
+            RuleDecision::LeaveAbove(rail) => rail.max_role,
             RuleDecision::Remove => {
                 let Some(known) = role.known() else { return };
                 let Some(rail) = broken_guardrails(self.desired, who, known).next() else {
                     return;
                 };
-                return self.leave_protected(who, role, &RuleDecision::Cap(rail), protection);
+                return self.leave_protected(
+                    who,
+                    role,
+                    &RuleDecision::Cap(rail, rail.max_role),
+                    protection,
+                );
             }
-            RuleDecision::Leave | RuleDecision::Classroom | RuleDecision::Unknown => return,
+            RuleDecision::AboveLine(_)
+            | RuleDecision::Leave
+            | RuleDecision::Classroom
+            | RuleDecision::Unknown => return,
         };
         if let Some(warning) = protected_rule(who, role, wanted, protection) {
             self.warnings.push(warning.at(decision.source()));
@@ -327,8 +367,10 @@ impl<'a> Planner<'a> {
         }
         work.unmanaged.sort_by(|a, b| a.who.cmp(&b.who));
         work.unmanaged.shrink_to_fit();
+        work.reported.sort_by(|a, b| a.who.cmp(&b.who));
         work.changes.shrink_to_fit();
         CalendarPlan {
+            may_pass: false,
             heading,
             state: CalendarState::Ready(work),
             warnings,

@@ -7,6 +7,7 @@ mod cause;
 mod change;
 mod decision;
 mod diff;
+mod hand_edits;
 mod order;
 mod outcome;
 mod report;
@@ -21,13 +22,16 @@ mod undo;
 mod view;
 mod whole;
 
-pub use approved::{Approved, Conditions, MadeAlready, Verdict, approve};
+pub use approved::{Approved, ChangeIndexes, Conditions, Verdict, approve};
 pub use brakes::{brakes_tripped_by, cost_of};
-pub use calendar::{CalendarPlan, CalendarState, Heading, Seen, Status, Unmanaged, Work};
-pub use cause::label_causes;
-pub use change::{Action, Cause, Change, RequestedBy, RuleEdit, Step, Transfer};
+pub use calendar::{
+    Adoptable, CalendarPlan, CalendarState, Heading, Reported, Seen, Status, Unmanaged, Work,
+};
+pub use cause::{Shift, label_causes};
+pub use change::{Action, Authorship, Cause, Change, RequestedBy, RuleEdit, Step, Transfer};
 pub use decision::{RuleDecision, broken_guardrails};
 pub use diff::{needs_data_owner, plan_calendar};
+pub use hand_edits::{HandEdit, adoptable, hand_edits, leave_hand_edits};
 pub use order::{Prerequisites, Turn, Wave, write_order};
 pub use outcome::{Hold, Outcome};
 pub use report::{CalendarReport, Report};

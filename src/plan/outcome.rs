@@ -12,6 +12,8 @@ pub enum Hold {
     Age,
     /// The plan's digest is not the one that was reviewed.
     NotReviewed,
+    /// It is a risky grant that no comment on a pull request has shown.
+    NotShown,
     /// Its calendar has changed since it was planned.
     Stale,
     /// It waits for a change that is held.
@@ -24,6 +26,7 @@ impl fmt::Display for Hold {
             Self::Brake => f.write_str("a brake tripped"),
             Self::Age => f.write_str("the plan is too old"),
             Self::NotReviewed => f.write_str("this is not the plan that was reviewed"),
+            Self::NotShown => f.write_str("no reviewer was shown it"),
             Self::Stale => f.write_str("the calendar has changed since it was planned"),
             Self::Waits(wait) => wait.fmt(f),
         }

@@ -20,6 +20,8 @@ pub struct CalendarReport {
     pub misdirected: Vec<Principal>,
     /// The indexes of failed changes that may have been made all the same.
     pub uncertain: Vec<usize>,
+    /// Those of failed changes that a later run may well make.
+    pub passing: Vec<usize>,
 }
 
 impl CalendarReport {

@@ -37,7 +37,10 @@ fn granted(desired: &Desired, live: &LiveCalendar) -> Vec<Who> {
     }
     let mut whos = Vec::new();
     for (identity, grant) in desired.grants.iter() {
-        if grant.role > Role::None && desired.revocation(&grant.who).is_none() {
+        if grant.role > Role::None
+            && desired.revocation(&grant.who).is_none()
+            && desired.absence(&grant.who).is_none()
+        {
             whos.push(live_whos.get(identity).unwrap_or(&grant.who).clone());
         }
     }

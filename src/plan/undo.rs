@@ -178,6 +178,7 @@ impl CalendarHistory {
             is_orphan: false,
         };
         CalendarPlan {
+            may_pass: false,
             heading,
             state,
             warnings: self.warnings.clone(),

@@ -23,6 +23,8 @@ pub struct View<'a> {
     /// Those that are about no one calendar.
     pub warnings: Vec<&'a Warning>,
     pub shortfall: Option<ErrorKind>,
+    /// The command that would adopt the hand edits, which only the command line can know.
+    pub adopt_command: Option<String>,
 }
 
 pub struct CalendarView<'a> {
@@ -69,6 +71,7 @@ impl<'a> View<'a> {
             calendars: plan.calendars().iter().map(unapplied).collect(),
             warnings: plan.warnings().iter().chain(plan.forecast()).collect(),
             shortfall: plan.shortfall(),
+            adopt_command: None,
         }
     }
 
@@ -86,6 +89,7 @@ impl<'a> View<'a> {
             calendars,
             warnings: approved.warnings().collect(),
             shortfall: approved.plan().shortfall(),
+            adopt_command: None,
         }
     }
 
@@ -102,6 +106,7 @@ impl<'a> View<'a> {
             calendars,
             warnings: report.warnings().collect(),
             shortfall: report.shortfall(),
+            adopt_command: None,
         }
     }
 

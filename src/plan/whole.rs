@@ -6,7 +6,7 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use super::brakes;
-use super::calendar::{CalendarPlan, Heading, Status};
+use super::calendar::{Adoptable, CalendarPlan, Heading, Status};
 use super::change::{Action, Change};
 use crate::model::{Address, CalendarId, Domain, Limits, Upcoming, Warning};
 use crate::support::problem::ErrorKind;
@@ -70,6 +70,9 @@ pub struct Summary {
     /// Shared calendars that no active user owns, or whose data owner is missing or external.
     #[serde(default)]
     pub orphans: usize,
+    /// Rules that no line names, on calendars with `unlisted: report`.
+    #[serde(default)]
+    pub reported: usize,
 }
 
 /// Sorted, and never edited: each way of changing one makes a new plan with its own digest.
@@ -178,6 +181,11 @@ impl Plan {
         self.changes().next().is_some()
     }
 
+    pub fn adoptable(&self) -> Adoptable {
+        let all = self.calendars.iter().filter_map(CalendarPlan::work);
+        all.map(|work| work.adoptable).max().unwrap_or_default()
+    }
+
     pub fn would_trip_a_brake(&self) -> bool {
         let cost = brakes::cost_of(self.changes());
         !brakes::trips(cost, Limits::ZERO, self.context.limits).is_empty()
@@ -204,6 +212,7 @@ fn summarise(calendars: &[CalendarPlan]) -> Summary {
             Status::Skipped => summary.skipped += 1,
             Status::Error => summary.errors += 1,
         }
+        summary.reported += calendar.work().map_or(0, |work| work.reported.len());
         if calendar.heading.is_orphan {
             summary.orphans += 1;
         }

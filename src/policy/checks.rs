@@ -1,17 +1,18 @@
 //! Checks that need the whole policy and the day, but not Google.
 
+use std::collections::{HashMap, HashSet};
+
 use jiff::civil::Date;
 
 use super::acl::{DatedRole, Line};
 use super::breaches::{data_owner_breach, line_breach, too_many_rules};
 use super::compiled::{Entry, Mention, Policy, Subject};
 use super::diagnostic::Diagnostics;
-use super::limits::MAX_RULES;
+use super::limits::{MAX_RULES, NOTICE_DAYS};
 use super::precedence::{contenders, within_entry};
 use crate::model::{CalendarId, Code, Glob, Guardrail, Role, Selector, Warning, sort_warnings};
 use crate::support::text::{count, did_you_mean};
 
-const NOTICE_DAYS: i32 = 14;
 /// Each is costly to find, and they tend to have one cause.
 const MAX_CROWDED_REPORTED: usize = 10;
 
@@ -62,6 +63,7 @@ fn mentions(policy: &Policy, day: Date) -> Vec<Mention> {
             mentions.push(Mention {
                 address: address.clone(),
                 source: line.source.clone(),
+                span: line.span,
             });
         }
     }
@@ -74,7 +76,7 @@ fn calendars_fit_googles_limit(policy: &Policy, day: Date, found: &mut Diagnosti
         let at_most: usize = entry.layers.iter().map(|acl| acl.expanded_len()).sum();
         if at_most > MAX_RULES
             && reported < MAX_CROWDED_REPORTED
-            && let Some(problem) = too_many_rules(&within_entry(entry, day))
+            && let Some(problem) = too_many_rules(within_entry(entry, day).values())
         {
             found.error(entry.span, problem);
             reported += 1;
@@ -84,19 +86,32 @@ fn calendars_fit_googles_limit(policy: &Policy, day: Date, found: &mut Diagnosti
 
 /// Reports the breaches that are certain offline. The rest are found calendar by calendar.
 fn lines_obey_guardrails(policy: &Policy, day: Date, found: &mut Diagnostics) {
-    for rail in policy.guardrails.iter().filter(|rail| !rail.allow_listed) {
-        let exemptions = Exemptions::of(rail, policy);
-        for entry in policy
-            .entries
-            .iter()
-            .filter(|entry| exemptions.surely_miss(entry))
-        {
-            if let Some(problem) = data_owner_breach(&policy.organisation, rail, entry) {
-                found.error(entry.span, problem);
+    let mut exemptions = HashMap::new();
+    for entry in &policy.entries {
+        let mut names = Vec::from_iter(entry.trusted_name());
+        names.extend(entry.id().map(CalendarId::as_str));
+        let reaching = policy.guardrails.reaching(&names);
+        if reaching.is_empty() {
+            continue;
+        }
+        let contenders = contenders(&entry.layers, day);
+        for (place, rail) in reaching {
+            let mut breaches = Vec::from_iter(
+                data_owner_breach(&policy.organisation, rail, entry)
+                    .map(|problem| (entry.span, problem)),
+            );
+            for contender in &contenders {
+                let problem = line_breach(&policy.organisation, rail, contender, day);
+                breaches.extend(problem.map(|problem| (contender.line.span, problem)));
             }
-            for contender in contenders(&entry.layers, day) {
-                if let Some(problem) = line_breach(&policy.organisation, rail, &contender) {
-                    found.error(contender.line.span, problem);
+            if !breaches.is_empty()
+                && exemptions
+                    .entry(place)
+                    .or_insert_with(|| Exemptions::of(rail, policy))
+                    .surely_miss(entry)
+            {
+                for (span, problem) in breaches {
+                    found.error(span, problem);
                 }
             }
         }
@@ -131,14 +146,12 @@ impl<'a> Exemptions<'a> {
 
     /// Whether the guardrail holds on every calendar that `entry` could turn out to cover.
     fn surely_miss(&self, entry: &Entry) -> bool {
-        let mut names = Vec::from_iter(entry.trusted_name());
-        names.extend(entry.id().map(CalendarId::as_str));
         let may_escape = match &entry.subject {
             Subject::Id(id) => self.selectors.iter().any(|selector| selector.may_cover(id)),
             Subject::Primary => !self.rail.except_calendars.is_empty(),
             Subject::Select(selector) => self.may_overlap(selector),
         };
-        self.rail.reaches(&names) && !may_escape
+        !may_escape
     }
 
     fn may_overlap(&self, selector: &Selector) -> bool {
@@ -169,10 +182,7 @@ fn end_notice(line: &Line, dated: &DatedRole, day: Date) -> Option<Warning> {
     if days_left > NOTICE_DAYS {
         return None;
     }
-    let who = match &line.team {
-        Some(team) => format!("team:{team}"),
-        None => line.who()?.to_string(),
-    };
+    let who = line.key();
     let role = dated.role;
     let warning = match usize::try_from(days_left) {
         Ok(0) => Warning::new(
@@ -190,7 +200,7 @@ fn end_notice(line: &Line, dated: &DatedRole, day: Date) -> Option<Warning> {
                 "line"
             };
             let message = format!(
-                "{who} as {role} ended on {until}; delete that {part} once this is applied"
+                "{who} as {role} ended on {until}; `calacl tidy` deletes that {part} once this is applied"
             );
             Warning::new(Code::LineEnded, message)
         }
@@ -200,7 +210,10 @@ fn end_notice(line: &Line, dated: &DatedRole, day: Date) -> Option<Warning> {
 
 fn revoked_people_who_are_named(policy: &Policy, day: Date) -> Vec<Warning> {
     let mut warnings = Vec::new();
-    for Mention { address, source } in mentions(policy, day) {
+    for Mention {
+        address, source, ..
+    } in mentions(policy, day)
+    {
         if let Some(at) = policy.organisation.revoked.line_for(&address) {
             let message =
                 format!("{address} is revoked at {at}, so naming them here grants nothing");
@@ -213,8 +226,11 @@ fn revoked_people_who_are_named(policy: &Policy, day: Date) -> Vec<Warning> {
 /// A safeguard that silently guards nothing is worse than none.
 fn guardrails_that_name_no_entry(policy: &Policy, _: Date) -> Vec<Warning> {
     let names = || policy.entries.iter().filter_map(Entry::trusted_name);
+    let folded = std::cell::LazyCell::new(|| {
+        HashSet::<String>::from_iter(names().map(|name| Glob::new(name).as_str().to_owned()))
+    });
     let mut warnings = Vec::new();
-    for rail in &policy.guardrails {
+    for rail in policy.guardrails.iter() {
         for glob in rail
             .calendars
             .iter()
@@ -222,7 +238,7 @@ fn guardrails_that_name_no_entry(policy: &Policy, _: Date) -> Vec<Warning> {
             .chain(&rail.except_calendars)
         {
             let may_be_an_id = glob.as_str().contains(['@', '*']);
-            if may_be_an_id || names().any(|name| glob.matches(name)) {
+            if may_be_an_id || folded.contains(glob.as_str()) {
                 continue;
             }
             let hint = did_you_mean(glob.as_str(), names())

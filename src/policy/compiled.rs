@@ -1,37 +1,40 @@
 //! The third layer: a policy with every name resolved. It knows no day.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use jiff::tz::TimeZone;
 
-use super::acl::Acl;
+use super::acl::{Acl, Line};
 use super::diagnostic::Span;
 use crate::model::{
-    Actor, Address, Aliases, CalendarId, CalendarKind, Guardrail, Limits, Organisation, Pattern,
-    Selector, Source, Subscribe, Unlisted, Warning,
+    Actor, Address, Aliases, CalendarId, CalendarKind, Guardrails, Limits, Manager, Organisation,
+    Pattern, Prefix, Selector, Source, Spelt, Subscribe, Unlisted, Warning,
 };
 
-/// What the Directory says of addresses.
-#[derive(Debug, Default, PartialEq)]
+/// What the Directory says of addresses and of managers.
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Learnt {
     pub aliases: Aliases,
     /// Those aliases of active users that an admin can have moved there from someone else.
     pub reassignable: HashSet<Address>,
+    /// Each user's, if the policy asks and the Directory has been read.
+    pub managers: Option<HashMap<Address, Manager>>,
 }
 
 #[derive(Debug)]
 pub struct Policy {
     pub organisation: Arc<Organisation>,
     pub uses_directory: bool,
+    pub uses_managers: bool,
+    pub uses_audit_log: bool,
     pub limits: Limits,
     /// Sorted by name.
     pub entries: Vec<Entry>,
     pub(super) timezone: TimeZone,
     pub(super) notify: bool,
     pub(super) aliases: Aliases,
-    /// Sorted by name.
-    pub(super) guardrails: Vec<Arc<Guardrail>>,
+    pub guardrails: Guardrails,
     /// Every acl and template.
     pub(super) acls: Vec<Arc<Acl>>,
     /// Every address in a team.
@@ -45,10 +48,11 @@ pub struct Policy {
 pub struct Mention {
     pub address: Address,
     pub source: Source,
+    pub span: Span,
 }
 
 /// The calendars that an entry is about.
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 pub enum Subject {
     Id(CalendarId),
     /// The credential's own calendar, whose address only Google can tell.
@@ -69,6 +73,7 @@ pub struct Entry {
     /// Its `acl`, then its templates from last to first.
     pub(super) layers: Vec<Arc<Acl>>,
     pub(super) unlisted: Unlisted,
+    pub(super) states_unlisted: bool,
     pub(super) ignore: Vec<Pattern>,
     pub(super) notify: Option<bool>,
     pub(super) priority: i64,
@@ -89,6 +94,19 @@ impl Entry {
             Subject::Select(selector) => Some(selector),
             Subject::Id(_) | Subject::Primary => None,
         }
+    }
+
+    pub fn subscribe_mode(&self) -> Option<Subscribe> {
+        self.subscribe.as_ref().map(|(mode, _)| *mode)
+    }
+
+    pub fn expected_data_owner(&self) -> Option<&Address> {
+        self.data_owner.as_ref().map(|(address, _)| address)
+    }
+
+    pub fn manager_lines(&self) -> impl Iterator<Item = &Line> {
+        let lines = self.layers.iter().flat_map(|acl| &acl.teams);
+        lines.filter(|line| line.is_for_manager())
     }
 
     /// The name that guardrails may match. A delegated file must not name its way out of one.
@@ -116,9 +134,25 @@ impl Policy {
             .any(|selector| selector.kind.includes(kind))
     }
 
+    /// Whether any selector's `ignore` matches `who`.
+    pub fn selectors_ignore(&self, who: &Spelt) -> bool {
+        let selecting = self
+            .entries
+            .iter()
+            .filter(|entry| entry.selector().is_some());
+        selecting
+            .flat_map(|entry| &entry.ignore)
+            .any(|pattern| pattern.matches(who, Prefix::Given))
+    }
+
+    /// A manager may be written, and may have a rule, under any of their addresses.
+    pub fn needs_all_aliases(&self) -> bool {
+        self.uses_directory || self.uses_managers
+    }
+
     /// Whether what it wants of a calendar can change while its files do not.
     pub fn follows_directory(&self) -> bool {
-        self.uses_directory || self.selectors().next().is_some()
+        self.needs_all_aliases() || self.selectors().next().is_some()
     }
 
     /// Whom the Directory is asked as: `settings.act_as`, or else the first selector's.

@@ -1,6 +1,7 @@
 //! A policy that is known to be valid on one day, and the way there from its files.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use jiff::Timestamp;
 use jiff::civil::Date;
@@ -10,10 +11,13 @@ use super::checks::{self, Findings};
 use super::compiled::{Learnt, Mention, Policy};
 use super::diagnostic::{Diagnostics, PolicyError};
 use super::limits::Budget;
+use super::merged::OnDay;
 use super::resolve::{self, Caller, Matches};
 use super::sources::Sources;
 use super::{compile, document};
-use crate::model::{CalendarId, Delegation, Target, Warning};
+use crate::model::{
+    CalendarId, CalendarRef, Delegation, Desired, Grants, Target, Unlisted, Warning,
+};
 
 /// Which day `from` and `until` are compared with.
 #[derive(Clone, Copy, Debug)]
@@ -50,9 +54,11 @@ impl DatedPolicy {
     pub fn new(sources: Sources, when: When, learnt: Learnt) -> Result<Self, PolicyError> {
         let mut found = Diagnostics::new(&sources);
         let mut budget = Budget::new();
-        let document = document::parse(&mut found, &mut budget);
-        let policy = compile::compile(document, &learnt, &mut found, &mut budget);
-        let day = when.day_in(&policy.timezone);
+        let mut document = document::parse(&mut found, &mut budget);
+        let day = when.day_in(document.settings.timezone.get().unwrap_or(&TimeZone::UTC));
+        let notices = document.defer_revocations(day, &mut found);
+        let mut policy = compile::compile(document, &learnt, &mut found, &mut budget);
+        policy.warnings.extend(notices);
         let findings = if budget.is_exhausted() {
             Findings::default()
         } else {
@@ -91,7 +97,39 @@ impl DatedPolicy {
         caller: &Caller,
         among: Option<&HashSet<CalendarId>>,
     ) -> Vec<Target> {
-        resolve::resolve_targets(&self.policy, self.day, matches, caller, among)
+        let on_day = OnDay {
+            policy: &self.policy,
+            day: self.day,
+            learnt: &self.learnt,
+        };
+        resolve::resolve_targets(on_day, matches, caller, among)
+    }
+
+    /// A calendar that no entry covers, as an entry that keeps all its rules would have it.
+    pub fn uncovered(&self, id: CalendarId, delegation: Delegation) -> Target {
+        let organisation = &self.policy.organisation;
+        let reaching = self.policy.guardrails.reaching(&[id.as_str()]);
+        let guardrails = reaching.into_iter().map(|(_, rail)| rail.clone()).collect();
+        let desired = Desired {
+            organisation: organisation.clone(),
+            grants: Grants::default(),
+            absences: None,
+            unlisted: Unlisted::Keep,
+            ignore: Arc::default(),
+            guardrails,
+            leaves_groups_to_classroom: false,
+            notify: self.policy.notify,
+            data_owner: None,
+            subscribe: None,
+        };
+        let actor = organisation.usual_actor(&id, delegation);
+        Target {
+            calendar: CalendarRef::by_id(id.clone(), id.as_str().into(), actor),
+            entries: Arc::default(),
+            desired,
+            manager: None,
+            warnings: Vec::new(),
+        }
     }
 
     /// The calendars that entries name by id, as if no selector matched them.

@@ -83,6 +83,8 @@ pub struct Pair<'n, 'a> {
     pub value: &'n Node<'a>,
     /// 0 if written here; higher for each mapping merged in, which loses to those before it.
     pub layer: usize,
+    /// A mapping that is merged in has this key too, and loses.
+    pub overrides: bool,
 }
 
 /// The pairs of a mapping and of those that it merges in, as they are gathered.
@@ -187,6 +189,11 @@ impl NodeDecoder<'_, '_> {
     pub fn pairs<'n, 'a>(&mut self, node: &'n Node<'a>) -> Option<Vec<Pair<'n, 'a>>> {
         let mut merged = Merged::default();
         self.merge(node, &mut merged)?;
+        if merged.layers > 1 {
+            for pair in &mut merged.pairs {
+                pair.overrides = merged.seen[pair.name].0 != pair.layer;
+            }
+        }
         Some(merged.pairs)
     }
 
@@ -219,6 +226,7 @@ impl NodeDecoder<'_, '_> {
                     key,
                     value,
                     layer,
+                    overrides: false,
                 });
             }
         }
@@ -291,6 +299,7 @@ pub struct Item<K, V> {
     pub value: Option<At<V>>,
     /// As in [`Pair`].
     pub layer: usize,
+    pub overrides: bool,
     /// A YAML anchor holds the key, or any part of the value.
     pub is_anchored: bool,
 }
@@ -316,6 +325,7 @@ impl<K: Decode, V: Decode> Decode for Map<K, V> {
                 key,
                 value,
                 layer: pair.layer,
+                overrides: pair.overrides,
                 is_anchored: pair.key.is_anchored || pair.value.touches_an_anchor(),
             });
         }

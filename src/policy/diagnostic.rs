@@ -14,7 +14,7 @@ use crate::support::text::{count, is_unsafe};
 const MAX_KEPT: usize = 1000;
 
 /// A run of bytes in one of the policy's files.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Span {
     pub file: usize,
     pub start: u32,

@@ -2,20 +2,24 @@
 
 use std::ops::Range;
 
+use jiff::civil::Date;
+
 use super::decode::{Decode, Field, Item, List, Map, NodeDecoder};
 use super::diagnostic::{Diagnostics, Span};
-use super::limits::{Budget, MAX_VALUES, too_many_values};
+use super::limits::{Budget, MAX_VALUES, NOTICE_DAYS, too_many_values};
 use super::sources::ROOT_FILE;
-use super::syntax::{AclSyntax, EntrySyntax, FileSyntax, GuardrailSyntax, SettingsSyntax};
-use super::values::{Name, Person, WhoOrTeam};
+use super::syntax::{
+    AclSyntax, EntrySyntax, FileSyntax, GuardrailSyntax, Revocation, SettingsSyntax,
+};
+use super::values::{Name, WhoOrTeam};
 use super::{size_check, typos, yaml};
-use crate::model::Glob;
+use crate::model::{Code, Glob, Warning};
 use crate::support::problem::Problem;
 
 #[derive(Default)]
 pub struct Document {
     pub settings: SettingsSyntax,
-    pub revoked: Field<List<Person>>,
+    pub revoked: Field<List<Revocation>>,
     pub guardrails: Field<Map<Name, GuardrailSyntax>>,
     pub delegations: Field<Map<Name, List<Glob>>>,
     pub teams: Vec<Item<Name, List<WhoOrTeam>>>,
@@ -49,6 +53,27 @@ pub fn parse(found: &mut Diagnostics, budget: &mut Budget) -> Document {
 }
 
 impl Document {
+    /// Takes out of `revoked` those whose day has not come: until then they are as anyone else.
+    /// Gives a warning of each whose day is near.
+    pub fn defer_revocations(&mut self, day: Date, found: &mut Diagnostics) -> Vec<Warning> {
+        let Some(list) = &mut self.revoked.value else {
+            return Vec::new();
+        };
+        let mut warnings = Vec::new();
+        list.value.0.retain(|person| {
+            let Some(from) = person.value.from.filter(|from| *from > day) else {
+                return true;
+            };
+            if (from - day).get_days() <= NOTICE_DAYS {
+                let message = format!("{} loses all access on {from}", person.value.address);
+                warnings
+                    .push(Warning::new(Code::RevokedSoon, message).at(&found.source(person.span)));
+            }
+            false
+        });
+        warnings
+    }
+
     fn take_definitions(&mut self, file: &mut FileSyntax) {
         self.teams
             .extend(std::mem::take(&mut file.teams).open().into_items());

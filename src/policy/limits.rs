@@ -47,3 +47,6 @@ pub fn too_many_values() -> Problem {
     ))
     .hint("share with a group instead of its members, and use selectors")
 }
+
+/// How many days ahead plans warn of an end.
+pub const NOTICE_DAYS: i32 = 14;

@@ -10,7 +10,7 @@ use jiff::civil::Date;
 
 use super::acl::{Acl, DatedRole, Line, Named};
 use super::compiled::Entry;
-use crate::model::{Grant, Grants, Identity, Origin, Role, Who};
+use crate::model::{Grant, GrantMap, Identity, Origin, Role, Who};
 
 /// Two selectors of one priority that want different roles for one who.
 #[derive(Clone, Debug)]
@@ -22,7 +22,7 @@ pub struct Tie {
 /// What several entries grant together.
 #[derive(Default)]
 pub struct Combined {
-    pub grants: Grants,
+    pub grants: GrantMap,
     pub ties: BTreeMap<Identity, Tie>,
 }
 
@@ -47,7 +47,7 @@ fn deciding_period(line: &Line, day: Date) -> Option<Deciding<'_>> {
 }
 
 /// Inserts `grant`, replacing the existing one only if that has ended and `grant` has not.
-fn insert_below(grants: &mut Grants, mut grant: Grant) {
+fn insert_below(grants: &mut GrantMap, mut grant: Grant) {
     match grants.entry(Identity::of(&grant.who)) {
         Slot::Vacant(free) => {
             free.insert(grant);
@@ -62,7 +62,7 @@ fn insert_below(grants: &mut Grants, mut grant: Grant) {
 }
 
 /// Fills what `upper` leaves open. An ended line drops out, so a lower line in force takes over.
-fn underlay(upper: &mut Grants, lower: Grants) {
+fn underlay(upper: &mut GrantMap, lower: GrantMap) {
     if upper.is_empty() {
         *upper = lower;
         return;
@@ -72,20 +72,21 @@ fn underlay(upper: &mut Grants, lower: Grants) {
     }
 }
 
-/// Among equals: in force, then the highest role, then the one that knows it is a group, then the
+/// Among equals: in force, then the highest role, then `at_least`, then the one that knows it is a group, then the
 /// one that lasts longest.
 fn strength(grant: &Grant) -> impl Ord + use<> {
     let is_group = matches!(grant.who, Who::Group(_));
     (
         !grant.ended,
         grant.role,
+        grant.at_least,
         is_group,
         grant.until.unwrap_or(Date::MAX),
     )
 }
 
 /// Inserts `grant`, replacing the existing one only if `grant` is stronger.
-fn insert_among_equals(equals: &mut Grants, grant: Grant) {
+fn insert_among_equals(equals: &mut GrantMap, grant: Grant) {
     match equals.entry(Identity::of(&grant.who)) {
         Slot::Vacant(free) => {
             free.insert(grant);
@@ -101,11 +102,16 @@ fn insert_among_equals(equals: &mut Grants, grant: Grant) {
     }
 }
 
-/// What lines of one rank in one acl grant.
-fn within_rank(entry: &Entry, acl: &Acl, lines: &[Line], day: Date) -> Grants {
-    let mut grants = Grants::new();
+/// What lines of one rank in one acl grant, each to the members beside it.
+fn within_rank<'l>(
+    entry: &Entry,
+    acl: &Acl,
+    lines: impl Iterator<Item = (&'l Line, &'l [Named])>,
+    day: Date,
+) -> GrantMap {
+    let mut grants = GrantMap::new();
     let mut last_origin: Option<Arc<Origin>> = None;
-    for line in lines {
+    for (line, members) in lines {
         let Some(deciding) = deciding_period(line, day) else {
             continue;
         };
@@ -113,6 +119,7 @@ fn within_rank(entry: &Entry, acl: &Acl, lines: &[Line], day: Date) -> Grants {
             entry: entry.name.clone(),
             template: acl.template.clone(),
             team: line.team.clone(),
+            is_manager: line.is_for_manager(),
             is_anchored: line.is_anchored,
         };
         // Most lines have the origin of the one before, and sharing it saves memory.
@@ -120,7 +127,7 @@ fn within_rank(entry: &Entry, acl: &Acl, lines: &[Line], day: Date) -> Grants {
             Some(last) if *last == origin => last,
             Some(_) | None => Arc::new(origin),
         };
-        for member in line.members.iter() {
+        for member in members {
             let grant = Grant {
                 who: member.who.clone(),
                 role: if deciding.ended {
@@ -128,6 +135,7 @@ fn within_rank(entry: &Entry, acl: &Acl, lines: &[Line], day: Date) -> Grants {
                 } else {
                     deciding.dated.role
                 },
+                at_least: deciding.dated.at_least && !deciding.ended,
                 source: line.source.clone(),
                 origin: origin.clone(),
                 reason: deciding.dated.reason.clone(),
@@ -143,14 +151,64 @@ fn within_rank(entry: &Entry, acl: &Acl, lines: &[Line], day: Date) -> Grants {
 }
 
 /// What one entry grants on `day`.
-pub fn within_entry(entry: &Entry, day: Date) -> Grants {
-    let mut grants = Grants::new();
+pub fn within_entry(entry: &Entry, day: Date) -> GrantMap {
+    let mut grants = GrantMap::new();
     for acl in &entry.layers {
         for lines in acl.ranks() {
+            let lines = lines.iter().map(|line| (line, &*line.members));
             underlay(&mut grants, within_rank(entry, acl, lines, day));
         }
     }
     grants
+}
+
+/// What one entry grants `manager` alone, by name, through a team, or for being the manager.
+fn within_entry_for(entry: &Entry, manager: &[Named; 1], day: Date) -> GrantMap {
+    let mut grants = GrantMap::new();
+    for acl in &entry.layers {
+        let theirs = acl.lines_for(&Identity::of(&manager[0].who));
+        let (named, mut teams): (Vec<_>, Vec<_>) = theirs.partition(|line| line.team.is_none());
+        teams.extend(acl.teams.iter().filter(|line| line.is_for_manager()));
+        for lines in [named, teams] {
+            let lines = lines.into_iter().map(|line| (line, &manager[..]));
+            underlay(&mut grants, within_rank(entry, acl, lines, day));
+        }
+    }
+    grants
+}
+
+/// Entries of one rank: a calendar's own, or selectors of one priority.
+pub fn have_one_rank(a: &&Entry, b: &&Entry) -> bool {
+    a.selector().is_some() == b.selector().is_some() && a.priority == b.priority
+}
+
+fn combine_by(entries: &[&Entry], grants_of: impl Fn(&Entry) -> GrantMap) -> Combined {
+    let mut tiers = Vec::new();
+    for tier in entries.chunk_by(have_one_rank) {
+        tiers.push(tier.iter().map(|entry| grants_of(entry)).collect());
+    }
+    across_entries(tiers)
+}
+
+/// What `entries`, the highest first, come to.
+pub fn combine(entries: &[&Entry], day: Date) -> Combined {
+    combine_by(entries, |entry| within_entry(entry, day))
+}
+
+/// The same for one person, who is the manager there.
+pub fn combine_for_manager(entries: &[&Entry], who: &Who, day: Date) -> Combined {
+    let manager = [Named::bare(who.clone())];
+    combine_by(entries, |entry| within_entry_for(entry, &manager, day))
+}
+
+/// `upper`, with each ended line replaced by the one below that takes over from it.
+pub fn lay_over(mut upper: GrantMap, lower: &GrantMap) -> GrantMap {
+    let ended = upper.iter().filter(|(_, grant)| grant.ended);
+    let below = Vec::from_iter(ended.filter_map(|(identity, _)| lower.get(identity).cloned()));
+    for grant in below {
+        insert_below(&mut upper, grant);
+    }
+    upper
 }
 
 fn disagree(first: &Grant, second: &Grant) -> bool {
@@ -159,7 +217,7 @@ fn disagree(first: &Grant, second: &Grant) -> bool {
 
 /// Each of `tiers` holds the grants of entries of one rank, highest first: the calendar's own
 /// entry, then selectors by priority.
-pub fn across_entries(tiers: Vec<Vec<Grants>>) -> Combined {
+fn across_entries(tiers: Vec<Vec<GrantMap>>) -> Combined {
     let mut combined = Combined::default();
     for tier in tiers {
         let mut entries = tier.into_iter();

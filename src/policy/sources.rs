@@ -26,7 +26,7 @@ pub struct Unreadable {
 }
 
 /// One file of a policy.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct SourceFile {
     /// Relative to the policy folder, with `/` between folders.
     pub name: Arc<str>,
@@ -60,6 +60,14 @@ impl SourceFile {
         file
     }
 
+    #[must_use]
+    pub fn with_bytes(&self, bytes: Vec<u8>) -> Self {
+        Self {
+            is_root: self.is_root,
+            ..Self::new(&self.name, self.path.clone(), bytes)
+        }
+    }
+
     /// The file as it was saved.
     pub fn bytes(&self) -> &[u8] {
         self.other_bytes.as_deref().unwrap_or(self.text.as_bytes())
@@ -80,8 +88,12 @@ fn text_of(bytes: Vec<u8>) -> Result<String, Unreadable> {
     if text.is_ascii() {
         return Ok(text);
     }
-    // Editors and web pages leave no-break spaces where YAML needs a plain one.
-    Ok(composed(&text).replace(['\u{a0}', '\u{202f}'], " "))
+    Ok(normalised(&text))
+}
+
+/// Editors and web pages leave no-break spaces where YAML needs a plain one.
+pub fn normalised(text: &str) -> String {
+    composed(text).replace(['\u{a0}', '\u{202f}'], " ")
 }
 
 /// All the files of a policy: the root file first, then by name. Clones share them.
@@ -92,6 +104,14 @@ impl Sources {
     pub fn new(mut files: Vec<SourceFile>) -> Self {
         files.sort_by(|a, b| b.is_root.cmp(&a.is_root).then_with(|| a.name.cmp(&b.name)));
         Self(files.into())
+    }
+
+    /// Each file whose bytes differ in `edited`, before and after.
+    pub fn changed_in<'s>(&'s self, edited: &'s Self) -> Vec<(&'s SourceFile, &'s SourceFile)> {
+        let pairs = self.iter().zip(edited.iter());
+        pairs
+            .filter(|(old, new)| old.bytes() != new.bytes())
+            .collect()
     }
 
     /// The path of a source's file, as the user would type it.

@@ -1,14 +1,19 @@
 //! The keys of a policy file. The comments here are the descriptions in its JSON Schema.
 
+use std::sync::Arc;
+
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
 use serde_json::{Value as Json, json};
 
 use super::acl::DatedRole;
 use super::decode::{At, Decode, Field, List, Map, NodeDecoder, record};
-use super::values::{IdOrPrimary, Name, Person, Text, Version, WhoOrTeam};
+use super::values::{Exception, IdOrPrimary, Name, Person, Text, Version, WhoOrTeam};
 use super::yaml::{Node, Value};
-use crate::model::{Audience, Domain, Glob, Pattern, Role, SelectKind, Subscribe, Unlisted};
+use crate::model::{
+    Address, Audience, Domain, Glob, Pattern, Requirement, Role, RoomCategory, SelectKind,
+    Subscribe, Unlisted,
+};
 use crate::support::problem::Problem;
 
 pub type AclSyntax = Map<WhoOrTeam, DatedRoles>;
@@ -22,7 +27,7 @@ record! {
         settings: Section<SettingsSyntax>,
         /// Addresses that must have no rule on any calendar, whatever else names them.
         /// Root file only.
-        revoked: Section<List<Person>>,
+        revoked: Section<List<Revocation>>,
         /// Caps on roles, by name. Root file only.
         guardrails: Section<Map<Name, GuardrailSyntax>>,
         /// Globs of files, each with the patterns of the calendar ids that those files may manage.
@@ -52,6 +57,8 @@ record! {
         aliases: Map<Person, Person>,
         /// Learn aliases from the Directory, and warn of unknown or suspended people. Default false.
         directory: bool,
+        /// Ask the Workspace audit log who made each change. It takes one more scope. Default false.
+        audit_log: bool,
         /// The brakes: the most that one run may do.
         limits: LimitsSyntax,
     }
@@ -67,11 +74,15 @@ record! {
     }
 
     /// A cap on the role of some people on some calendars.
-    struct GuardrailSyntax requires [who, max_role] {
-        /// Patterns of whos, or `external`, or `anyone`.
+    struct GuardrailSyntax requires [who] {
+        /// Patterns of whos; or `external`, `anyone`, `suspended` or `deleted`.
         who: List<Audience>,
-        /// The highest role allowed.
+        /// The highest role allowed. May be left out beside `require` or `max_days`.
         max_role: Role,
+        /// What each line that grants them something must have.
+        require: List<Requirement>,
+        /// The most days that such a line may last, from its `from`, or from today if that is later.
+        max_days: usize,
         /// Patterns of whos that are exempt.
         except: List<Pattern>,
         /// Patterns of the ids and entry names that it holds on. Default all.
@@ -90,13 +101,13 @@ record! {
         id: IdOrPrimary,
         /// Many calendars, in place of `id`.
         select: SelectSyntax,
-        /// One line a rule. The key is an address, `user:…`, `group:…`, `domain:…`, `team:…` or
-        /// `public`; the value is a role.
+        /// One line a rule. The key is an address, `user:…`, `group:…`, `domain:…`, `team:…`,
+        /// `manager` or `public`; the value is a role.
         acl: AclSyntax,
         /// Templates to take. A later one wins over an earlier, and `acl` over them all.
         r#use: List<Name>,
-        /// What becomes of live rules that the policy does not name. Shared and room calendars
-        /// default to `remove`; a person's calendar and a `select` must say.
+        /// What becomes of live rules that the policy does not name: `report` keeps them, and shows them in
+        /// plans. Shared and room calendars default to `remove`; a person's calendar and a `select` must say.
         unlisted: Unlisted,
         /// Patterns of live rules to leave alone, added to those in the settings.
         ignore: List<Pattern>,
@@ -117,25 +128,47 @@ record! {
     struct SelectSyntax requires [kind] {
         /// People's own calendars, rooms, the organisation's shared calendars, or all three.
         kind: SelectKind,
-        /// With `users`: only this organisational unit and those below it, like `/Staff`.
-        org_unit: Name,
-        /// With `users`: only members of this group, nested groups included.
-        member_of: Person,
+        /// With `users`: only these organisational units and those below them, like `/Staff`.
+        org_unit: List<Name>,
+        /// With `org_unit`: also take the units below. Default true.
+        children: bool,
+        /// With `users`: only members of any of these groups, nested groups included.
+        member_of: List<Person>,
+        /// With `users` or `all`: also serve suspended and archived users' own calendars, as `act_as`.
+        /// Default false.
+        suspended: bool,
         /// With `rooms`: only in the building with this id. `*` is a wildcard.
         building: Glob,
-        /// With `rooms`: only those with this name. `*` is a wildcard.
+        /// With `rooms`: only of this category.
+        category: RoomCategory,
+        /// With `rooms` or `shared`: only those with this name or title. `*` is a wildcard.
         name: Glob,
-        /// Patterns of calendar ids to leave out.
-        except: List<Glob>,
+        /// With `shared`: only those with this data owner. `*` is a wildcard.
+        data_owner: Glob,
+        /// What to leave out: patterns of calendar ids, and the own calendars of the people in
+        /// `group:ADDRESS` or `org_unit:/PATH`.
+        except: List<Exception>,
         /// With `shared` or `all`: apply every line, and `unlisted`, also to calendars that no active
         /// user owns or whose data owner is missing or outside the domains. Default false.
         orphans: bool,
     }
 
+    /// Someone who is revoked, with a first day or a reason.
+    struct RevocationSyntax requires [who] {
+        /// Their address.
+        who: Person,
+        /// The first day without access, as YYYY-MM-DD.
+        from: Date,
+        /// Why, such as a ticket number.
+        reason: Text,
+    }
+
     /// A role with dates or a reason.
-    struct DatedRoleSyntax requires [role] {
+    struct DatedRoleSyntax {
         /// The role. `none` means that the rule must not exist.
         role: Role,
+        /// In place of `role`: a lower or missing rule is raised to this, and a higher one stays.
+        at_least: Role,
         /// The first day of access, as YYYY-MM-DD.
         from: Date,
         /// The last day of access, as YYYY-MM-DD.
@@ -185,6 +218,35 @@ impl<T> Field<Section<T>> {
     }
 }
 
+/// One item of `revoked`: an address, or a long form.
+pub struct Revocation {
+    pub address: Address,
+    pub from: Option<Date>,
+    pub reason: Option<Arc<str>>,
+}
+
+impl Decode for Revocation {
+    fn decode(node: &Node, decoder: &mut NodeDecoder) -> Option<Self> {
+        if !matches!(node.value, Value::Map(_)) {
+            return Person::decode(node, decoder).map(|Person(address)| Self {
+                address,
+                from: None,
+                reason: None,
+            });
+        }
+        let RevocationSyntax { who, from, reason } = RevocationSyntax::decode(node, decoder)?;
+        Some(Self {
+            address: who.into_value()?.0,
+            from: from.into_value(),
+            reason: reason.into_value().map(|text| text.0),
+        })
+    }
+
+    fn schema() -> Json {
+        json!({"anyOf": [Person::schema(), RevocationSyntax::schema()]})
+    }
+}
+
 /// The value of an acl line: a role, a long form, or a list of either.
 pub struct DatedRoles(pub Vec<At<DatedRole>>);
 
@@ -214,10 +276,25 @@ impl Decode for DatedRole {
         }
         let DatedRoleSyntax {
             role,
+            at_least,
             from,
             until,
             reason,
         } = DatedRoleSyntax::decode(node, decoder)?;
+        let is_a_floor = at_least.key.is_some();
+        let fault = match (role.key, is_a_floor) {
+            (None, false) => Some(Problem::new("`role` is missing here").hint("add `role: …`")),
+            (Some(_), true) => {
+                Some(Problem::new("this has both `role` and `at_least`").hint("keep one"))
+            }
+            (None, true) if at_least.get() == Some(&Role::None) => {
+                Some(Problem::new("`at_least: none` says nothing").hint("delete the line"))
+            }
+            _ => None,
+        };
+        if let Some(problem) = fault {
+            return decoder.fail(node, problem);
+        }
         let from = from.into_value();
         let until = until.into_value();
         if from.zip(until).is_some_and(|(from, until)| from > until) {
@@ -229,7 +306,8 @@ impl Decode for DatedRole {
         }
         let reason = reason.into_value().map(|text| text.0);
         Some(Self {
-            role: role.into_value()?,
+            role: role.into_value().or(at_least.into_value())?,
+            at_least: is_a_floor,
             from,
             until,
             reason,
@@ -237,7 +315,9 @@ impl Decode for DatedRole {
     }
 
     fn schema() -> Json {
-        json!({"anyOf": [Role::schema(), DatedRoleSyntax::schema()]})
+        let mut long = DatedRoleSyntax::schema();
+        long["oneOf"] = json!([{"required": ["role"]}, {"required": ["at_least"]}]);
+        json!({"anyOf": [Role::schema(), long]})
     }
 }
 

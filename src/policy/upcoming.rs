@@ -7,7 +7,8 @@ use jiff::civil::Date;
 
 use super::compiled::Policy;
 use super::dated::DatedPolicy;
-use super::merged::{Claimants, MergedEntries};
+use super::merged::Claimants;
+use super::selector_lines::combine_on;
 use crate::model::{Grant, Identity, Role, Source, Target, Upcoming};
 
 /// Each day on which a grant begins, and for whom.
@@ -65,7 +66,8 @@ fn beginnings(policy: &Policy, target: &Target, today: Date) -> Beginnings {
     if turns.is_empty() {
         return found;
     }
-    let grants_on = |day| MergedEntries::new(policy, &claimants, day).into_grants();
+    let covering = Vec::from_iter(claimants.entries.iter().map(|index| &entries[*index]));
+    let grants_on = |day| combine_on(&covering, claimants.of_an_orphan, day).grants;
     let mut before = grants_on(today);
     for (day, starting) in turns {
         let grants = grants_on(day);

@@ -10,8 +10,8 @@ use super::acl::Named;
 use super::decode::{Decode, NodeDecoder};
 use super::yaml::Node;
 use crate::model::{
-    Address, Audience, CalendarId, Domain, Glob, Pattern, Prefix, Role, SelectKind, Subscribe,
-    Unlisted, Who,
+    Absence, Address, Audience, CalendarId, Domain, Glob, Pattern, Prefix, Requirement, Role,
+    RoomCategory, SelectKind, Subscribe, Unlisted, Who,
 };
 use crate::support::problem::Problem;
 use crate::support::text::{did_you_mean, shorten, trim};
@@ -36,6 +36,15 @@ pub enum IdOrPrimary {
 pub enum WhoOrTeam {
     Who(Named),
     Team(Name),
+    /// The manager of the person whose calendar it is.
+    Manager,
+}
+
+/// One item of a selector's `except`.
+pub enum Exception {
+    Calendars(Glob),
+    Group(Address),
+    Unit(Name),
 }
 
 /// An address that may carry a `user:` or `group:` prefix.
@@ -56,10 +65,22 @@ macro_rules! scalars {
 }
 
 const BOOLEANS: &[(&str, bool)] = &[("true", true), ("false", false)];
-const UNLISTED: &[(&str, Unlisted)] = &[("remove", Unlisted::Remove), ("keep", Unlisted::Keep)];
+const UNLISTED: &[(&str, Unlisted)] = &[
+    ("remove", Unlisted::Remove),
+    ("report", Unlisted::Report),
+    ("keep", Unlisted::Keep),
+];
 const SUBSCRIBE: &[(&str, Subscribe)] = &[
     ("on_grant", Subscribe::OnGrant),
     ("always", Subscribe::Always),
+];
+const CATEGORIES: &[(&str, RoomCategory)] = &[
+    ("conference_room", RoomCategory::ConferenceRoom),
+    ("other", RoomCategory::Other),
+];
+const REQUIREMENTS: &[(&str, Requirement)] = &[
+    ("reason", Requirement::Reason),
+    ("until", Requirement::Until),
 ];
 const KINDS: &[(&str, SelectKind)] = &[
     ("users", SelectKind::Users),
@@ -70,9 +91,12 @@ const KINDS: &[(&str, SelectKind)] = &[
 
 scalars! {
     bool, "`true` or `false`", json!({"anyOf": [{"type": "boolean"}, in_any_case(BOOLEANS)]}), |text| word(text, BOOLEANS);
-    Unlisted, "`remove` or `keep`", words(UNLISTED), |text| word(text, UNLISTED);
+    Unlisted, "`remove`, `report` or `keep`", words(UNLISTED), |text| word(text, UNLISTED);
     Subscribe, "`on_grant` or `always`", words(SUBSCRIBE), |text| word(text, SUBSCRIBE);
     SelectKind, "a kind of calendar", words(KINDS), |text| word(text, KINDS);
+    RoomCategory, "`conference_room` or `other`", words(CATEGORIES), |text| word(text, CATEGORIES);
+    Requirement, "`reason` or `until`", words(REQUIREMENTS), |text| word(text, REQUIREMENTS);
+    Exception, "a pattern", string("group:execs@example.com"), exception;
     usize, "a number", json!({"type": "integer", "minimum": 0}), |text| number(text, "0 or more");
     i64, "a number", json!({"type": "integer"}), |text| number(text, "such as 1 or -1");
     Version, "a version", json!({"const": 1}), version;
@@ -87,7 +111,7 @@ scalars! {
     WhoOrTeam, "a who", string("group:sre@example.com"), who_or_team;
     Pattern, "a pattern", string("*@partner.test"), Pattern::parse;
     Glob, "a pattern", json!({"type": ["string", "number"]}), glob;
-    Audience, "a pattern", json!({"type": "string", "examples": ["external", "anyone"]}), audience;
+    Audience, "a pattern", json!({"type": "string", "examples": ["external", "anyone", "suspended", "deleted"]}), audience;
 }
 
 fn string(example: &str) -> Json {
@@ -224,7 +248,23 @@ pub fn parse_id(text: &str) -> Result<IdOrPrimary, Problem> {
     CalendarId::parse(text).map(IdOrPrimary::Id)
 }
 
+/// A who, and whether it was given a prefix.
+pub fn parse_named(text: &str) -> Result<Named, Problem> {
+    let prefix = if text.contains(':') {
+        Prefix::Given
+    } else {
+        Prefix::Omitted
+    };
+    Ok(Named {
+        who: Who::parse(text)?,
+        prefix,
+    })
+}
+
 fn who_or_team(text: &str) -> Result<WhoOrTeam, Problem> {
+    if trim(text).eq_ignore_ascii_case("manager") {
+        return Ok(WhoOrTeam::Manager);
+    }
     let prefix = match trim(text).split_once(':') {
         Some((word, team)) if word.eq_ignore_ascii_case("team") => {
             return name(team).map(WhoOrTeam::Team);
@@ -250,15 +290,38 @@ fn glob(text: &str) -> Result<Glob, Problem> {
     name(text).map(|text| Glob::new(&text))
 }
 
+fn exception(text: &str) -> Result<Exception, Problem> {
+    let Some((prefix, rest)) = trim(text).split_once(':') else {
+        return glob(text).map(Exception::Calendars);
+    };
+    match trim(prefix).to_ascii_lowercase().as_str() {
+        // It would match nobody, and so open the calendars that it was meant to leave out.
+        "group" | "org_unit" if rest.contains('*') => {
+            Err(Problem::new("a group or a unit takes no `*`").hint("name each one"))
+        }
+        "group" => Address::parse(rest).map(Exception::Group),
+        "org_unit" => name(rest).map(Exception::Unit),
+        "user" => glob(rest).map(Exception::Calendars),
+        _ => Err(
+            Problem::new(format!("`{}` can match no calendar", shorten(text, 100)))
+                .hint("`except` takes ids, `group:ADDRESS` and `org_unit:/PATH`"),
+        ),
+    }
+}
+
 fn audience(text: &str) -> Result<Audience, Problem> {
     match trim(text).to_ascii_lowercase().as_str() {
         "anyone" => Ok(Audience::Anyone),
         "external" => Ok(Audience::External),
+        "suspended" => Ok(Audience::Absent(Absence::Suspended)),
+        "deleted" => Ok(Audience::Absent(Absence::Deleted)),
         word => Pattern::parse(text)
             .map(Audience::Matching)
-            .map_err(|problem| match did_you_mean(word, ["anyone", "external"]) {
-                Some(hint) => Problem::new(problem.message).hint(hint),
-                None => problem,
+            .map_err(|problem| {
+                match did_you_mean(word, ["anyone", "external", "suspended", "deleted"]) {
+                    Some(hint) => Problem::new(problem.message).hint(hint),
+                    None => problem,
+                }
             }),
     }
 }

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use similar::TextDiff;
 
-use super::style::{BOLD, CYAN, GREEN, PLAIN, RED, paint};
+use super::rows;
+use super::style::{BOLD, CYAN, DIM, GREEN, PLAIN, RED, paint};
 use super::wording;
 use crate::model::{LiveRole, Upcoming, Who};
 use crate::plan::{Heading, Plan, Step, Work};
@@ -18,13 +19,44 @@ pub fn plan(plan: &Plan) -> String {
     for calendar in plan.calendars() {
         if let Some(work) = calendar.work().filter(|work| !work.changes.is_empty()) {
             text += &coloured(&unified(&calendar.heading, work));
+            text += &authors(work);
         }
     }
     let upcoming = plan.upcoming().unwrap_or_default();
     for grants in upcoming.chunk_by(|a, b| (a.date, &a.entry) == (b.date, &b.entry)) {
         text += &coloured(&later(grants));
     }
+    text + &reported(plan)
+}
+
+/// A line between hunks, which programs that read diffs pass over.
+fn comment(words: &str) -> String {
+    paint(DIM, format!("# {}", words.trim_end())) + "\n"
+}
+
+fn authors(work: &Work) -> String {
+    let mut text = String::new();
+    for change in work.changes.iter().filter(|each| each.changed.is_some()) {
+        let changed = wording::changed(change.changed.as_deref());
+        text += &comment(&format!("{}: changed {changed}", change.who));
+    }
     text
+}
+
+/// They are the same on both sides, so no hunk would show them.
+fn reported(plan: &Plan) -> String {
+    let reported = rows::reported(plan);
+    let mut text = String::new();
+    for (row, _) in &reported.rows {
+        text += &comment(&format!(
+            "reported on {}: {}: {} {}",
+            wording::calendars(&row.calendars),
+            row.item.who,
+            row.item.role,
+            wording::reported_by(row)
+        ));
+    }
+    text + &reported.rest.as_deref().map(comment).unwrap_or_default()
 }
 
 /// What one entry gains on one later day.
@@ -99,7 +131,7 @@ fn unified(heading: &Heading, work: &Work) -> String {
         .to_string()
 }
 
-fn coloured(unified: &str) -> String {
+pub(super) fn coloured(unified: &str) -> String {
     let mut text = String::new();
     for (index, line) in unified.lines().enumerate() {
         let style = match line.chars().next() {

@@ -8,6 +8,7 @@ pub mod audit;
 pub mod diagnostics;
 pub mod diff;
 pub mod doctor;
+pub mod edit;
 mod fold;
 pub mod html;
 mod json;

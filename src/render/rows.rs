@@ -4,8 +4,9 @@ use std::collections::HashMap;
 use std::hash::Hash;
 
 use super::fold::{Folded, fold, is_verbose, max_alike};
-use crate::model::Warning;
-use crate::plan::{Action, CalendarPlan, ChangeView, Heading, Status, View};
+use crate::model::{Risk, Warning};
+use crate::plan::{Action, CalendarPlan, ChangeView, Heading, Plan, Reported, Status, View};
+use crate::support::text::thousands;
 
 /// Up to this many calendars are each shown by themselves.
 const MAX_APART: usize = 20;
@@ -75,10 +76,50 @@ pub fn changes<'a>(view: &'a View) -> Vec<ChangeRow<'a>> {
                 change.cause,
                 outcome,
                 each.note(),
+                change
+                    .changed
+                    .as_ref()
+                    .map(|changed| (&changed.by, changed.at.strftime("%F").to_string())),
             )
         },
     );
     fold_subscriptions(rows)
+}
+
+/// The reported rules that are shown, with their risks.
+pub struct ReportedRows<'a> {
+    pub rows: Vec<(Row<'a, &'a Reported>, Vec<Risk>)>,
+    /// Says how many more there are.
+    pub rest: Option<String>,
+}
+
+/// The risky come first, so that they are the last to be folded away.
+pub fn reported(plan: &Plan) -> ReportedRows<'_> {
+    let mut all = Vec::new();
+    for calendar in plan.calendars() {
+        all.extend(calendar.reported().iter().map(|rule| (calendar, rule)));
+    }
+    let total = all.len();
+    let max_apart = if is_verbose() { usize::MAX } else { MAX_APART };
+    let mut rows = Vec::new();
+    for row in gather(all, max_apart, |rule| (&rule.who, &rule.role)) {
+        let risks = row
+            .item
+            .who
+            .risks(row.item.role.known(), &plan.context().domains);
+        rows.push((row, risks));
+    }
+    rows.sort_by_key(|(_, risks)| (risks.is_empty(), risks.first().copied()));
+    rows.truncate(max_apart);
+    let shown: usize = rows.iter().map(|(row, _)| row.calendars.len()).sum();
+    let rest = (shown < total).then(|| {
+        format!(
+            "and {} more, of {} reported rules; `-v` lists them",
+            thousands(total - shown),
+            thousands(total)
+        )
+    });
+    ReportedRows { rows, rest }
 }
 
 /// Makes one row of the many people who are subscribed to the same calendars with the same result.

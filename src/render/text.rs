@@ -10,14 +10,17 @@ use super::style::{
 use super::wording;
 use crate::model::{Code, Upcoming, Warning};
 use crate::plan::{Action, Heading, Outcome, Status, Tense, View};
+use crate::policy::Given;
 use crate::support::problem::ErrorKind;
 
 /// The whole plan: changes by calendar, then errors and warnings, then one line that sums it up.
 pub fn plan(view: &View) -> String {
     let mut blocks = changes(view);
+    blocks.push(reported(view));
     blocks.push(upcoming(view));
     blocks.push(remarks(view));
     blocks.push(verdict(view));
+    blocks.push(how_to_adopt(view));
     blocks.retain(|block| !block.is_empty());
     blocks.join("\n")
 }
@@ -57,6 +60,7 @@ fn cells(row: &ChangeRow) -> Vec<Cell> {
         (CYAN, wording::cause(change).into()),
         (DIM, wording::origin(row)),
         (DIM, wording::reason(row)),
+        (DIM, wording::changed(change.changed.as_deref())),
         (DIM, wording::reach(change.reach.as_deref())),
     ]
 }
@@ -108,6 +112,43 @@ fn changes(view: &View) -> Vec<String> {
         }
     }
     blocks.into_values().collect()
+}
+
+/// The rules that no line names, and that stay.
+fn reported(view: &View) -> String {
+    let reported = rows::reported(view.plan);
+    if reported.rows.is_empty() {
+        return String::new();
+    }
+    let mut lines = Vec::new();
+    for (row, risks) in &reported.rows {
+        // Last, since it may be a long list.
+        let calendars = wording::calendars(&row.calendars);
+        lines.push(vec![
+            (CYAN, format!("? {}", row.item.who)),
+            (PLAIN, row.item.role.to_string()),
+            (ALARM, wording::risk_mark(risks)),
+            (DIM, wording::reported_by(row)),
+            (PLAIN, calendars),
+        ]);
+    }
+    let title = paint(BOLD, "Reported: not in the policy, and left as it is");
+    let mut text = format!("{title}\n{}", table(&lines));
+    if let Some(rest) = reported.rest {
+        text += &format!("  {}\n", paint(DIM, rest));
+    }
+    text
+}
+
+fn how_to_adopt(view: &View) -> String {
+    match &view.adopt_command {
+        Some(command) => format!(
+            "{}\n  {}\n",
+            paint(DIM, wording::TO_ADOPT),
+            paint(PLAIN, command)
+        ),
+        None => String::new(),
+    }
 }
 
 /// The grants that begin on a later day.
@@ -204,4 +245,24 @@ pub fn aftermath(view: &View) -> String {
         plan(view)
     };
     format!("\n{text}")
+}
+
+pub fn paragraph(sentence: &str) -> String {
+    paint(PLAIN, sentence) + "\n\n"
+}
+
+/// What entries give, whatever is live.
+pub fn grants(title: &str, grants: &[Given]) -> String {
+    let row = |given: &Given| {
+        vec![
+            (BOLD, given.entry.to_string()),
+            (PLAIN, given.who.to_string()),
+            (PLAIN, wording::periods(given)),
+            (ALARM, wording::risk_mark(&given.risks)),
+            (DIM, given.source.to_string()),
+            (DIM, wording::reason_for(given)),
+        ]
+    };
+    let rows: Vec<_> = grants.iter().map(row).collect();
+    format!("{}\n{}\n", paint(BOLD, title), super::style::table(&rows))
 }

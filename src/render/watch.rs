@@ -8,7 +8,7 @@ use crate::watch::{EventChange, EventKind, WatchEvent};
 pub fn event(event: &WatchEvent) -> String {
     let style = match event.event {
         EventKind::Error | EventKind::Failed => ALARM,
-        EventKind::Drift | EventKind::Held | EventKind::Warning => CAUTION,
+        EventKind::Drift | EventKind::Reported | EventKind::Held | EventKind::Warning => CAUTION,
         EventKind::Repaired => GREEN,
         EventKind::Started | EventKind::Swept | EventKind::Stopped => DIM,
     };

@@ -1,10 +1,13 @@
 //! The phrases that the text and Markdown forms of a plan share.
 
 use super::fold::{EXAMPLES, max_alike};
-use super::rows::ChangeRow;
+use super::rows::{ChangeRow, Row};
 use crate::access::Reach;
 use crate::model::{Code, Risk, Warning};
-use crate::plan::{Action, Cause, Change, Heading, Outcome, RequestedBy, Step, Tense, View};
+use crate::plan::{
+    Action, Authorship, Cause, Change, Heading, Outcome, Reported, RequestedBy, Step, Tense, View,
+};
+use crate::policy::Given;
 use crate::support::text::{count, shorten, some_of, thousands};
 
 pub fn sign(change: &Change) -> &'static str {
@@ -91,6 +94,26 @@ pub fn reason(row: &ChangeRow) -> String {
     }
     shorten(row.item.change.reason.as_deref().unwrap_or_default(), 200).into()
 }
+
+/// Who gave a rule its live state, and on which day in UTC.
+pub fn changed(changed: Option<&Authorship>) -> String {
+    match changed {
+        Some(changed) => format!("by {} on {}", changed.by, changed.at.strftime("%F")),
+        None => String::new(),
+    }
+}
+
+/// Says nothing for a row whose calendars got the rule at different times.
+pub fn reported_by(row: &Row<&Reported>) -> String {
+    if row.has_many_sources {
+        return String::new();
+    }
+    changed(row.item.changed.as_deref())
+}
+
+/// Comes before the command that adopts hand edits.
+pub const TO_ADOPT: &str =
+    "If a difference was made by hand and should stay, write it into the policy:";
 
 pub fn cause(change: &Change) -> &'static str {
     match change.cause {
@@ -200,6 +223,12 @@ pub fn verdict(view: &View) -> String {
         }
         sentences.push(sentence);
     }
+    if summary.reported > 0 {
+        sentences.push(format!(
+            "{} reported",
+            count(summary.reported, "unlisted rule")
+        ));
+    }
     if summary.errors > 0 {
         sentences.push(format!("{} in error", count(summary.errors, "calendar")));
     }
@@ -264,4 +293,18 @@ fn headline(view: &View) -> String {
         "Not fully applied"
     };
     format!("{applied}: {outcomes}, {place}")
+}
+
+/// A role with each of its periods.
+pub fn periods(given: &Given) -> String {
+    let periods: Vec<_> = given.periods.iter().map(ToString::to_string).collect();
+    some_of(&periods, 4)
+}
+
+pub fn reason_for(given: &Given) -> String {
+    let reason = given
+        .periods
+        .iter()
+        .find_map(|period| period.reason.as_deref());
+    shorten(reason.unwrap_or_default(), 200).into()
 }

@@ -14,7 +14,7 @@ use crate::formats::journal::Header;
 use crate::google::{ApiError, Reader, RoleChange, Writer};
 use crate::model::{Brake, Limits, Rules};
 use crate::plan::{
-    self, Approved, CalendarPlan, Change, Conditions, MadeAlready, Plan, Progress, Provenance,
+    self, Approved, CalendarPlan, Change, ChangeIndexes, Conditions, Plan, Progress, Provenance,
     Report, Step,
 };
 use crate::support::problem::Problem;
@@ -59,6 +59,10 @@ pub struct ApplyOptions<'a> {
     pub role_change: RoleChange,
     /// Where the policy is, so that the journal can name its commit.
     pub policy: Option<&'a Path>,
+    /// That commit, where it is not the one that is checked out.
+    pub commit: Option<&'a str>,
+    /// Risky grants that no reviewer was shown.
+    pub unreviewed: ChangeIndexes,
 }
 
 /// The caller's say between the brakes and the first write.
@@ -111,6 +115,7 @@ pub async fn apply(
         expect: options.expect,
         spent: gate.spent(),
         tripped: gate.tripped(),
+        unreviewed: options.unreviewed.clone(),
         made_already,
     };
     let approved = plan::approve(plan, &conditions);
@@ -126,14 +131,14 @@ pub async fn apply(
     for (_, change) in approved.pending() {
         reader.expect_scopes(further_scopes(change).iter().copied());
     }
-    let journal = Journal::open(path, header(reader, &approved, options.policy).await?)?;
+    let journal = Journal::open(path, header(reader, &approved, options).await?)?;
     Ok(execute(writer, approved, journal, options.role_change).await)
 }
 
 /// What an earlier run of a saved plan has done, so that the rest does not trip a brake for it.
-async fn made_already(reader: &Reader, plan: &Plan) -> Result<MadeAlready> {
+async fn made_already(reader: &Reader, plan: &Plan) -> Result<ChangeIndexes> {
     if plan.context().provenance != Provenance::Saved || !plan.would_trip_a_brake() {
-        return Ok(MadeAlready::new());
+        return Ok(ChangeIndexes::new());
     }
     let work = async |calendar: &CalendarPlan| {
         let made = match in_effect(reader, calendar).await {
@@ -150,7 +155,7 @@ async fn made_already(reader: &Reader, plan: &Plan) -> Result<MadeAlready> {
     let jobs = busy
         .map(|calendar| (calendar.heading.acts_as.clone(), calendar))
         .collect();
-    Ok(MadeAlready::from_iter(
+    Ok(ChangeIndexes::from_iter(
         reader.each("Reading calendars", jobs, work).await?,
     ))
 }
@@ -186,7 +191,11 @@ fn further_scopes(change: &Change) -> &'static [Scope] {
     }
 }
 
-async fn header(reader: &Reader, approved: &Approved, policy: Option<&Path>) -> Result<Header> {
+async fn header(
+    reader: &Reader,
+    approved: &Approved,
+    options: &ApplyOptions<'_>,
+) -> Result<Header> {
     let actors: BTreeSet<_> = approved
         .pending()
         .map(|(each, _)| &each.heading.acts_as)
@@ -199,7 +208,10 @@ async fn header(reader: &Reader, approved: &Approved, policy: Option<&Path>) -> 
     Ok(Header {
         acting_as,
         operator: origin::operator().await,
-        commit: origin::commit(policy).await,
+        commit: match options.commit {
+            Some(commit) => Some(commit.into()),
+            None => origin::commit(options.policy).await,
+        },
         digest: plan.digest().to_owned(),
         domains: plan.context().domains.clone(),
         sandbox: reader.is_sandbox(),

@@ -1,6 +1,7 @@
 //! Compares what a policy wants with what the one before a pull request did.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::rc::Rc;
 
 use anyhow::Result;
 
@@ -10,17 +11,57 @@ use crate::access::People;
 use crate::google::Reader;
 use crate::live::DirectoryCache;
 use crate::model::{CalendarId, Code, Readiness, Risk, Target, Upcoming, Warning, Who};
+use crate::plan::Shift;
 use crate::policy::{self, DatedPolicy};
 use crate::support::text::{count, some_of};
 
 /// What the policy before a pull request wanted of each calendar.
 pub type BaseTargets = HashMap<CalendarId, Target>;
 
-pub fn has_changed(new: &Target, base: &BaseTargets) -> bool {
-    let Some(old) = base.get(&new.calendar.id) else {
-        return true;
-    };
-    old.calendar.readiness != new.calendar.readiness || !old.desired.acts_like(&new.desired)
+/// The changes of policy that a plan is judged against.
+#[derive(Default)]
+pub struct Past {
+    /// Before and after each. `None` stands for the policy that is being planned.
+    steps: Vec<[Option<Rc<BaseTargets>>; 2]>,
+}
+
+impl Past {
+    pub fn add(&mut self, before: Option<Rc<BaseTargets>>, after: Option<Rc<BaseTargets>>) {
+        self.steps.push([before, after]);
+    }
+
+    /// What was wanted before them all.
+    pub fn first(&self) -> Option<&BaseTargets> {
+        self.steps.first()?[0].as_deref()
+    }
+
+    fn ends<'a>(&'a self, head: &'a Target) -> impl Iterator<Item = [Option<&'a Target>; 2]> {
+        let find = move |targets: &'a Option<Rc<BaseTargets>>| match targets {
+            Some(targets) => targets.get(&head.calendar.id),
+            None => Some(head),
+        };
+        self.steps.iter().map(move |step| step.each_ref().map(find))
+    }
+
+    pub fn shifts<'a>(&'a self, head: &'a Target) -> Vec<Shift<'a>> {
+        let desired = |target: Option<&'a Target>| target.map(|target| &target.desired);
+        self.ends(head)
+            .map(|[before, after]| Shift {
+                before: desired(before),
+                after: desired(after),
+            })
+            .collect()
+    }
+
+    pub fn bears_on(&self, head: &Target) -> bool {
+        self.ends(head).any(|ends| match ends {
+            [Some(old), Some(new)] => {
+                old.calendar.readiness != new.calendar.readiness
+                    || !old.desired.acts_like(&new.desired)
+            }
+            [old, new] => old.is_some() || new.is_some(),
+        })
+    }
 }
 
 /// Warns of calendars that the base managed and the head does not: their rules stay as they are.

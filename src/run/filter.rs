@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use anyhow::{Result, bail};
 
-use crate::model::{Address, CalendarId, CalendarKind, Glob, Target};
+use crate::model::{Address, CalendarId, CalendarKind, Code, Glob, Target, Warning, Who};
 use crate::plan::{CalendarPlan, Cause, Change, Plan};
 use crate::policy::{DatedPolicy, Policy};
 use crate::support::problem::Problem;
@@ -34,6 +34,15 @@ pub enum Compare {
     ChangedOnly,
 }
 
+/// What becomes of hand edits to lines, on calendars with `unlisted: report`.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum HandEdits {
+    #[default]
+    Undo,
+    /// Nobody is there to say which side is right, so they are only reported.
+    Leave,
+}
+
 pub struct Base {
     /// `None` if there was none yet.
     pub policy: Option<Arc<DatedPolicy>>,
@@ -46,6 +55,9 @@ pub struct PlanFilter {
     pub only: Vec<Glob>,
     pub direction: Direction,
     pub base: Option<Base>,
+    /// Only the changes for this who, under any spelling.
+    pub who: Option<Who>,
+    pub hand_edits: HandEdits,
 }
 
 impl PlanFilter {
@@ -53,6 +65,11 @@ impl PlanFilter {
         self.base
             .as_ref()
             .is_some_and(|base| base.compare == Compare::ChangedOnly)
+    }
+
+    /// Whether the plan is about more than one change to the policy.
+    pub(super) fn keeps_drift(&self) -> bool {
+        !self.is_changed_only() && self.who.is_none()
     }
 
     pub(super) fn keeps(&self, change: &Change) -> bool {
@@ -157,4 +174,20 @@ fn matches_nothing<'a>(glob: &Glob, names: impl Iterator<Item = &'a str>) -> Pro
     let usual = "it takes entry names and calendar ids, with `*` as a wildcard";
     let hint = did_you_mean(glob.as_str(), names).unwrap_or_else(|| usual.into());
     Problem::new(format!("`--only {glob}` matches no calendar")).hint(hint)
+}
+
+/// Whether it is a remark on someone else's lines, which would bury one person's change.
+pub(super) fn is_about_others(warning: &Warning, who: &Who) -> bool {
+    let is_of_a_person = matches!(
+        warning.code,
+        Code::LineEnded
+            | Code::LineEnding
+            | Code::RevokedNamed
+            | Code::RevokedAlias
+            | Code::SamePerson
+            | Code::UnknownPerson
+            | Code::SuspendedPerson
+    );
+    let name = who.address().map_or(who.to_string(), ToString::to_string);
+    is_of_a_person && !warning.message.contains(&name)
 }

@@ -7,6 +7,7 @@ use anyhow::Result;
 use jiff::civil::Date;
 
 use super::filter::kinds_for;
+use super::inventoried::{Inventoried, is_excepted, lacks_details};
 use super::people::{AliasUse, with_directory_aliases};
 use super::picked::Picked;
 use super::scopes::{Access, scopes_for};
@@ -15,32 +16,13 @@ use super::targets::{Targets, resolve_among, resolve_kinds, resolve_targets};
 use crate::access::People;
 use crate::auth::Scope;
 use crate::google::Reader;
-use crate::live::{CalendarReader, DirectoryCache, MissingGroup};
+use crate::live::{CalendarReader, DirectoryCache, MissingGroup, absences};
 use crate::model::{
-    Address, CalendarKind, CalendarRef, Chosen, Code, Desired, Glob, Grant, LiveCalendar,
-    Organisation, Readiness, Reading, Target, Warning, Who,
+    Address, CalendarKind, CalendarRef, Code, Desired, Glob, LiveCalendar, Organisation, Target,
+    Warning, Who,
 };
 use crate::policy::DatedPolicy;
 use crate::support::problem::{ErrorKind, Problem};
-
-/// A calendar, and its rules or why they could not be read.
-pub struct Inventoried {
-    pub calendar: CalendarRef,
-    /// `None` if no policy covers it.
-    pub desired: Option<Desired>,
-    pub reading: Reading,
-}
-
-impl Inventoried {
-    /// The line that names `who` here.
-    pub fn grant(&self, who: &Who) -> Option<&Grant> {
-        self.desired.as_ref()?.grant(who)
-    }
-
-    pub fn is_an_unread_list(&self) -> bool {
-        is_an_unread_list(&self.calendar)
-    }
-}
 
 /// How much is read.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -157,7 +139,19 @@ impl Inventory {
         depth: Depth,
     ) -> Result<Self> {
         let directory = DirectoryCache::new(picked.organisation.act_as.clone());
+        Self::of_picked_in(reader, directory, picked, policy, except, depth).await
+    }
+
+    pub(super) async fn of_picked_in(
+        reader: &Reader,
+        directory: DirectoryCache,
+        picked: &Picked,
+        policy: Option<Arc<DatedPolicy>>,
+        except: &[Glob],
+        depth: Depth,
+    ) -> Result<Self> {
         picked.expect_scopes(reader);
+
         let mut inventory =
             Self::begin(reader, picked.organisation.clone(), directory, depth).await?;
         let found = picked.find(reader, &inventory.directory).await?;
@@ -328,7 +322,17 @@ impl Inventory {
             .collect();
         let work = |calendar| source.read(calendar, move |_| lacks_details(calendar));
         let readings = reader.each("Reading calendars", jobs, work).await?;
-        for (Unread { calendar, desired }, reading) in unread.into_iter().zip(readings) {
+        for (
+            Unread {
+                calendar,
+                mut desired,
+            },
+            reading,
+        ) in unread.into_iter().zip(readings)
+        {
+            if let (Some(desired), Some(live)) = (&mut desired, reading.live()) {
+                desired.absences = absences(reader, &self.directory, desired, live).await?;
+            }
             self.calendars.push(Inventoried {
                 calendar,
                 desired,
@@ -344,7 +348,7 @@ impl Inventory {
         reader: &Reader,
         mut dated: Arc<DatedPolicy>,
     ) -> Result<Arc<DatedPolicy>> {
-        if dated.policy.uses_directory {
+        if dated.policy.needs_all_aliases() {
             dated = with_directory_aliases(reader, &self.directory, dated, AliasUse::All).await?;
         }
         Ok(dated)
@@ -370,22 +374,4 @@ impl Inventory {
             None => typed.clone(),
         }
     }
-}
-
-/// A person's calendar has neither a title of its own nor a data owner.
-fn lacks_details(calendar: &CalendarRef) -> bool {
-    calendar.id.kind() != CalendarKind::Person && calendar.title.is_none()
-}
-
-/// A user's own calendar stands for their list, when that could not be read.
-fn is_an_unread_list(calendar: &CalendarRef) -> bool {
-    calendar.chosen == Chosen::BySelector
-        && calendar.id.kind() == CalendarKind::Person
-        && matches!(calendar.readiness, Readiness::Failed(_))
-}
-
-fn is_excepted(calendar: &CalendarRef, except: &[Glob]) -> bool {
-    let matches = |glob: &Glob| glob.matches(calendar.id.as_str()) || glob.matches(&calendar.name);
-    // A list that could not be read may hide calendars that are not excepted.
-    !is_an_unread_list(calendar) && except.iter().any(matches)
 }

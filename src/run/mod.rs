@@ -1,12 +1,18 @@
 //! The pipeline, written once: targets → read → plan → brakes → apply.
 
 mod apply;
+mod authorship;
 mod base;
 mod delegation;
 mod filter;
+mod focus;
+mod from_policy;
+mod inventoried;
 mod inventory;
 mod named;
+mod one_calendar;
 mod origin;
+mod owners;
 mod people;
 mod picked;
 mod planning;
@@ -14,16 +20,24 @@ mod rollback;
 mod same_calendar;
 mod scopes;
 mod server;
+mod since;
+mod survey;
 mod targets;
 
 pub use apply::{ApplyOptions, Gate, JournalTo, Overrides, Unattended, apply};
+pub use authorship::{add_authorship, why_no_audit_log};
 pub use delegation::delegation_of;
 pub use filter::{Base, Compare, Direction, PlanFilter};
-pub use inventory::{Depth, Inventoried, Inventory};
+pub use from_policy::plan;
+pub use inventoried::Inventoried;
+pub use inventory::{Depth, Inventory};
 pub use named::{calendar_named, no_such_calendar};
+pub use one_calendar::ask_about_one;
 pub use picked::{Classroom, Picked};
-pub use planning::{plan, plan_targets};
+pub use planning::plan_targets;
 pub use rollback::plan_rollback;
 pub use scopes::{Access, scopes_for};
 pub use server::{Endpoint, today_utc};
+pub use since::{PlanSince, Transition, plan_since};
+pub use survey::{OnRefusal, Survey, prove};
 pub use targets::{Targets, resolve_among, resolve_targets};

@@ -7,7 +7,7 @@ use anyhow::Result;
 
 use crate::access::People;
 use crate::google::Reader;
-use crate::live::DirectoryCache;
+use crate::live::{DirectoryCache, managers};
 use crate::model::{Address, Code, Glob, GroupListing, Users, Warning};
 use crate::policy::{DatedPolicy, Learnt, Mention, Policy, Subject};
 use crate::support::text::did_you_mean;
@@ -27,10 +27,14 @@ pub async fn with_directory_aliases(
     dated: Arc<DatedPolicy>,
     alias_use: AliasUse,
 ) -> Result<Arc<DatedPolicy>> {
-    let takes_all = dated.policy.uses_directory || alias_use == AliasUse::All;
+    let takes_all = dated.policy.needs_all_aliases() || alias_use == AliasUse::All;
     let calendars = named_calendars(&dated.policy);
     let mut learnt = Learnt::default();
-    for user in directory.users(reader).await?.iter() {
+    let users = directory.users(reader).await?;
+    if dated.policy.uses_managers {
+        learnt.managers = Some(managers(reader, directory, &users).await?);
+    }
+    for user in users.known() {
         for alias in user.all_aliases() {
             let names_a_calendar =
                 calendars.contains(alias.as_str()) || dated.learnt.aliases.contains_key(alias);
@@ -69,6 +73,7 @@ pub async fn doubtful_people(
     reader: &Reader,
     directory: &DirectoryCache,
     dated: &DatedPolicy,
+    is_concerned: impl Fn(&Address) -> bool,
 ) -> Result<Vec<Warning>> {
     let users = directory.users(reader).await?;
     let organisation = &dated.policy.organisation;
@@ -76,14 +81,17 @@ pub async fn doubtful_people(
         dated
             .mentions
             .iter()
-            .filter(|each| organisation.is_internal(&each.address))
+            .filter(|each| organisation.is_internal(&each.address) && is_concerned(&each.address))
     };
     let addresses = internal().map(|mention| &mention.address);
     let strangers = addresses.filter(|address| users.find(address).is_none());
     let known = directory.load_groups(reader, strangers).await?;
 
     let mut warnings = Vec::new();
-    for Mention { address, source } in internal() {
+    for Mention {
+        address, source, ..
+    } in internal()
+    {
         if let Some(user) = users.find(address) {
             if !user.state.is_active() {
                 let message = format!("{address} is {}", user.state.as_str());
@@ -101,7 +109,7 @@ pub async fn doubtful_people(
                 warnings.push(Warning::new(Code::GroupUnlisted, message).at(source));
             }
             Some(GroupListing::NotAGroup) | None => {
-                warnings.push(unknown_person(address, users).at(source));
+                warnings.push(unknown_person(address, &users).at(source));
             }
         }
     }

@@ -83,6 +83,8 @@ impl Picked {
             organisation: &self.organisation,
             kinds: &CalendarKind::ALL,
             among: None,
+            selectors_matter: true,
+
             missing_group: MissingGroup::IsAnError,
             named_shared: Vec::new(),
             shared: OnceCell::new(),

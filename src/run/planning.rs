@@ -1,71 +1,61 @@
-//! From a policy to a [`Plan`].
+//! From a policy's targets to a [`Plan`].
 
+use std::borrow::Cow;
 use std::cell::RefCell;
-use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::collections::{BTreeSet, HashMap};
 
-use anyhow::{Context as _, Result};
+use anyhow::Result;
 use jiff::Timestamp;
 use tracing::debug;
 
-use super::base::{BaseTargets, abandoned, has_changed, upcoming_grants};
-use super::filter::{Direction, PlanFilter, keep_only, kinds_for};
+use super::authorship::add_authorship;
+use super::base::Past;
+use super::filter::{Direction, HandEdits, PlanFilter, is_about_others};
+use super::focus::look_for_rules;
+use super::owners::{owners_to_read_as, read_if_converged};
 use super::people::unlisted_groups;
 use super::same_calendar::{RealIds, refuse_doubles};
 use super::server::server_of;
-use super::targets::{Targets, resolve_kinds};
+use super::targets::Targets;
 use crate::access::People;
 use crate::google::Reader;
-use crate::live::{self, CalendarReader, DirectoryCache, Missing, MissingGroup, Wanted};
+use crate::live::{self, CalendarReader, DirectoryCache, Missing, Wanted};
 use crate::model::{
     Address, Code, LiveCalendar, Organisation, Reading, Target, Warning, Who, actor_name,
 };
-use crate::plan::{self, CalendarPlan, CalendarState, Context, Plan, Provenance, Purpose, Seen};
-use crate::policy::DatedPolicy;
+use crate::plan::{
+    self, CalendarPlan, CalendarState, Cause, Change, Context, Plan, Provenance, Purpose, Seen,
+};
+use crate::policy::{Policy, Whose};
 use crate::support::problem::Problem;
 use crate::support::text::some_of;
 
-/// Reads what `dated` covers, and plans it.
-pub async fn plan(
+/// Plans `head`. Where `filter` has a base, `past` is what the changes are judged against.
+pub(super) async fn plan_beside(
     reader: &Reader,
-    dated: Arc<DatedPolicy>,
+    directory: &DirectoryCache,
+    mut head: Targets,
+    past: &Past,
     filter: &PlanFilter,
     purpose: Purpose,
+    whose: Option<&Whose>,
 ) -> Result<Plan> {
-    let directory = DirectoryCache::new(dated.policy.admin());
-    let kinds = kinds_for(&dated.policy, &filter.only);
-    let mut head =
-        resolve_kinds(reader, &directory, dated, &kinds, MissingGroup::IsAnError).await?;
-    let mut base = BaseTargets::new();
-    let mut base_policy = None;
-    if let Some(earlier) = filter.base.as_ref().and_then(|base| base.policy.clone()) {
-        let resolved = resolve_kinds(reader, &directory, earlier, &kinds, MissingGroup::IsEmpty);
-        let resolved = resolved.await.context("cannot use `--base`")?;
-        for target in resolved.calendars {
-            base.insert(target.calendar.id.clone(), target);
-        }
-        base_policy = Some(resolved.dated);
-        head.warnings.extend(abandoned(&head.calendars, &base));
-    }
-    keep_only(&mut head.calendars, &head.dated.policy, &filter.only)?;
-    let mut upcoming = None;
-    if filter.base.is_some() {
-        let grants = upcoming_grants(reader, &directory, &mut head, base_policy.as_deref(), &base);
-        upcoming = Some(grants.await?);
-    }
     if filter.is_changed_only() {
-        head.calendars.retain(|target| has_changed(target, &base));
+        head.calendars.retain(|target| past.bears_on(target));
     }
     let planner = Planner {
         reader,
-        directory: &directory,
+        directory,
+        policy: &head.dated.policy,
         filter,
-        base: &base,
+        past,
         purpose,
+        whose,
         reads_lists: filter.direction == Direction::Both,
         reads_groups: head.dated.policy.uses_directory,
+        explains_hand_edits: true,
     };
-    Ok(planner.plan(&head).await?.with_upcoming(upcoming))
+    planner.plan(&head).await
 }
 
 /// Plans calendars that are already known. No change to a rule is left out, but people's lists are
@@ -80,10 +70,14 @@ pub async fn plan_targets(
         reader,
         directory,
         filter: &PlanFilter::default(),
-        base: &BaseTargets::new(),
+        policy: &targets.dated.policy,
+        past: &Past::default(),
         purpose: Purpose::Applying,
+        whose: None,
+
         reads_lists: repairs == Direction::Both,
         reads_groups: false,
+        explains_hand_edits: false,
     };
     planner.plan(targets).await
 }
@@ -92,18 +86,22 @@ struct Planner<'a> {
     reader: &'a Reader,
     directory: &'a DirectoryCache,
     filter: &'a PlanFilter,
-    /// Empty unless `filter` has a base.
-    base: &'a BaseTargets,
+    policy: &'a Policy,
+    past: &'a Past,
     purpose: Purpose,
+    /// Whose access it is about, if only some users are known.
+    whose: Option<&'a Whose>,
     /// Whether subscriptions are planned.
     reads_lists: bool,
     /// Whether groups are listed, to say what the changes mean for their members.
     reads_groups: bool,
+    /// Whether it says who made them, and if `adopt` would take them.
+    explains_hand_edits: bool,
 }
 
 /// A calendar whose rules are planned, but to which the filter is not yet applied.
 struct Draft<'a> {
-    target: &'a Target,
+    target: Cow<'a, Target>,
     plan: CalendarPlan,
     live: LiveCalendar,
     read_at: Timestamp,
@@ -129,11 +127,13 @@ impl Planner<'_> {
             directory: &known,
         };
         let real_ids = RefCell::default();
-        let jobs = targets
-            .calendars
-            .iter()
-            .map(|target| (target.calendar.actor.clone(), target));
-        let work = |target| self.plan_rules(source, target, &real_ids);
+        let owners = owners_to_read_as(source, &targets.calendars);
+        let jobs = targets.calendars.iter().zip(owners).map(|(target, owner)| {
+            let first_reader = owner.clone().or_else(|| target.calendar.actor.clone());
+            (first_reader, (target, owner))
+        });
+        let work = |(target, owner)| self.plan_rules(source, target, owner, &real_ids);
+
         let mut calendars = Vec::with_capacity(targets.calendars.len());
         let mut drafts = Vec::new();
         for planned in self
@@ -164,6 +164,12 @@ impl Planner<'_> {
 
         refuse_doubles(&mut calendars, &real_ids.borrow(), &targets.dated.policy);
 
+        if self.explains_hand_edits {
+            let policy = &targets.dated.policy;
+            mark_adoptable(policy, &targets.calendars, &mut calendars);
+            warnings.extend(add_authorship(self.reader, policy, &mut calendars).await?);
+        }
+
         let context = Context {
             date: targets.dated.day,
             limits: targets.dated.policy.limits,
@@ -173,6 +179,9 @@ impl Planner<'_> {
             purpose: self.purpose,
             provenance: Provenance::ThisRun,
         };
+        if let Some(who) = &self.filter.who {
+            warnings.retain(|warning| !is_about_others(warning, who));
+        }
         Ok(Plan::new(context, calendars, warnings))
     }
 
@@ -206,6 +215,7 @@ impl Planner<'_> {
         &self,
         source: CalendarReader<'_>,
         target: &'t Target,
+        owner: Option<Address>,
         real_ids: &RefCell<RealIds>,
     ) -> Result<Planned<'t>, Problem> {
         let Target {
@@ -223,17 +233,41 @@ impl Planner<'_> {
         let read_at = Timestamp::now();
         let wants_details = |live: &LiveCalendar| plan::needs_data_owner(desired, live);
         let unread = |state| Ok(Planned::Finished(Box::new(CalendarPlan::of(target, state))));
-        let live = match source.read(calendar, wants_details).await? {
+        let converged = match &owner {
+            Some(owner) => read_if_converged(source, self.directory, target, owner).await?,
+            None => None,
+        };
+        let reading = match converged {
+            Some(live) => Reading::Read(live),
+            None => source.read(calendar, wants_details).await?,
+        };
+        let live = match reading {
             Reading::Read(live) => live,
             Reading::Skipped(why) => return unread(CalendarState::Skipped(why)),
-            Reading::Failed(why) => return unread(CalendarState::Failed(why)),
+            Reading::Unanswered(why) => {
+                let failed = CalendarPlan::of(target, CalendarState::Failed(why));
+                return Ok(Planned::Finished(Box::new(CalendarPlan {
+                    may_pass: true,
+                    ..failed
+                })));
+            }
+            Reading::Missing(why) | Reading::Failed(why) => {
+                return unread(CalendarState::Failed(why));
+            }
         };
+        if let Some(whose) = self.whose {
+            look_for_rules(source.directory, &live, whose);
+        }
         if live.id != calendar.id {
             real_ids
                 .borrow_mut()
                 .insert(calendar.id.clone(), live.id.clone());
         }
-        let plan = plan::plan_calendar(target, &live);
+        let mut target = Cow::Borrowed(target);
+        if let Some(absences) = live::absences(self.reader, self.directory, desired, &live).await? {
+            target.to_mut().desired.absences = Some(absences);
+        }
+        let plan = plan::plan_calendar(&target, &live);
         let mut draft = Draft {
             target,
             plan,
@@ -243,7 +277,8 @@ impl Planner<'_> {
             groups: BTreeSet::new(),
         };
         if self.reads_lists {
-            draft.subscribing = plan::subscribing_rules(desired, &draft.live, draft.plan.changes());
+            draft.subscribing =
+                plan::subscribing_rules(&draft.target.desired, &draft.live, draft.plan.changes());
         }
         if self.reads_groups {
             draft.groups = plan::groups_that_matter(desired, &draft.live, draft.plan.changes());
@@ -271,11 +306,25 @@ impl Planner<'_> {
             groups,
             ..
         } = draft;
+        let target = &*target;
         if self.filter.base.is_some() {
-            let base = self.base.get(&target.calendar.id).map(|old| &old.desired);
-            plan::label_causes(&mut plan, &target.desired, base);
+            plan::label_causes(&mut plan, &target.desired, &self.past.shifts(target));
+        }
+        if self.filter.hand_edits == HandEdits::Leave {
+            let is_unapplied = |change: &Change| change.cause == Some(Cause::Policy);
+            plan::leave_hand_edits(self.policy, target, &mut plan, is_unapplied);
         }
         plan.retain(|change| self.filter.keeps(change));
+        if let Some(who) = &self.filter.who {
+            plan.retain(|change| {
+                target.desired.is_about(who, &change.who) && change.transfer().is_none()
+            });
+        }
+        if !self.filter.keeps_drift()
+            && let Some(work) = plan.work_mut()
+        {
+            work.reported.clear();
+        }
         // Only now, because a wider rule's removal may just have been left out.
         if !plan.changes().is_empty() || !groups.is_empty() {
             plan::look_through_groups(&mut plan, &target.desired, &live, people);
@@ -285,6 +334,20 @@ impl Planner<'_> {
             rules: live.rules,
         });
         plan
+    }
+}
+
+fn mark_adoptable(policy: &Policy, targets: &[Target], plans: &mut [CalendarPlan]) {
+    let by_id: HashMap<_, _> = targets
+        .iter()
+        .map(|target| (&target.calendar.id, target))
+        .collect();
+    for plan in plans {
+        if let Some(target) = by_id.get(&plan.heading.id)
+            && let Some(work) = plan.work_mut()
+        {
+            work.adoptable = plan::adoptable(policy, target, work);
+        }
     }
 }
 

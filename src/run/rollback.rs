@@ -64,6 +64,8 @@ async fn plan_calendar(
             plan
         }
         Reading::Skipped(why) => history.plan_in(CalendarState::Skipped(why)),
-        Reading::Failed(why) => history.plan_in(CalendarState::Failed(why)),
+        Reading::Missing(why) | Reading::Unanswered(why) | Reading::Failed(why) => {
+            history.plan_in(CalendarState::Failed(why))
+        }
     })
 }

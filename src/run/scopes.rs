@@ -36,6 +36,9 @@ pub fn scopes_for(policy: &Policy, access: Access) -> BTreeSet<Scope> {
     if policy.uses_directory {
         scopes.extend([Scope::ReadUsers, Scope::ReadMembers]);
     }
+    if policy.uses_managers {
+        scopes.insert(Scope::ReadUsers);
+    }
     for entry in &policy.entries {
         match &entry.subject {
             Subject::Id(id) if id.kind() != CalendarKind::Shared => {}
@@ -66,7 +69,7 @@ pub fn selector_scopes(selector: &Selector) -> Vec<Scope> {
     if selector.kind.includes(CalendarKind::Shared) {
         scopes.extend([Scope::ReadUsers, Scope::ReadLists]);
     }
-    if selector.member_of.is_some() {
+    if selector.groups().next().is_some() {
         scopes.push(Scope::ReadMembers);
     }
     scopes

@@ -13,8 +13,10 @@ use super::people::{self, AliasUse};
 use super::scopes::{Access, scopes_for};
 use crate::google::Reader;
 use crate::live::{DirectoryCache, MissingGroup, Search};
-use crate::model::{CalendarId, CalendarKind, Code, Glob, Target, Warning, sort_warnings};
-use crate::policy::{Caller, DatedPolicy, Matches, Policy, Subject};
+use crate::model::{
+    CalendarId, CalendarKind, Code, Glob, Selector, Target, Warning, is_within, sort_warnings,
+};
+use crate::policy::{Caller, DatedPolicy, Entry, Focus, Matches, Policy, Subject};
 use crate::support::problem::Problem;
 use crate::support::text::count;
 
@@ -71,6 +73,30 @@ pub async fn resolve_among(
     .await
 }
 
+/// As [`resolve_among`] if there is a focus, and otherwise as [`resolve_kinds`].
+pub async fn resolve_in_focus(
+    reader: &Reader,
+    directory: &DirectoryCache,
+    dated: Arc<DatedPolicy>,
+    kinds: &[CalendarKind],
+    focus: Option<&Focus>,
+    missing_group: MissingGroup,
+) -> Result<Targets> {
+    let Some(Focus { calendars, .. }) = focus else {
+        return resolve_kinds(reader, directory, dated, kinds, missing_group).await;
+    };
+    let kinds = Vec::from_iter(BTreeSet::from_iter(calendars.iter().map(CalendarId::kind)));
+    resolve(
+        reader,
+        directory,
+        dated,
+        &kinds,
+        Some(calendars),
+        missing_group,
+    )
+    .await
+}
+
 async fn resolve(
     reader: &Reader,
     directory: &DirectoryCache,
@@ -83,14 +109,16 @@ async fn resolve(
     reader.expect_admin(directory.admin());
     let lists_users =
         kinds.contains(&CalendarKind::Person) && dated.policy.selects(CalendarKind::Person);
-    if dated.policy.uses_directory || lists_users {
+    if dated.policy.needs_all_aliases() || lists_users {
         dated = people::with_directory_aliases(reader, directory, dated, AliasUse::AsThePolicySays)
             .await?;
     }
     let policy = &dated.policy;
+    let among = among.map(|ids| with_stored_ids(policy, ids));
+    let among = among.as_ref();
     let mut warnings = dated.warnings.clone();
     if policy.uses_directory && among.is_none() {
-        warnings.extend(people::doubtful_people(reader, directory, &dated).await?);
+        warnings.extend(people::doubtful_people(reader, directory, &dated, |_| true).await?);
     }
     let mut caller = Caller {
         address: None,
@@ -104,6 +132,11 @@ async fn resolve(
     warnings.extend(left_out(reader, &searched));
     let mut named_shared = Vec::new();
     if searched.contains(&CalendarKind::Shared) {
+        // A walk would know the users, and who acts on a calendar depends on them.
+        if directory.is_about_a_few() && reader.credential().can_delegate() {
+            directory.users(reader).await?;
+        }
+
         let named = dated
             .targets(&Matches::new(), &caller, among)
             .into_iter()
@@ -116,7 +149,9 @@ async fn resolve(
         organisation: &policy.organisation,
         kinds,
         among,
+        selectors_matter: among.is_none_or(|ids| policy.selectors_matter_to(ids)),
         missing_group,
+
         named_shared,
         shared: OnceCell::new(),
     };
@@ -135,6 +170,14 @@ async fn resolve(
         calendars,
         warnings,
     })
+}
+
+/// An id may have turned out to be an alias.
+fn with_stored_ids(policy: &Policy, ids: &HashSet<CalendarId>) -> HashSet<CalendarId> {
+    let stored = ids
+        .iter()
+        .map(|id| policy.stored_address(&id.address()).calendar());
+    ids.iter().cloned().chain(stored).collect()
 }
 
 async fn expand_selectors(
@@ -157,7 +200,30 @@ async fn expand_selectors(
             let message = format!("the selector of `{}` matches no calendar", entry.name);
             warnings.push(Warning::new(Code::SelectorEmpty, message).at(&entry.source));
         }
+        if search.is_whole_for(selector) && !found.is_empty() {
+            warnings.extend(empty_units(search, entry, selector));
+        }
         matches.insert(index, found);
     }
     Ok(matches)
+}
+
+/// A mistyped unit in `except` would open the calendars that it was meant to leave out.
+fn empty_units(search: &Search, entry: &Entry, selector: &Selector) -> Vec<Warning> {
+    let known = search.directory.view();
+    let mut warnings = Vec::new();
+    for unit in selector.org_units.iter().chain(&selector.except_units) {
+        if known
+            .users
+            .as_ref()
+            .is_some_and(|users| !users.iter().any(|user| is_within(&user.org_unit, unit)))
+        {
+            let message = format!(
+                "the selector of `{}` names {unit}, which has no user",
+                entry.name
+            );
+            warnings.push(Warning::new(Code::SelectorEmpty, message).at(&entry.source));
+        }
+    }
+    warnings
 }

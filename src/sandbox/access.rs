@@ -11,6 +11,7 @@ static PRIVATE: Calendar = Calendar {
     title: None,
     data_owner: None,
     building: None,
+    category: None,
     managers: BTreeSet::new(),
     unreadable: None,
     acl: BTreeMap::new(),

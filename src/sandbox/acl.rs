@@ -2,20 +2,21 @@
 
 use std::collections::BTreeMap;
 
+use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::access::{Opened, open};
 use super::answer::{Answer, Refusal, invalid, not_found, refuse};
 use super::request::Request;
 use super::role::Role;
-use super::tenant::{PUBLIC_RULE, Tenant};
+use super::tenant::{Logged, PUBLIC_RULE, Tenant};
 
 const SCOPE: &str = "calendar.acls";
 const MAX_PAGE_SIZE: usize = 250;
 const MAX_RULES: usize = 6000;
 const MAX_PUBLIC_ROLE: Role = Role::Reader;
 /// What Google lists as the value of the public rule.
-const PUBLIC_VALUE: &str = "__public_principal__@public.calendar.google.com";
+pub const PUBLIC_VALUE: &str = "__public_principal__@public.calendar.google.com";
 
 pub fn list(tenant: &Tenant, request: &Request, id: &str) -> Answer {
     let rules = all_rules(&open_to_read(tenant, request, id)?);
@@ -51,7 +52,7 @@ pub fn insert(tenant: &mut Tenant, request: &Request, id: &str) -> Answer {
         ));
     }
     let id = opened.id;
-    set_role(tenant, id, &rule, request.field("role"))
+    set_role(tenant, request, id, &rule, request.field("role"))
 }
 
 pub fn patch(tenant: &mut Tenant, request: &Request, id: &str, rule: &str) -> Answer {
@@ -77,7 +78,7 @@ fn change(tenant: &mut Tenant, request: &Request, id: &str, rule: &str, role: &s
     let current_role = opened.calendar.acl.get(&rule).ok_or_else(not_found)?;
     check_if_match(request, current_role)?;
     let id = opened.id;
-    set_role(tenant, id, &rule, role)
+    set_role(tenant, request, id, &rule, role)
 }
 
 fn open_to_read<'t>(
@@ -126,11 +127,26 @@ fn check_if_match(request: &Request, current_role: &str) -> Result<(), Refusal> 
     Ok(())
 }
 
-fn set_role(tenant: &mut Tenant, id: String, rule: &str, role_name: &str) -> Answer {
+fn set_role(
+    tenant: &mut Tenant,
+    request: &Request,
+    id: String,
+    rule: &str,
+    role_name: &str,
+) -> Answer {
     let invalid_role = || invalid("The role is not valid for this rule.");
     let role = Role::parse(role_name).ok_or_else(invalid_role)?;
     if rule == PUBLIC_RULE && role > MAX_PUBLIC_ROLE {
         return Err(invalid_role());
+    }
+    if let Some(log) = &mut tenant.audit_log {
+        log.push(Logged {
+            time: Timestamp::now(),
+            actor: request.caller.clone(),
+            calendar: id.clone(),
+            rule: rule.into(),
+            role: role_name.into(),
+        });
     }
     let acl = &mut tenant.calendars.entry(id).or_default().acl;
     if role == Role::None {

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::access::open;
+use super::access::{open, require_calendar_user};
 use super::answer::{Answer, forbidden};
 use super::request::Request;
 use super::role::Role;
@@ -21,6 +21,11 @@ pub fn calendar_json(tenant: &Tenant, id: &str) -> Value {
 
 pub fn get(tenant: &Tenant, request: &Request, id: &str) -> Answer {
     request.require_read_scope(SCOPE)?;
+    // This is how a credential learns who it is, so it must work where a snapshot lacks the rules.
+    if id == "primary" && tenant.calendars.contains_key(&request.caller) {
+        require_calendar_user(tenant, &request.caller)?;
+        return Ok(calendar_json(tenant, &request.caller));
+    }
     let opened = open(tenant, &request.caller, id, Role::FreeBusyReader)?;
     Ok(calendar_json(tenant, &opened.id))
 }

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::answer::{Answer, forbidden, not_found};
 use super::request::Request;
-use super::tenant::{EVERYONE, Tenant, User};
+use super::tenant::{Category, EVERYONE, Tenant, User};
 
 const MAX_USERS_PER_PAGE: usize = 500;
 const MAX_MEMBERS_PER_PAGE: usize = 200;
@@ -50,7 +50,7 @@ fn user_json(address: &str, user: &User) -> Value {
     } else {
         &user.org_unit
     };
-    json!({
+    let mut resource = json!({
         "primaryEmail": address,
         "orgUnitPath": org_unit,
         "aliases": user.aliases,
@@ -59,7 +59,11 @@ fn user_json(address: &str, user: &User) -> Value {
         "nonEditableAliases": user.fixed_aliases,
         "isAdmin": user.admin,
         "isGuestUser": user.guest,
-    })
+    });
+    if let Some(manager) = &user.manager {
+        resource["relations"] = json!([{"type": "manager", "value": manager}]);
+    }
+    resource
 }
 
 fn members(tenant: &Tenant, request: &Request, group: &str) -> Answer {
@@ -103,7 +107,17 @@ fn rooms(tenant: &Tenant, request: &Request) -> Answer {
         .calendars
         .iter()
         .filter(|(id, _)| id.ends_with("@resource.calendar.google.com"));
-    Ok(request.page("items", MAX_ROOMS_PER_PAGE, rooms, |(id, room)| {
-        json!({"resourceEmail": id, "resourceName": room.title, "buildingId": room.building})
-    }))
+    Ok(
+        request.page("items", MAX_ROOMS_PER_PAGE, rooms, |(id, room)| {
+            let mut resource =
+            json!({"resourceEmail": id, "resourceName": room.title, "buildingId": room.building});
+        if let Some(category) = room.category {
+            resource["resourceCategory"] = json!(match category {
+                Category::ConferenceRoom => "CONFERENCE_ROOM",
+                Category::Other => "OTHER",
+            });
+        }
+        resource
+        }),
+    )
 }

@@ -1,4 +1,4 @@
-//! A stand-in for Calendar and Directory on loopback, whose state is one JSON file.
+//! A stand-in for Calendar, Directory and Reports on loopback, whose state is one JSON file.
 //!
 //! It shares no type with the client, so that the two cannot share a mistake.
 
@@ -9,6 +9,7 @@ mod calendar;
 mod calendar_list;
 mod directory;
 mod push;
+mod reports;
 mod request;
 mod role;
 mod server;

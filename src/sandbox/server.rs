@@ -20,7 +20,7 @@ use super::push::Channels;
 use super::request::Request;
 use super::store::Store;
 use super::tenant::Tenant;
-use super::{acl, calendar, calendar_list, directory};
+use super::{acl, calendar, calendar_list, directory, reports};
 use crate::support::random_token;
 
 /// How often the file is checked for edits made by hand or by another calacl.
@@ -96,6 +96,9 @@ impl Server {
             ("GET", ["admin", "directory", "v1", rest @ ..]) => self
                 .store
                 .read(|tenant| directory::get(tenant, &request, rest)),
+            ("GET", ["admin", "reports", "v1", rest @ ..]) => self
+                .store
+                .read(|tenant| reports::get(tenant, &request, rest)),
             ("GET", ["calendar", "v3", rest @ ..]) => {
                 self.store.read(|tenant| route_read(tenant, &request, rest))
             }

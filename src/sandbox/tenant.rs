@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Result, bail, ensure};
+use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::support::files::parse_versioned;
@@ -44,6 +45,9 @@ pub struct Tenant {
     pub unlistable_groups: BTreeSet<String>,
     #[serde(default)]
     pub calendars: BTreeMap<String, Calendar>,
+    /// Changes to rules, oldest first. Writes are added only if the file has a log, even an empty one.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub audit_log: Option<Vec<Logged>>,
     /// Each data owner's calendars when the file was read, so that a list needs no search.
     #[serde(skip)]
     pub owned: BTreeMap<String, Vec<String>>,
@@ -54,6 +58,9 @@ pub struct Tenant {
 pub struct User {
     #[serde(skip_serializing_if = "is_default")]
     pub org_unit: String,
+    /// Free text, as in the Directory: it may be an alias, or nobody's address.
+    #[serde(skip_serializing_if = "is_default")]
+    pub manager: Option<String>,
     #[serde(skip_serializing_if = "is_default")]
     pub admin: bool,
     /// An admin who may read the Directory, but is no super admin and owns no calendar by it.
@@ -90,6 +97,9 @@ pub struct Calendar {
     /// For a room.
     #[serde(skip_serializing_if = "is_default")]
     pub building: Option<String>,
+    /// For a room.
+    #[serde(skip_serializing_if = "is_default")]
+    pub category: Option<Category>,
     /// Accounts that are owners for some reason that is not in this file.
     #[serde(skip_serializing_if = "is_default")]
     pub managers: BTreeSet<String>,
@@ -98,6 +108,29 @@ pub struct Calendar {
     pub unreadable: Option<String>,
     /// Rule id → role. The calendar's own rule and its data owner's are implied.
     pub acl: BTreeMap<String, String>,
+}
+
+/// Spelt as in a policy; Google's own spelling is read too.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Category {
+    #[serde(alias = "CONFERENCE_ROOM")]
+    ConferenceRoom,
+    #[serde(alias = "OTHER")]
+    Other,
+}
+
+/// One change to one rule.
+#[derive(PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Logged {
+    pub time: Timestamp,
+    pub actor: String,
+    pub calendar: String,
+    /// The rule's id, as in a calendar's `acl`.
+    pub rule: String,
+    /// `none` for a removal.
+    pub role: String,
 }
 
 fn lowercase_keys<V>(map: &mut BTreeMap<String, V>, what: &str) -> Result<()> {

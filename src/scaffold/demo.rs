@@ -5,7 +5,8 @@ use std::path::Path;
 use anyhow::{Result, bail};
 
 use super::embed::embedded;
-use crate::support::files::create;
+use crate::sandbox::tenant::Tenant;
+use crate::support::files::{SANDBOX, create, read_text, write_atomically};
 use crate::support::problem::Problem;
 
 const FILES: [(&str, &str); 5] = [
@@ -36,4 +37,18 @@ pub fn write_demo(folder: &Path) -> Result<()> {
         create(&folder.join(name), text)?;
     }
     Ok(())
+}
+
+/// Does to the sandbox what someone would do on Calendar's sharing page, and says what that was.
+pub fn share_by_hand(sandbox: &Path) -> Result<&'static str> {
+    let mut tenant = Tenant::parse(&read_text(sandbox, &SANDBOX)?)?;
+    let on_call = tenant
+        .calendars
+        .entry("c_91f3ac@group.calendar.google.com".into());
+    on_call
+        .or_default()
+        .acl
+        .insert("user:mia@example.com".into(), "writer".into());
+    write_atomically(sandbox, &tenant.to_json()?)?;
+    Ok("Now Ana shares the on-call calendar with Mia by hand, in Calendar's own page.")
 }

@@ -5,6 +5,9 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::embed::embedded;
+use super::upgrade::earlier_forge;
+use super::workflow::{Fate, SCHEMA, schema, workflow};
+use crate::forge::Kind;
 use crate::support::files::create;
 
 /// Where each file goes, and its text.
@@ -22,67 +25,34 @@ const FILES: &[(&str, &str)] = &[
         ".vscode/settings.json",
         embedded!("examples/starter/vscode-settings.json"),
     ),
-    (
-        ".github/CODEOWNERS",
-        embedded!("examples/starter/CODEOWNERS"),
-    ),
-    (
-        ".github/workflows/calacl-pull-request.yml",
-        embedded!("examples/github/workflows/calacl-pull-request.yml"),
-    ),
-    (
-        ".github/workflows/calacl-merge.yml",
-        embedded!("examples/github/workflows/calacl-merge.yml"),
-    ),
-    (
-        ".github/workflows/calacl-reconcile.yml",
-        embedded!("examples/github/workflows/calacl-reconcile.yml"),
-    ),
-    (
-        ".github/scripts/common.sh",
-        embedded!("examples/github/scripts/common.sh"),
-    ),
-    (
-        ".github/scripts/forge.sh",
-        embedded!("examples/github/scripts/forge.sh"),
-    ),
-    (
-        ".github/scripts/plan.sh",
-        embedded!("examples/github/scripts/plan.sh"),
-    ),
-    (
-        ".github/scripts/merge.sh",
-        embedded!("examples/github/scripts/merge.sh"),
-    ),
-    (
-        ".github/scripts/reconcile.sh",
-        embedded!("examples/github/scripts/reconcile.sh"),
-    ),
-    (
-        ".github/scripts/issue.sh",
-        embedded!("examples/github/scripts/issue.sh"),
-    ),
-    (".github/actions/calacl/action.yml", embedded!("action.yml")),
-    (
-        ".github/actions/calacl/action/install.sh",
-        embedded!("action/install.sh"),
-    ),
-    (
-        ".github/actions/calacl/action/run.sh",
-        embedded!("action/run.sh"),
-    ),
 ];
 
-/// Writes the files that are missing. Gives each name, and whether it was written.
-pub fn write_repository(folder: &Path) -> Result<Vec<(&'static str, bool)>> {
-    let schema = crate::render::json(&crate::policy::schema())?;
-    let mut files = FILES.to_vec();
-    files.push(("calacl.schema.json", &schema));
+fn code_owners(forge: Kind) -> (&'static str, String) {
+    let text = embedded!("examples/starter/CODEOWNERS");
+    match forge {
+        Kind::GitHub => (".github/CODEOWNERS", text.into()),
+        Kind::GitLab => (
+            ".gitlab/CODEOWNERS",
+            text.replace("/.github/", "/.gitlab/")
+                + "# /.gitlab-ci.yml @YOUR-ORG/calendar-admins\n",
+        ),
+    }
+}
 
-    let mut outcomes = Vec::new();
+/// Writes the files that are missing. Beside earlier workflows it adds none, or both would apply.
+pub fn write_repository(folder: &Path, forge: Option<Kind>) -> Result<Vec<(&'static str, Fate)>> {
+    let schema = schema()?;
+    let forge = forge.filter(|_| earlier_forge(folder).is_none());
+    let owners = forge.map(code_owners);
+    let mut files = FILES.to_vec();
+    files.extend(owners.as_ref().map(|(name, text)| (*name, text.as_str())));
+    files.extend(forge.map(workflow));
+    files.push((SCHEMA, &schema));
+
+    let mut fates = Vec::new();
     for (name, text) in files {
         let was_written = create(&folder.join(name), text)?;
-        outcomes.push((name, was_written));
+        fates.push((name, if was_written { Fate::Wrote } else { Fate::Kept }));
     }
-    Ok(outcomes)
+    Ok(fates)
 }

@@ -103,6 +103,11 @@ pub const CREDENTIALS: Kind = Kind {
     max_mib: 1,
     way_out: "check that the path names the right file",
 };
+pub const CI_EVENT: Kind = Kind {
+    name: "CI event",
+    max_mib: 32,
+    ..CREDENTIALS
+};
 pub const SUBJECT_TOKEN: Kind = Kind {
     name: "subject token file",
     ..CREDENTIALS

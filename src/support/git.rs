@@ -7,10 +7,13 @@ use std::process::{Command, Output, Stdio};
 use anyhow::{Context, Result, bail};
 
 use super::problem::Problem;
+use super::variable;
 
 /// The repository that holds one folder.
 pub struct Git {
     folder: PathBuf,
+    /// Passed in the environment, so that a token is neither on a command line nor in a file.
+    settings: Vec<(String, String)>,
 }
 
 /// What a name in a commit's tree stands for.
@@ -55,7 +58,14 @@ impl Git {
     pub fn new(folder: &Path) -> Self {
         Self {
             folder: folder.to_owned(),
+            settings: Vec::new(),
         }
+    }
+
+    #[must_use]
+    pub fn configured(mut self, settings: impl IntoIterator<Item = (String, String)>) -> Self {
+        self.settings.extend(settings);
+        self
     }
 
     pub fn command(&self, arguments: &[&str]) -> Command {
@@ -64,6 +74,12 @@ impl Git {
         // A hook sets these, and git would then take `folder` for the top of the work tree.
         git.env_remove("GIT_DIR").env_remove("GIT_WORK_TREE");
         git.env("GIT_TERMINAL_PROMPT", "0");
+        let inherited = variable("GIT_CONFIG_COUNT").and_then(|count| count.parse().ok());
+        for (index, (key, value)) in (inherited.unwrap_or(0_usize)..).zip(&self.settings) {
+            git.env(format!("GIT_CONFIG_KEY_{index}"), key);
+            git.env(format!("GIT_CONFIG_VALUE_{index}"), value);
+            git.env("GIT_CONFIG_COUNT", (index + 1).to_string());
+        }
         git
     }
 

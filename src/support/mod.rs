@@ -37,3 +37,10 @@ pub fn random_token() -> anyhow::Result<String> {
 pub fn same_secret(left: &str, right: &str) -> bool {
     aws_lc_rs::constant_time::verify_slices_are_equal(left.as_bytes(), right.as_bytes()).is_ok()
 }
+
+/// An environment variable. A blank one counts as unset, which is how CI passes a missing secret.
+pub fn variable(name: &str) -> Option<String> {
+    std::env::var(name)
+        .ok()
+        .filter(|value| !value.trim().is_empty())
+}

@@ -154,6 +154,18 @@ pub fn nearest<'a>(
     ranked.iter().take(count).map(|(_, name)| *name).collect()
 }
 
+/// `Team Büro / 2F` → `team-büro-2f`.
+pub fn slug(title: &str) -> String {
+    const MAX_CHARS: usize = 48;
+    let lower = composed(title).to_lowercase();
+    let words: Vec<_> = lower
+        .split(|c: char| !c.is_alphanumeric())
+        .filter(|word| !word.is_empty())
+        .collect();
+    let shortened: String = words.join("-").chars().take(MAX_CHARS).collect();
+    shortened.trim_end_matches('-').to_owned()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

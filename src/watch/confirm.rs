@@ -8,7 +8,7 @@ use tracing::debug;
 
 use super::state::Knowledge;
 use super::watcher::Watcher;
-use crate::model::{Address, CalendarId, CalendarKind, Target, Who};
+use crate::model::{Address, CalendarId, CalendarKind, Directory, Target, Who};
 use crate::plan::{CalendarPlan, Change, Plan};
 use crate::run::{self, Direction, Targets};
 use crate::support::lock;
@@ -46,9 +46,18 @@ impl Watcher<'_> {
                 .map(|(each, _)| each.heading.id.clone())
                 .collect();
             let people = people_concerned(&doubted, &knowledge);
+            let earlier = knowledge.directory.view();
             let mut now;
             (knowledge, now) = self.look_again(&knowledge, &people, &ids).await?;
 
+            // A guardrail may go by who is suspended or deleted, which no target shows.
+            let state =
+                |directory: &Directory, person| directory.user(person).map(|user| user.state);
+            let current = knowledge.directory.view();
+            let have_accounts_moved = knowledge.dated.policy.guardrails.watch_accounts()
+                && people
+                    .iter()
+                    .any(|person| state(&earlier, person) != state(&current, person));
             let before: HashMap<_, _> = doubted
                 .iter()
                 .map(|(_, target)| (&target.calendar.id, *target))
@@ -57,7 +66,8 @@ impl Watcher<'_> {
             let mut outdated = ids;
             now.calendars.retain(|target| {
                 let id = &target.calendar.id;
-                if before.get(id).is_some_and(|old| is_unmoved(old, target)) {
+                if !have_accounts_moved && before.get(id).is_some_and(|old| is_unmoved(old, target))
+                {
                     outdated.remove(id);
                     return false;
                 }
@@ -118,14 +128,21 @@ fn people_concerned(doubted: &[(&CalendarPlan, &Target)], known: &Knowledge) -> 
     let policy = &known.dated.policy;
     let directory = known.directory.view();
     let mut people = BTreeSet::new();
-    for (plan, Target { calendar, .. }) in doubted {
+    for (
+        plan,
+        Target {
+            calendar, manager, ..
+        },
+    ) in doubted
+    {
         if calendar.id.kind() == CalendarKind::Person {
             people.insert(calendar.id.address());
         }
         people.extend(calendar.data_owner.clone());
+        people.extend(manager.clone());
         for change in plan.changes() {
             if let Who::User(address) = &change.who
-                && policy.uses_directory
+                && policy.needs_all_aliases()
             {
                 people.insert(address.clone());
             }

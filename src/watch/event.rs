@@ -14,6 +14,7 @@ use crate::plan::{Change, Heading, Outcome};
 pub enum EventKind {
     Started,
     Drift,
+    Reported,
     Repaired,
     Failed,
     Held,

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::time::{Duration, Instant};
 
 use super::event::{EventKind, WatchEvent};
-use crate::model::{CalendarId, Code, Principal, Warning, Who};
+use crate::model::{CalendarId, Code, LiveRole, Principal, Warning, Who};
 use crate::plan::{
     Action, CalendarPlan, CalendarReport, CalendarState, Change, Outcome, Plan, Report,
     RequestedBy, Step,
@@ -227,6 +227,14 @@ impl KnownCalendar {
         if let CalendarState::Failed(why) = &calendar.state {
             self.is_in_error = true;
             remark(EventKind::Error, why.clone());
+        }
+        for rule in calendar.work().iter().flat_map(|work| &work.reported) {
+            let message = if rule.role == LiveRole::ABSENT {
+                format!("{} was removed by hand, and is left so", rule.who)
+            } else {
+                format!("{} is {} by hand, and is left so", rule.who, rule.role)
+            };
+            remark(EventKind::Reported, message);
         }
         for warning in &calendar.warnings {
             remark(EventKind::Warning, words(warning));

@@ -94,6 +94,7 @@ impl Watcher<'_> {
         let plan = self
             .confirm(draft, |change| self.may_repair(change))
             .await?;
+        let plan = lock(&self.state).leave_hand_edits(plan, &targets.dated);
         let summary = plan.summary();
         let message = format!(
             "{}, {} in error, {} of drift",
@@ -121,6 +122,7 @@ impl Watcher<'_> {
             direction,
         };
         let plan = self.confirm(draft, |_| true).await?;
+        let plan = lock(&self.state).leave_hand_edits(plan, &targets.dated);
         self.publish(|findings| findings.drift_in(&plan, direction));
         self.settle(plan, targets.dated, Breadth::Few).await
     }
@@ -169,6 +171,7 @@ impl Watcher<'_> {
             }
             if plan.has_changes() {
                 let report = self.repair(writer, plan, guard.clone()).await?;
+                lock(&self.state).note_applied(&report);
                 self.publish(|findings| findings.results(&report));
                 failed = lock(&self.state).findings.failed_repairs(&report);
             }

@@ -110,6 +110,7 @@ impl Watcher<'_> {
             journal,
             role_change: self.options.role_change,
             policy: Some(&self.options.policy),
+            ..ApplyOptions::default()
         };
         let reservation = Reservation {
             state: &self.state,

@@ -221,6 +221,9 @@ fn the_demo_needs_nothing_and_overwrites_nothing() {
             .contains(plan),
         "the README must show:\n{plan}"
     );
+    assert!(demo.contains("$ calacl adopt"), "{demo}");
+    let adopted = world.read("try/policies/engineering.yaml");
+    assert!(adopted.contains("mia@example.com: writer"), "{adopted}");
     world.assert_converged("-p try/policies --sandbox try/sandbox.json");
     world.run(1, "demo try").says(&["overwrites nothing"]);
     assert!(world.requests(|_| true).is_empty());

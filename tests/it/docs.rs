@@ -52,12 +52,18 @@ fn the_command_reference_is_current_and_every_command_has_an_example() {
         format!("# Commands\n\nGenerated from `--help`.\n\n```text\n{top}```\n"),
         String::new(),
     );
-    for command in commands.filter(|command| *command != "help") {
-        let help = world
-            .run(0, &format!("{command} -h"))
-            .says(&["Example"])
-            .out
-            .clone();
+    let commands = commands.flat_map(|command| match command {
+        "help" => vec![],
+        "ci" => vec!["ci", "ci plan", "ci apply", "ci reconcile", "ci setup"],
+        _ => vec![command],
+    });
+    for command in commands {
+        let help = world.run(0, &format!("{command} -h")).out;
+        // The workflow is the example of a job's command.
+        assert!(
+            help.contains("Example") || command.starts_with("ci "),
+            "{command}"
+        );
         let mut sections: Vec<_> = help
             .split("\n\n")
             .filter(|section| !section.starts_with("General:"))
@@ -102,6 +108,7 @@ fn the_schema_is_current_passes_the_examples_and_catches_mistakes() {
         .map(|file| fs::read_to_string(project(file)).unwrap())
         .iter()
         .chain(&blocks(&project("docs/policy.md"), "yaml"))
+        .chain(&blocks(&project("docs/recipes.md"), "yaml"))
     {
         check(text).unwrap();
     }
@@ -189,4 +196,23 @@ fn links_between_pages_lead_somewhere() {
             );
         }
     }
+}
+
+#[test]
+fn the_recipes_commands_run_as_written_on_the_demo() {
+    let world = World::new();
+    fs::remove_dir_all(world.path("policies")).unwrap();
+    world.run(0, "demo .");
+    let commands = blocks(&project("docs/recipes.md"), "sh").concat();
+    assert!(commands.contains("calacl tidy"));
+    for line in commands.lines() {
+        let command = line.split(" #").next().unwrap();
+        let rest = command.strip_prefix("calacl ").unwrap();
+        let asks = rest.starts_with("apply") || rest.contains("--apply");
+        let yes = if asks { "--yes" } else { "" };
+        world.run(0, &format!("{rest} {yes} --sandbox sandbox.json"));
+    }
+    world.assert_converged("--sandbox sandbox.json");
+    let ceo = world.read("policies/company.yaml");
+    assert!(ceo.contains("cy@") && !ceo.contains("mia@"), "{ceo}");
 }

@@ -23,17 +23,19 @@ fn assert_holds_all_of(now: &Value, then: &Value, place: &str) {
     }
 }
 
-#[test]
-fn version_1_files_open_whole() {
+/// Plans, applies and rolls back with one release's files. Gives what the rollback printed.
+fn use_files_of(release: &str) -> String {
     let world = World::new();
     for name in ["policy.yaml", "sandbox.json", "plan.json", "journal.jsonl"] {
         world.write(
             name,
-            std::fs::read(project(&format!("tests/fixtures/v1/{name}"))).unwrap(),
+            std::fs::read(project(&format!("tests/fixtures/{release}/{name}"))).unwrap(),
         );
     }
-    let saved: Value = serde_json::from_str(&world.read("plan.json")).unwrap();
-    let date = saved["date"].as_str().unwrap();
+    let mut saved: Value = serde_json::from_str(&world.read("plan.json")).unwrap();
+    // Opening the file checks this, and it would not survive the new date below.
+    saved.as_object_mut().unwrap().remove("checksum");
+    let date = saved["date"].as_str().unwrap().to_owned();
     let planned = world.plan(&format!(
         "-p policy.yaml --sandbox sandbox.json --at {date}"
     ));
@@ -44,14 +46,8 @@ fn version_1_files_open_whole() {
     );
     assert_holds_all_of(&reopened.json(), &saved, "plan");
 
-    world.write(
-        "plan.json",
-        world.read("plan.json").replacen(
-            date,
-            &jiff::Timestamp::now().strftime("%F").to_string(),
-            1,
-        ),
-    );
+    saved["date"] = jiff::Timestamp::now().strftime("%F").to_string().into();
+    world.write("plan.json", saved.to_string());
     let applied = world
         .apply(0, "plan.json --sandbox sandbox.json")
         .changes("action result");
@@ -61,9 +57,17 @@ fn version_1_files_open_whole() {
     world.assert_converged(&format!(
         "-p policy.yaml --sandbox sandbox.json --at {date}"
     ));
-    insta::assert_snapshot!(
-        world
-            .run(0, "rollback journal.jsonl --yes --sandbox sandbox.json")
-            .out
-    );
+    world
+        .run(0, "rollback journal.jsonl --yes --sandbox sandbox.json")
+        .out
+}
+
+#[test]
+fn version_1_files_open_whole() {
+    insta::assert_snapshot!(use_files_of("v1"));
+}
+
+#[test]
+fn files_of_0_2_open_whole() {
+    insta::assert_snapshot!(use_files_of("0.2"));
 }

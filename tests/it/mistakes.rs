@@ -115,7 +115,7 @@ fn out_never_overwrites_a_file_that_calacl_reads() {
         "key.json",
     ] {
         let before = world.read(file);
-        for command in ["plan", "audit"] {
+        for command in ["plan", "audit --format json"] {
             world
                 .run(1, &format!("{command} --out {file}"))
                 .says(&["not overwritten"]);
@@ -148,5 +148,5 @@ fn a_safeguard_that_could_guard_nothing_is_not_silent() {
     world.calendars(&["rooms: {select: {kind: rooms, except: [Oak]}, unlisted: remove, acl: {}}"]);
     world
         .run(1, "validate")
-        .says(&["about nobody", "ids, not names"]);
+        .says(&["about nobody", "takes ids"]);
 }

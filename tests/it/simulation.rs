@@ -1,5 +1,6 @@
 //! Random tenants and policies, with faults injected and the run killed at a random write.
 
+mod organisation;
 mod watch;
 
 use std::collections::HashSet;

@@ -242,3 +242,27 @@ fn a_leaver_who_came_in_during_an_uncertain_write_is_still_removed() {
     until(|| events(&world, "failed") == 1);
     until(|| !world.acl(TEAM).contains_key("user:cy@example.com"));
 }
+
+#[test]
+fn under_report_hand_edits_are_left_and_a_changed_line_is_applied_once() {
+    let world = World::new();
+    world.calendar(TEAM, "bo=writer cy=reader");
+    let policy = "unlisted: report, acl: {ana@example.com: writer, bo@example.com: reader}";
+    world.team(policy);
+    let (_running, address) = start_watching(&world, "--apply --widen");
+    assert_eq!((events(&world, "reported"), world.writes().len()), (3, 0));
+
+    world.team(&policy.replace("writer", "reader"));
+    notify(&world, &address, TEAM, None);
+    until(|| events(&world, "repaired") == 1);
+    assert_eq!(world.acl(TEAM), acl("ana=reader bo=writer cy=reader"));
+
+    world.edit(|tenant| tenant.set(TEAM, "ana=writer"));
+    notify(&world, &address, TEAM, None);
+    until(|| {
+        world
+            .read("out.log")
+            .contains("ana@example.com is writer by hand")
+    });
+    assert_eq!(world.writes(), ["POST"]);
+}

@@ -128,18 +128,6 @@ reconcile() {
   step scripts/issue.sh
 }
 
-# action NAME=VALUE... SCRIPT [ARGUMENT]: one of the action's steps.
-action() {
-  local settings=()
-  while [[ $1 == *=* ]]; do settings+=("$1") && shift; done
-  : >"$GITHUB_OUTPUT"
-  CODE=0
-  env GITHUB_ACTION_PATH="$PWD/.github/actions/calacl" "${settings[@]}" \
-    bash ".github/actions/calacl/action/$1" "${@:2}" >"$TMPDIR/said" 2>&1 || CODE=$?
-  cat "$TMPDIR/said"
-}
-
-output() { sed -n "s/^$1=//p" "$GITHUB_OUTPUT"; }
 store() { jq -r "$1" "$STORE"; }
 
 same() {

@@ -14,8 +14,9 @@ use url::Url;
 use super::fetch::{fetch_text, source_url};
 use super::sigv4::{self, Keys, Request};
 use crate::auth::error::AuthError;
-use crate::auth::settings::{optional_text, variable};
+use crate::auth::settings::optional_text;
 use crate::support::http::Http;
+use crate::support::variable;
 
 const DEFAULT_VERIFICATION_URL: &str =
     "https://sts.{region}.amazonaws.com?Action=GetCallerIdentity&Version=2011-06-15";

@@ -11,9 +11,10 @@ use tokio::process::Command;
 
 use super::workload::Workload;
 use crate::auth::error::AuthError;
-use crate::auth::settings::{optional_text, required_text, variable};
+use crate::auth::settings::{optional_text, required_text};
 use crate::support::files::{SUBJECT_TOKEN, read_text};
 use crate::support::text::{plain, seconds, shorten};
+use crate::support::variable;
 
 const ALLOW_EXECUTABLES: &str = "GOOGLE_EXTERNAL_ACCOUNT_ALLOW_EXECUTABLES";
 const IMPERSONATED_EMAIL: &str = "GOOGLE_EXTERNAL_ACCOUNT_IMPERSONATED_EMAIL";

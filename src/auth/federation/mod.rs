@@ -12,4 +12,5 @@ mod source;
 mod sts;
 mod workload;
 
+pub use source::JobToken;
 pub use sts::Federation;

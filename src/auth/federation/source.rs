@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use reqwest::Method;
 use reqwest::header::{HeaderMap, HeaderName, HeaderValue};
-use secrecy::SecretString;
-use serde_json::Value;
+use secrecy::{ExposeSecret, SecretString};
+use serde_json::{Value, json};
 use url::Url;
 
 use super::aws::Aws;
@@ -31,9 +31,35 @@ pub enum Source {
     },
     Executable(Executable),
     Aws(Aws),
+    /// Only a CI job has one; no file can say it.
+    Given(SecretString),
+}
+
+/// How a CI job has its OIDC token.
+pub enum JobToken {
+    /// GitLab puts it in a variable.
+    Given(SecretString),
+    /// GitHub hands out a new one on request.
+    Requested { url: Url, bearer: SecretString },
 }
 
 impl Source {
+    pub fn of_job(token: JobToken) -> Option<Self> {
+        Some(match token {
+            JobToken::Given(token) => Self::Given(token),
+            JobToken::Requested { url, bearer } => {
+                let header = format!("Bearer {}", bearer.expose_secret());
+                Self::Url {
+                    url,
+                    headers: parse_headers(&json!({"authorization": header}))?,
+                    format: Format::Json {
+                        field: "value".into(),
+                    },
+                }
+            }
+        })
+    }
+
     pub fn parse(json: &Value) -> Result<Self, String> {
         // First, since an AWS source has a `url` too.
         if let Some(environment) = optional_text(json, "environment_id")? {
@@ -86,6 +112,7 @@ impl Source {
             }
             Self::Executable(executable) => executable.subject_token(workload).await,
             Self::Aws(aws) => aws.subject_token(http, &workload.audience).await,
+            Self::Given(token) => Ok(token.clone()),
         }
     }
 }

@@ -1,11 +1,12 @@
 //! Trades a subject token for an access token (RFC 8693).
 
+use anyhow::Context;
 use reqwest::Method;
 use secrecy::{ExposeSecret, SecretString};
 use serde_json::{Value, json};
 use url::Url;
 
-use super::source::Source;
+use super::source::{JobToken, Source};
 use super::workload::Workload;
 use crate::auth::endpoint::{Reply, oauth_token};
 use crate::auth::error::AuthError;
@@ -15,6 +16,7 @@ use crate::model::Address;
 use crate::support::http::{Answer, Http};
 
 const GRANT_TYPE: &str = "urn:ietf:params:oauth:grant-type:token-exchange";
+const JWT: &str = "urn:ietf:params:oauth:token-type:jwt";
 const REQUESTED_TOKEN_TYPE: &str = "urn:ietf:params:oauth:token-type:access_token";
 
 /// An `external_account` credential, without its impersonation step.
@@ -37,6 +39,26 @@ enum Caller {
 }
 
 impl Federation {
+    /// `provider` is the resource name of an identity pool's provider.
+    pub(in crate::auth) fn of_job(
+        provider: &str,
+        token: JobToken,
+        token_url: Url,
+        account: Address,
+    ) -> anyhow::Result<Self> {
+        Ok(Self {
+            workload: Workload {
+                audience: format!("//iam.googleapis.com/{provider}"),
+                subject_token_type: JWT.into(),
+                impersonated_account: Some(account),
+            },
+            source: Source::of_job(token)
+                .context("the job's request token holds characters that no token has")?,
+            token_url,
+            caller: Caller::Anonymous,
+        })
+    }
+
     /// The error says what is wrong with the file, and never quotes it.
     pub(in crate::auth) fn parse(
         json: &Value,

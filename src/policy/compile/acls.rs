@@ -4,9 +4,9 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::context::{Compiler, Defined, Teams, Templates};
-use crate::model::{Address, Code, Identity, Role, Warning, Who};
-use crate::policy::acl::{Acl, Line};
-use crate::policy::decode::Item;
+use crate::model::{Address, Code, Identity, Prefix, Role, Warning, Who};
+use crate::policy::acl::{Acl, Line, Named, manager};
+use crate::policy::decode::{At, Item};
 use crate::policy::syntax::{AclSyntax, DatedRoles};
 use crate::policy::values::{Name, WhoOrTeam};
 use crate::support::problem::Problem;
@@ -25,7 +25,7 @@ impl Compiler<'_, '_> {
         let mut templates = Templates::new();
         for item in self.without_repeated_names("template", written) {
             let name = item.key.value.clone();
-            let value = self.acl(item.get(), Some(name.clone()), teams);
+            let value = self.acl(item.get(), &item.key, Some(name.clone()), teams);
             templates.insert(
                 name,
                 Defined {
@@ -40,10 +40,13 @@ impl Compiler<'_, '_> {
     pub fn acl(
         &mut self,
         written: Option<&AclSyntax>,
+        holder: &At<Name>,
         template: Option<Name>,
         teams: &Teams,
     ) -> Arc<Acl> {
         let mut acl = Acl {
+            name: holder.value.clone(),
+            span: holder.span,
             template,
             ..Acl::default()
         };
@@ -60,12 +63,19 @@ impl Compiler<'_, '_> {
             if let Some(first) = seen.insert(key, item)
                 && !self.may_stand_beside(first, item)
             {
+                let mut lines = acl.named.iter_mut().chain(&mut acl.teams);
+                if first.layer != item.layer
+                    && let Some(upper) = lines.find(|line| line.span == first.key.span)
+                {
+                    upper.overrides = true;
+                }
                 continue;
             }
             self.check_public_role(&line, item);
-            match line.team {
-                Some(_) => acl.teams.push(line),
-                None => acl.named.push(line),
+            if line.team.is_some() || line.is_for_manager() {
+                acl.teams.push(line);
+            } else {
+                acl.named.push(line);
             }
         }
         let acl = Arc::new(acl);
@@ -78,6 +88,10 @@ impl Compiler<'_, '_> {
         let mut team = None;
         let members = match &item.key.value {
             WhoOrTeam::Who(named) => Arc::from([self.named(named)]),
+            WhoOrTeam::Manager => Arc::from([Named {
+                who: manager(),
+                prefix: Prefix::Given,
+            }]),
             WhoOrTeam::Team(name) => {
                 team = Some(name.clone());
                 self.look_up("team", name, span, teams)?
@@ -91,6 +105,7 @@ impl Compiler<'_, '_> {
             source: self.found.source(span),
             span,
             is_anchored: item.is_anchored,
+            overrides: item.overrides,
         })
     }
 
@@ -123,7 +138,7 @@ impl Compiler<'_, '_> {
     fn written_address<'a>(&'a self, item: &'a LineSyntax) -> Option<&'a Address> {
         match &item.key.value {
             WhoOrTeam::Who(named) => Some(self.aliases.as_written(named.who.address()?)),
-            WhoOrTeam::Team(_) => None,
+            WhoOrTeam::Team(_) | WhoOrTeam::Manager => None,
         }
     }
 

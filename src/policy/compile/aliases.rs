@@ -31,7 +31,7 @@ impl AliasBook {
         // A leaver's address is often given to their manager, who must not be revoked with it.
         let mut seen = HashSet::new();
         for person in document.revoked.items() {
-            let address = book.as_written(&person.value.0).clone();
+            let address = book.as_written(&person.value.address).clone();
             if learnt.reassignable.contains(&address)
                 && seen.insert(address.clone())
                 && let Some(holder) = book.learnt.remove(&address)

@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use super::context::{Compiler, Teams, Templates};
 use crate::model::{
-    Actor, Address, CalendarId, CalendarKind, SelectKind, Selector, Source, Unlisted,
+    Actor, Address, CalendarId, CalendarKind, Code, Role, SelectKind, Source, Unlisted, Warning,
 };
 use crate::policy::acl::Acl;
 use crate::policy::compiled::{Entry, Subject};
 use crate::policy::decode::{At, Item};
 use crate::policy::diagnostic::Span;
-use crate::policy::syntax::{EntrySyntax, SelectSyntax};
+use crate::policy::syntax::EntrySyntax;
 use crate::policy::values::{IdOrPrimary, Name};
 use crate::support::problem::Problem;
 
@@ -28,7 +28,10 @@ impl Compiler<'_, '_> {
         for item in self.without_repeated_names("entry", written) {
             let Some(syntax) = item.get() else { continue };
             let layers = self.layers(&item.key, syntax, teams, templates);
-            entries.extend(self.entry(&item.key, syntax, layers, act_as));
+            if let Some(entry) = self.entry(&item.key, syntax, layers, act_as) {
+                self.check_manager(&entry);
+                entries.push(entry);
+            }
         }
         self.refuse_repeated_calendars(&entries);
         entries.sort_by(|a, b| a.name.cmp(&b.name));
@@ -47,7 +50,7 @@ impl Compiler<'_, '_> {
         }
     }
 
-    fn refuse(&mut self, span: Span, message: &str, hint: &str) {
+    pub(super) fn refuse(&mut self, span: Span, message: &str, hint: &str) {
         self.found.error(span, Problem::new(message).hint(hint));
     }
 
@@ -59,7 +62,7 @@ impl Compiler<'_, '_> {
         teams: &Teams,
         templates: &Templates,
     ) -> Vec<Arc<Acl>> {
-        let mut layers = vec![self.acl(written.acl.get(), None, teams)];
+        let mut layers = vec![self.acl(written.acl.get(), name, None, teams)];
         for used in written.r#use.items().rev() {
             layers.extend(self.look_up("template", &used.value, used.span, templates));
         }
@@ -112,11 +115,43 @@ impl Compiler<'_, '_> {
             span: name.span,
             layers,
             unlisted: *written.unlisted.get().unwrap_or(&Unlisted::Remove),
+            states_unlisted: written.unlisted.key.is_some(),
             ignore: self.patterns(&written.ignore),
             notify: written.notify.get().copied(),
             priority: *written.priority.get().unwrap_or(&0),
             is_delegated: self.delegations.limit(name.span.file),
         })
+    }
+
+    fn check_manager(&mut self, entry: &Entry) {
+        let Some(line) = entry.manager_lines().next() else {
+            return;
+        };
+        let is_a_persons = match &entry.subject {
+            Subject::Id(id) => id.kind() == CalendarKind::Person,
+            Subject::Primary => true,
+            Subject::Select(selector) => selector.kind == SelectKind::Users,
+        };
+        if !is_a_persons {
+            let message = format!(
+                "only a person's own calendar has a `manager`, and `{}` is about others",
+                entry.name
+            );
+            self.refuse(
+                line.span,
+                &message,
+                "name them by their address, or use `kind: users`",
+            );
+        } else if entry.unlisted == Unlisted::Keep
+            && line.roles.iter().any(|dated| dated.role > Role::None)
+        {
+            let message = format!(
+                "`{}` keeps unlisted rules, so a previous manager would keep their access; write `unlisted: report` or `remove`",
+                entry.name
+            );
+            self.warnings
+                .push(Warning::new(Code::ManagerKept, message).at(&line.source));
+        }
     }
 
     fn check_may_use(&mut self, key: &str, place: Option<Span>) {
@@ -166,57 +201,6 @@ impl Compiler<'_, '_> {
         Subject::Id(id)
     }
 
-    fn selector(&mut self, written: &SelectSyntax) -> Option<Selector> {
-        let kind = *written.kind.get()?;
-        for (filter, key, needs) in [
-            ("org_unit", written.org_unit.key, SelectKind::Users),
-            ("member_of", written.member_of.key, SelectKind::Users),
-            ("building", written.building.key, SelectKind::Rooms),
-            ("name", written.name.key, SelectKind::Rooms),
-        ] {
-            if let Some(span) = key
-                && kind != needs
-            {
-                let message = format!("`{filter}` narrows only `kind: {}`", needs.as_str());
-                self.refuse(span, &message, "change the kind, or delete this key");
-            }
-        }
-        if let Some(span) = written.orphans.key
-            && !kind.includes(CalendarKind::Shared)
-        {
-            self.refuse(
-                span,
-                "only shared calendars can be orphans",
-                "change the kind, or delete this key",
-            );
-        }
-        if let Some(unit) = &written.org_unit.value
-            && !unit.value.starts_with('/')
-        {
-            let hint = format!("did you mean `/{}`?", unit.value);
-            self.refuse(
-                unit.span,
-                "an organisational unit is a path from the top",
-                &hint,
-            );
-        }
-        for glob in written.except.items() {
-            if !glob.value.as_str().contains(['@', '*']) {
-                let message = format!("`{}` can match no calendar id", glob.value);
-                self.refuse(glob.span, &message, "`except` takes ids, not names");
-            }
-        }
-        Some(Selector {
-            kind,
-            org_unit: written.org_unit.get().map(ToString::to_string),
-            member_of: self.person(&written.member_of),
-            building: written.building.get().cloned(),
-            name: written.name.get().cloned(),
-            except: self.globs(&written.except),
-            orphans: written.orphans.is_on(),
-        })
-    }
-
     /// Refuses keys that make no sense for this subject.
     fn check_keys_fit(&mut self, name: &At<Name>, written: &EntrySyntax, subject: &Subject) {
         // People share their own calendars by hand, so removing their shares is never a default.
@@ -225,7 +209,7 @@ impl Compiler<'_, '_> {
             self.refuse(
                 name.span,
                 "a person's calendar or a `select` must say what becomes of `unlisted` rules",
-                "add `unlisted: keep` to leave people's own shares alone, or `unlisted: remove`",
+                "add `unlisted: keep` or `report` to leave people's own shares alone, or `unlisted: remove`",
             );
         }
         if let Some(span) = written.priority.key

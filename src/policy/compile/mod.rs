@@ -5,6 +5,7 @@ mod aliases;
 mod context;
 mod delegations;
 mod entries;
+mod selectors;
 mod settings;
 mod teams;
 
@@ -30,7 +31,10 @@ pub fn compile(
     let mut compiler = Compiler::new(&document, learnt, found, budget);
 
     let organisation = compiler.organisation(&document);
-    let guardrails = compiler.guardrails(&document.guardrails);
+    let guardrails = compiler.guardrails(
+        &document.guardrails,
+        settings.directory.is_on() || document.is_partial,
+    );
     let teams = compiler.teams(&document.teams);
     let templates = compiler.templates(&document.templates, &teams);
     let entries = compiler.entries(&document.entries, &teams, &templates, &organisation.act_as);
@@ -38,6 +42,10 @@ pub fn compile(
     Policy {
         organisation: Arc::new(organisation),
         uses_directory: settings.directory.is_on(),
+        uses_managers: entries
+            .iter()
+            .any(|entry| entry.manager_lines().next().is_some()),
+        uses_audit_log: settings.audit_log.is_on(),
         limits: settings::limits(settings),
         entries,
         timezone: settings.timezone.get().cloned().unwrap_or(TimeZone::UTC),

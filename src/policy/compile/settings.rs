@@ -1,12 +1,14 @@
 //! What only the root file may say: settings, `revoked` and guardrails.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use super::context::Compiler;
-use crate::model::{Audience, Guardrail, Limits, Organisation, Revoked};
+use crate::model::{
+    Audience, Guardrail, Guardrails, Limits, Organisation, Requirement, Revoked, Role,
+};
 
-use crate::policy::decode::{Field, List, Map};
+use crate::policy::decode::{At, Field, List, Map};
 
 use crate::policy::document::Document;
 
@@ -36,8 +38,16 @@ impl Compiler<'_, '_> {
         domains.sort();
         domains.dedup();
         let mut revoked = BTreeMap::new();
+        let mut reasons = HashMap::new();
         for person in document.revoked.items() {
-            let address = self.address(&person.value.0);
+            let address = self.address(&person.value.address);
+            reasons.extend(
+                person
+                    .value
+                    .reason
+                    .clone()
+                    .map(|reason| (address.clone(), reason)),
+            );
             revoked
                 .entry(address)
                 .or_insert_with(|| self.found.source(person.span));
@@ -46,40 +56,46 @@ impl Compiler<'_, '_> {
             domains,
             act_as: self.person(&settings.act_as),
             ignore: self.patterns(&settings.ignore),
-            revoked: Revoked::new(revoked, &self.aliases.all()),
+            revoked: Revoked::new(revoked, &self.aliases.all()).with_reasons(reasons),
             aliases: self.aliases.learnt.clone(),
         }
     }
 
-    /// Sorted by name.
     pub fn guardrails(
         &mut self,
         written: &Field<Map<Name, GuardrailSyntax>>,
-    ) -> Vec<Arc<Guardrail>> {
+        has_directory: bool,
+    ) -> Guardrails {
         let mut guardrails = Vec::new();
         for item in written.items() {
-            let Some(rail) = item.get() else { continue };
-            let who = self.audiences(&rail.who);
-            let Some(&max_role) = rail.max_role.get() else {
+            let Some(At { value: rail, span }) = &item.value else {
                 continue;
             };
+            let who = self.audiences(&rail.who, has_directory);
+            let mut requirements = Vec::from_iter(rail.require.items().map(|each| each.value));
+            requirements.extend(rail.max_days.get().copied().map(Requirement::MaxDays));
+            let has_requirements = !requirements.is_empty() || rail.max_days.key.is_some();
+            if rail.max_role.key.is_none() && !has_requirements {
+                self.refuse(*span, "`max_role` is missing here", "add `max_role: …`");
+            }
+            let max_role = rail.max_role.get().copied().unwrap_or(Role::Owner);
             guardrails.push(Arc::new(Guardrail {
                 name: item.key.value.to_string(),
                 source: self.found.source(item.key.span),
                 who,
                 except: self.patterns(&rail.except),
                 max_role,
+                requirements,
                 calendars: rail.calendars.key.map(|_| self.globs(&rail.calendars)),
                 except_calendars: self.globs(&rail.except_calendars),
                 enforce: rail.enforce.is_on(),
                 allow_listed: rail.allow_listed.is_on(),
             }));
         }
-        guardrails.sort_by(|a, b| a.name.cmp(&b.name));
-        guardrails
+        Guardrails::new(guardrails)
     }
 
-    fn audiences(&mut self, written: &Field<List<Audience>>) -> Vec<Audience> {
+    fn audiences(&mut self, written: &Field<List<Audience>>, has_directory: bool) -> Vec<Audience> {
         if let Some(list) = &written.value
             && list.value.0.is_empty()
         {
@@ -100,6 +116,11 @@ impl Compiler<'_, '_> {
                     self.found
                         .error(audience.span, problem.hint("set `settings.domains`"));
                 }
+                Audience::Absent(_) if !has_directory => self.refuse(
+                    audience.span,
+                    "only the Directory can tell who is suspended or deleted",
+                    "set `directory: true` in `settings`",
+                ),
                 other => audiences.push(other.clone()),
             }
         }

@@ -106,11 +106,20 @@ impl Compiler<'_, '_> {
                         .hint("write `public` in the acl itself, where a reviewer will see it");
                     self.found.error(span, problem);
                 }
+                WhoOrTeam::Manager => self.refuse(
+                    span,
+                    "a team cannot contain `manager`",
+                    "write it in the acl itself",
+                ),
                 WhoOrTeam::Who(named) => {
                     let named = self.named(named);
                     if let Some(address) = named.who.address().cloned() {
                         let source = self.found.source(span);
-                        self.team_members.push(Mention { address, source });
+                        self.team_members.push(Mention {
+                            address,
+                            source,
+                            span,
+                        });
                     }
                     team.members.push(named);
                 }

@@ -2,6 +2,7 @@
 
 mod escape;
 mod section;
+mod story;
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
@@ -13,14 +14,15 @@ use crate::model::Warning;
 use crate::plan::{Cause, Heading, Outcome, Server, Status, Tense, View};
 use escape::{code, prose, text, words};
 use section::Section;
+pub use story::{failure, grants, paragraph, run_link};
 
 /// GitHub takes 65,536 characters. This is in bytes, and leaves room for a workflow's own lines.
-const ROOM: usize = 62_000;
+pub const ROOM: usize = 62_000;
 /// What each section is sure of, however long those before it are.
 const MIN_ROOM: usize = 2_500;
 
-const COLUMNS: [&str; 8] = [
-    "Calendar", "Who", "Role", "Risk", "Cause", "Result", "Line", "Reason",
+const COLUMNS: [&str; 9] = [
+    "Calendar", "Who", "Role", "Risk", "Cause", "Result", "Line", "Reason", "Changed",
 ];
 
 /// Where a table says what caused its changes.
@@ -30,15 +32,26 @@ enum CauseIn {
     Title,
 }
 
-/// The verdict first; and last, hidden, the marker by which a workflow finds its comment again.
-pub fn plan(view: &View) -> String {
-    let mut comment = format!("### {}\n", wording::verdict(view));
+/// The verdict and then the sections, in about `room` bytes.
+pub fn part(view: &View, room: usize) -> String {
+    let mut text = format!("### {}\n", wording::verdict(view));
+    let ending = match &view.adopt_command {
+        Some(command) => format!("\n{} {}\n", wording::TO_ADOPT, code(command)),
+        None => String::new(),
+    };
     let mut sections = sections(view);
     sections.retain(|section| !section.is_empty());
+    let least = MIN_ROOM.min(room / sections.len().max(1));
     for (index, section) in sections.iter().enumerate() {
-        let promised = (sections.len() - index - 1) * MIN_ROOM;
-        comment += &section.write(ROOM.saturating_sub(comment.len() + promised));
+        let promised = (sections.len() - index - 1) * least + ending.len();
+        text += &section.write(room.saturating_sub(text.len() + promised));
     }
+    text + &ending
+}
+
+/// A whole comment. Last, hidden, is the marker by which a script finds it again.
+pub fn plan(view: &View) -> String {
+    let mut comment = part(view, ROOM);
     let context = view.plan.context();
     let place = match context.server {
         Server::Google => "",
@@ -105,6 +118,7 @@ fn sections(view: &View) -> Vec<Section> {
         caused_by("Policy changes", Some(Cause::Policy)),
         caused_by("Expiry: access whose date has passed", Some(Cause::Expiry)),
         caused_by("Drift: not from this change", Some(Cause::Drift)),
+        reported(view),
         emails(view),
         warnings(view),
         unread("Skipped", view, Status::Skipped),
@@ -170,7 +184,34 @@ fn cells(row: &ChangeRow, cause_in: CauseIn) -> [String; COLUMNS.len()] {
             text(&origin)
         },
         text(&wording::reason(row)),
+        words(&wording::changed(change.changed.as_deref())),
     ]
+}
+
+fn reported(view: &View) -> Section {
+    let reported = rows::reported(view.plan);
+    let mut lines = Vec::new();
+    for (row, risks) in &reported.rows {
+        lines.push([
+            calendars(&row.calendars),
+            code(&row.item.who.to_string()),
+            text(&row.item.role.to_string()),
+            if risks.is_empty() {
+                String::new()
+            } else {
+                format!("**{}**", wording::risks(risks))
+            },
+            words(&wording::reported_by(row)),
+        ]);
+    }
+    if let Some(rest) = &reported.rest {
+        let mut line: [String; 5] = Default::default();
+        line[0] = prose(rest);
+        lines.push(line);
+    }
+    let title = "Reported: not in the policy, and left as it is";
+    let columns = ["Calendar", "Who", "Role", "Risk", "Changed"];
+    Section::table(title, view.plan.summary().reported, columns, &lines)
 }
 
 /// Risky ones first, and never folded if there are any.

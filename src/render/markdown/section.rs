@@ -65,21 +65,30 @@ impl Section {
         self.lines.is_empty()
     }
 
+    /// How many lines fit in `room` bytes, if each takes `extra` more than its own.
+    pub fn lines_within(&self, room: usize, extra: usize) -> usize {
+        let mut room = room.saturating_sub(FRAME);
+        for (shown, line) in self.lines.iter().enumerate() {
+            match room.checked_sub(line.len() + extra) {
+                Some(left) => room = left,
+                None => return shown,
+            }
+        }
+        self.lines.len()
+    }
+
     /// In at most `room` bytes.
     pub fn write(&self, room: usize) -> String {
-        let mut room = room.saturating_sub(FRAME);
+        self.write_first(self.lines_within(room, 0))
+    }
+
+    pub fn write_first(&self, shown: usize) -> String {
         let mut title = self.title.clone();
-        let mut body = self.head.clone();
-        for (shown, line) in self.lines.iter().enumerate() {
-            if line.len() > room {
-                let cut = count(self.lines.len() - shown, "more line");
-                title += ", cut short";
-                body +=
-                    &format!("\n_{cut} cut to fit one comment; `--format json` has them all._\n");
-                break;
-            }
-            room -= line.len();
-            body += line;
+        let mut body = self.head.clone() + &self.lines[..shown].concat();
+        if shown < self.lines.len() {
+            let cut = count(self.lines.len() - shown, "more line");
+            title += ", cut short";
+            body += &format!("\n_{cut} cut to fit one comment; `--format json` has them all._\n");
         }
         if self.may_fold && self.lines.len() > MAX_UNFOLDED {
             format!("\n<details><summary><b>{title}</b></summary>\n\n{body}\n</details>\n")

@@ -14,6 +14,8 @@ pub struct Answer {
     pub status: u16,
     pub retry_after: Option<Duration>,
     pub body: Vec<u8>,
+    /// By its `Link` header.
+    pub has_next_page: bool,
 }
 
 /// Why Google said no.

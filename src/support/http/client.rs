@@ -144,8 +144,14 @@ async fn exchange(request: RequestBuilder) -> reqwest::Result<Option<Answer>> {
         .and_then(|value| value.to_str().ok())
         .and_then(parse_retry_after);
     let status = response.status().as_u16();
+    let links = response
+        .headers()
+        .get("link")
+        .and_then(|links| links.to_str().ok());
+    let has_next_page = links.is_some_and(|links| links.contains("rel=\"next\""));
     let body = body::read(response).await?;
     Ok(body.map(|body| Answer {
+        has_next_page,
         status,
         retry_after,
         body,

@@ -1,10 +1,10 @@
-//! The fake's Calendar and Directory: tokens, scopes and routes.
+//! The fake's Calendar, Directory and Reports: tokens, scopes and routes.
 
 use serde_json::Value;
 
 use super::exchange::{NOT_FOUND, Refusal, Request};
 use super::tenant::Tenant;
-use super::{ADMIN, calendars, directory};
+use super::{ADMIN, calendars, directory, reports};
 
 pub fn serve(tenant: &mut Tenant, request: &Request) -> Result<Value, Refusal> {
     let path: Vec<&str> = request.path.iter().map(String::as_str).collect();
@@ -21,6 +21,7 @@ pub fn serve(tenant: &mut Tenant, request: &Request) -> Result<Value, Refusal> {
             }
             directory::serve(tenant, request, rest)
         }
+        ["admin", "reports", "v1", rest @ ..] => reports::serve(tenant, request, rest),
         ["calendar", "v3", rest @ ..] => calendars::serve(tenant, request, rest),
         _ => Err(NOT_FOUND),
     }
@@ -28,6 +29,7 @@ pub fn serve(tenant: &mut Tenant, request: &Request) -> Result<Value, Refusal> {
 
 fn needed_scope(path: &[&str]) -> &'static str {
     match path {
+        ["admin", "reports", ..] => "admin.reports.audit",
         ["admin", _, _, "users", ..] => "admin.directory.user",
         ["admin", _, _, "groups", ..] => "admin.directory.group.member",
         ["admin", ..] => "admin.directory.resource.calendar",

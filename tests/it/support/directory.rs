@@ -7,7 +7,11 @@ use super::tenant::{EVERYONE, Tenant};
 
 pub fn serve(tenant: &Tenant, request: &Request, path: &[&str]) -> Result<Value, Refusal> {
     match path {
-        ["users"] => Ok(page(tenant, request, "users", 500, users(tenant))),
+        ["users"] => {
+            let mut listed = users(tenant);
+            listed.retain(|user| !tenant.users[user["primaryEmail"].as_str().unwrap()].unlisted);
+            Ok(page(tenant, request, "users", 500, listed))
+        }
         ["users", address] => {
             let address = tenant.primary_address(address);
             let mut all = users(tenant).into_iter();
@@ -34,12 +38,18 @@ fn users(tenant: &Tenant) -> Vec<Value> {
                 aliases.push(alias);
             }
         }
+        // Not every relation is a manager.
+        let mut relations = vec![json!({"type": "assistant", "value": super::ADMIN})];
+        if let Some(manager) = &user.manager {
+            relations.push(json!({"type": "manager", "value": manager}));
+        }
         users.push(json!({
             "primaryEmail": address,
             "orgUnitPath": user.org_unit,
             "suspended": user.suspended,
             "archived": user.archived,
             "aliases": aliases,
+            "relations": relations,
             "isGuestUser": user.guest,
             "isAdmin": address == super::ADMIN && !tenant.quirks.admin_is_not_super,
         }));
@@ -82,7 +92,11 @@ fn rooms(tenant: &Tenant) -> Vec<Value> {
     let mut rooms = Vec::new();
     for (id, building) in &tenant.rooms {
         let name = &tenant.calendars[id].title;
-        rooms.push(json!({"resourceEmail": id, "resourceName": name, "buildingId": building}));
+        let mut room = json!({"resourceEmail": id, "resourceName": name, "buildingId": building});
+        if let Some(category) = tenant.room_categories.get(id) {
+            room["resourceCategory"] = (*category).into();
+        }
+        rooms.push(room);
     }
     rooms
 }

@@ -90,7 +90,7 @@ impl Drop for Google {
     }
 }
 
-fn read_request(input: &mut impl BufRead) -> Option<Request> {
+pub fn read_request(input: &mut impl BufRead) -> Option<Request> {
     let head: Vec<_> = input
         .lines()
         .map_while(Result::ok)
@@ -131,7 +131,7 @@ fn read_request(input: &mut impl BufRead) -> Option<Request> {
     })
 }
 
-fn http(head: &str, body: &str) -> String {
+pub fn http(head: &str, body: &str) -> String {
     format!(
         "HTTP/1.1 {head}\r\ncontent-length: {}\r\n\r\n{body}",
         body.len()

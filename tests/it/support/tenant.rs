@@ -55,6 +55,10 @@ pub struct User {
     pub archived: bool,
     pub no_calendar: bool,
     pub guest: bool,
+    /// Free text, as at Google.
+    pub manager: Option<String>,
+    /// Left out of the listing, though found by address.
+    pub unlisted: bool,
     pub list: BTreeSet<String>,
 }
 
@@ -67,11 +71,15 @@ pub struct Tenant {
     pub unlistable_groups: BTreeSet<String>,
     /// Room id → building.
     pub rooms: BTreeMap<String, String>,
+    /// Room id → category, as Google spells it.
+    pub room_categories: BTreeMap<String, &'static str>,
     pub calendars: BTreeMap<String, Calendar>,
     pub channels: BTreeMap<String, (String, Value)>,
     pub emails: Vec<String>,
     /// Every role that any rule has been set to, in order: calendar, rule, role.
     pub history: Vec<(String, String, String)>,
+    /// The audit log, oldest first, as Google spells it.
+    pub activities: Vec<Value>,
     pub quirks: Quirks,
 }
 

@@ -1,0 +1,184 @@
+//! Paging, faults, impostors and tokens.
+
+use base64::Engine;
+
+use super::{BOTH, ZED, start};
+use crate::support::forge::{Post, TOKEN};
+use crate::support::repo::Host;
+use crate::support::*;
+
+#[test]
+fn one_comment_is_kept_through_pages_outages_and_lost_answers() {
+    for (host, comments) in [(Host::GitHub, "/comments"), (Host::GitLab, "/notes")] {
+        let mut repo = start(host, "acl: {}");
+        repo.world.team("acl: {zed@partner.test: reader}");
+        let pull = repo.open();
+        for _ in 0..205 {
+            let body = "hidden".into();
+            repo.forge.state().add(Post {
+                on: Some(pull),
+                body,
+                ..Post::default()
+            });
+        }
+        repo.forge.state().faults = vec![
+            (
+                "GET",
+                comments,
+                1,
+                Effect::Refuse(403, "API rate limit exceeded"),
+            ),
+            ("POST", comments, 1, Effect::Lose),
+            ("GET", "/statuses", 1, Effect::Drop),
+            ("POST", "/statuses", 1, Effect::Refuse(502, "Bad Gateway")),
+        ];
+        repo.plan(0, pull);
+        assert_eq!(repo.comments(pull).len(), 1);
+        repo.merge(pull);
+        repo.apply(0);
+        assert_eq!(repo.world.acl(TEAM), acl("user:zed@partner.test=reader"));
+        assert!(repo.is_marked() && repo.forge.state().faults.iter().all(|fault| fault.2 == 0));
+    }
+}
+
+#[test]
+fn a_failed_look_up_lets_removals_through_and_nothing_else() {
+    let paths = [
+        ["/statuses", "/pulls", "/comments"],
+        ["/statuses", "/merge_requests", "/notes"],
+    ];
+    for (host, paths) in BOTH.into_iter().zip(paths) {
+        let mut repo = start(host, "acl: {ana@example.com: writer}");
+        repo.world.root("", "revoked: [cy@example.com]");
+        repo.push();
+        repo.world
+            .team("acl: {ana@example.com: reader, bo@example.com: reader}");
+        let pull = repo.open();
+        repo.merge(pull);
+        for path in paths {
+            repo.world
+                .edit(|tenant| tenant.set(TEAM, "ana=writer cy=reader"));
+            repo.forge.state().faults =
+                vec![("GET", path, usize::MAX, Effect::Refuse(404, "Not Found"))];
+            repo.apply(1)
+                .says(&[path, "nothing is granted", "leaves out 1 change"]);
+            assert_eq!(
+                (repo.world.acl(TEAM), repo.is_marked()),
+                (acl("ana=reader"), false),
+                "{path}"
+            );
+        }
+        repo.reconcile(1, "");
+        assert_eq!(repo.world.acl(TEAM), acl("ana=reader"));
+        repo.forge.state().faults.clear();
+        repo.apply(0);
+        assert_eq!(repo.world.acl(TEAM), acl("ana=reader bo=reader"));
+    }
+}
+
+#[test]
+fn only_the_bots_own_comments_statuses_and_issues_count() {
+    for host in BOTH {
+        let mut repo = start(host, "acl: {}");
+        repo.world
+            .team("acl: {zed@partner.test: reader, bo@example.com: reader}");
+        let pull = repo.open();
+        repo.plan(0, pull);
+        let commit = repo.merge(pull);
+        let body = "<!-- calacl:issue -->";
+        let issue = {
+            let mut forge = repo.forge.state();
+            forge.posts.last_mut().unwrap().is_bots = false;
+            forge
+                .statuses
+                .push((commit, "calacl/applied".into(), false));
+            forge.add(Post {
+                body: body.into(),
+                ..Post::default()
+            })
+        };
+        repo.apply(3).says(&[ZED]);
+        assert_eq!(
+            (repo.world.acl(TEAM), repo.open_issues().len()),
+            (acl("bo=reader"), 1)
+        );
+        assert_eq!(repo.forge.state().posts[issue - 1].body, body);
+    }
+}
+
+#[test]
+fn a_job_signs_in_with_its_own_token_and_without_one_plans_offline() {
+    let provider = "projects/1/locations/global/workloadIdentityPools/p/providers/ci";
+    for host in BOTH {
+        let mut repo = start(host, "acl: {}");
+        repo.world.team("acl: {zed@partner.test: reader}");
+        let pull = repo.open();
+        repo.world.env.remove("GOOGLE_APPLICATION_CREDENTIALS");
+        repo.world
+            .env
+            .insert("CALACL_IDENTITY_PROVIDER", provider.into());
+        repo.world
+            .env
+            .insert("CALACL_SERVICE_ACCOUNT", ROBOT.into());
+        repo.world.google.state().log.clear();
+        repo.plan(0, pull).says(&["no OIDC token"]);
+        assert!(repo.world.read("summary.md").contains(ZED));
+        assert!(repo.comments(pull).is_empty() && repo.world.requests(|_| true).is_empty());
+
+        let url = format!("http://{}/oidc?api-version=2.0", repo.world.google.host);
+        repo.world.env.extend(match host {
+            Host::GitHub => vec![
+                ("ACTIONS_ID_TOKEN_REQUEST_URL", url),
+                ("ACTIONS_ID_TOKEN_REQUEST_TOKEN", "hush-runner".into()),
+            ],
+            Host::GitLab => vec![("CALACL_ID_TOKEN", "hush-oidc".into())],
+        });
+        repo.plan(0, pull);
+        repo.merge(pull);
+        repo.job(0, "main", "push", None, "apply -v");
+        assert_eq!(repo.world.acl(TEAM), acl("user:zed@partner.test=reader"));
+        let exchange = &repo
+            .world
+            .requests(|request| request.is("POST", "/v1/token"))[0];
+        assert_eq!(
+            exchange.field("audience"),
+            format!("//iam.googleapis.com/{provider}")
+        );
+        let asked = repo.world.requests(|request| request.is("GET", "/oidc"));
+        assert_eq!(asked.is_empty(), host == Host::GitLab);
+        for request in asked {
+            assert_eq!(
+                request.query["audience"],
+                format!("https://iam.googleapis.com/{provider}")
+            );
+            assert_eq!(
+                request.headers["authorization"].to_lowercase(),
+                "bearer hush-runner"
+            );
+        }
+    }
+}
+
+#[test]
+fn git_is_given_the_token_and_without_the_tip_nothing_is_applied() {
+    for (host, user) in BOTH.into_iter().zip(["x-access-token", "oauth2"]) {
+        let mut repo = start(host, "acl: {}");
+        repo.world.team("acl: {bo@example.com: reader}");
+        repo.push();
+        // Git now asks the fake forge, which serves no repository.
+        repo.world.write(".gitconfig", "");
+        let run = repo.job(1, "main", "push", None, "apply -v");
+        let login = base64::engine::general_purpose::STANDARD.encode(format!("{user}:{TOKEN}"));
+        assert!(!run.says(&["cannot fetch"]).transcript().contains(&login));
+        assert_eq!(repo.world.writes(), [""; 0]);
+        let forge = repo.forge.state();
+        let fetch = forge
+            .log
+            .iter()
+            .find(|request| request.is("GET", "/info/refs"));
+        assert_eq!(
+            fetch.unwrap().headers["authorization"],
+            format!("Basic {login}")
+        );
+    }
+}

@@ -1,0 +1,124 @@
+//! What a run reads follows from what it is about, and its plan does not.
+
+mod narrowed;
+
+use crate::support::*;
+
+const EVERYTHING: &str = "all: {select: {kind: all}, unlisted: keep, acl: {}}";
+
+fn person(number: usize) -> String {
+    format!("u{number}@example.com")
+}
+
+fn organisation(users: usize) -> World {
+    let world = World::new();
+    world.root("directory: true", "");
+    world.edit(|tenant| {
+        for number in 0..users {
+            tenant.user(&person(number), "");
+        }
+        tenant.shared(TEAM, "On call", &person(0), "u1=reader");
+    });
+    world
+}
+
+fn team(role: &str) -> String {
+    format!("team: {{id: {TEAM}, acl: {{u0@example.com: owner, u1@example.com: {role}}}}}")
+}
+
+fn keep_as_base(world: &World) {
+    for file in ["calacl.yaml", "main.yaml"] {
+        world.write(
+            &format!("base/{file}"),
+            world.read(&format!("policies/{file}")),
+        );
+    }
+}
+
+fn listings(world: &World) -> usize {
+    world
+        .requests(|request| request.path.last().is_some_and(|last| last == "users"))
+        .len()
+}
+
+#[test]
+fn a_run_about_one_calendar_walks_no_organisation() {
+    for command in [
+        "plan --base base --changed",
+        "plan --only team",
+        "who team",
+        "grant u2@example.com reader team",
+    ] {
+        let world = organisation(60);
+        world.calendars(&[EVERYTHING, &team("reader")]);
+        keep_as_base(&world);
+        world.calendars(&[EVERYTHING, &team("writer")]);
+        let person = if command.starts_with("grant") {
+            "u2@"
+        } else {
+            "u1@"
+        };
+        world.try_run(command).says(&[person]);
+        assert_eq!(listings(&world), 0, "{command}");
+        let requests = world.requests(|_| true).len();
+        assert!(requests <= 20, "{command}: {requests}");
+    }
+}
+
+#[test]
+fn a_changed_selector_is_planned_on_every_calendar() {
+    let world = organisation(60);
+    world.calendars(&[EVERYTHING]);
+    keep_as_base(&world);
+    world.calendars(&[EVERYTHING.replace("{}", "{u1@example.com: writer}")]);
+    let changed = world.plan("--base base --changed");
+    assert!(changed.changes("who").len() >= 60);
+    assert_eq!(changed.changes("who"), world.plan("").changes("who"));
+}
+
+#[test]
+fn a_calendar_that_its_data_owner_does_not_list_is_searched_for_only_if_that_matters() {
+    for (lines, walks) in [("{}", false), ("{u2@example.com: reader}", true)] {
+        let world = organisation(4);
+        world.edit(|tenant| {
+            tenant.users.get_mut(&person(0)).unwrap().list.clear();
+            tenant
+                .users
+                .get_mut(&person(1))
+                .unwrap()
+                .list
+                .insert(TEAM.into());
+        });
+        world.calendars(&[EVERYTHING.replace("{}", lines), team("writer")]);
+        let narrowed = world.plan("--only team").changes("who to");
+        assert_eq!(listings(&world) > 0, walks, "{lines}");
+        assert_eq!(narrowed, world.plan("--only tea*").changes("who to"));
+    }
+}
+
+#[test]
+fn owners_prove_that_there_is_nothing_to_change_and_the_admin_makes_the_changes() {
+    let world = organisation(10);
+    let id = |number: usize| format!("c{number}@group.calendar.google.com");
+    let mut entries = Vec::new();
+    world.edit(|tenant| {
+        for number in 0..30 {
+            let owner = person(number % 10);
+            tenant.shared(&id(number), "Desk", &owner, "");
+            entries.push(format!(
+                "c{number}: {{id: {}, acl: {{{owner}: owner}}}}",
+                id(number)
+            ));
+        }
+        tenant.set(&id(7), "u1=reader");
+        tenant.users.get_mut(&person(3)).unwrap().no_calendar = true;
+    });
+    world.calendars(&entries);
+    let spread = world.plan("--user-quota 20").json();
+    // The one with a change, and the three whose owner cannot read, are read twice.
+    assert_eq!(world.count("GET", "/acl"), 34);
+    let usual = world.plan("").json();
+    assert_eq!(world.count("GET", "/acl"), 34 + 30);
+    assert_eq!(spread["calendars"], usual["calendars"]);
+    assert_eq!(spread["digest"], usual["digest"]);
+}
