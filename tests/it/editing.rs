@@ -153,8 +153,7 @@ fn everywhere_revokes_the_main_address() {
     world
         .run(0, "revoke robert@example.com --everywhere")
         .says(&["is an alias of", "`directory: true`"]);
-    world.apply(0, "");
-
+    world.run(0, &format!("revoke {BO} --everywhere --apply --yes"));
     assert!(world.read(ROOT).contains(&format!("revoked:\n  - {BO}\n")));
     assert_eq!(world.acl(TEAM), acl("admin=owner cy=reader"));
 }

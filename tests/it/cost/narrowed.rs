@@ -123,6 +123,7 @@ fn write(world: &World, selectors: &[String], entries: &[Entry]) {
 /// All that is planned, calendar by calendar.
 fn planned(world: &World, flags: &str) -> Vec<serde_json::Value> {
     let run = world.try_run(&format!("plan --format json {flags}"));
+    assert!(!run.out.is_empty(), "{flags}: {}", run.err);
     let mut calendars = Vec::new();
     for calendar in run.json()["calendars"].as_array().unwrap() {
         if calendar["changes"]
@@ -192,7 +193,8 @@ fn a_narrowed_run_plans_what_a_full_one_does() {
             planned(&world, &format!("--only e{number}")),
             planned(&world, &format!("--only e{number}*"))
         );
-        let number = rng.usize(..PEOPLE);
+        // A revoked alias no longer stands for its holder.
+        let number = (leaver + rng.usize(1..PEOPLE)) % PEOPLE;
         let only = format!("--only {}", some_spelling(rng, number));
         assert_eq!(
             planned(&world, &only),
