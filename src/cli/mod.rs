@@ -148,6 +148,8 @@ fn report(error: &anyhow::Error) -> Exit {
 
 /// Runs the program.
 pub fn main() -> ExitCode {
+    // Behind a proxy that lacks HTTP/2 each call in flight is a socket, and macOS allows 256.
+    let _ = rlimit::increase_nofile_limit(10_000);
     let matches = without_empty_variables(Cli::command()).try_get_matches();
     let exit = match matches.and_then(|matches| Cli::from_arg_matches(&matches)) {
         Ok(cli) => run(cli).unwrap_or_else(|error| report(&error)),

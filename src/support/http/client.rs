@@ -1,18 +1,15 @@
 //! Sends one request.
 
-use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
-use reqwest::{Client, ClientBuilder, Method, RequestBuilder, Response, redirect};
+use reqwest::{Method, RequestBuilder, Response};
 use url::Url;
 
 use super::answer::Answer;
 use super::body;
+use super::lanes::{Lanes, Seat};
 use super::no_answer::{NoAnswer, was_turned_away};
 use crate::support::events::{Event, Listener};
-
-/// Google compresses answers only for a user agent that has the word gzip in it.
-const USER_AGENT: &str = concat!("calacl/", env!("CARGO_PKG_VERSION"), " (gzip)");
 
 /// How often a request that the server turned away unserved is sent again with no wait.
 const MAX_RESENDS: u32 = 5;
@@ -22,8 +19,7 @@ const PROXY_AUTHENTICATION_REQUIRED: u16 = 407;
 pub struct Http {
     timeout: Duration,
     pub listener: Listener,
-    plain: OnceLock<Result<Client, NoAnswer>>,
-    encrypted: OnceLock<Result<Client, NoAnswer>>,
+    lanes: Lanes,
 }
 
 impl Http {
@@ -31,32 +27,8 @@ impl Http {
         Self {
             timeout,
             listener,
-            plain: OnceLock::new(),
-            encrypted: OnceLock::new(),
+            lanes: Lanes::new(timeout),
         }
-    }
-
-    /// Built on first use, since loading the system's certificates is slow and can fail.
-    fn client(&self, url: &Url) -> &Result<Client, NoAnswer> {
-        if url.scheme() == "http" {
-            // Plain http goes to this machine or a metadata server. A proxy could reach neither,
-            // and would see the secrets.
-            self.plain
-                .get_or_init(|| build(self.builder().no_proxy().tls_certs_only([])))
-        } else {
-            self.encrypted.get_or_init(|| build(self.builder()))
-        }
-    }
-
-    fn builder(&self) -> ClientBuilder {
-        Client::builder()
-            .user_agent(USER_AGENT)
-            // A redirect could carry a token to another host.
-            .redirect(redirect::Policy::none())
-            // Only the caller knows whether a request is safe to send twice.
-            .retry(reqwest::retry::never())
-            .timeout(self.timeout)
-            .http2_keep_alive_interval(Duration::from_secs(20))
     }
 
     /// `url` must hold no secret: it is logged.
@@ -90,10 +62,10 @@ impl Http {
         quota_units: u32,
         fill: impl FnOnce(RequestBuilder) -> RequestBuilder,
     ) -> Result<Answer, NoAnswer> {
-        let client = self.client(url).clone()?;
+        let seat = self.lanes.seat(url).await?;
         let began = Instant::now();
-        let request = fill(client.request(method.clone(), url.clone()));
-        let result = exchange(request).await;
+        let request = fill(seat.client.request(method.clone(), url.clone()));
+        let result = exchange(request, &seat).await;
         let outcome = match &result {
             Ok(Some(answer)) => answer.status.to_string(),
             Ok(None) => "too large".into(),
@@ -117,10 +89,6 @@ impl Http {
     }
 }
 
-fn build(builder: ClientBuilder) -> Result<Client, NoAnswer> {
-    builder.build().map_err(|error| NoAnswer::no_client(&error))
-}
-
 /// Servers retire HTTP/2 connections as a matter of course. A request that meets this was not
 /// served, so even a write can go again.
 async fn send_until_accepted(request: RequestBuilder) -> reqwest::Result<Response> {
@@ -137,8 +105,9 @@ async fn send_until_accepted(request: RequestBuilder) -> reqwest::Result<Respons
 }
 
 /// `None` if the answer is too large.
-async fn exchange(request: RequestBuilder) -> reqwest::Result<Option<Answer>> {
+async fn exchange(request: RequestBuilder, seat: &Seat) -> reqwest::Result<Option<Answer>> {
     let response = send_until_accepted(request).await?;
+    seat.note_answer_in(response.version());
     let header = response.headers().get("retry-after");
     let retry_after = header
         .and_then(|value| value.to_str().ok())
@@ -244,10 +213,8 @@ mod tests {
         let events = Arc::new(Mutex::new(0));
         let heard = events.clone();
         let listener = Arc::new(move |_: Event| *heard.lock().unwrap() += 1);
-        let http = Http::new(Duration::from_secs(60), listener);
-        let builder = http.builder().no_proxy().tls_certs_only([]);
-        http.plain
-            .get_or_init(|| build(builder.http2_prior_knowledge()));
+        let mut http = Http::new(Duration::from_secs(60), listener);
+        http.lanes.adjust = |builder| builder.http2_prior_knowledge();
         let result = http.send(Method::POST, &url, 1, |request| request.body("body"));
         (result.await, *events.lock().unwrap())
     }

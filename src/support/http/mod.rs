@@ -3,6 +3,7 @@
 mod answer;
 mod body;
 mod client;
+mod lanes;
 mod no_answer;
 mod secure;
 
