@@ -86,8 +86,8 @@ pub fn role_of(tenant: &Tenant, caller: &str, id: &str, calendar: &Calendar) -> 
         return Role::Owner;
     }
     let mut highest = Role::None;
-    for (rule, role) in &calendar.acl {
-        if reaches(tenant, rule, caller)
+    for rule in rules_reaching(tenant, caller) {
+        if let Some(role) = calendar.acl.get(&rule)
             && let Some(role) = Role::parse(role)
         {
             highest = highest.max(role);
@@ -103,16 +103,18 @@ fn owns_without_a_rule(tenant: &Tenant, caller: &str, id: &str, calendar: &Calen
         || (tenant.is_admin(caller) && is_shared_or_room(id))
 }
 
-fn reaches(tenant: &Tenant, rule: &str, caller: &str) -> bool {
-    match rule.split_once(':') {
-        Some(("user", address)) => address == caller,
-        Some(("domain", domain)) => caller.rsplit('@').next() == Some(domain),
-        Some(("group", group)) => is_member(tenant, group, caller),
-        _ => rule == PUBLIC_RULE,
+/// The id of each rule that would reach `caller`, if a calendar had it.
+fn rules_reaching(tenant: &Tenant, caller: &str) -> Vec<String> {
+    let domain = caller.rsplit('@').next().unwrap_or_default();
+    let mut rules = vec![
+        PUBLIC_RULE.into(),
+        format!("domain:{domain}"),
+        format!("user:{caller}"),
+    ];
+    let mut groups = tenant.index.groups_of(caller);
+    if tenant.users.contains_key(caller) {
+        groups.extend(tenant.index.groups_of(EVERYONE));
     }
-}
-
-fn is_member(tenant: &Tenant, group: &str, caller: &str) -> bool {
-    let members = tenant.all_members(group);
-    members.contains(caller) || (members.contains(EVERYONE) && tenant.users.contains_key(caller))
+    rules.extend(groups.into_iter().map(|group| format!("group:{group}")));
+    rules
 }

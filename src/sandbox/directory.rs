@@ -75,9 +75,9 @@ fn members(tenant: &Tenant, request: &Request, group: &str) -> Answer {
         return Err(not_found());
     }
     let members = if request.parameter("includeDerivedMembership") == Some("true") {
-        tenant.all_members(group)
+        &tenant.index.all_members(group)
     } else {
-        tenant.direct_members(group)
+        tenant.index.direct_members(group)
     };
     Ok(
         request.page("members", MAX_MEMBERS_PER_PAGE, members, |member| {

@@ -8,6 +8,7 @@ mod answer;
 mod calendar;
 mod calendar_list;
 mod directory;
+mod index;
 mod push;
 mod reports;
 mod request;

@@ -61,6 +61,7 @@ impl Sandbox {
         tasks.spawn(async move {
             loop {
                 tokio::time::sleep(RELOAD_EVERY).await;
+                server.store.save_if_due().await;
                 server.reload();
             }
         });
@@ -102,6 +103,8 @@ impl Server {
             ("GET", ["calendar", "v3", rest @ ..]) => {
                 self.store.read(|tenant| route_read(tenant, &request, rest))
             }
+            // The one call that Google does not have.
+            ("POST", ["calendar", "v3", "flush"]) => self.store.flush().await.map(|()| Value::Null),
             ("POST", ["calendar", "v3", "channels", "stop"]) => self.channels.stop(&request),
             ("POST", ["calendar", "v3", "calendars", id, "acl", "watch"]) => {
                 let id = self

@@ -3,16 +3,23 @@
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock};
-use std::time::SystemTime;
+use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::{Context, Result};
 
 use super::answer::{Answer, Refusal, refuse};
 use super::tenant::Tenant;
-use super::turn::Turn;
+use super::turn::{TRY_EVERY, Turn};
 use crate::support::files::{SANDBOX, read_text, write_atomically};
 use crate::support::lock;
 use crate::support::problem::Problem;
+
+/// A save rewrites the whole file. Past this size, saving for each write would outweigh all else.
+const LARGE: u64 = 64 * 1024;
+/// After saving a large file, the next save is put off for this many times as long as that took.
+const REST_FACTOR: u32 = 8;
+/// Well under what another run waits for its turn.
+const MAX_REST: Duration = Duration::from_secs(5);
 
 /// Tells one version of the file from another.
 struct Stamp {
@@ -34,12 +41,23 @@ impl PartialEq for Stamp {
 struct Batch {
     turn: Turn,
     saved: Arc<OnceLock<Result<(), String>>>,
+    /// Some of them were answered without waiting for it.
+    is_promised: bool,
 }
 
 struct Disk {
     /// Of the version that memory started from.
     stamp: Option<Stamp>,
     unsaved: Option<Batch>,
+    rests_until: Instant,
+    /// Why changes that were answered as made are not in the file.
+    broken_promise: Option<String>,
+}
+
+impl Disk {
+    fn is_resting(&self) -> bool {
+        Instant::now() < self.rests_until
+    }
 }
 
 pub struct Store {
@@ -88,6 +106,8 @@ impl Store {
         let disk = Disk {
             stamp: stamp(path),
             unsaved: None,
+            rests_until: Instant::now(),
+            broken_promise: None,
         };
         Ok(Self {
             path: Arc::new(path.to_owned()),
@@ -100,7 +120,8 @@ impl Store {
         look(&lock(&self.tenant))
     }
 
-    /// Returns once the change is in the file. Changes made together share one save.
+    /// Returns once the change is in the file. Changes made together share one save. But if a large
+    /// file was saved a moment ago, it returns at once, and leaves the save to [`Self::flush`].
     ///
     /// `on_edit` is as for [`Self::reload`]. If this is dropped half-way, other runs are kept
     /// waiting until the next write.
@@ -125,7 +146,14 @@ impl Store {
             disk.unsaved = Some(Batch {
                 turn,
                 saved: Arc::clone(&saved),
+                is_promised: false,
             });
+        }
+        if disk.is_resting()
+            && let Some(batch) = &mut disk.unsaved
+        {
+            batch.is_promised = true;
+            return Ok(answer);
         }
         // To the back of the queue, so that the writes that are waiting join this batch.
         drop(disk);
@@ -140,16 +168,48 @@ impl Store {
         }
     }
 
+    /// Saves what was put off, and fails if any such change has been lost since the last flush.
+    pub async fn flush(&self) -> Result<(), Refusal> {
+        let mut disk = self.disk.lock().await;
+        self.save(&mut disk).await;
+        match disk.broken_promise.take() {
+            Some(why) => Err(not_saved(&format!(
+                "some changes that are reported as done are not in the sandbox file: {why}"
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    pub async fn save_if_due(&self) {
+        let mut disk = self.disk.lock().await;
+        if !disk.is_resting() {
+            self.save(&mut disk).await;
+        }
+    }
+
     /// Saves the batch, and ends this run's turn.
     async fn save(&self, disk: &mut Disk) {
-        let Some(Batch { turn, saved }) = disk.unsaved.take() else {
+        let Some(batch) = disk.unsaved.take() else {
             return;
         };
-        let written = self.write_file(turn).await;
+        let began = Instant::now();
+        let written = self.write_file(batch.turn).await;
         let result = written.as_ref().map(|_| ());
-        let _ = saved.set(result.map_err(|error| format!("{error:#}")));
+        let result = result.map_err(|error| format!("{error:#}"));
+        if batch.is_promised
+            && let Err(why) = &result
+        {
+            disk.broken_promise = Some(why.clone());
+        }
+        let _ = batch.saved.set(result);
         // With no stamp the file is loaded again, which forgets the changes that were refused.
         disk.stamp = written.unwrap_or(None);
+        disk.rests_until = Instant::now();
+        if disk.stamp.as_ref().is_some_and(|file| file.length > LARGE) {
+            disk.rests_until += (began.elapsed() * REST_FACTOR).min(MAX_REST);
+            // Our next write would take the turn again before a run that is waiting had looked.
+            tokio::time::sleep(2 * TRY_EVERY).await;
+        }
     }
 
     async fn write_file(&self, turn: Turn) -> Result<Option<Stamp>> {

@@ -6,6 +6,7 @@ use anyhow::{Result, bail, ensure};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::index::Index;
 use crate::support::files::parse_versioned;
 
 pub const FORMAT_VERSION: u32 = 1;
@@ -51,6 +52,8 @@ pub struct Tenant {
     /// Each data owner's calendars when the file was read, so that a list needs no search.
     #[serde(skip)]
     pub owned: BTreeMap<String, Vec<String>>,
+    #[serde(skip)]
+    pub index: Index,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -145,15 +148,6 @@ fn lowercase_keys<V>(map: &mut BTreeMap<String, V>, what: &str) -> Result<()> {
     Ok(())
 }
 
-impl User {
-    fn has_alias(&self, address: &str) -> bool {
-        self.aliases
-            .iter()
-            .chain(&self.fixed_aliases)
-            .any(|alias| alias.eq_ignore_ascii_case(address))
-    }
-}
-
 impl Calendar {
     /// Brings what may have been typed by hand to Google's spelling.
     fn normalise(&mut self, id: &str) -> Result<()> {
@@ -190,6 +184,12 @@ impl Tenant {
         for member in tenant.groups.values_mut().flatten() {
             member.make_ascii_lowercase();
         }
+        tenant.index = Index::of_groups(&tenant.groups);
+        for (address, user) in &tenant.users {
+            for alias in user.aliases.iter().chain(&user.fixed_aliases) {
+                tenant.index.add_alias(alias, address);
+            }
+        }
         for (id, calendar) in &mut tenant.calendars {
             calendar.normalise(id)?;
             if let Some(owner) = &calendar.data_owner {
@@ -223,34 +223,6 @@ impl Tenant {
         if self.users.contains_key(&typed) || is_shared_or_room(&typed) {
             return typed;
         }
-        for (address, user) in &self.users {
-            if user.has_alias(&typed) {
-                return address.clone();
-            }
-        }
-        typed
-    }
-
-    /// The people and groups that `group` names itself.
-    pub fn direct_members(&self, group: &str) -> BTreeSet<&str> {
-        match self.groups.get(group) {
-            Some(members) => members.iter().map(String::as_str).collect(),
-            None => BTreeSet::new(),
-        }
-    }
-
-    /// Everyone and every group in `group`, however deep.
-    pub fn all_members<'t>(&'t self, group: &'t str) -> BTreeSet<&'t str> {
-        let mut found = BTreeSet::new();
-        let mut waiting = vec![group];
-        while let Some(group) = waiting.pop() {
-            for member in self.direct_members(group) {
-                // Each is visited once, so groups that hold each other do not loop.
-                if found.insert(member) {
-                    waiting.push(member);
-                }
-            }
-        }
-        found
+        self.index.holder_of(&typed).map_or(typed, str::to_owned)
     }
 }

@@ -12,7 +12,7 @@ use crate::support::sha256;
 
 /// Shorter than a client waits for its answer.
 const PATIENCE: Duration = Duration::from_secs(15);
-const TRY_EVERY: Duration = Duration::from_millis(2);
+pub const TRY_EVERY: Duration = Duration::from_millis(2);
 
 /// The right to change the file, until this is dropped or the process ends. Readers need none.
 pub struct Turn {
