@@ -38,6 +38,13 @@ pub struct Applier<'a> {
     passing: Vec<usize>,
 }
 
+/// How one change's turn went.
+pub enum Attempt {
+    Halted,
+    Barred(String),
+    Sent(Result<(), ApiError>),
+}
+
 fn is_fresh(read_at: Timestamp) -> bool {
     Timestamp::now().duration_since(read_at).unsigned_abs() < FRESH_FOR
 }
@@ -86,6 +93,7 @@ impl<'a> Applier<'a> {
     }
 
     /// Makes the changes of this wave, after any that an earlier one had to put off.
+    /// Subscriptions are left for [`Self::subscribe`].
     pub async fn apply(&mut self, wave: Wave) {
         self.learn_rules().await;
         self.writes.persistence = if wave == Wave::Revoked {
@@ -94,11 +102,40 @@ impl<'a> Applier<'a> {
             Persistence::Full
         };
         for index in Vec::from_iter(self.pending_by(wave)) {
-            self.outcomes[index] = self.attempt(index).await;
+            let change = &self.work.changes[index];
+            let attempt = match (&change.step, self.barred(change)) {
+                (Step::Subscribe { .. }, _) => continue,
+                (_, Some(attempt)) => attempt,
+                (Step::Rule(edit), None) => Attempt::Sent(self.edit_rule(change, edit).await),
+                (Step::Transfer(transfer), None) => Attempt::Sent(self.transfer(transfer).await),
+            };
+            self.settle(index, attempt);
         }
-        if !self.has_work_by(Wave::Rest) {
+        if self.pending_by(Wave::Rest).count() == self.pending_subscriptions().count() {
             self.writes.rules = Rules::default();
         }
+    }
+
+    /// Each by its index, with the person who makes it.
+    pub fn pending_subscriptions(&self) -> impl Iterator<Item = (usize, Actor)> {
+        self.pending_by(Wave::Rest).filter_map(|index| {
+            let change = &self.work.changes[index];
+            let is_one = matches!(change.step, Step::Subscribe { .. });
+            is_one.then(|| (index, change.who.address().cloned()))
+        })
+    }
+
+    /// It writes to the person's list and not to the calendar, so many can go side by side.
+    pub async fn subscribe(&self, index: usize) -> Attempt {
+        let change = &self.work.changes[index];
+        if let Some(attempt) = self.barred(change) {
+            return attempt;
+        }
+        let made = self.writes.subscribe(change).await;
+        if let Err(error) = &made {
+            self.run.halt_if_fatal(error);
+        }
+        Attempt::Sent(made)
     }
 
     pub fn into_report(self) -> CalendarReport {
@@ -193,26 +230,31 @@ impl<'a> Applier<'a> {
         }
     }
 
-    /// `None` if it is put off until the next wave.
-    async fn attempt(&mut self, index: usize) -> Option<Outcome> {
-        let change = &self.work.changes[index];
+    fn barred(&self, change: &Change) -> Option<Attempt> {
         if self.run.is_halted() {
-            return Some(Outcome::NotAttempted(None));
+            return Some(Attempt::Halted);
         }
-        if let Some(why) = self.obstacle(change) {
-            debug!("{}: {change} is not attempted: {why}", self.heading.name);
-            if change.is_grant() && self.run.is_out_of_shares(self.actor()) {
-                self.passing.push(index);
+        self.obstacle(change).map(Attempt::Barred)
+    }
+
+    pub fn settle(&mut self, index: usize, attempt: Attempt) {
+        self.outcomes[index] = self.outcome_of(index, attempt);
+    }
+
+    /// `None` if it is put off until the next wave.
+    fn outcome_of(&mut self, index: usize, attempt: Attempt) -> Option<Outcome> {
+        let change = &self.work.changes[index];
+        let error = match attempt {
+            Attempt::Halted => return Some(Outcome::NotAttempted(None)),
+            Attempt::Barred(why) => {
+                debug!("{}: {change} is not attempted: {why}", self.heading.name);
+                if change.is_grant() && self.run.is_out_of_shares(self.actor()) {
+                    self.passing.push(index);
+                }
+                return Some(Outcome::NotAttempted(Some(why)));
             }
-            return Some(Outcome::NotAttempted(Some(why)));
-        }
-        let made = match &change.step {
-            Step::Rule(edit) => self.edit_rule(change, edit).await,
-            Step::Transfer(transfer) => self.transfer(transfer).await,
-            Step::Subscribe { .. } => self.writes.subscribe(change).await,
-        };
-        let Err(error) = made else {
-            return Some(Outcome::Done);
+            Attempt::Sent(Ok(())) => return Some(Outcome::Done),
+            Attempt::Sent(Err(error)) => error,
         };
         if error.may_pass() {
             self.passing.push(index);

@@ -27,7 +27,8 @@ pub async fn execute(
     for actor in run.all_out_of_shares() {
         warnings.push(sharing_limit_met(&actor, &approved, &calendars));
     }
-    let halt = run.why_halted();
+    let unsaved = writer.flush().await.err();
+    let halt = unsaved.or(run.why_halted());
     let path = journal.path().to_owned();
     let closed = journal.close().await;
     let report = Report::new(approved, calendars, warnings, Some(path));
@@ -67,12 +68,32 @@ async fn apply_calendars(run: &SharedRun<'_>, approved: &Approved) -> Vec<Calend
             Wave::Narrowing => "Removing and lowering",
             Wave::Rest => "Applying",
         };
-        let Ok(_) = run.writer.reader().each(stage, jobs, work).await;
+        let Ok(_) = run.writer.each(stage, jobs, work).await;
     }
+    subscribe_people(run, &mut appliers).await;
     for (index, applier) in appliers {
         reports[index] = applier.into_report();
     }
     reports
+}
+
+/// Last, since each waits for the rule that gives its person access.
+async fn subscribe_people(run: &SharedRun<'_>, appliers: &mut [(usize, Applier<'_>)]) {
+    let mut jobs = Vec::new();
+    for (place, (_, applier)) in appliers.iter().enumerate() {
+        for (index, person) in applier.pending_subscriptions() {
+            jobs.push((person, (place, index)));
+        }
+    }
+    let work = async |(place, index): (usize, usize)| {
+        let (_, applier) = &appliers[place];
+        Ok::<_, Infallible>((place, index, applier.subscribe(index).await))
+    };
+    let Ok(attempts) = run.writer.each("Subscribing people", jobs, work).await;
+    for (place, index, attempt) in attempts {
+        let (_, applier) = &mut appliers[place];
+        applier.settle(index, attempt);
+    }
 }
 
 fn sharing_limit_met(actor: &Actor, approved: &Approved, reports: &[CalendarReport]) -> Warning {

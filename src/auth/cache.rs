@@ -1,4 +1,4 @@
-//! One token for each subject and scope, fetched once however many calls want it.
+//! One token for each subject and set of scopes, fetched once however many calls want it.
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::{Arc, Mutex};
@@ -30,14 +30,14 @@ enum Slot {
 #[derive(PartialEq, Eq, Hash)]
 struct TokenKey {
     subject: Actor,
-    /// `None` if the credential's scopes are fixed, so that one token serves for all.
-    scope: Option<&'static str>,
+    /// Empty if the credential's scopes are fixed, so that one token serves for all.
+    scopes: Box<[&'static str]>,
 }
 
 /// A scope may be granted to the credential itself and not for delegation, or the reverse.
 #[derive(PartialEq, Eq, Hash)]
 struct ScopeKey {
-    scope: &'static str,
+    scopes: Box<[&'static str]>,
     is_delegated: bool,
 }
 
@@ -48,6 +48,8 @@ pub struct Tokens {
     issuer: Issuer,
     tokens: Slots<TokenKey, Slot>,
     scopes: Slots<ScopeKey, Evidence>,
+    /// The scopes that someone's token had, unless they have been refused since.
+    delegated: Mutex<BTreeSet<&'static str>>,
     admin: Mutex<Actor>,
 }
 
@@ -58,6 +60,7 @@ impl Tokens {
             issuer,
             tokens: Mutex::default(),
             scopes: Mutex::default(),
+            delegated: Mutex::default(),
             admin: Mutex::default(),
         }
     }
@@ -65,6 +68,10 @@ impl Tokens {
     /// Names someone who should get a token for every scope that is delegated.
     pub fn expect_admin(&self, admin: &Address) {
         *lock(&self.admin) = Some(admin.clone());
+    }
+
+    pub fn is_admin(&self, person: &Address) -> bool {
+        lock(&self.admin).as_ref() == Some(person)
     }
 
     pub fn credential(&self) -> &Credential {
@@ -80,14 +87,14 @@ impl Tokens {
     pub async fn get(
         &self,
         subject: Option<&Address>,
-        scope: &'static str,
+        scopes: &[&'static str],
         refused: Option<&Token>,
     ) -> Result<Token, AuthError> {
         // A person's token has the scopes that they agreed to, whatever is asked.
         let is_fixed = self.credential().is_personal();
         let key = TokenKey {
             subject: subject.cloned(),
-            scope: if is_fixed { None } else { Some(scope) },
+            scopes: if is_fixed { [].into() } else { scopes.into() },
         };
         let slot = lock(&self.tokens).entry(key).or_default().clone();
         let mut slot = slot.lock().await;
@@ -99,7 +106,7 @@ impl Tokens {
         {
             return Ok(token.clone());
         }
-        let fetched = self.fetch(subject, scope).await;
+        let fetched = self.fetch(subject, scopes).await;
         *slot = match &fetched {
             Ok(token) => Slot::Good(token.clone()),
             Err(error) => Slot::Refused(Box::new(RememberedError::new(error))),
@@ -110,16 +117,19 @@ impl Tokens {
     async fn fetch(
         &self,
         subject: Option<&Address>,
-        scope: &'static str,
+        scopes: &[&'static str],
     ) -> Result<Token, AuthError> {
+        let is_delegated = subject.is_some_and(|subject| self.needs_delegation(subject));
         let key = ScopeKey {
-            scope,
-            is_delegated: subject.is_some_and(|subject| self.needs_delegation(subject)),
+            scopes: scopes.into(),
+            is_delegated,
         };
+        let scope = &scopes.join(" ");
         let shared = lock(&self.scopes).entry(key).or_default().clone();
         let mut evidence = shared.lock().await;
         evidence.check()?;
-        let is_alone = !evidence.allows_many_requests();
+        let is_proven = is_delegated && self.were_delegated(scopes);
+        let is_alone = !is_proven && !evidence.allows_many_requests();
         let fetched;
         if is_alone {
             fetched = self.issuer.fetch(subject, scope).await;
@@ -127,6 +137,9 @@ impl Tokens {
             drop(evidence);
             fetched = self.issuer.fetch(subject, scope).await;
             evidence = shared.lock().await;
+        }
+        if is_delegated {
+            self.note_delegated(scopes, &fetched);
         }
         match fetched {
             Ok(token) => {
@@ -155,8 +168,23 @@ impl Tokens {
         }
     }
 
+    fn were_delegated(&self, scopes: &[&'static str]) -> bool {
+        let delegated = lock(&self.delegated);
+        scopes.iter().all(|scope| delegated.contains(scope))
+    }
+
+    /// The admin's token has everyone's scopes and more, so after it nobody need go first.
+    fn note_delegated(&self, scopes: &[&'static str], fetched: &Result<Token, IssueError>) {
+        let mut delegated = lock(&self.delegated);
+        match fetched {
+            Ok(_) => delegated.extend(scopes),
+            Err(IssueError::Ambiguous { .. }) => delegated.retain(|scope| !scopes.contains(scope)),
+            Err(IssueError::Plain(_)) => {}
+        }
+    }
+
     /// A service account needs none to act as itself, so its token says nothing about people's.
-    fn needs_delegation(&self, subject: &Address) -> bool {
+    pub fn needs_delegation(&self, subject: &Address) -> bool {
         self.credential().account() != Some(subject)
     }
 
@@ -165,7 +193,7 @@ impl Tokens {
     async fn works_for_others(
         &self,
         refused: Option<&Address>,
-        scope: &'static str,
+        scope: &str,
         evidence: &mut Evidence,
     ) -> Result<bool, AuthError> {
         evidence.check()?;

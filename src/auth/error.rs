@@ -15,6 +15,8 @@ pub enum AuthError {
     },
     /// Domain-wide delegation is not authorised for the scope. Holds Google's words.
     NotDelegated(String),
+    /// Google gives nobody this token, for some other reason than delegation.
+    Refused(Problem),
     /// Google will not issue tokens for this subject.
     BadSubject(String),
     /// The credential itself cannot work.
@@ -59,6 +61,15 @@ impl IssueError {
 }
 
 impl AuthError {
+    /// Whether a token with fewer scopes might be given.
+    pub(super) fn may_be_about_a_scope(&self) -> bool {
+        matches!(self, Self::NotDelegated(_) | Self::Refused(_))
+    }
+
+    pub(super) fn refused(message: impl Into<String>, hint: impl Into<String>) -> Self {
+        Self::Refused(Problem::new(message).hint(hint))
+    }
+
     pub(super) fn setup(message: impl Into<String>, hint: impl Into<String>) -> Self {
         Self::Setup(Problem::new(message).hint(hint))
     }

@@ -1,5 +1,6 @@
-//! Credentials → a token for a subject and a scope.
+//! Credentials → a token for a subject and their scopes.
 
+mod bundles;
 mod cache;
 mod credential;
 mod endpoint;
@@ -15,6 +16,7 @@ mod scope;
 mod settings;
 mod token;
 
+pub use bundles::{Bundles, Scopes};
 pub use cache::Tokens;
 pub use credential::Credential;
 pub use error::AuthError;

@@ -15,7 +15,7 @@ pub fn assertion_refused(refusal: &Refusal, subject: Option<&Address>) -> IssueE
     let reason = refusal.reason.as_str();
     let mut if_general = match reason {
         "unauthorized_client" | "access_denied" => AuthError::NotDelegated(refusal.to_string()),
-        _ => AuthError::setup(format!("Google refused the credential: {refusal}"), CAUSES),
+        _ => AuthError::refused(format!("Google refused the credential: {refusal}"), CAUSES),
     };
     let Some(subject) = subject else {
         return if_general.into();
@@ -27,7 +27,7 @@ pub fn assertion_refused(refusal: &Refusal, subject: Option<&Address>) -> IssueE
         return AuthError::BadSubject(why).into();
     }
     if matches!(reason, "invalid_account" | "admin_policy_enforced") {
-        if_general = AuthError::setup(&cannot_act, ACCOUNT_HINT);
+        if_general = AuthError::refused(&cannot_act, ACCOUNT_HINT);
     }
     IssueError::Ambiguous {
         if_personal: format!("{cannot_act}; others get a token, so {ACCOUNT_HINT}"),

@@ -45,6 +45,11 @@ impl Scope {
         )
     }
 
+    /// Whether it may never share a token, because it allows far more than the run does with it.
+    pub fn is_asked_alone(self) -> bool {
+        matches!(self, Self::WriteCalendars | Self::ReadAuditLog)
+    }
+
     pub fn url(self, breadth: Breadth) -> &'static str {
         // The full Calendar scope does not cover the Admin SDK.
         if breadth == Breadth::Full && !self.is_admin() {

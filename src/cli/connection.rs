@@ -41,7 +41,7 @@ pub struct ConnectionFlags {
     /// Replaces the scheme and host of Calendar, Directory, Reports and IAM. Plain http only to loopback
     #[arg(long, env = "CALACL_API_URL", value_name = "URL")]
     api_url: Option<String>,
-    /// Calendars in flight [default: 100]
+    /// Calendars in flight [default: 600 when reading, 100 when writing]
     #[arg(long, env = "CALACL_CONCURRENCY", value_name = "N", value_parser = value_parser!(u16).range(1..))]
     concurrency: Option<u16>,
     /// Calendar requests a minute for the whole project [default: 10000]
@@ -193,7 +193,7 @@ impl ConnectionFlags {
         let defaults = Tuning::default();
         Tuning {
             breadth: self.scopes.unwrap_or_default(),
-            concurrency: self.concurrency.map_or(defaults.concurrency, usize::from),
+            concurrency: self.concurrency.map(usize::from),
             project_quota: self.project_quota,
             user_quota: self.user_quota,
             retry_for: self.retry_for.unwrap_or(defaults.retry_for),

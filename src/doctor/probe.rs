@@ -69,6 +69,7 @@ pub async fn probe(
         }
     };
     (probe.report)(check);
+    writer.flush().await?;
     Ok(probe.observations)
 }
 

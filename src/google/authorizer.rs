@@ -6,7 +6,9 @@ use std::sync::Mutex;
 use super::call::Call;
 use super::error::{ApiError, Fault};
 use super::setback::Setback;
-use crate::auth::{AuthError, Breadth, Credential, Scope, Token, Tokens, missing_project};
+use crate::auth::{
+    AuthError, Breadth, Bundles, Credential, Scope, Scopes, Token, Tokens, missing_project,
+};
 use crate::model::{Actor, Address};
 use crate::support::http::Refusal;
 use crate::support::lock;
@@ -18,6 +20,9 @@ pub struct Authorizer {
     quota_project: Option<String>,
     /// Every scope that this run may ask for, so that one message can list them all.
     expected_scopes: Mutex<BTreeSet<Scope>>,
+    /// Those of them that it cannot do without, which share a token.
+    needed_scopes: Mutex<BTreeSet<Scope>>,
+    bundles: Bundles,
 }
 
 impl Authorizer {
@@ -27,6 +32,8 @@ impl Authorizer {
             tokens,
             breadth,
             expected_scopes: Mutex::default(),
+            needed_scopes: Mutex::default(),
+            bundles: Bundles::default(),
         }
     }
 
@@ -36,6 +43,23 @@ impl Authorizer {
 
     pub fn expect_scopes(&self, scopes: impl IntoIterator<Item = Scope>) {
         lock(&self.expected_scopes).extend(scopes);
+    }
+
+    pub fn need_scopes(&self, scopes: impl IntoIterator<Item = Scope>) {
+        for scope in scopes {
+            self.expect_scopes([scope]);
+            if !scope.is_asked_alone() {
+                lock(&self.needed_scopes).insert(scope);
+            }
+        }
+    }
+
+    /// Only the admin is asked about the Directory.
+    fn needed_of(&self, person: &Address) -> Scopes {
+        let is_admin = self.tokens.is_admin(person);
+        let needed = lock(&self.needed_scopes);
+        let theirs = needed.iter().filter(|scope| is_admin || !scope.is_admin());
+        theirs.map(|scope| scope.url(self.breadth)).collect()
     }
 
     pub fn expect_admin(&self, admin: &Actor) {
@@ -64,10 +88,31 @@ impl Authorizer {
         scope: Scope,
         refused: Option<&Token>,
     ) -> Result<Token, Setback> {
-        let token = self
-            .tokens
-            .get(self.subject(actor), scope.url(self.breadth), refused);
-        token.await.map_err(|error| match error {
+        let url = scope.url(self.breadth);
+        // Other tokens are few, or cost no request.
+        let is_sandbox = matches!(self.credential(), Credential::Sandbox(_));
+        let token = match self.subject(actor) {
+            Some(person) if self.tokens.needs_delegation(person) && !is_sandbox => {
+                let needed = self.needed_of(person);
+                let token = self
+                    .bundles
+                    .get(&self.tokens, person, url, &needed, refused);
+                token.await
+            }
+            subject => self.tokens.get(subject, &[url], refused).await,
+        };
+        token.map_err(|error| self.explain(error, scope))
+    }
+
+    /// A token for `scope` and no other.
+    pub async fn token_alone(&self, actor: &Actor, scope: Scope) -> Result<Token, Setback> {
+        let scopes = [scope.url(self.breadth)];
+        let token = self.tokens.get(self.subject(actor), &scopes, None).await;
+        token.map_err(|error| self.explain(error, scope))
+    }
+
+    fn explain(&self, error: AuthError, scope: Scope) -> Setback {
+        match error {
             AuthError::Passing {
                 message,
                 retry_after,
@@ -79,8 +124,10 @@ impl Authorizer {
             AuthError::BadSubject(why) => {
                 ApiError::new(Fault::BadSubject, Problem::new(why)).into()
             }
-            AuthError::Setup(problem) => ApiError::new(Fault::Setup, problem).into(),
-        })
+            AuthError::Setup(problem) | AuthError::Refused(problem) => {
+                ApiError::new(Fault::Setup, problem).into()
+            }
+        }
     }
 
     /// Sorts a refusal that waiting would not cure.

@@ -21,8 +21,8 @@ pub struct Connection {
 #[derive(Clone, Debug)]
 pub struct Tuning {
     pub breadth: Breadth,
-    /// Calendars in flight.
-    pub concurrency: usize,
+    /// Calendars in flight; `None` leaves it to the kind of work.
+    pub concurrency: Option<usize>,
     /// Quota units a minute; `None` is Google's default, or no limit in a sandbox.
     pub project_quota: Option<u32>,
     pub user_quota: Option<u32>,
@@ -32,16 +32,11 @@ pub struct Tuning {
     pub timeout: Duration,
 }
 
-impl Tuning {
-    /// As many streams as Google allows on one HTTP/2 connection.
-    pub const CONCURRENCY: usize = 100;
-}
-
 impl Default for Tuning {
     fn default() -> Self {
         Self {
             breadth: Breadth::Narrow,
-            concurrency: Self::CONCURRENCY,
+            concurrency: None,
             project_quota: None,
             user_quota: None,
             retry_for: Duration::from_secs(180),

@@ -1,5 +1,10 @@
 //! How fast each API may be called, unless a flag says otherwise.
 
+use std::time::Duration;
+
+/// A minute, and a second for calls that reach Google later than they left.
+pub const WINDOW: Duration = Duration::from_secs(61);
+
 /// Quota units a minute.
 pub struct Quotas {
     pub calendar_project: u32,

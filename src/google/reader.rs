@@ -51,7 +51,7 @@ impl Reader {
             acl_scope,
             identity: OnceCell::new(),
         };
-        reader.expect_scopes([acl_scope]);
+        reader.need_scopes([acl_scope]);
         reader
     }
 
@@ -78,6 +78,11 @@ impl Reader {
     /// Names scopes that may be needed later, so that a set-up error can list them all at once.
     pub fn expect_scopes(&self, scopes: impl IntoIterator<Item = Scope>) {
         self.transport.authorizer.expect_scopes(scopes);
+    }
+
+    /// As [`Self::expect_scopes`], for those that the run fails without. They share one token.
+    pub fn need_scopes(&self, scopes: impl IntoIterator<Item = Scope>) {
+        self.transport.authorizer.need_scopes(scopes);
     }
 
     /// Names the admin, whose token shows whether a refusal is about one person or about everyone.

@@ -8,8 +8,14 @@ use futures_util::stream::FuturesUnordered;
 
 use super::quotas::Quotas;
 use super::reader::Reader;
+use super::writer::Writer;
 use crate::model::Actor;
 use crate::support::events::Event;
+
+/// One user's minute of quota, and six connections.
+const READS_IN_FLIGHT: usize = 600;
+/// Fewer, because none can be called back after Ctrl-C or when Google's sharing limit is met.
+const WRITES_IN_FLIGHT: usize = 100;
 
 /// Jobs that wait for their user's quota give up their place, but only so many times over.
 const MAX_OVERBOOKING: usize = 3;
@@ -61,6 +67,19 @@ impl<J> Queue<J> {
     }
 }
 
+impl Writer {
+    /// As [`Reader::each`], for jobs that write.
+    pub async fn each<J, T, E, F: Future<Output = Result<T, E>>>(
+        &self,
+        stage: &str,
+        jobs: Vec<(Actor, J)>,
+        work: impl Fn(J) -> F,
+    ) -> Result<Vec<T>, E> {
+        let reader = self.reader();
+        reader.run(WRITES_IN_FLIGHT, stage, jobs, work).await
+    }
+}
+
 impl Reader {
     /// The Calendar requests that one user may make in a minute.
     pub fn user_quota(&self) -> u32 {
@@ -80,9 +99,25 @@ impl Reader {
         jobs: Vec<(Actor, J)>,
         work: impl Fn(J) -> F,
     ) -> Result<Vec<T>, E> {
+        // The sandbox answers at once, and each call to it keeps two of this process's files open.
+        let usual = if self.is_sandbox() {
+            WRITES_IN_FLIGHT
+        } else {
+            READS_IN_FLIGHT
+        };
+        self.run(usual, stage, jobs, work).await
+    }
+
+    async fn run<J, T, E, F: Future<Output = Result<T, E>>>(
+        &self,
+        usual_limit: usize,
+        stage: &str,
+        jobs: Vec<(Actor, J)>,
+        work: impl Fn(J) -> F,
+    ) -> Result<Vec<T>, E> {
         let transport = &self.transport;
         let total = jobs.len();
-        let limit = self.tuning().concurrency;
+        let limit = self.tuning().concurrency.unwrap_or(usual_limit);
         transport.emit(Event::Began { stage, total });
         let mut queue = Queue {
             waiting: jobs.into_iter().enumerate(),

@@ -13,8 +13,9 @@ use super::call::{Call, Delivery, Permit, reads_with};
 use super::connection::{Connection, Tuning};
 use super::error::{ApiError, Fault};
 use super::outages::{MAX_LONE_FAILURES, Outages, Traffic};
+use super::quota_window::{Quota, RateRefusal};
 use super::quotas::Quotas;
-use super::rate_limiter::{Quota, RateLimiter, RateRefusal, Turn};
+use super::rate_limiter::{RateLimiter, Turn};
 use super::retry_budget::RetryBudget;
 use super::setback::{RateLimited, Setback, parse};
 use crate::auth::{Credential, QUOTA_PROJECT_HEADER, Scope, Token, Tokens, project_refusal};
@@ -142,7 +143,7 @@ impl Transport {
         let mut refused_token = None;
         let mut garbled_retries = 0;
         loop {
-            // Boxed, so that a hundred waiting calls do not each carry the largest one's state.
+            // Boxed, so that hundreds of waiting calls do not each carry the largest one's state.
             let setback = match Box::pin(self.attempt(call, &url, refused_token.as_ref())).await {
                 Ok(value) => return Ok(value),
                 Err(setback) => setback,
@@ -229,21 +230,12 @@ impl Transport {
         }
     }
 
-    async fn token(
-        &self,
-        actor: &Actor,
-        scope: Scope,
-        refused: Option<&Token>,
-    ) -> Result<Token, Setback> {
-        self.interruptible(self.authorizer.token(actor, scope, refused))
-            .await?
-    }
-
     /// Gets a token and does nothing with it.
     pub async fn try_token(&self, actor: &Actor, scope: Scope) -> Result<(), ApiError> {
         let mut budget = RetryBudget::new(self.tuning.retry_for);
         loop {
-            match self.token(actor, scope, None).await {
+            let token = self.authorizer.token_alone(actor, scope);
+            match self.interruptible(token).await? {
                 Err(Setback::Passing {
                     message,
                     retry_after,
@@ -257,6 +249,20 @@ impl Transport {
                 _ => return Ok(()),
             }
         }
+    }
+
+    /// Not by [`Self::send`], since it must be done after Ctrl-C too.
+    pub async fn flush_sandbox(&self) -> Result<(), Problem> {
+        let call = Call::new(Method::POST, &None, Scope::WriteAcls, &["flush"]);
+        let url = call.url(self.api_url.as_ref())?;
+        let why = match self.authorizer.token_alone(call.actor, call.scope).await {
+            Ok(token) => match self.exchange(&call, &url, &token).await {
+                Ok(answer) => answer.refusal().map(|refusal| refusal.message),
+                Err(setback) => setback.failure(),
+            },
+            Err(setback) => setback.failure(),
+        };
+        why.map_or(Ok(()), |why| Err(Problem::new(why)))
     }
 
     /// Waits until the quotas let the call go, and gives that moment.
@@ -292,7 +298,8 @@ impl Transport {
         refused: Option<&Token>,
     ) -> Result<T, Setback> {
         self.admit(call)?;
-        let token = self.token(call.actor, call.scope, refused).await?;
+        let token = self.authorizer.token(call.actor, call.scope, refused);
+        let token = self.interruptible(token).await??;
         let sent_at = self.wait_for_quota(call).await?;
         // Again, since those waits can be long.
         self.admit(call)?;
@@ -331,7 +338,8 @@ impl Transport {
     /// Any proper answer, a final refusal too, shows that Google is up and has quota to spare.
     fn note_answered(&self, call: &Call, sent_at: Instant) {
         self.outages.succeeded(call.traffic);
-        self.limiter(call).succeeded(call.actor, sent_at);
+        self.limiter(call)
+            .succeeded(call.actor, sent_at, call.cost());
     }
 
     async fn exchange(&self, call: &Call<'_>, url: &Url, token: &Token) -> Result<Answer, Setback> {
@@ -376,9 +384,11 @@ fn is_rate_limit(refusal: &Refusal, call: &Call) -> bool {
 
 /// Google names the limit that was met only in its message.
 fn quota_named_in(message: &str) -> Quota {
-    if message.contains("Queries per minute") && !message.contains("per user") {
-        Quota::Project
-    } else {
+    if !message.contains("Queries per minute") {
+        Quota::Unnamed
+    } else if message.contains("per user") {
         Quota::User
+    } else {
+        Quota::Project
     }
 }

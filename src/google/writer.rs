@@ -13,6 +13,7 @@ use super::reader::Reader;
 use super::wire::AclRule;
 use crate::auth::Scope;
 use crate::model::{Actor, Address, CalendarId, Role, Rule, Who};
+use crate::support::problem::Problem;
 
 /// How a rule's role is changed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -63,6 +64,14 @@ impl Writer {
     async fn send<T: DeserializeOwned>(&self, call: Call<'_>) -> Result<T, ApiError> {
         let permit = self.permit.as_deref();
         self.reader.send(&Call { permit, ..call }).await
+    }
+
+    /// Has the sandbox save the writes that it has put off. Google has none.
+    pub async fn flush(&self) -> Result<(), Problem> {
+        if !self.reader.is_sandbox() {
+            return Ok(());
+        }
+        self.reader.transport.flush_sandbox().await
     }
 
     /// Google mails people unless told not to, so `mail` is always sent.

@@ -129,7 +129,7 @@ pub async fn apply(
         JournalTo::Always(path) | JournalTo::IfWriting(path) => Some(path),
     };
     for (_, change) in approved.pending() {
-        reader.expect_scopes(further_scopes(change).iter().copied());
+        reader.need_scopes(further_scopes(change).iter().copied());
     }
     let journal = Journal::open(path, header(reader, &approved, options).await?)?;
     Ok(execute(writer, approved, journal, options.role_change).await)

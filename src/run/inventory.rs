@@ -112,7 +112,7 @@ impl Inventory {
         depth: Depth,
     ) -> Result<Self> {
         let directory = DirectoryCache::new(dated.policy.admin());
-        reader.expect_scopes(scopes_for(&dated.policy, Access::of(reader)));
+        reader.need_scopes(scopes_for(&dated.policy, Access::of(reader)));
         let mut inventory =
             Self::begin(reader, dated.policy.organisation.clone(), directory, depth).await?;
         let dated = inventory.with_known_aliases(reader, dated).await;
@@ -150,8 +150,7 @@ impl Inventory {
         except: &[Glob],
         depth: Depth,
     ) -> Result<Self> {
-        picked.expect_scopes(reader);
-
+        picked.need_scopes(reader);
         let mut inventory =
             Self::begin(reader, picked.organisation.clone(), directory, depth).await?;
         let found = picked.find(reader, &inventory.directory).await?;

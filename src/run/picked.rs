@@ -51,9 +51,9 @@ impl Picked {
         }
     }
 
-    pub(super) fn expect_scopes(&self, reader: &Reader) {
+    pub(super) fn need_scopes(&self, reader: &Reader) {
         for kind in &self.kinds {
-            reader.expect_scopes(selector_scopes(&Selector::every(*kind)));
+            reader.need_scopes(selector_scopes(&Selector::every(*kind)));
         }
     }
 

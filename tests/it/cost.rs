@@ -1,6 +1,9 @@
 //! What a run reads follows from what it is about, and its plan does not.
 
 mod narrowed;
+mod tokens;
+
+use serde_json::{Value, json};
 
 use crate::support::*;
 
@@ -121,4 +124,34 @@ fn owners_prove_that_there_is_nothing_to_change_and_the_admin_makes_the_changes(
     assert_eq!(world.count("GET", "/acl"), 34 + 30);
     assert_eq!(spread["calendars"], usual["calendars"]);
     assert_eq!(spread["digest"], usual["digest"]);
+}
+
+#[test]
+fn a_large_sandbox_file_has_every_change_when_apply_ends() {
+    let world = World::new();
+    let users = (0..1500).map(|number| (person(number), json!({"org_unit": "/Staff/Sales"})));
+    let mut tenant =
+        json!({"format_version": 1, "signed_in_as": ADMIN, "users": Value::from_iter(users)});
+    tenant["users"][ADMIN] = json!({"admin": true});
+    world.write("sandbox.json", tenant.to_string());
+    world.calendars(&[
+        "all: {select: {kind: users}, unlisted: keep, acl: {domain:example.com: freebusy}}",
+    ]);
+    world.apply(0, "--sandbox sandbox.json --max-grants 2000");
+    let saved: Value = serde_json::from_str(&world.read("sandbox.json")).unwrap();
+    assert_eq!(saved["calendars"].as_object().unwrap().len(), 1501);
+}
+
+#[test]
+fn no_subscription_waits_for_another() {
+    let world = organisation(5);
+    let lines = Vec::from_iter((0..5).map(|number| format!("{}: owner", person(number))));
+    world.team(&format!("subscribe: always, acl: {{{}}}", lines.join(", ")));
+    world.fault("POST", "/calendarList", 1, Effect::Hang);
+    let _running = world.start("apply --yes --timeout 10m");
+    let subscribed = |tenant: &mut Tenant| {
+        let others = (1..5).map(|number| &tenant.users[&person(number)]);
+        others.filter(|user| user.list.contains(TEAM)).count()
+    };
+    until(|| world.edit(subscribed) == 3);
 }

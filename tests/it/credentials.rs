@@ -99,14 +99,15 @@ fn gclouds_file_comes_last_and_the_metadata_server_is_never_tried_unasked() {
 }
 
 #[test]
-fn a_missing_delegation_costs_two_requests_and_names_every_scope() {
+fn a_missing_delegation_costs_four_requests_and_names_every_scope() {
     let world = World::new();
     world.calendars(&[ANA, BO, CY, TEAM].map(|id| format!("{id}: {{unlisted: keep, acl: {{}}}}")));
     world.calendar(TEAM, "");
     world.edit(|tenant| tenant.quirks.delegated_scopes = Some(vec!["calendar"]));
     insta::assert_snapshot!(world.run(1, "plan").says(&[CLIENT_ID]).transcript());
-    // One person's, and the admin's to show that it is not about that person.
-    assert!(world.count("POST", "/token") <= 2);
+    // One person's, and the admin's to show that it is not about that person; with all the scopes
+    // and then with one.
+    assert!(world.count("POST", "/token") <= 4);
     world.plan("--scopes full");
 }
 

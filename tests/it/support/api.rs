@@ -41,8 +41,9 @@ fn needed_scope(path: &[&str]) -> &'static str {
 
 /// Scopes do not nest, except that the full `calendar` covers all of Calendar.
 fn has_scope(request: &Request, needed: &str) -> bool {
-    let held = request.scope.as_str();
-    held == needed
-        || (held == "calendar" && needed.starts_with("calendar."))
-        || (held.strip_suffix(".readonly") == Some(needed) && !request.is_write())
+    request.scope.split(' ').any(|held| {
+        held == needed
+            || (held == "calendar" && needed.starts_with("calendar."))
+            || (held.strip_suffix(".readonly") == Some(needed) && !request.is_write())
+    })
 }

@@ -44,12 +44,17 @@ pub fn credential_file(kind: &str, url: &str) -> Value {
     }
 }
 
+/// The last part of each scope's URL.
+fn names(scopes: &str) -> Vec<&str> {
+    let urls = scopes.split(' ');
+    urls.map(|url| url.rsplit('/').next().unwrap()).collect()
+}
+
 pub fn issue(state: &mut State, caller: &str, scope: &str) -> Value {
     let token = format!("hush-{}-{}", state.log.len(), state.tokens.len());
-    state.tokens.insert(
-        token.clone(),
-        (caller.into(), scope.rsplit('/').next().unwrap().into()),
-    );
+    state
+        .tokens
+        .insert(token.clone(), (caller.into(), names(scope).join(" ")));
     json!({"access_token": token, "accessToken": token, "expires_in": 3600, "token_type": "Bearer", "issued_token_type": "urn:ietf:params:oauth:token-type:access_token"})
 }
 
@@ -70,11 +75,7 @@ fn exchange(state: &mut State, assertion: &str) -> Result<Value, Refusal> {
     )
     .unwrap();
     let (scope, subject) = (claims["scope"].as_str().unwrap(), claims["sub"].as_str());
-    let is_delegated = |allowed: &Vec<&str>| {
-        allowed
-            .iter()
-            .any(|name| scope.ends_with(&format!("/auth/{name}")))
-    };
+    let is_delegated = |allowed: &Vec<&str>| names(scope).iter().all(|name| allowed.contains(name));
     match subject {
         _ if !is_signed || claims["iss"] != ROBOT => Err((400, "invalid_grant")),
         Some(user) if !state.tenant.users.contains_key(user) => Err((400, "invalid_grant")),
