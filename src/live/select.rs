@@ -10,7 +10,7 @@ use super::shared::{find_shared, find_shared_among};
 use crate::google::Reader;
 use crate::model::{
     Address, CalendarId, CalendarKind, CalendarRef, Custody, Directory, Found, Members,
-    Organisation, Readiness, Selector, User,
+    Organisation, Readiness, Selector, User, Users,
 };
 use crate::support::problem::Problem;
 
@@ -34,7 +34,6 @@ pub struct Search<'a> {
     /// Whether a selector of shared calendars could change the plan of one of those.
     pub selectors_matter: bool,
     pub missing_group: MissingGroup,
-
     /// The shared calendars that entries give by id.
     pub named_shared: Vec<CalendarRef>,
     /// Found once, however many selectors ask.
@@ -120,7 +119,7 @@ impl Search<'_> {
                 .iter()
                 .filter_map(|id| users.find(&id.address()))
                 .collect(),
-            None => users.iter().collect(),
+            None => likely_users(&users, selector, &wanted),
         };
         for user in candidates {
             let is_in = |groups: &[Members]| groups.iter().any(|members| is_among(members, user));
@@ -167,6 +166,27 @@ impl Search<'_> {
         }
         Ok(found)
     }
+}
+
+/// All whom `selector` could take, found without looking at everyone for each selector.
+fn likely_users<'u>(users: &'u Users, selector: &Selector, wanted: &[Members]) -> Vec<&'u User> {
+    let mut likely = Vec::new();
+    if !wanted.is_empty() && wanted.iter().all(|members| !members.has_everyone) {
+        let members = wanted.iter().flat_map(|members| members.people.keys());
+        likely.extend(members.filter_map(|member| users.find(member)));
+    } else if !selector.org_units.is_empty() {
+        likely.extend(
+            selector
+                .org_units
+                .iter()
+                .flat_map(|unit| users.within(unit)),
+        );
+    } else {
+        return users.iter().collect();
+    }
+    likely.sort_by_key(|user| &user.address);
+    likely.dedup_by_key(|user| &user.address);
+    likely
 }
 
 fn is_among(members: &Members, user: &User) -> bool {

@@ -35,7 +35,7 @@ pub use live::{LiveCalendar, Protection, Reading, Rule, Rules};
 pub use pattern::{Glob, Pattern, Prefix};
 pub use revoked::Revoked;
 pub use role::{LiveRole, Role};
-pub use selector::{Found, SelectKind, Selector, is_within};
+pub use selector::{Found, SelectKind, Selector};
 pub use source::Source;
 pub use spelling::{Aliases, Identity, Spelt};
 pub use users::{AccountState, User, Users};

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::users::folded_unit;
 use super::{
     Address, CalendarDetails, CalendarId, CalendarKind, Custody, Glob, Readiness, Room,
     RoomCategory,
@@ -124,10 +125,8 @@ impl Selector {
 }
 
 /// Whether the unit at `path` is `unit`, or lies below it.
-pub fn is_within(path: &str, unit: &str) -> bool {
-    // With a final slash, `/Staff` does not take `/Staffing`.
-    let folded = |path: &str| format!("{}/", path.trim_end_matches('/').to_lowercase());
-    folded(path).starts_with(&folded(unit))
+fn is_within(path: &str, unit: &str) -> bool {
+    folded_unit(path).starts_with(&folded_unit(unit))
 }
 
 fn passes(filter: Option<&Glob>, value: Option<&str>) -> bool {

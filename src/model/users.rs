@@ -89,8 +89,15 @@ pub struct Users {
     sample: Option<Sample>,
     all: Vec<User>,
     by_address: HashMap<Address, usize>,
+    /// By [`folded_unit`], so that the units under one come right after it.
+    by_unit: BTreeMap<String, Vec<usize>>,
     /// Those of the main addresses.
     domains: HashSet<Box<str>>,
+}
+
+/// An organisational unit's path. With its final slash, `/Staff` does not take `/Staffing`.
+pub(super) fn folded_unit(path: &str) -> String {
+    format!("{}/", path.trim_end_matches('/').to_lowercase())
 }
 
 impl Users {
@@ -103,6 +110,13 @@ impl Users {
         for (index, user) in all.iter().enumerate() {
             by_address.insert(user.address.clone(), index);
         }
+        let mut by_unit: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        for (index, user) in all.iter().enumerate() {
+            by_unit
+                .entry(folded_unit(&user.org_unit))
+                .or_default()
+                .push(index);
+        }
         let domains = all
             .iter()
             .map(|user| user.address.domain().into())
@@ -111,6 +125,7 @@ impl Users {
             sample: None,
             all,
             by_address,
+            by_unit,
             domains,
         }
     }
@@ -165,6 +180,17 @@ impl Users {
         self.known()
     }
 
+    /// Everyone in `unit` or in a unit under it.
+    pub fn within(&self, unit: &str) -> impl Iterator<Item = &User> {
+        self.lack_everyone();
+        let unit = folded_unit(unit);
+        let units = self.by_unit.range(unit.clone()..);
+        let under = units.take_while(move |(path, _)| path.starts_with(&unit));
+        under
+            .flat_map(|(_, users)| users)
+            .map(|index| &self.all[*index])
+    }
+
     /// Those who happen to be here.
     pub fn known(&self) -> std::slice::Iter<'_, User> {
         self.all.iter()
@@ -202,6 +228,20 @@ impl Users {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_unit_takes_those_under_it_and_none_that_only_begin_alike() {
+        let units = ["/", "/Staff", "/Staff-old", "/staff/IT", "/Staffing"];
+        let in_unit = |unit: &str| User {
+            org_unit: unit.into(),
+            ..User::plain()
+        };
+        let users = Users::new(units.map(in_unit).into());
+        let within = |unit| Vec::from_iter(users.within(unit).map(|user| &user.org_unit));
+        assert_eq!(within("/STAFF/"), ["/Staff", "/staff/IT"]);
+        assert_eq!(within("/").len(), 5);
+        assert!(within("/Sta").is_empty());
+    }
 
     #[test]
     fn a_sample_notes_what_it_cannot_answer_and_a_listing_never_does() {

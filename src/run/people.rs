@@ -88,6 +88,8 @@ pub async fn doubtful_people(
     let known = directory.load_groups(reader, strangers).await?;
 
     let mut warnings = Vec::new();
+    // Looking for a likely spelling is slow, and one leaver may be on thousands of lines.
+    let mut unknown = BTreeMap::new();
     for Mention {
         address, source, ..
     } in internal()
@@ -109,7 +111,10 @@ pub async fn doubtful_people(
                 warnings.push(Warning::new(Code::GroupUnlisted, message).at(source));
             }
             Some(GroupListing::NotAGroup) | None => {
-                warnings.push(unknown_person(address, &users).at(source));
+                let warning = unknown
+                    .entry(address)
+                    .or_insert_with(|| unknown_person(address, &users));
+                warnings.push(warning.clone().at(source));
             }
         }
     }

@@ -14,7 +14,7 @@ use super::scopes::{Access, scopes_for};
 use crate::google::Reader;
 use crate::live::{DirectoryCache, MissingGroup, Search};
 use crate::model::{
-    CalendarId, CalendarKind, Code, Glob, Selector, Target, Warning, is_within, sort_warnings,
+    CalendarId, CalendarKind, Code, Glob, Selector, Target, Warning, sort_warnings,
 };
 use crate::policy::{Caller, DatedPolicy, Entry, Focus, Matches, Policy, Subject};
 use crate::support::problem::Problem;
@@ -105,11 +105,13 @@ async fn resolve(
     among: Option<&HashSet<CalendarId>>,
     missing_group: MissingGroup,
 ) -> Result<Targets> {
-    reader.expect_scopes(scopes_for(&dated.policy, Access::of(reader)));
+    reader.need_scopes(scopes_for(&dated.policy, Access::of(reader)));
     reader.expect_admin(directory.admin());
     let lists_users =
         kinds.contains(&CalendarKind::Person) && dated.policy.selects(CalendarKind::Person);
-    if dated.policy.needs_all_aliases() || lists_users {
+    let needs_users = dated.policy.needs_all_aliases() || lists_users;
+    list_side_by_side(reader, directory, &dated.policy, kinds, needs_users).await?;
+    if needs_users {
         dated = people::with_directory_aliases(reader, directory, dated, AliasUse::AsThePolicySays)
             .await?;
     }
@@ -151,7 +153,6 @@ async fn resolve(
         among,
         selectors_matter: among.is_none_or(|ids| policy.selectors_matter_to(ids)),
         missing_group,
-
         named_shared,
         shared: OnceCell::new(),
     };
@@ -170,6 +171,40 @@ async fn resolve(
         calendars,
         warnings,
     })
+}
+
+/// The selectors would otherwise wait for the users, the rooms and each group in turn.
+async fn list_side_by_side(
+    reader: &Reader,
+    directory: &DirectoryCache,
+    policy: &Policy,
+    kinds: &[CalendarKind],
+    needs_users: bool,
+) -> Result<(), Problem> {
+    let is_searched = |kind| kinds.contains(&kind) && policy.selects(kind);
+    let users = async {
+        if needs_users {
+            directory.users(reader).await?;
+        }
+        Ok::<_, Problem>(())
+    };
+    let rooms = async {
+        if is_searched(CalendarKind::Room) {
+            directory.rooms(reader).await?;
+        }
+        Ok(())
+    };
+    let groups = async {
+        if is_searched(CalendarKind::Person) {
+            let selectors = policy.entries.iter().filter_map(Entry::selector);
+            let named = Vec::from_iter(selectors.flat_map(Selector::groups));
+            directory.load_groups(reader, named).await?;
+        }
+        Ok(())
+    };
+    // Not `try_join`: which failure is reported must not depend on which came first.
+    let (users, rooms, groups) = tokio::join!(users, rooms, groups);
+    users.and(rooms).and(groups)
 }
 
 /// An id may have turned out to be an alias.
@@ -216,7 +251,7 @@ fn empty_units(search: &Search, entry: &Entry, selector: &Selector) -> Vec<Warni
         if known
             .users
             .as_ref()
-            .is_some_and(|users| !users.iter().any(|user| is_within(&user.org_unit, unit)))
+            .is_some_and(|users| users.within(unit).next().is_none())
         {
             let message = format!(
                 "the selector of `{}` names {unit}, which has no user",
