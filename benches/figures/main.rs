@@ -4,6 +4,7 @@
 
 mod editing;
 mod fleet;
+mod growth;
 mod measure;
 mod policy;
 #[path = "../../tests/it/support/mod.rs"]
@@ -12,12 +13,13 @@ mod support;
 mod watch;
 
 fn main() {
-    let groups: [(&str, fn()); 6] = [
+    let groups: [(&str, fn()); 7] = [
         ("policy", policy::sizes),
         ("limits", policy::limits),
         ("editing", editing::run),
         ("fleet", fleet::speed),
         ("scale", fleet::scale),
+        ("growth", growth::run),
         ("watch", watch::run),
     ];
     let wanted: Vec<_> = std::env::args()

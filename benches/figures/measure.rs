@@ -50,11 +50,16 @@ pub fn once(world: &World, code: i32, arguments: &str, says: &str) -> Cost {
     cost
 }
 
-/// Prints the run of median time among `runs`.
-pub fn report(what: &str, runs: usize, run: impl FnMut() -> Cost) -> Cost {
+/// The run of median time among `runs`.
+pub fn median(runs: usize, run: impl FnMut() -> Cost) -> Cost {
     let mut costs: Vec<_> = std::iter::repeat_with(run).take(runs).collect();
     costs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
-    let cost = costs.swap_remove(runs / 2);
+    costs.swap_remove(runs / 2)
+}
+
+/// Prints the [`median`].
+pub fn report(what: &str, runs: usize, run: impl FnMut() -> Cost) -> Cost {
+    let cost = median(runs, run);
     println!(
         "  {what:<48}{:7.2} s{:7.2} s CPU{:6.0} MB",
         cost.seconds, cost.cpu_seconds, cost.megabytes
