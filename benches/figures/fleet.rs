@@ -3,7 +3,7 @@
 use serde_json::{Map, json};
 
 use crate::measure::{once, report};
-use crate::support::{ADMIN, World};
+use crate::support::{ADMIN, TEAM, World};
 
 const STAFF: &str = "staff: {select: {kind: users, org_unit: /Staff}, unlisted: keep, acl: {domain:example.com: freebusy}}";
 
@@ -54,10 +54,42 @@ pub fn speed() {
             },
         );
     }
+    subscribing();
     write_sandbox(&world, 50_000, 0);
     report("read 50,000 calendars, the sandbox included", 3, || {
         once(&world, 0, "plan --sandbox sandbox.json", "50,000 to change")
     });
+}
+
+fn subscribing() {
+    let world = World::new();
+    world.team("subscribe: always, acl: {group:crew@example.com: reader}");
+    let crew = Vec::from_iter((0..50).map(|number| format!("u{number}@example.com")));
+    let mut users = Map::from_iter(crew.iter().map(|person| (person.clone(), json!({}))));
+    users.insert(ADMIN.into(), json!({"admin": true}));
+    let tenant = json!({
+        "format_version": 1, "signed_in_as": ADMIN, "latency_ms": 100, "users": users,
+        "groups": {"crew@example.com": crew},
+        "calendars": {TEAM: {"acl": {"group:crew@example.com": "reader"}}},
+    });
+    for (what, command, says) in [
+        (
+            "plan 50 subscriptions at 100 ms a request",
+            "plan",
+            "50 to subscribe",
+        ),
+        ("apply them", "apply --yes", "50 done"),
+    ] {
+        report(what, 3, || {
+            world.write("sandbox.json", tenant.to_string());
+            once(
+                &world,
+                0,
+                &format!("{command} --sandbox sandbox.json"),
+                says,
+            )
+        });
+    }
 }
 
 /// On the tests' fake, which runs in this process: the cost is calacl's alone, signing included.

@@ -50,13 +50,18 @@ fn guardrails(size: usize) -> Case {
     }
 }
 
+/// On each of ten calendars, since one holds 6,000 rules at most.
 fn named_subscribers(size: usize) -> Case {
     let acl = object(size, |n| (format!("user:{}", person(n)), json!("reader")));
+    let entry = |n| json!({"id": shared(n), "subscribe": "always", "acl": acl});
     Case {
         command: "plan",
         says: "to subscribe",
-        policy: json!({"calendars": {"team": {"id": TEAM, "subscribe": "always", "acl": acl}}}),
-        tenant: json!({"users": people(size), "calendars": {TEAM: {"acl": acl}}}),
+        policy: json!({"calendars": object(10, |n| (format!("e{n}"), entry(n)))}),
+        tenant: json!({
+            "users": people(size),
+            "calendars": object(10, |n| (shared(n), json!({"acl": acl}))),
+        }),
     }
 }
 
@@ -76,7 +81,7 @@ fn subscriptions(size: usize) -> Case {
 
 /// One selector for each unit of twenty people.
 fn selectors(size: usize) -> Case {
-    let entry = |n| json!({"select": {"kind": "users", "org_unit": format!("/U{n}")}, "acl": {}});
+    let entry = |n| json!({"select": {"kind": "users", "org_unit": format!("/U{n}")}, "unlisted": "keep", "acl": {}});
     let user = |n| json!({"org_unit": format!("/U{}", n / 20)});
     Case {
         command: "plan",
@@ -87,7 +92,8 @@ fn selectors(size: usize) -> Case {
 }
 
 fn unknown_person(size: usize) -> Case {
-    let entry = |n| json!({"id": person(n), "acl": {"nobody@example.com": "reader"}});
+    let entry =
+        |n| json!({"id": person(n), "unlisted": "keep", "acl": {"nobody@example.com": "reader"}});
     Case {
         command: "plan",
         says: "neither a user nor a group",
@@ -107,7 +113,7 @@ fn sandbox_writes(size: usize) -> Case {
     };
     let lines = json!({"domain:example.com": "freebusy"});
     Case {
-        command: "apply --yes",
+        command: "apply --yes --max-grants 100000",
         says: "done",
         policy: json!({"calendars": {"all": {"select": {"kind": "users"}, "unlisted": "keep", "acl": lines}}}),
         tenant: json!({
@@ -200,7 +206,7 @@ pub fn run() {
     compare("entries, with a guardrail for every ten", 2_000, guardrails);
     compare(
         "named people under `subscribe: always`",
-        2_000,
+        590,
         named_subscribers,
     );
     compare("subscriptions applied", 2_000, subscriptions);
@@ -211,7 +217,7 @@ pub fn run() {
         unknown_person,
     );
     compare("calendars written to a sandbox file", 2_000, sandbox_writes);
-    compare("groups on one calendar, `who`", 600, who);
+    compare("groups on one calendar, `who`", 590, who);
     compare("groups on a calendar each, `audit`", 1_000, audit);
     let team = large_team();
     report("5,000 entries under a team of 2,000", 3, || cost_of(&team));

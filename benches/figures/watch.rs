@@ -5,11 +5,25 @@ use std::time::{Duration, Instant};
 use crate::measure::memory;
 use crate::support::{TEAM, World, notify, start_watching, until};
 
+/// The calendar that is watched, among 10,000 entries of 10 lines.
+fn entries() -> Vec<String> {
+    let mut entries = vec![format!("team: {{id: {TEAM}, acl: {{public: none}}}}")];
+    for number in 0..10_000 {
+        let mut entry =
+            format!("c{number}:\n    id: c_{number}@group.calendar.google.com\n    acl:");
+        for line in 0..7 {
+            entry += &format!("\n      u{}@example.com: reader", number + line);
+        }
+        entries.push(entry);
+    }
+    entries
+}
+
 pub fn run() {
     let world = World::new();
     world.calendar(TEAM, "");
-    world.team("acl: {public: none}");
-    let (running, address) = start_watching(&world, "--apply");
+    world.calendars(&entries());
+    let (running, address) = start_watching(&world, "--apply --only team");
     let repair = |round: u64| {
         std::thread::sleep(Duration::from_millis(200 + 7 * round));
         world.edit(|tenant| tenant.set(TEAM, "default=reader"));

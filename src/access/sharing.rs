@@ -105,13 +105,45 @@ impl<'a> Sharing<'a> {
     /// The highest of their own rule under any spelling, their groups', their domain's and the
     /// public's. A role that calacl does not know never hides one that it does.
     pub fn route(&self, who: &Who) -> Option<Route> {
+        self.route_by(who, 0..self.groups.len())
+    }
+
+    /// The [`Self::route`] of each of [`Self::named_people`], trying only their own groups.
+    pub fn named_routes(&self) -> Vec<(Address, Route)> {
+        let mut groups_of: HashMap<Address, Vec<usize>> = HashMap::new();
+        let mut of_everyone = Vec::new();
+        for (index, (share, members)) in self.groups.iter().enumerate() {
+            let people = members.people.keys().chain(members.groups.keys());
+            for address in people.chain(share.who.address()) {
+                groups_of
+                    .entry(address.canonical())
+                    .or_default()
+                    .push(index);
+            }
+            if members.everyone.is_some() {
+                of_everyone.push(index);
+            }
+        }
+        let mut routes = Vec::new();
+        for address in self.named_people() {
+            let theirs = groups_of.get(&self.people.key(&address));
+            let groups = theirs.into_iter().flatten().chain(&of_everyone);
+            if let Some(route) = self.route_by(&Who::User(address.clone()), groups.copied()) {
+                routes.push((address, route));
+            }
+        }
+        routes
+    }
+
+    /// `groups` are the places of all the group rules that could reach them.
+    fn route_by(&self, who: &Who, groups: impl Iterator<Item = usize>) -> Option<Route> {
         let who = who.map_address(|address| self.people.main_address(address));
         let mut ways: Vec<(&Share, Closeness, &[Address])> = Vec::new();
         if let Some(address) = who.address() {
             for share in self.own.get(&address.canonical()).into_iter().flatten() {
                 ways.push((share, Closeness::Own, &[]));
             }
-            for (share, members) in &self.groups {
+            for (share, members) in groups.map(|index| &self.groups[index]) {
                 if share.who.address() == Some(address) {
                     ways.push((share, Closeness::Own, &[]));
                 } else if let Some(path) = self.way_into(members, address) {

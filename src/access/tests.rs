@@ -121,6 +121,11 @@ proptest! {
         let people = People::new(&directory, &domains);
         let sharing = Sharing::of(&calendar, &people);
         let named = sharing.named_people();
+        let routes = sharing.named_routes();
+        prop_assert_eq!(routes.len(), named.len());
+        for (address, route) in routes {
+            prop_assert_eq!(Some(route), sharing.route(&Who::User(address)));
+        }
         for (person, spellings) in PERSONS.iter().enumerate() {
             let names = names_of(person, &memberships);
             let is_named = |rule: &Who| rule.address().is_some_and(|each| names.contains(each.as_str()));

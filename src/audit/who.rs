@@ -60,10 +60,8 @@ pub fn audience(
     let known = People::new(&directory, &inventory.organisation.domains);
     let sharing = Sharing::of(live, &known);
     let mut people = Vec::new();
-    for address in sharing.named_people() {
-        if let Some(route) = sharing.route(&Who::User(address.clone()))
-            && route.role.may_reach(min_role)
-        {
+    for (address, route) in sharing.named_routes() {
+        if route.role.may_reach(min_role) {
             people.push(Person {
                 via: route.via(),
                 role: route.role,
