@@ -57,6 +57,7 @@ async fn draft(reader: &Reader, policy: &Arc<DatedPolicy>) -> Result<Option<Draf
         read,
         &Adoption {
             takes_risky: true,
+            open_groups: survey.open_groups(&plans).await?,
             ..Adoption::default()
         },
     );

@@ -49,12 +49,7 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
             Problem::new("`--who internal` and `--who external` need to know who is internal");
         return Err(problem.hint("set `settings.domains`").into());
     }
-    let adoption = Adoption {
-        until: last_day(args.until, policy.day)?,
-        who: args.who,
-        reason: args.reason,
-        takes_risky: args.risky,
-    };
+    let until = last_day(args.until, policy.day)?;
     let (reader, _session) = args.connection.reader(globals).await?;
     let survey = Survey::of_policy(&reader, policy, args.only.globs()).await?;
     let dated = &survey.targets.dated;
@@ -62,6 +57,13 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let unread_log =
         run::add_authorship(&reader, &dated.policy, plans.iter_mut().flatten()).await?;
     super::output::log(&crate::render::text::warnings(&unread_log));
+    let adoption = Adoption {
+        until,
+        who: args.who,
+        reason: args.reason,
+        takes_risky: args.risky,
+        open_groups: survey.open_groups(&plans).await?,
+    };
     let read = survey
         .sights()
         .zip(&plans)

@@ -1,13 +1,13 @@
 //! `adopt`: writes what people did by hand into the policy.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use jiff::civil::Date;
 
 use super::grant::with_dated;
 use super::proposal::{Note, NoteKind, Proposal, Sight};
-use crate::model::{Domain, Identity, Pattern, Prefix, Requirement, Role, Spelt, Who};
+use crate::model::{Domain, Identity, Pattern, Prefix, Requirement, Risk, Role, Spelt, Who};
 use crate::plan::{CalendarPlan, HandEdit, hand_edits};
 use crate::policy::{DatedPolicy, DatedRole, Named, Written};
 use crate::support::problem::Problem;
@@ -48,6 +48,8 @@ pub struct Adoption {
     pub until: Option<Date>,
     /// Public, external and owner grants are taken too.
     pub takes_risky: bool,
+    /// The groups that are known to hold an outsider, which makes them external too.
+    pub open_groups: BTreeSet<Who>,
 }
 
 /// `calendars` are each with their plan, which says what differs and who made it so.
@@ -122,6 +124,10 @@ impl Adoption {
         let mut note = Note::new(NoteKind::Done, text);
         if edit.live.known() > edit.by_line {
             note.risks = who.risks(edit.live.known(), &organisation.domains);
+            if self.open_groups.contains(edit.who) && !note.risks.contains(&Risk::External) {
+                note.risks.push(Risk::External);
+                note.risks.sort();
+            }
         }
         if !note.risks.is_empty() && !self.takes_risky {
             proposal.note(Note {

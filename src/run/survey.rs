@@ -1,6 +1,6 @@
 //! Reads calendars for those who edit the policy, and proves an edit against them.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use anyhow::{Result, bail};
@@ -9,6 +9,7 @@ use super::delegation::delegation_of;
 use super::focus::{look_for_lines, look_for_rules, settled};
 use super::named::no_such_calendar;
 use super::targets::{Targets, resolve_among, resolve_targets};
+use crate::access::People;
 use crate::edit::{Proposal, Sight, side_effect};
 use crate::google::Reader;
 use crate::live::{CalendarReader, DirectoryCache, absences};
@@ -161,6 +162,28 @@ impl<'r> Survey<'r> {
         self.sights()
             .map(|sight| Some(plan_calendar(sight.target, sight.live()?)))
             .collect()
+    }
+
+    /// The groups whose rules differ and that hold an outsider. As for a plan, only with
+    /// `settings.directory`.
+    pub async fn open_groups(&self, plans: &[Option<CalendarPlan>]) -> Result<BTreeSet<Who>> {
+        let policy = &self.targets.dated.policy;
+        if !policy.uses_directory {
+            return Ok(BTreeSet::new());
+        }
+        let mut groups = BTreeSet::new();
+        for work in plans.iter().flatten().filter_map(CalendarPlan::work) {
+            let changed = work.changes.iter().map(|change| &change.who);
+            for who in changed.chain(work.reported.iter().map(|rule| &rule.who)) {
+                if let Who::Group(group) = who {
+                    groups.insert(group.clone());
+                }
+            }
+        }
+        let known = self.directory.try_groups(self.reader, &groups).await?;
+        let people = People::new(&known, &policy.organisation.domains);
+        groups.retain(|group| people.expand(group).has_outsiders());
+        Ok(groups.into_iter().map(Who::Group).collect())
     }
 
     /// What `edited` would do to each calendar besides what `proposal` means to.

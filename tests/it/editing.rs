@@ -46,6 +46,27 @@ fn adopt_says_what_it_took_and_why_it_left_the_rest() {
 }
 
 #[test]
+fn a_group_that_holds_an_outsider_is_adopted_only_with_risky() {
+    let world = written_by_hand(
+        &["ana@example.com: reader"],
+        "ana=reader group:open@example.com=reader group:shut@example.com=reader",
+    );
+    world.root("directory: true", "");
+    world.edit(|tenant| {
+        for (group, member) in [
+            ("open@example.com", "zed@partner.test"),
+            ("shut@example.com", BO),
+        ] {
+            tenant.groups.insert(group.into(), vec![member.into()]);
+        }
+    });
+    world.run(0, "adopt").says(&["external", "--risky"]);
+    assert_eq!(world.plan("").changes("who"), ["group:open"]);
+    world.run(0, "adopt --risky");
+    world.assert_converged("");
+}
+
+#[test]
 fn a_line_that_cannot_be_edited_holds_up_no_other() {
     let world = World::new();
     world.calendar(TEAM, "ana=writer");
