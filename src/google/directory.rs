@@ -8,6 +8,7 @@ use super::reader::{MAX_PAGES, Reader};
 use super::wire::{MemberResource, Page, RoomResource, UserPage, UserResource};
 use crate::auth::Scope;
 use crate::model::{Actor, Address, Group, Room, User};
+use crate::support::lock;
 
 const USER_FIELDS: &str = "primaryEmail,aliases,nonEditableAliases,suspended,archived,orgUnitPath,isGuestUser,isAdmin,relations";
 
@@ -43,6 +44,19 @@ impl Reader {
             Err(error) if matches!(error.status(), Some(400 | 404)) => Ok(None),
             Err(error) => Err(error),
         }
+    }
+
+    /// Asked once, as they themselves. `None` if the Directory does not tell them.
+    pub async fn is_super_admin(&self, person: &Address) -> Option<bool> {
+        let answer = lock(&self.super_admins)
+            .entry(person.clone())
+            .or_default()
+            .clone();
+        let ask = async || {
+            let user = self.user_or_refusal(&Some(person.clone()), person).await;
+            user.ok()?.is_super_admin
+        };
+        *answer.get_or_init(ask).await
     }
 
     /// A group's direct members. Google can expand nested groups itself, but not reliably.

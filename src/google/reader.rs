@@ -1,7 +1,7 @@
 //! Everything that only looks at Calendar.
 
-use std::collections::HashSet;
-use std::sync::Arc;
+use std::collections::{HashMap, HashSet};
+use std::sync::{Arc, Mutex};
 
 use jiff::Timestamp;
 use reqwest::Method;
@@ -30,6 +30,7 @@ pub struct Reader {
     /// A writer's reads share its token, which halves the token requests.
     acl_scope: Scope,
     identity: OnceCell<Address>,
+    pub(super) super_admins: Mutex<HashMap<Address, Arc<OnceCell<Option<bool>>>>>,
 }
 
 /// What is needed to stop a notification channel, and when it stops by itself.
@@ -50,6 +51,7 @@ impl Reader {
             transport: Box::new(Transport::new(connection)),
             acl_scope,
             identity: OnceCell::new(),
+            super_admins: Mutex::default(),
         };
         reader.need_scopes([acl_scope]);
         reader

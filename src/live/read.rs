@@ -41,7 +41,7 @@ impl CalendarReader<'_> {
             .read_as(&calendar.actor, calendar, &wants_details)
             .await;
         let cannot_manage = match &first {
-            Ok(live) => self.is_known_not_to_own(live),
+            Ok(live) => self.is_known_not_to_own(live) || self.turns_out_not_to_own(live).await,
             Err(error) => is_refusal(error),
         };
         if cannot_manage && let Some(live) = self.read_as_data_owner(calendar).await? {
@@ -127,14 +127,31 @@ impl CalendarReader<'_> {
             && !live.owners().any(|who| who.includes(&reader))
     }
 
+    /// For a run that has not listed the users. The Directory is asked only if the admin's own rule
+    /// gives cause for doubt, since the scope for that may not be delegated.
+    async fn turns_out_not_to_own(&self, live: &LiveCalendar) -> bool {
+        let reader = Who::User(live.reader.clone());
+        let is_in_doubt = live.readers_role().is_some_and(|role| role != Role::Owner)
+            && !live.owners().any(|who| who.includes(&reader));
+        is_in_doubt
+            && self.directory.users.is_none()
+            && self.may_have_a_stand_in(&live.id, &live.actor)
+            && self.reader.is_super_admin(&live.reader).await == Some(false)
+    }
+
+    fn may_have_a_stand_in(&self, id: &CalendarId, actor: &Actor) -> bool {
+        let is_the_admins = actor.is_some() && *actor == self.organisation.act_as;
+        id.kind() == CalendarKind::Shared
+            && is_the_admins
+            && self.reader.credential().can_delegate()
+    }
+
     /// `None` if there is no data owner who can stand in for the admin.
     async fn read_as_data_owner(
         &self,
         calendar: &CalendarRef,
     ) -> Result<Option<LiveCalendar>, Problem> {
-        let is_the_admins = calendar.actor.is_some() && calendar.actor == self.organisation.act_as;
-        let can_delegate = self.reader.credential().can_delegate();
-        if calendar.id.kind() != CalendarKind::Shared || !is_the_admins || !can_delegate {
+        if !self.may_have_a_stand_in(&calendar.id, &calendar.actor) {
             return Ok(None);
         }
         let Some(owner) = self.data_owner_of(calendar).await else {

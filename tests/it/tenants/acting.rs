@@ -18,6 +18,21 @@ fn the_data_owner_acts_where_the_admin_cannot() {
 }
 
 #[test]
+fn an_admin_who_is_only_a_writer_is_asked_about_even_if_no_users_are_listed() {
+    let no_directory = vec!["calendar.acls.readonly", "calendar.calendars.readonly"];
+    for (scopes, acting) in [(None, ANA), (Some(no_directory), ADMIN)] {
+        let world = World::new();
+        world.edit(|tenant| {
+            tenant.quirks.admin_is_not_super = true;
+            tenant.quirks.delegated_scopes = scopes;
+            tenant.shared(TEAM, "Team", ANA, "admin=writer cy=reader");
+        });
+        world.team("acl: {}");
+        assert_eq!(world.plan("").json()["calendars"][0]["acts_as"], acting);
+    }
+}
+
+#[test]
 fn someone_signed_in_as_themselves_does_what_they_can_and_is_told_the_rest() {
     let mut world = World::new();
     world.sign_in("authorized_user");
