@@ -22,6 +22,8 @@ pub struct Commit {
     /// `None` if it has none, or one that is not valid.
     pub policy: Option<Arc<DatedPolicy>>,
     pub origin: Origin,
+    /// The next commit is of the same pull request, which was reviewed as a whole.
+    pub is_halfway: bool,
 }
 
 /// The branch since the last mark.
@@ -64,6 +66,30 @@ type Newcomers = BTreeMap<String, (Given, Seen)>;
 fn risky_between(before: Option<&Arc<DatedPolicy>>, after: &DatedPolicy) -> Vec<Given> {
     let before = before.map(|before| &before.policy);
     Difference::between(before, &after.policy, after.day).risky()
+}
+
+/// Each change of policy among `commits`, and how it came.
+fn steps<'c>(
+    marked: Option<&Arc<DatedPolicy>>,
+    commits: impl IntoIterator<Item = &'c Commit>,
+) -> Vec<(Transition, Origin)> {
+    let mut steps = Vec::new();
+    let mut before = marked.cloned();
+    // What a commit with a broken policy changed comes to light with the next valid one.
+    let mut origin = Origin::Proposal;
+    for commit in commits {
+        origin = origin.max(commit.origin);
+        let Some(after) = &commit.policy else {
+            continue;
+        };
+        if !before.as_ref().is_some_and(|old| old.is_same_as(after)) {
+            let after = after.clone();
+            steps.push((Transition { before, after }, origin));
+        }
+        before = Some(after.clone());
+        origin = Origin::Proposal;
+    }
+    steps
 }
 
 impl Unapplied {
@@ -111,25 +137,13 @@ impl Backlog {
     /// All the policies are dated as `tip` is.
     pub fn of(unapplied: &Unapplied, tip: &Arc<DatedPolicy>) -> Self {
         let mut backlog = Self::default();
+        for (step, origin) in steps(unapplied.marked.as_ref(), &unapplied.commits) {
+            backlog.note(step, origin);
+        }
         let mut newcomers = Newcomers::new();
-        let mut before = unapplied.marked.clone();
-        // What a commit with a broken policy changed comes to light with the next valid one.
-        let mut origin = Origin::Proposal;
-        for commit in &unapplied.commits {
-            origin = origin.max(commit.origin);
-            let Some(after) = &commit.policy else {
-                continue;
-            };
-            if !before.as_ref().is_some_and(|old| old.is_same_as(after)) {
-                let step = Transition {
-                    before,
-                    after: after.clone(),
-                };
-                newcomers = unapplied.newcomers_after(&newcomers, &step, origin);
-                backlog.note(step, origin);
-            }
-            before = Some(after.clone());
-            origin = Origin::Proposal;
+        let whole = unapplied.commits.iter().filter(|commit| !commit.is_halfway);
+        for (step, origin) in steps(unapplied.marked.as_ref(), whole) {
+            newcomers = unapplied.newcomers_after(&newcomers, &step, origin);
         }
         for dropped in unapplied.dropped.iter().filter(|old| !old.is_same_as(tip)) {
             let step = Transition {

@@ -149,6 +149,7 @@ impl<'a, F: Forge> Run<'a, F> {
                 "This commit is not marked as applied, so the next run takes up what is left.",
             );
         }
+        story.needs_attention |= !is_done;
         self.has_caught_up = is_done;
         Ok(())
     }

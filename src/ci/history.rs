@@ -144,6 +144,11 @@ impl History {
             }
         };
         history.backlog = Backlog::of(&unapplied, policy);
+        if history.blindness.is_none()
+            && let Err(error) = finder.mark_the_start(&history.backlog, rejoined).await
+        {
+            history.blindness = Some(Problem::of(&error));
+        }
         history.notes.append(&mut finder.notes);
         Ok(history)
     }
@@ -181,9 +186,16 @@ impl<F: Forge> Finder<'_, F> {
             unapplied.marked = self.policy_at(&self.line[index])?;
         }
         let mut origins = BTreeMap::new();
+        let mut last_pulls = Vec::new();
         for commit in self.line[..mark.unwrap_or(self.line.len())].iter().rev() {
             let mut origin = None;
-            for pull in self.merged_by(commit).await? {
+            let merged_by = self.merged_by(commit).await?;
+            let its_pulls = Vec::from_iter(merged_by.iter().map(|pull| pull.number));
+            if let Some(previous) = unapplied.commits.last_mut() {
+                previous.is_halfway = !its_pulls.is_empty() && its_pulls == last_pulls;
+            }
+            last_pulls = its_pulls;
+            for pull in merged_by {
                 let its = match origins.get(&pull.number) {
                     Some(known) => *known,
                     None => self.origin_of(&pull).await?,
@@ -195,6 +207,7 @@ impl<F: Forge> Finder<'_, F> {
             unapplied.commits.push(Commit {
                 policy,
                 origin: origin.unwrap_or(Origin::Push),
+                is_halfway: false,
             });
         }
         pulls.extend(origins.keys());
@@ -218,6 +231,7 @@ impl<F: Forge> Finder<'_, F> {
             commits: vec![Commit {
                 policy: Some(self.tip.clone()),
                 origin: Origin::PullRequest,
+                is_halfway: false,
             }],
             dropped,
             recorded: HashSet::new(),
@@ -246,6 +260,19 @@ impl<F: Forge> Finder<'_, F> {
             }
         }
         Ok(None)
+    }
+
+    /// Before a first policy there is none to mark, and the nightly run would take the tip as
+    /// applied. That would lift a hold, and make an unapplied line pass for a hand edit.
+    async fn mark_the_start(&self, backlog: &Backlog, before: Option<usize>) -> Result<()> {
+        if self.mark.is_none()
+            && (self.tip.policy.reports_anywhere() || !backlog.unreviewed.is_empty())
+            && let Some(commit) = before.and_then(|index| self.line.get(index))
+            && *commit != self.line[0]
+        {
+            self.forge.mark(commit).await?;
+        }
+        Ok(())
     }
 
     /// The policies that a forced push has taken off the branch, and the index in the line of the

@@ -165,6 +165,7 @@ impl Branch {
                 Origin::PullRequest
             };
             unapplied.commits.push(Commit {
+                is_halfway: false,
                 policy: Some(after.policy.clone()),
                 origin,
             });
@@ -331,6 +332,28 @@ fn a_lowered_grant_is_as_reviewed_as_the_one_that_it_replaces() {
         branch.take(&Step::Edit(NAMES[2], Some(Role::Owner), way));
         branch.take(&Step::Edit(NAMES[2], Some(Role::Writer), Way::Reviewed));
         assert_eq!(branch.backlog().unreviewed.len(), held, "{way:?}");
+    }
+}
+
+#[test]
+fn a_line_that_a_pull_request_drops_and_puts_back_is_no_new_grant() {
+    let policy = |lines| Version::new(lines, "remove", Way::Unreviewed).policy;
+    let whole = policy(Lines::from([(NAMES[2], Role::Reader)]));
+    for (is_halfway, held) in [(true, 0), (false, 1)] {
+        let commit = |policy, is_halfway| Commit {
+            policy: Some(policy),
+            origin: Origin::PullRequest,
+            is_halfway,
+        };
+        let unapplied = Unapplied {
+            marked: Some(whole.clone()),
+            commits: vec![
+                commit(policy(Lines::new()), is_halfway),
+                commit(whole.clone(), false),
+            ],
+            ..Unapplied::default()
+        };
+        assert_eq!(Backlog::of(&unapplied, &whole).unreviewed.len(), held);
     }
 }
 

@@ -73,6 +73,15 @@ fn is_settled(plan: &CalendarPlan, result: &CalendarReport, is_reporting: bool) 
     if plan.has_failed() {
         return !plan.may_pass && !is_reporting;
     }
+    // That change is not in the plan at all.
+    if is_reporting
+        && plan
+            .warnings
+            .iter()
+            .any(|each| each.code == Code::OwnerKept)
+    {
+        return false;
+    }
     // What waited for a write that failed for now must be tried again with it.
     let mut outcomes = result.outcomes.iter().enumerate();
     let had_a_setback =

@@ -10,8 +10,8 @@ use crate::auth::Scope;
 use crate::google::{Fault, Reader};
 use crate::live::{CalendarReader, DirectoryCache};
 use crate::model::{
-    Actor, CalendarId, CalendarRef, Chosen, Code, Directory, LiveCalendar, Readiness, Reading,
-    Role, Target, Who,
+    Actor, CalendarId, CalendarRef, Chosen, Code, Directory, LiveCalendar, Reading, Role, Target,
+    Who,
 };
 use crate::policy::DatedPolicy;
 use crate::run::{self, Access};
@@ -295,7 +295,7 @@ fn sample(targets: Vec<Target>) -> Vec<CalendarRef> {
     for Target { calendar, .. } in targets {
         if calendar.chosen == Chosen::ById {
             named.push(calendar);
-        } else if matches!(calendar.readiness, Readiness::Failed(_)) {
+        } else if calendar.readiness.has_failed() {
             failed.push(calendar);
         } else {
             sound.push(calendar);

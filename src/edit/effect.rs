@@ -12,7 +12,9 @@ pub fn side_effect(
     live: &LiveCalendar,
     touched: Option<&HashSet<Identity>>,
 ) -> Option<String> {
-    if let Readiness::Failed(why) | Readiness::Skipped(why) = &new.calendar.readiness {
+    if let Readiness::Failed(why) | Readiness::Unanswered(why) | Readiness::Skipped(why) =
+        &new.calendar.readiness
+    {
         return Some(format!("its calendar could no longer be planned: {why}"));
     }
     let others = |target: &Target| -> BTreeSet<(Who, Step)> {

@@ -7,11 +7,11 @@ use std::sync::{Arc, Mutex};
 use tokio::sync::{Mutex as AsyncMutex, OnceCell};
 
 use super::account::{Account, ask_about};
-use super::lookups::{MAX_LOOKUPS, look_up};
+use super::lookups::{LookedFor, MAX_LOOKUPS, look_up};
 use crate::google::{ApiError, Fault, Reader};
 use crate::model::{
     Actor, Address, CalendarDetails, CalendarId, CalendarKind, CalendarList, CalendarRef,
-    Directory, Found, GroupListing, ListingFailure, Room, User, Users,
+    Directory, GroupListing, ListingFailure, Room, User, Users,
 };
 use crate::support::lock;
 use crate::support::problem::{ErrorKind, Problem};
@@ -25,15 +25,13 @@ pub struct DirectoryCache {
     /// A listing has replaced a sample that answers were already drawn from.
     has_outgrown_sample: AtomicBool,
     /// The shared calendars that a run about a few has looked for in their data owner's list.
-    pub(super) looked_for: Mutex<HashMap<CalendarId, Option<Arc<Found>>>>,
-
+    pub(super) looked_for: Mutex<HashMap<CalendarId, LookedFor>>,
     rooms: OnceCell<Arc<[Room]>>,
     details: Mutex<HashMap<CalendarId, CalendarDetails>>,
     accounts: Mutex<HashMap<Address, Arc<OnceCell<Account>>>>,
     /// Held while fetching, so that a second task waits for the answers and does not ask again.
     fetching_users: AsyncMutex<()>,
     fetching_groups: AsyncMutex<()>,
-
     fetching_lists: AsyncMutex<()>,
 }
 
@@ -85,7 +83,6 @@ impl DirectoryCache {
     fn knowing(&self, known: Directory) -> Self {
         Self {
             admin: self.admin.clone(),
-
             known: Mutex::new(Arc::new(known)),
             ..Self::default()
         }

@@ -1,12 +1,21 @@
 //! Asks for a few users by address, where that is cheaper than listing them all.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use crate::google::{ApiError, Fault, Reader};
-use crate::model::{Actor, Address, Users};
+use crate::model::{Actor, Address, Found, Users};
 
 /// For more people than this, listing all users is likely to be cheaper than asking for each.
 pub(super) const MAX_LOOKUPS: usize = 50;
+
+/// What came of looking for a shared calendar in its data owner's list alone.
+#[derive(Clone)]
+pub(super) enum LookedFor {
+    Found(Arc<Found>),
+    NotListed,
+    HiddenFromAdmin,
+}
 
 /// Google refuses to say anything about another organisation's addresses.
 pub(super) fn is_another_customers(error: &ApiError) -> bool {

@@ -4,8 +4,8 @@ use tracing::debug;
 
 use crate::google::{ApiError, Fault, Reader};
 use crate::model::{
-    Actor, Address, CalendarId, CalendarKind, CalendarList, CalendarRef, Chosen, Custody,
-    Directory, LiveCalendar, Organisation, Readiness, Reading, Role, Who, actor_name,
+    Actor, Address, CalendarId, CalendarKind, CalendarRef, Chosen, Custody, Directory,
+    LiveCalendar, Organisation, Readiness, Reading, Role, Who, actor_name,
 };
 use crate::support::problem::{ErrorKind, Problem};
 
@@ -29,13 +29,8 @@ impl CalendarReader<'_> {
         match &calendar.readiness {
             Readiness::Ready => {}
             Readiness::Skipped(why) => return Ok(Reading::Skipped(why.clone())),
-            Readiness::Failed(why) => {
-                // A user's own calendar stands for their list, when that could not be read.
-                return Ok(match self.directory.list(&calendar.id.address()) {
-                    Some(CalendarList::Failed(_)) => Reading::Unanswered(why.clone()),
-                    _ => Reading::Failed(why.clone()),
-                });
-            }
+            Readiness::Failed(why) => return Ok(Reading::Failed(why.clone())),
+            Readiness::Unanswered(why) => return Ok(Reading::Unanswered(why.clone())),
         }
         let first = self
             .read_as(&calendar.actor, calendar, &wants_details)

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use super::directory::DirectoryCache;
+use super::lookups::LookedFor;
 use crate::google::{Fault, Reader};
 use crate::model::{
     Actor, Address, CalendarDetails, CalendarId, CalendarKind, CalendarList, CalendarRef, Custody,
@@ -49,12 +50,13 @@ pub async fn find_shared(
             }
             Some(CalendarList::NoCalendar) | None => {}
             // Their calendars may be missing, so the failure is put on their own to be seen.
-            Some(CalendarList::NotAUser(error) | CalendarList::Failed(error)) => {
+            Some(list @ (CalendarList::NotAUser(error) | CalendarList::Failed(error))) => {
                 let why = format!("cannot read this user's calendar list: {error}");
-                found.insert(
-                    user.calendar(),
-                    Found::new(user.calendar(), Readiness::Failed(why)),
-                );
+                let readiness = match list {
+                    CalendarList::Failed(_) => Readiness::Unanswered(why),
+                    _ => Readiness::Failed(why),
+                };
+                found.insert(user.calendar(), Found::new(user.calendar(), readiness));
             }
         }
     }
@@ -105,34 +107,60 @@ pub async fn find_shared_among(
     let shared = ids.iter().filter(|id| id.kind() == CalendarKind::Shared);
     let jobs = shared.map(|id| (admin.clone(), id)).collect();
     let work = async |id: &CalendarId| {
-        if let Some(found) = lock(&directory.looked_for).get(id) {
-            return Ok(found.clone());
+        if let Some(looked) = lock(&directory.looked_for).get(id) {
+            return Ok(looked.clone());
         }
-        let found = in_data_owners_list(reader, admin, organisation, id)
-            .await
-            .map(Arc::new);
+        let looked = look_for(reader, admin, organisation, id).await;
         if directory.is_about_a_few() {
-            lock(&directory.looked_for).insert(id.clone(), found.clone());
+            lock(&directory.looked_for).insert(id.clone(), looked.clone());
         }
-        Ok::<_, Problem>(found)
+        Ok::<_, Problem>(looked)
     };
-    let found = reader.each("Asking for data owners", jobs, work).await?;
-    if !selectors_matter || found.iter().all(Option::is_some) {
-        return Ok(found.into_iter().flatten().collect());
+    let mut found = Vec::new();
+    let mut must_walk = false;
+    for looked in reader.each("Asking for data owners", jobs, work).await? {
+        match looked {
+            LookedFor::Found(calendar) => found.push(calendar),
+            LookedFor::NotListed => must_walk |= selectors_matter,
+            // Only the walk can then find the data owner, who would act in the admin's place.
+            LookedFor::HiddenFromAdmin => must_walk = true,
+        }
+    }
+    if !must_walk {
+        return Ok(found);
     }
     let mut walked = find_shared(reader, directory, organisation, named).await?;
     walked.retain(|found| ids.contains(&found.id));
     Ok(walked)
 }
 
-/// Any failure here only means that the walk must decide, and it will report its own.
-async fn in_data_owners_list(
+async fn look_for(
     reader: &Reader,
     admin: &Actor,
     organisation: &Organisation,
     id: &CalendarId,
+) -> LookedFor {
+    let owner = match reader.calendar(admin, id).await {
+        Ok(details) => details.data_owner,
+        Err(error) if matches!(error.status(), Some(403 | 404)) && !error.may_pass() => {
+            return LookedFor::HiddenFromAdmin;
+        }
+        Err(_) => None,
+    };
+    match in_data_owners_list(reader, organisation, owner, id).await {
+        Some(found) => LookedFor::Found(Arc::new(found)),
+        None => LookedFor::NotListed,
+    }
+}
+
+/// Any failure here only means that the walk must decide, and it will report its own.
+async fn in_data_owners_list(
+    reader: &Reader,
+    organisation: &Organisation,
+    owner: Option<Address>,
+    id: &CalendarId,
 ) -> Option<Found> {
-    let owner = reader.calendar(admin, id).await.ok()?.data_owner?;
+    let owner = owner?;
     if !organisation.is_internal(&owner) {
         return None;
     }
@@ -224,6 +252,11 @@ impl Walk<'_> {
             return Ok(None);
         }
         let why = format!("cannot tell which selectors cover it: {error}");
-        Ok(Some(Found::new(id, Readiness::Failed(why))))
+        let readiness = if error.may_pass() {
+            Readiness::Unanswered(why)
+        } else {
+            Readiness::Failed(why)
+        };
+        Ok(Some(Found::new(id, readiness)))
     }
 }

@@ -161,7 +161,7 @@ impl Domain {
 }
 
 /// What an id says about its calendar.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum CalendarKind {
     Person,
     Room,

@@ -18,9 +18,15 @@ pub enum Readiness {
     Ready,
     Skipped(String),
     Failed(String),
+    /// It has failed for want of an answer, so a later run may do better.
+    Unanswered(String),
 }
 
 impl Readiness {
+    pub fn has_failed(&self) -> bool {
+        matches!(self, Self::Failed(_) | Self::Unanswered(_))
+    }
+
     pub fn is_ready(&self) -> bool {
         *self == Self::Ready
     }

@@ -173,6 +173,6 @@ impl Found {
     }
 
     pub fn has_failed(&self) -> bool {
-        matches!(self.readiness, Readiness::Failed(_))
+        self.readiness.has_failed()
     }
 }

@@ -83,6 +83,8 @@ pub struct Work {
     pub reported: Vec<Reported>,
     /// Known only where the policy was at hand.
     pub adoptable: Adoptable,
+    /// Some person is an owner whom no change narrows.
+    pub keeps_an_owner: bool,
     /// The role that the policy gives each address, where a write may land on one unexpectedly.
     pub named: BTreeMap<Address, Role>,
     /// Absent in a saved plan, whose calendars are read again.

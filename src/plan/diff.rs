@@ -7,6 +7,7 @@ use tracing::debug;
 use super::calendar::{CalendarPlan, CalendarState, Heading, Reported, Unmanaged, Work};
 use super::change::{Action, Change, RequestedBy, RuleEdit, Step, Transfer};
 use super::decision::{RuleDecision, broken_guardrails};
+use super::retain::keeps_an_owner;
 use super::side_effects::{possible_lockout, protected_rule};
 use crate::model::{
     Address, CalendarKind, Code, Desired, Grant, Identity, LiveCalendar, LiveRole, Protection,
@@ -365,6 +366,7 @@ impl<'a> Planner<'a> {
                 }
             }
         }
+        work.keeps_an_owner = keeps_an_owner(&work.changes, self.live);
         work.unmanaged.sort_by(|a, b| a.who.cmp(&b.who));
         work.unmanaged.shrink_to_fit();
         work.reported.sort_by(|a, b| a.who.cmp(&b.who));

@@ -172,7 +172,7 @@ pub fn leave_hand_edits(
             changed: change.changed.clone(),
         }));
     }
-    plan.retain(|change| !is_left(change));
+    plan.retain_for_good(|change| !is_left(change));
     if let Some(work) = plan.work_mut() {
         work.reported.append(&mut left);
         work.reported.sort_by(|a, b| a.who.cmp(&b.who));

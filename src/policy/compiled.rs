@@ -129,6 +129,13 @@ impl Policy {
         self.entries.iter().filter_map(Entry::selector)
     }
 
+    /// Whether any entry has `unlisted: report`.
+    pub fn reports_anywhere(&self) -> bool {
+        self.entries
+            .iter()
+            .any(|entry| entry.unlisted == Unlisted::Report)
+    }
+
     pub fn selects(&self, kind: CalendarKind) -> bool {
         self.selectors()
             .any(|selector| selector.kind.includes(kind))

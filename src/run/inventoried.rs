@@ -1,8 +1,6 @@
 //! One calendar of an inventory.
 
-use crate::model::{
-    CalendarKind, CalendarRef, Chosen, Desired, Glob, Grant, Readiness, Reading, Who,
-};
+use crate::model::{CalendarKind, CalendarRef, Chosen, Desired, Glob, Grant, Reading, Who};
 
 /// A calendar, and its rules or why they could not be read.
 pub struct Inventoried {
@@ -32,7 +30,7 @@ pub(super) fn lacks_details(calendar: &CalendarRef) -> bool {
 fn is_an_unread_list(calendar: &CalendarRef) -> bool {
     calendar.chosen == Chosen::BySelector
         && calendar.id.kind() == CalendarKind::Person
-        && matches!(calendar.readiness, Readiness::Failed(_))
+        && calendar.readiness.has_failed()
 }
 
 pub(super) fn is_excepted(calendar: &CalendarRef, except: &[Glob]) -> bool {

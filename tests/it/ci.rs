@@ -222,3 +222,47 @@ fn a_dead_calendar_fails_only_the_pull_request_that_touches_its_entry() {
     repo.apply(1);
     assert!(repo.is_marked() && repo.open_issues()[0].contains("team"));
 }
+
+#[test]
+fn the_night_does_not_lift_the_hold_on_a_first_policy() {
+    let world = World::new();
+    world.calendar(TEAM, "");
+    world.team("acl: {zed@partner.test: owner}");
+    let mut repo = Repo::new(world, Host::GitHub);
+    repo.git("commit -q --allow-empty -m Start");
+    repo.send();
+    let pull = repo.open();
+    repo.merge(pull);
+    repo.apply(3);
+    repo.reconcile(3, "");
+    assert_eq!(repo.world.acl(TEAM), acl(""));
+}
+
+#[test]
+fn an_outage_while_a_calendars_selectors_are_found_withholds_the_mark() {
+    let mut repo = start(Host::GitHub, "acl: {}");
+    let write = |repo: &Repo, role: &str| {
+        repo.world.calendars(&[
+            format!("all: {{select: {{kind: shared}}, unlisted: keep, acl: {{{CY}: reader}}}}"),
+            format!("team: {{id: {TEAM}, unlisted: keep, acl: {{{ANA}: {role}}}}}"),
+        ]);
+    };
+    repo.world
+        .edit(|tenant| tenant.shared(TEAM, "Team", BO, ""));
+    write(&repo, "writer");
+    repo.push();
+    repo.apply(0);
+    write(&repo, "none");
+    repo.push();
+    repo.world.fault(
+        "GET",
+        "/calendar/v3",
+        usize::MAX,
+        Effect::Refuse(503, "backendError"),
+    );
+    repo.job(1, "main", "push", None, "apply --retry-for 0s");
+    assert!(!repo.is_marked());
+    repo.world.google.state().hooks.clear();
+    repo.apply(0);
+    assert_eq!(repo.world.acl(TEAM), acl("bo=owner cy=reader"));
+}

@@ -86,3 +86,21 @@ fn a_proposal_that_someone_has_committed_to_is_left_alone_and_applied() {
     repo.apply(0);
     assert_eq!(repo.world.acl(TEAM), acl("ana=writer bo=reader"));
 }
+
+#[test]
+fn an_owners_removal_waits_for_one_lowered_by_hand_only_if_nobody_else_owns() {
+    let keys = |role| format!("unlisted: report, acl: {{{ANA}: {role}, {BO}: owner}}");
+    for (others, left) in [
+        ("cy=owner", "bo=writer cy=owner"),
+        ("", "ana=owner bo=writer"),
+    ] {
+        let mut repo = start(Host::GitHub, &keys("owner"));
+        by_hand(&repo, &format!("bo=writer {others}"));
+        repo.world.team(&keys("none"));
+        repo.push();
+        repo.apply(0);
+        assert_eq!(repo.world.acl(TEAM), acl(left));
+        assert_eq!(repo.is_marked(), !others.is_empty());
+        assert_eq!(repo.open_issues().is_empty(), !others.is_empty());
+    }
+}
