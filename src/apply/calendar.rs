@@ -1,7 +1,8 @@
-//! Applies one calendar's changes: one at a time, in an order that never leaves a gap.
+//! Applies one calendar's changes: its rules one at a time, in an order that never leaves a gap.
 
 use std::time::Duration;
 
+use futures_util::{StreamExt, stream};
 use jiff::Timestamp;
 use tracing::debug;
 
@@ -39,7 +40,7 @@ pub struct Applier<'a> {
 }
 
 /// How one change's turn went.
-pub enum Attempt {
+enum Attempt {
     Halted,
     Barred(String),
     Sent(Result<(), ApiError>),
@@ -93,7 +94,6 @@ impl<'a> Applier<'a> {
     }
 
     /// Makes the changes of this wave, after any that an earlier one had to put off.
-    /// Subscriptions are left for [`Self::subscribe`].
     pub async fn apply(&mut self, wave: Wave) {
         self.learn_rules().await;
         self.writes.persistence = if wave == Wave::Revoked {
@@ -101,32 +101,34 @@ impl<'a> Applier<'a> {
         } else {
             Persistence::Full
         };
+        let mut subscriptions = Vec::new();
         for index in Vec::from_iter(self.pending_by(wave)) {
             let change = &self.work.changes[index];
             let attempt = match (&change.step, self.barred(change)) {
-                (Step::Subscribe { .. }, _) => continue,
+                (Step::Subscribe { .. }, _) => {
+                    subscriptions.push(index);
+                    continue;
+                }
                 (_, Some(attempt)) => attempt,
                 (Step::Rule(edit), None) => Attempt::Sent(self.edit_rule(change, edit).await),
                 (Step::Transfer(transfer), None) => Attempt::Sent(self.transfer(transfer).await),
             };
             self.settle(index, attempt);
         }
-        if self.pending_by(Wave::Rest).count() == self.pending_subscriptions().count() {
+        // Each writes to its person's list and not to the calendar, so they go side by side.
+        let attempts = stream::iter(subscriptions)
+            .map(async |index| (index, self.subscribe(index).await))
+            .buffer_unordered(self.run.writer.writes_in_flight());
+        for (index, attempt) in attempts.collect::<Vec<_>>().await {
+            self.settle(index, attempt);
+        }
+        if !self.has_work_by(Wave::Rest) {
             self.writes.rules = Rules::default();
         }
     }
 
-    /// Each by its index, with the person who makes it.
-    pub fn pending_subscriptions(&self) -> impl Iterator<Item = (usize, Actor)> {
-        self.pending_by(Wave::Rest).filter_map(|index| {
-            let change = &self.work.changes[index];
-            let is_one = matches!(change.step, Step::Subscribe { .. });
-            is_one.then(|| (index, change.who.address().cloned()))
-        })
-    }
-
-    /// It writes to the person's list and not to the calendar, so many can go side by side.
-    pub async fn subscribe(&self, index: usize) -> Attempt {
+    async fn subscribe(&self, index: usize) -> Attempt {
+        let _turn = self.run.subscribing.acquire().await;
         let change = &self.work.changes[index];
         if let Some(attempt) = self.barred(change) {
             return attempt;
@@ -237,7 +239,7 @@ impl<'a> Applier<'a> {
         self.obstacle(change).map(Attempt::Barred)
     }
 
-    pub fn settle(&mut self, index: usize, attempt: Attempt) {
+    fn settle(&mut self, index: usize, attempt: Attempt) {
         self.outcomes[index] = self.outcome_of(index, attempt);
     }
 

@@ -70,30 +70,10 @@ async fn apply_calendars(run: &SharedRun<'_>, approved: &Approved) -> Vec<Calend
         };
         let Ok(_) = run.writer.each(stage, jobs, work).await;
     }
-    subscribe_people(run, &mut appliers).await;
     for (index, applier) in appliers {
         reports[index] = applier.into_report();
     }
     reports
-}
-
-/// Last, since each waits for the rule that gives its person access.
-async fn subscribe_people(run: &SharedRun<'_>, appliers: &mut [(usize, Applier<'_>)]) {
-    let mut jobs = Vec::new();
-    for (place, (_, applier)) in appliers.iter().enumerate() {
-        for (index, person) in applier.pending_subscriptions() {
-            jobs.push((person, (place, index)));
-        }
-    }
-    let work = async |(place, index): (usize, usize)| {
-        let (_, applier) = &appliers[place];
-        Ok::<_, Infallible>((place, index, applier.subscribe(index).await))
-    };
-    let Ok(attempts) = run.writer.each("Subscribing people", jobs, work).await;
-    for (place, index, attempt) in attempts {
-        let (_, applier) = &mut appliers[place];
-        applier.settle(index, attempt);
-    }
 }
 
 fn sharing_limit_met(actor: &Actor, approved: &Approved, reports: &[CalendarReport]) -> Warning {

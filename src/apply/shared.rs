@@ -3,6 +3,8 @@
 use std::collections::{BTreeSet, HashSet};
 use std::sync::{Mutex, OnceLock};
 
+use tokio::sync::Semaphore;
+
 use super::journal::Journal;
 use crate::google::{ApiError, RoleChange, Writer};
 use crate::model::{Actor, Address};
@@ -13,6 +15,8 @@ pub struct SharedRun<'a> {
     pub writer: &'a Writer,
     pub journal: &'a Journal,
     pub role_change: RoleChange,
+    /// Limits the subscriptions in flight, over all calendars.
+    pub subscribing: Semaphore,
     /// In their canonical form.
     revoked: HashSet<Address>,
     /// Why nothing more may be sent.
@@ -32,6 +36,7 @@ impl<'a> SharedRun<'a> {
             writer,
             journal,
             role_change,
+            subscribing: Semaphore::new(writer.writes_in_flight()),
             revoked: revoked.iter().map(Address::canonical).collect(),
             halt: OnceLock::new(),
             out_of_shares: Mutex::default(),

@@ -214,10 +214,13 @@ impl<'a> Writes<'a> {
         }
         let entry = self.intend(&change.who, &change.step, Some(change)).await?;
         if let Err(error) = self.run.writer.subscribe(user, self.id).await {
-            self.run
-                .journal
-                .not_made(entry, error.problem.message.clone());
-            return Err(error);
+            // It is sent again after a lost answer, so only a refusal shows that it was not made.
+            let effect = if error.refusal.is_some() && !error.may_pass() {
+                Effect::None
+            } else {
+                Effect::Unlikely
+            };
+            return Err(self.failed(entry, effect, error));
         }
         self.run.journal.made(entry, None);
         Ok(())

@@ -68,6 +68,11 @@ impl<J> Queue<J> {
 }
 
 impl Writer {
+    pub fn writes_in_flight(&self) -> usize {
+        let asked = self.reader().tuning().concurrency;
+        asked.unwrap_or(WRITES_IN_FLIGHT)
+    }
+
     /// As [`Reader::each`], for jobs that write.
     pub async fn each<J, T, E, F: Future<Output = Result<T, E>>>(
         &self,
@@ -75,8 +80,9 @@ impl Writer {
         jobs: Vec<(Actor, J)>,
         work: impl Fn(J) -> F,
     ) -> Result<Vec<T>, E> {
-        let reader = self.reader();
-        reader.run(WRITES_IN_FLIGHT, stage, jobs, work).await
+        self.reader()
+            .run(self.writes_in_flight(), stage, jobs, work)
+            .await
     }
 }
 
@@ -105,19 +111,19 @@ impl Reader {
         } else {
             READS_IN_FLIGHT
         };
-        self.run(usual, stage, jobs, work).await
+        let limit = self.tuning().concurrency.unwrap_or(usual);
+        self.run(limit, stage, jobs, work).await
     }
 
     async fn run<J, T, E, F: Future<Output = Result<T, E>>>(
         &self,
-        usual_limit: usize,
+        limit: usize,
         stage: &str,
         jobs: Vec<(Actor, J)>,
         work: impl Fn(J) -> F,
     ) -> Result<Vec<T>, E> {
         let transport = &self.transport;
         let total = jobs.len();
-        let limit = self.tuning().concurrency.unwrap_or(usual_limit);
         transport.emit(Event::Began { stage, total });
         let mut queue = Queue {
             waiting: jobs.into_iter().enumerate(),

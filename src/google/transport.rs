@@ -353,10 +353,13 @@ impl Transport {
             .send(call.method.clone(), url, calendar_units, |request| {
                 self.fill(request, call, token)
             });
-        let result = match call.delivery {
-            // A write in flight is always seen to its end, so that its outcome is known.
-            Delivery::AtMostOnce => exchange.await,
-            Delivery::Repeatable => self.interruptible(exchange).await?,
+        // A write in flight is always seen to its end, so that its outcome is known.
+        let is_a_write =
+            call.delivery == Delivery::AtMostOnce || call.traffic == Traffic::CalendarWrites;
+        let result = if is_a_write {
+            exchange.await
+        } else {
+            self.interruptible(exchange).await?
         };
         result.map_err(|failure| Setback::no_answer(call, failure))
     }
