@@ -48,8 +48,8 @@ impl CalendarReader<'_> {
         }
     }
 
-    /// What its acting account would read, but on `owner`'s quota. `None` if they cannot read it,
-    /// or if the acting account may not be the one to act.
+    /// What [`Self::read`] would give, but on `owner`'s quota. `None` if they cannot read it, or
+    /// if it is not sure who would act.
     pub async fn read_through(
         &self,
         owner: &Address,
@@ -66,8 +66,15 @@ impl CalendarReader<'_> {
         };
         live.actor.clone_from(&calendar.actor);
         live.reader = self.reader.address_of(&calendar.actor).await?;
-        let holds_less = live.readers_role().is_some_and(|role| role != Role::Owner);
-        Ok((!holds_less && !self.is_known_not_to_own(&live)).then_some(live))
+        if !self.is_known_not_to_own(&live) {
+            let holds_less = live.readers_role().is_some_and(|role| role != Role::Owner);
+            return Ok((!holds_less).then_some(live));
+        }
+        let stands_in = calendar.data_owner.as_ref() == Some(owner)
+            && self.may_have_a_stand_in(&calendar.id, &calendar.actor);
+        live.stands_in_for = live.actor.replace(owner.clone());
+        live.reader = owner.clone();
+        Ok(stands_in.then_some(live))
     }
 
     async fn read_as(

@@ -1,6 +1,6 @@
 //! Which part of the whole plan is wanted.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
 use anyhow::{Result, bail};
@@ -102,6 +102,30 @@ impl PlanFilter {
             Some(calendar)
         }))
     }
+}
+
+/// `None` unless each of `only` is an id, or the name of an entry that has one.
+pub fn calendars_named(policy: &Policy, only: &[Glob]) -> Option<HashSet<CalendarId>> {
+    if only.is_empty() {
+        return None;
+    }
+    let mut ids = HashSet::new();
+    for glob in only {
+        ids.extend(CalendarId::parse(glob.literal()?));
+        for entry in policy
+            .entries
+            .iter()
+            .filter(|entry| glob.matches(&entry.name))
+        {
+            ids.insert(entry.id()?.clone());
+        }
+    }
+    let stored = Vec::from_iter(
+        ids.iter()
+            .map(|id| policy.stored_address(&id.address()).calendar()),
+    );
+    ids.extend(stored);
+    Some(ids)
 }
 
 /// The kinds of calendar that `only` can match, so that the others need not be listed.

@@ -3,18 +3,16 @@
 //! Its Directory knows only the users who were asked for, and notes who else was looked for. So
 //! each step looks for the people that it rests on, and is done again until nobody is lacking.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
 
 use anyhow::Result;
 
-use super::filter::PlanFilter;
+use super::filter::{PlanFilter, calendars_named};
 use super::people::doubtful_people;
 use super::targets::Targets;
 use crate::google::Reader;
 use crate::live::DirectoryCache;
-use crate::model::{
-    Address, CalendarId, Directory, Glob, LiveCalendar, Role, Target, Who, sort_warnings,
-};
+use crate::model::{Address, Directory, LiveCalendar, Role, Target, Who, sort_warnings};
 use crate::policy::{DatedPolicy, Focus, Policy, Whose};
 use crate::support::problem::ErrorKind;
 
@@ -32,30 +30,6 @@ pub fn focus_of(dated: &DatedPolicy, filter: &PlanFilter) -> Option<Focus> {
         None => Whose::Anyones,
     };
     Some(Focus { calendars, whose })
-}
-
-/// `None` unless each of `only` is an id, or the name of an entry that has one.
-fn calendars_named(policy: &Policy, only: &[Glob]) -> Option<HashSet<CalendarId>> {
-    if only.is_empty() {
-        return None;
-    }
-    let mut ids = HashSet::new();
-    for glob in only {
-        ids.extend(CalendarId::parse(glob.literal()?));
-        for entry in policy
-            .entries
-            .iter()
-            .filter(|entry| glob.matches(&entry.name))
-        {
-            ids.insert(entry.id()?.clone());
-        }
-    }
-    let stored = Vec::from_iter(
-        ids.iter()
-            .map(|id| policy.stored_address(&id.address()).calendar()),
-    );
-    ids.extend(stored);
-    Some(ids)
 }
 
 pub fn directory_for(policy: &Policy, focus: Option<&Focus>) -> DirectoryCache {

@@ -8,6 +8,7 @@ use jiff::civil::Date;
 
 use super::filter::kinds_for;
 use super::inventoried::{Inventoried, is_excepted, lacks_details};
+use super::owners::Owners;
 use super::people::{AliasUse, with_directory_aliases};
 use super::picked::Picked;
 use super::scopes::{Access, scopes_for};
@@ -151,6 +152,10 @@ impl Inventory {
         depth: Depth,
     ) -> Result<Self> {
         picked.need_scopes(reader);
+        // Now, or those who have a token by then would need another.
+        if let Some(dated) = &policy {
+            reader.need_scopes(scopes_for(&dated.policy, Access::of(reader)));
+        }
         let mut inventory =
             Self::begin(reader, picked.organisation.clone(), directory, depth).await?;
         let found = picked.find(reader, &inventory.directory).await?;
@@ -315,12 +320,15 @@ impl Inventory {
             organisation: &self.organisation,
             directory: &known,
         };
-        let jobs = unread
-            .iter()
-            .map(|each| (each.calendar.actor.clone(), &each.calendar))
-            .collect();
-        let work = |calendar| source.read(calendar, move |_| lacks_details(calendar));
-        let readings = reader.each("Reading calendars", jobs, work).await?;
+        let calendars = Vec::from_iter(
+            unread
+                .iter()
+                .map(|each| (&each.calendar, each.desired.as_ref())),
+        );
+        let wants_details = |place: usize, _: &LiveCalendar| lacks_details(&unread[place].calendar);
+        let readings = Owners::new(source)
+            .read_all(&calendars, wants_details)
+            .await?;
         for (
             Unread {
                 calendar,

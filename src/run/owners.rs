@@ -1,98 +1,189 @@
 //! Spreads the reading of one account's many calendars over their owners, who each have a quota.
 //!
-//! An owner's reading is only ever used to prove that there is nothing to change.
+//! No write is ever planned from an owner's reading.
 
+use std::cell::RefCell;
 use std::collections::HashMap;
+use std::rc::Rc;
 
+use tokio::sync::OnceCell;
 use tracing::debug;
 
 use crate::live::{self, CalendarReader, DirectoryCache};
-use crate::model::{Actor, Address, LiveCalendar, Role, Target, Who};
+use crate::model::{
+    Actor, Address, CalendarKind, CalendarRef, Desired, LiveCalendar, Reading, Role, Target, Who,
+};
 use crate::plan;
 use crate::support::problem::Problem;
 
-/// For each target, whom to read it as first; `None` for its acting account.
-pub fn owners_to_read_as(source: CalendarReader, targets: &[Target]) -> Vec<Option<Address>> {
-    let mut loads: HashMap<&Actor, usize> = HashMap::new();
-    for target in targets
-        .iter()
-        .filter(|target| target.calendar.readiness.is_ready())
-    {
-        *loads.entry(&target.calendar.actor).or_default() += 1;
-    }
-    let quota = usize::try_from(source.reader.user_quota()).unwrap_or(usize::MAX);
-    let can_delegate = source.reader.credential().can_delegate();
-    loads.retain(|_, load| can_delegate && *load > quota);
+/// A calendar, and its lines if it has any.
+pub type ToRead<'c> = (&'c CalendarRef, Option<&'c Desired>);
 
-    let mut given: HashMap<&Address, usize> = HashMap::new();
-    let mut owners = Vec::with_capacity(targets.len());
-    for target in targets {
-        let mut owner = None;
-        if target.calendar.readiness.is_ready() && loads.contains_key(&target.calendar.actor) {
-            owner = able_owners(source, target).min_by_key(|owner| given.get(owner));
-        }
-        if let Some(owner) = owner {
-            *given.entry(owner).or_default() += 1;
-        }
-        owners.push(owner.cloned());
-    }
-    owners
+pub fn to_read(targets: &[Target]) -> Vec<ToRead<'_>> {
+    let pairs = targets.iter();
+    pairs
+        .map(|target| (&target.calendar, Some(&target.desired)))
+        .collect()
 }
 
-/// The data owner first, since only they are known to own it already.
-fn able_owners<'t>(
-    source: CalendarReader<'t>,
-    target: &'t Target,
-) -> impl Iterator<Item = &'t Address> {
-    let by_line = target
-        .desired
-        .grants
-        .values()
-        .filter_map(|grant| match &grant.who {
-            Who::User(owner) if grant.role == Role::Owner => Some(owner),
-            _ => None,
+/// Calendars that an account reaches in the same way, so that it can read all of them or none.
+#[derive(PartialEq, Eq, Hash)]
+struct Approach {
+    actor: Actor,
+    kind: CalendarKind,
+    owns_by_a_rule: bool,
+}
+
+pub struct Owners<'a> {
+    pub source: CalendarReader<'a>,
+    works: RefCell<HashMap<Approach, Rc<OnceCell<bool>>>>,
+}
+
+impl<'a> Owners<'a> {
+    pub fn new(source: CalendarReader<'a>) -> Self {
+        Self {
+            source,
+            works: RefCell::default(),
+        }
+    }
+
+    /// For each calendar, whom to read it as first; `None` for its acting account.
+    pub fn choose(&self, calendars: &[ToRead]) -> Vec<Option<Address>> {
+        let mut loads: HashMap<&Actor, usize> = HashMap::new();
+        for (calendar, _) in calendars {
+            if calendar.readiness.is_ready() {
+                *loads.entry(&calendar.actor).or_default() += 1;
+            }
+        }
+        let reader = self.source.reader;
+        let quota = usize::try_from(reader.user_quota()).unwrap_or(usize::MAX);
+        loads.retain(|_, load| reader.credential().can_delegate() && *load > quota);
+
+        let mut given: HashMap<&Address, usize> = HashMap::new();
+        let mut owners = Vec::with_capacity(calendars.len());
+        for &(calendar, desired) in calendars {
+            let mut owner = None;
+            if calendar.readiness.is_ready() && loads.contains_key(&calendar.actor) {
+                let able = self.able(calendar, desired).into_iter();
+                owner = able.min_by_key(|owner| given.get(owner));
+            }
+            if let Some(owner) = owner {
+                *given.entry(owner).or_default() += 1;
+            }
+            owners.push(owner.cloned());
+        }
+        owners
+    }
+
+    /// The data owner first, since only they are known to own it already.
+    fn able<'c>(
+        &self,
+        calendar: &'c CalendarRef,
+        desired: Option<&'c Desired>,
+    ) -> Vec<&'c Address> {
+        let mut owners = Vec::from_iter(&calendar.data_owner);
+        owners.extend(&calendar.expected_data_owner);
+        for grant in desired.iter().flat_map(|desired| desired.grants.values()) {
+            if let (Who::User(owner), Role::Owner) = (&grant.who, grant.role) {
+                owners.push(owner);
+            }
+        }
+        let CalendarReader {
+            organisation,
+            directory,
+            ..
+        } = self.source;
+        owners.retain(|owner| {
+            organisation.is_internal(owner)
+                && !organisation.revoked.contains(owner)
+                && calendar.actor.as_ref() != Some(*owner)
+                && directory
+                    .user(owner)
+                    .is_none_or(|user| user.state.is_active())
         });
-    let calendar = &target.calendar;
-    let owners = calendar
-        .data_owner
-        .iter()
-        .chain(&calendar.expected_data_owner)
-        .chain(by_line);
-    owners.filter(move |owner| {
-        source.organisation.is_internal(owner)
-            && !source.organisation.revoked.contains(owner)
-            && calendar.actor.as_ref() != Some(*owner)
-            && source
-                .directory
-                .user(owner)
-                .is_none_or(|user| user.state.is_active())
-    })
-}
-
-/// The calendar as its acting account would have read it, if `owner` finds nothing to change.
-pub async fn read_if_converged(
-    source: CalendarReader<'_>,
-    directory: &DirectoryCache,
-    target: &Target,
-    owner: &Address,
-) -> Result<Option<LiveCalendar>, Problem> {
-    let wants_details = |live: &LiveCalendar| plan::needs_data_owner(&target.desired, live);
-    let Some(live) = source
-        .read_through(owner, &target.calendar, wants_details)
-        .await?
-    else {
-        return Ok(None);
-    };
-    let mut target = target.clone();
-    target.desired.absences =
-        live::absences(source.reader, directory, &target.desired, &live).await?;
-    let plan = plan::plan_calendar(&target, &live);
-    if plan.has_failed() || !plan.changes().is_empty() {
-        return Ok(None);
+        owners
     }
-    debug!(
-        "{}: read as its owner {owner}, to spare a quota; nothing to change",
-        target.calendar.name
-    );
-    Ok(Some(live))
+
+    /// The calendar as its acting account would have read it. `None` if that is not sure.
+    async fn read_as(
+        &self,
+        owner: &Address,
+        calendar: &CalendarRef,
+        wants_details: impl Fn(&LiveCalendar) -> bool,
+    ) -> Result<Option<LiveCalendar>, Problem> {
+        let read = self.source.read_through(owner, calendar, wants_details);
+        let Some(live) = read.await? else {
+            return Ok(None);
+        };
+        if live.stands_in_for.is_none() && !self.actor_can_read(&live).await? {
+            return Ok(None);
+        }
+        debug!(
+            "{}: read as its owner {owner}, to spare a quota",
+            calendar.name
+        );
+        Ok(Some(live))
+    }
+
+    /// As [`Self::read_as`], but only if there is nothing to change.
+    pub async fn read_if_converged(
+        &self,
+        owner: &Address,
+        target: &Target,
+        directory: &DirectoryCache,
+    ) -> Result<Option<LiveCalendar>, Problem> {
+        let wants_details = |live: &LiveCalendar| plan::needs_data_owner(&target.desired, live);
+        let Some(live) = self.read_as(owner, &target.calendar, wants_details).await? else {
+            return Ok(None);
+        };
+        let mut target = target.clone();
+        target.desired.absences =
+            live::absences(self.source.reader, directory, &target.desired, &live).await?;
+        let plan = plan::plan_calendar(&target, &live);
+        Ok((!plan.has_failed() && plan.changes().is_empty()).then_some(live))
+    }
+
+    /// Tried once for each approach, or an admin who is mistyped or suspended would go unnoticed.
+    async fn actor_can_read(&self, live: &LiveCalendar) -> Result<bool, Problem> {
+        let approach = Approach {
+            actor: live.actor.clone(),
+            kind: live.id.kind(),
+            owns_by_a_rule: live.readers_role() == Some(Role::Owner),
+        };
+        let works = self.works.borrow_mut().entry(approach).or_default().clone();
+        let try_it = async || match self.source.reader.rules(&live.actor, &live.id).await {
+            Ok(_) => Ok(true),
+            Err(error) => error.split_fatal().map(|_| false),
+        };
+        works.get_or_try_init(try_it).await.copied()
+    }
+
+    /// One reading for each calendar, for a command that writes nothing to Google.
+    /// `wants_details` is given the calendar's place among them.
+    pub async fn read_all(
+        &self,
+        calendars: &[ToRead<'_>],
+        wants_details: impl Fn(usize, &LiveCalendar) -> bool,
+    ) -> Result<Vec<Reading>, Problem> {
+        let mut jobs = Vec::new();
+        for (place, owner) in self.choose(calendars).into_iter().enumerate() {
+            let (calendar, _) = calendars[place];
+            let first_reader = owner.clone().or_else(|| calendar.actor.clone());
+            jobs.push((first_reader, (place, owner)));
+        }
+        let work = async |(place, owner): (usize, Option<Address>)| {
+            let (calendar, _) = calendars[place];
+            let wants_details = |live: &LiveCalendar| wants_details(place, live);
+            if let Some(owner) = &owner
+                && let Some(live) = self.read_as(owner, calendar, wants_details).await?
+            {
+                return Ok(Reading::Read(live));
+            }
+            self.source.read(calendar, wants_details).await
+        };
+        self.source
+            .reader
+            .each("Reading calendars", jobs, work)
+            .await
+    }
 }

@@ -12,7 +12,7 @@ use super::authorship::add_authorship;
 use super::base::Past;
 use super::filter::{Direction, HandEdits, PlanFilter, is_about_others};
 use super::focus::look_for_rules;
-use super::owners::{owners_to_read_as, read_if_converged};
+use super::owners::{Owners, to_read};
 use super::people::unlisted_groups;
 use super::same_calendar::{RealIds, refuse_doubles};
 use super::server::server_of;
@@ -127,12 +127,13 @@ impl Planner<'_> {
             directory: &known,
         };
         let real_ids = RefCell::default();
-        let owners = owners_to_read_as(source, &targets.calendars);
-        let jobs = targets.calendars.iter().zip(owners).map(|(target, owner)| {
+        let owners = Owners::new(source);
+        let chosen = owners.choose(&to_read(&targets.calendars));
+        let jobs = targets.calendars.iter().zip(chosen).map(|(target, owner)| {
             let first_reader = owner.clone().or_else(|| target.calendar.actor.clone());
             (first_reader, (target, owner))
         });
-        let work = |(target, owner)| self.plan_rules(source, target, owner, &real_ids);
+        let work = |(target, owner)| self.plan_rules(&owners, target, owner, &real_ids);
 
         let mut calendars = Vec::with_capacity(targets.calendars.len());
         let mut drafts = Vec::new();
@@ -213,7 +214,7 @@ impl Planner<'_> {
     /// Each calendar is planned as it arrives, so that only those that change stay in memory.
     async fn plan_rules<'t>(
         &self,
-        source: CalendarReader<'_>,
+        owners: &Owners<'_>,
         target: &'t Target,
         owner: Option<Address>,
         real_ids: &RefCell<RealIds>,
@@ -224,6 +225,7 @@ impl Planner<'_> {
             entries,
             ..
         } = target;
+        let source = owners.source;
         let actor = actor_name(&calendar.actor);
         debug!(
             "{}: covered by {}, as {actor}",
@@ -234,7 +236,11 @@ impl Planner<'_> {
         let wants_details = |live: &LiveCalendar| plan::needs_data_owner(desired, live);
         let unread = |state| Ok(Planned::Finished(Box::new(CalendarPlan::of(target, state))));
         let converged = match &owner {
-            Some(owner) => read_if_converged(source, self.directory, target, owner).await?,
+            Some(owner) => {
+                owners
+                    .read_if_converged(owner, target, self.directory)
+                    .await?
+            }
             None => None,
         };
         let reading = match converged {

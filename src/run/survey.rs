@@ -8,13 +8,14 @@ use anyhow::{Result, bail};
 use super::delegation::delegation_of;
 use super::focus::{look_for_lines, look_for_rules, settled};
 use super::named::no_such_calendar;
+use super::owners::{Owners, to_read};
 use super::targets::{Targets, resolve_among, resolve_targets};
 use crate::access::People;
 use crate::edit::{Proposal, Sight, side_effect};
 use crate::google::Reader;
 use crate::live::{CalendarReader, DirectoryCache, absences};
 use crate::model::{
-    CalendarId, CalendarKind, CalendarRef, Glob, LiveCalendar, Reading, Target, Unlisted, Who,
+    CalendarId, CalendarKind, CalendarRef, Glob, LiveCalendar, Reading, Unlisted, Who,
 };
 use crate::plan::{CalendarPlan, needs_data_owner, plan_calendar};
 use crate::policy::{DatedPolicy, Refusal, Whose, blame, rewrite};
@@ -228,23 +229,15 @@ async fn read_all(
         organisation: &targets.dated.policy.organisation,
         directory: &known,
     };
-    let jobs = targets
-        .calendars
-        .iter()
-        .map(|target| (target.calendar.actor.clone(), target))
-        .collect();
-    let is_one = matches!(extent, Extent::One(_));
-    let work = async |target: &Target| {
+    let calendars = &targets.calendars;
+    let wants_details = |place: usize, live: &LiveCalendar| {
+        let is_unknown = live.id.kind() == CalendarKind::Shared && live.data_owner.is_none();
         // Whoever is about to get a line may be the data owner.
-        let is_unknown = |live: &LiveCalendar| {
-            live.id.kind() == CalendarKind::Shared && live.data_owner.is_none()
-        };
-        let wants_details = |live: &LiveCalendar| {
-            (is_one && is_unknown(live)) || needs_data_owner(&target.desired, live)
-        };
-        source.read(&target.calendar, wants_details).await
+        (matches!(extent, Extent::One(_)) && is_unknown)
+            || needs_data_owner(&calendars[place].desired, live)
     };
-    let readings = reader.each("Reading calendars", jobs, work).await?;
+    let owners = Owners::new(source);
+    let readings = owners.read_all(&to_read(calendars), wants_details).await?;
     for (target, reading) in targets.calendars.iter_mut().zip(&readings) {
         if let Some(live) = reading.live() {
             target.desired.absences = absences(reader, directory, &target.desired, live).await?;

@@ -8,7 +8,7 @@ use tokio::sync::OnceCell;
 use tracing::debug;
 
 use super::delegation::{delegation_of, left_out};
-use super::filter::{keep_only, kinds_for};
+use super::filter::{calendars_named, keep_only, kinds_for};
 use super::people::{self, AliasUse};
 use super::scopes::{Access, scopes_for};
 use crate::google::Reader;
@@ -36,8 +36,17 @@ pub async fn resolve_targets(
     only: &[Glob],
 ) -> Result<Targets> {
     let kinds = kinds_for(&dated.policy, only);
-    let mut targets =
-        resolve_kinds(reader, directory, dated, &kinds, MissingGroup::IsAnError).await?;
+    let named = calendars_named(&dated.policy, only);
+    let missing_group = MissingGroup::IsAnError;
+    let mut targets = resolve(
+        reader,
+        directory,
+        dated,
+        &kinds,
+        named.as_ref(),
+        missing_group,
+    )
+    .await?;
     keep_only(&mut targets.calendars, &targets.dated.policy, only)?;
     Ok(targets)
 }
@@ -135,10 +144,9 @@ async fn resolve(
     let mut named_shared = Vec::new();
     if searched.contains(&CalendarKind::Shared) {
         // A walk would know the users, and who acts on a calendar depends on them.
-        if directory.is_about_a_few() && reader.credential().can_delegate() {
+        if among.is_some() && reader.credential().can_delegate() {
             directory.users(reader).await?;
         }
-
         let named = dated
             .targets(&Matches::new(), &caller, among)
             .into_iter()

@@ -118,12 +118,29 @@ fn owners_prove_that_there_is_nothing_to_change_and_the_admin_makes_the_changes(
     });
     world.calendars(&entries);
     let spread = world.plan("--user-quota 20").json();
-    // The one with a change, and the three whose owner cannot read, are read twice.
-    assert_eq!(world.count("GET", "/acl"), 34);
+    // Read twice: the one with a change, the three whose owner cannot read, and one that shows
+    // that the admin can.
+    assert_eq!(world.count("GET", "/acl"), 35);
     let usual = world.plan("").json();
-    assert_eq!(world.count("GET", "/acl"), 34 + 30);
+    assert_eq!(world.count("GET", "/acl"), 35 + 30);
     assert_eq!(spread["calendars"], usual["calendars"]);
     assert_eq!(spread["digest"], usual["digest"]);
+
+    let by_the_admin = || {
+        world
+            .requests(|call| call.is("GET", "/acl") && call.caller == ADMIN)
+            .len()
+    };
+    for command in ["audit", "adopt --dry-run", "tidy --dry-run"] {
+        let before = by_the_admin();
+        world.run(0, &format!("{command} --user-quota 20"));
+        assert_eq!(by_the_admin() - before, 4, "{command}");
+    }
+
+    world.root("", "");
+    world.edit(|tenant| tenant.users.remove(ADMIN));
+    let failed = world.run(1, "plan --format json --user-quota 29").json();
+    assert_eq!(failed["summary"]["errors"], 30);
 }
 
 #[test]
@@ -154,4 +171,53 @@ fn no_subscription_waits_for_another() {
         others.filter(|user| user.list.contains(TEAM)).count()
     };
     until(|| world.edit(subscribed) == 3);
+}
+
+#[test]
+fn only_one_calendar_reads_nobody_elses_list() {
+    for command in ["adopt --dry-run", "audit", "explain u1@example.com"] {
+        let world = organisation(60);
+        world.calendars(&[EVERYTHING, &team("reader")]);
+        world.run(0, &format!("{command} --only team"));
+        assert_eq!(world.count("GET", "/calendarList"), 1, "{command}");
+    }
+}
+
+#[test]
+fn a_calendar_that_the_admin_cannot_see_is_searched_for() {
+    let world = organisation(4);
+    world.edit(|tenant| tenant.quirks.admin_is_not_super = true);
+    world.calendars(&[EVERYTHING, &team("writer")]);
+    let narrowed = world.plan("--only team").json();
+    assert_eq!(narrowed["calendars"][0]["acts_as"], person(0));
+}
+
+#[test]
+fn a_calendar_that_is_stuck_delays_no_other_calendars_subscriptions() {
+    let world = organisation(3);
+    world.calendar(OTHER, "");
+    let lines = "unlisted: keep, subscribe: on_grant, acl: {u2@example.com: reader}";
+    world.calendars(&[
+        format!("a: {{id: {OTHER}, {lines}}}"),
+        format!("b: {{id: {TEAM}, {lines}}}"),
+    ]);
+    world.fault("POST", OTHER, 1, Effect::Hang);
+    let _running = world.start("apply --yes --timeout 10m");
+    until(|| world.edit(|tenant| tenant.users[&person(2)].list.contains(TEAM)));
+}
+
+#[test]
+fn an_admin_who_owns_no_calendar_is_not_asked_to_read_them_all() {
+    let world = organisation(10);
+    world.edit(|tenant| {
+        tenant.quirks.admin_is_not_super = true;
+        for number in 0..30 {
+            let id = format!("c{number}@group.calendar.google.com");
+            tenant.shared(&id, "Desk", &person(number % 10), "admin=writer");
+        }
+    });
+    world.calendars(&["all: {select: {kind: shared}, unlisted: keep, acl: {}}"]);
+    let spread = world.plan("--user-quota 20").json();
+    assert_eq!(world.count("GET", "/acl"), 31);
+    assert_eq!(spread["calendars"], world.plan("").json()["calendars"]);
 }
