@@ -7,7 +7,7 @@ use super::editing::reason;
 use super::exit::Exit;
 use super::flags::parsed;
 use super::globals::Globals;
-use super::one_line::OneLineFlags;
+use super::one_line::{Aim, OneLineFlags};
 use crate::edit::{self, Sight};
 use crate::model::{Role, Who};
 use crate::policy::{DatedPolicy, DatedRole, Named, parse_named};
@@ -64,6 +64,13 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
         edit::grant(dated, sight, &named, wanted.clone())
     };
     args.flags
-        .edit(globals, policy, &args.calendar, &args.who.who, propose)
+        .edit(
+            globals,
+            policy,
+            &args.calendar,
+            &args.who.who,
+            Aim::Grant,
+            propose,
+        )
         .await
 }

@@ -37,6 +37,35 @@ pub struct OneLineFlags {
 pub trait Propose: Fn(&DatedPolicy, Sight, &Who) -> Result<Proposal, Problem> {}
 impl<F: Fn(&DatedPolicy, Sight, &Who) -> Result<Proposal, Problem>> Propose for F {}
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Aim {
+    Grant,
+    Revoke,
+}
+
+/// `None` if all their addresses are known, or none of them can be.
+pub fn other_addresses_caution(who: &Who, dated: &DatedPolicy) -> Option<String> {
+    let address = who.address()?;
+    let is_outsider = who.is_outside(&dated.policy.organisation.domains);
+    (!dated.policy.needs_all_aliases() && !is_outsider).then(|| {
+        format!("a rule under another address of {address} stays, unless `settings` has `directory: true`")
+    })
+}
+
+/// "Nothing to edit" must not pass for "they have no access".
+async fn say_what_stays(proposal: &mut Proposal, who: &Who, survey: &Survey<'_>) -> Result<()> {
+    if proposal.edits().is_empty()
+        && let Some(caution) = other_addresses_caution(who, &survey.targets.dated)
+    {
+        proposal.say(NoteKind::Caution, caution);
+    }
+    if let Some(route) = survey.other_way_in(who).await? {
+        let text = format!("{who} still has {} through {}", route.role, route.rule);
+        proposal.say(NoteKind::Caution, text);
+    }
+    Ok(())
+}
+
 fn stored(who: &Who, dated: &DatedPolicy) -> Who {
     who.map_address(|typed| dated.policy.stored_address(typed))
 }
@@ -86,6 +115,7 @@ impl OneLineFlags {
         dated: Arc<DatedPolicy>,
         calendar: &str,
         who: &Who,
+        aim: Aim,
         propose: impl Propose,
     ) -> Result<Exit> {
         let named = calendar_named(calendar, Some(&dated.policy))?;
@@ -123,6 +153,9 @@ impl OneLineFlags {
         }
         if let Some(doubt) = doubt_about(&who, &survey).await {
             proposal.say(NoteKind::Caution, doubt);
+        }
+        if aim == Aim::Revoke {
+            say_what_stays(&mut proposal, &who, &survey).await?;
         }
         let edited = run::prove(dated, &mut proposal, Some(&survey), OnRefusal::Fail).await?;
         let exit = self.finish(globals, dated, edited.as_deref(), &mut proposal)?;

@@ -6,7 +6,7 @@ use super::editing::reason;
 use super::exit::Exit;
 use super::flags::parsed;
 use super::globals::Globals;
-use super::one_line::OneLineFlags;
+use super::one_line::{Aim, OneLineFlags, other_addresses_caution};
 use crate::edit::{self, NoteKind, Sight};
 use crate::google::Reader;
 use crate::model::{Address, Who};
@@ -45,7 +45,7 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
         edit::revoke(dated, sight, who, args.reason.clone())
     };
     args.flags
-        .edit(globals, policy, calendar, &args.who, propose)
+        .edit(globals, policy, calendar, &args.who, Aim::Revoke, propose)
         .await
 }
 
@@ -101,12 +101,8 @@ async fn everywhere(args: Args, globals: &Globals, dated: Arc<DatedPolicy>) -> R
     if let Some(main) = &main {
         proposal.say(NoteKind::Caution, format!("{typed} is an alias of {main}, who is the one revoked; check that it has not been handed on to them"));
     }
-    let is_outsider = args.who.is_outside(&dated.policy.organisation.domains);
-    if !dated.policy.needs_all_aliases() && !is_outsider {
-        let text = format!(
-            "a rule under another address of {address} stays, unless `settings` has `directory: true`"
-        );
-        proposal.say(NoteKind::Caution, text);
+    if let Some(caution) = other_addresses_caution(&Who::User(address.clone()), &dated) {
+        proposal.say(NoteKind::Caution, caution);
     }
     if let Err(why) = asked {
         proposal.say(

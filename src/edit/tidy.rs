@@ -148,7 +148,11 @@ impl Tidier<'_> {
     }
 
     fn alias_at(&self, at: Span, stored: &Address) -> Option<Address> {
-        self.dated.typed_at(at).filter(|typed| typed != stored)
+        let typed = self.dated.typed_at(at)?;
+        // From its day the address is no longer its holder's, and the line must not be by then.
+        let is_a_leavers = self.dated.revoked_later.contains(&typed)
+            && self.dated.learnt.reassignable.contains(&typed);
+        (typed != *stored && !is_a_leavers).then_some(typed)
     }
 
     fn respell(&mut self, at: Span, source: &Source, stored: &Address) {

@@ -24,6 +24,8 @@ pub struct Grant {
     pub ended: bool,
     /// The last day of this line if it has ended, or of one whose end makes this apply.
     pub last_end: Option<Date>,
+    /// The most that any of those lines gave.
+    pub ended_role: Role,
 }
 
 pub type GrantMap = BTreeMap<Identity, Grant>;

@@ -100,7 +100,8 @@ impl<'a> RuleDecision<'a> {
             return Self::Cap(rail, rail.max_role);
         }
         match live.known() {
-            Some(role) if grant.at_least && role > grant.role => {
+            // What an ended line gave does not stay, or its last day would mean nothing.
+            Some(role) if grant.at_least && role > grant.role.max(grant.ended_role) => {
                 Self::as_kept(desired, who.listed, role, grant.role)
                     .unwrap_or(Self::AboveLine(grant))
             }

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::calendar::{Adoptable, CalendarPlan, Reported, Work};
-use super::change::{Authorship, Cause, Change};
+use super::change::{Authorship, Cause, Change, RequestedBy};
 use super::decision::{RuleDecision, broken_guardrails};
 use crate::model::{Desired, Grant, LiveRole, Role, Target, Unlisted, Who};
 use crate::policy::{Entry, Policy, Written};
@@ -162,7 +162,12 @@ pub fn leave_hand_edits(
         .map(|edit| edit.who.clone())
         .collect();
     let is_left = |change: &Change| {
-        change.edit().is_some() && by_hand.contains(&change.who) && !is_unapplied(change)
+        // `target` may not know whose account is out of use, but the plan did.
+        let is_capped = change.requested_by == RequestedBy::Guardrail;
+        change.edit().is_some()
+            && !is_capped
+            && by_hand.contains(&change.who)
+            && !is_unapplied(change)
     };
     let mut left = Vec::new();
     for change in plan.changes().iter().filter(|change| is_left(change)) {

@@ -16,7 +16,7 @@ use super::resolve::{self, Caller, Matches};
 use super::sources::Sources;
 use super::{compile, document};
 use crate::model::{
-    CalendarId, CalendarRef, Delegation, Desired, Grants, Target, Unlisted, Warning,
+    Address, CalendarId, CalendarRef, Delegation, Desired, Grants, Target, Unlisted, Warning,
 };
 
 /// Which day `from` and `until` are compared with.
@@ -45,6 +45,8 @@ pub struct DatedPolicy {
     pub warnings: Vec<Warning>,
     /// Every address that a team, or a line that has not ended, gives something to.
     pub mentions: Vec<Mention>,
+    /// The addresses that `revoked` names from a later day.
+    pub revoked_later: Vec<Address>,
     /// What it was compiled with, besides its files.
     pub learnt: Learnt,
 }
@@ -56,6 +58,7 @@ impl DatedPolicy {
         let mut budget = Budget::new();
         let mut document = document::parse(&mut found, &mut budget);
         let day = when.day_in(document.settings.timezone.get().unwrap_or(&TimeZone::UTC));
+        let revoked_later = document.revoked_after(day);
         let notices = document.defer_revocations(day, &mut found);
         let mut policy = compile::compile(document, &learnt, &mut found, &mut budget);
         policy.warnings.extend(notices);
@@ -71,6 +74,7 @@ impl DatedPolicy {
             day,
             warnings: findings.warnings,
             mentions: findings.mentions,
+            revoked_later,
             learnt,
         })
     }

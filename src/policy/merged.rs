@@ -5,15 +5,16 @@ use std::sync::Arc;
 
 use jiff::civil::Date;
 
-use super::breaches::{data_owner_breach, over_the_cap, too_many_rules};
+use super::acl::Named;
+use super::breaches::{data_owner_breach, line_breach, too_many_rules};
 use super::compiled::{Entry, Learnt, Policy};
 use super::limits::MAX_RULES;
-use super::precedence::{Tie, combine, combine_for_manager, have_one_rank, lay_over};
+use super::precedence::{Contender, Tie, combine, combine_for_manager, have_one_rank, lay_over};
 use super::selector_lines::{SelectorLines, breaches, is_heard, take_manager};
 use crate::model::{
     Actor, Address, CalendarId, CalendarKind, CalendarRef, Chosen, Code, Custody, Delegation,
-    Desired, Found, Grant, Grants, Identity, Manager, Pattern, Prefix, Readiness, Spelt, Target,
-    Unlisted, Warning, Who,
+    Desired, Found, Grant, Grants, Identity, Manager, Pattern, Readiness, Target, Unlisted,
+    Warning, Who,
 };
 
 /// A policy on one day.
@@ -234,22 +235,19 @@ impl<'a> MergedEntries<'a> {
         {
             return Some(how.clone());
         }
-        if let Some(grant) = managed
-            .grant
-            .as_ref()
-            .filter(|grant| grant.origin.is_manager && !rail.allow_listed)
-            && rail.forbids(
-                &Spelt::as_is(&grant.who),
-                Prefix::Given,
-                grant.role,
-                &policy.organisation.domains,
-            )
+        let mut lines = self.entries.iter().flat_map(|entry| entry.manager_lines());
+        if let Some(grant) = &managed.grant
+            && grant.origin.is_manager
+            && let Some(line) = lines.find(|line| line.source == grant.source)
         {
-            return Some(format!(
-                "{}: {}",
-                grant.source,
-                over_the_cap(&grant.who, grant.role, rail).in_full()
-            ));
+            let contender = Contender {
+                line,
+                member: &Named::bare(grant.who.clone()),
+                role: grant.role,
+            };
+            if let Some(problem) = line_breach(&policy.organisation, rail, &contender, day) {
+                return Some(format!("{}: {}", grant.source, problem.in_full()));
+            }
         }
         let lead = self.full_lead?;
         let problem = data_owner_breach(&policy.organisation, rail, lead)?;

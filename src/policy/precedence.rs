@@ -31,6 +31,7 @@ struct Deciding<'a> {
     dated: &'a DatedRole,
     ended: bool,
     last_end: Option<Date>,
+    ended_role: Role,
 }
 
 /// The highest period in force; failing that the last to have ended, which counts as `none`.
@@ -38,11 +39,13 @@ fn deciding_period(line: &Line, day: Date) -> Option<Deciding<'_>> {
     let in_force = line.roles.iter().filter(|dated| dated.is_in_force(day));
     let current = in_force.max_by_key(|dated| (dated.role, dated.until.unwrap_or(Date::MAX)));
     let ended = line.roles.iter().filter(|dated| dated.has_ended(day));
+    let ended_role = ended.clone().map(|dated| dated.role).max();
     let last_ended = ended.max_by_key(|dated| dated.until);
     Some(Deciding {
         dated: current.or(last_ended)?,
         ended: current.is_none(),
         last_end: last_ended.and_then(|dated| dated.until),
+        ended_role: ended_role.unwrap_or(Role::None),
     })
 }
 
@@ -55,6 +58,7 @@ fn insert_below(grants: &mut GrantMap, mut grant: Grant) {
         Slot::Occupied(mut upper) => {
             if upper.get().ended && !grant.ended {
                 grant.last_end = grant.last_end.max(upper.get().last_end);
+                grant.ended_role = grant.ended_role.max(upper.get().ended_role);
                 upper.insert(grant);
             }
         }
@@ -94,10 +98,12 @@ fn insert_among_equals(equals: &mut GrantMap, grant: Grant) {
         Slot::Occupied(slot) => {
             let held = slot.into_mut();
             let last_end = held.last_end.max(grant.last_end);
+            let ended_role = held.ended_role.max(grant.ended_role);
             if strength(&grant) > strength(held) {
                 *held = grant;
             }
             held.last_end = last_end;
+            held.ended_role = ended_role;
         }
     }
 }
@@ -142,6 +148,7 @@ fn within_rank<'l>(
                 until: deciding.dated.until,
                 ended: deciding.ended,
                 last_end: deciding.last_end,
+                ended_role: deciding.ended_role,
             };
             insert_among_equals(&mut grants, grant);
         }

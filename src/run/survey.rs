@@ -10,12 +10,13 @@ use super::focus::{look_for_lines, look_for_rules, settled};
 use super::named::no_such_calendar;
 use super::owners::{Owners, to_read};
 use super::targets::{Targets, resolve_among, resolve_targets};
-use crate::access::People;
+use crate::access::{People, Route, Sharing};
 use crate::edit::{Proposal, Sight, side_effect};
 use crate::google::Reader;
 use crate::live::{CalendarReader, DirectoryCache, absences};
 use crate::model::{
-    CalendarId, CalendarKind, CalendarRef, Glob, LiveCalendar, Reading, Unlisted, Who,
+    CalendarId, CalendarKind, CalendarRef, Glob, Identity, LiveCalendar, Reading, Role, Unlisted,
+    Who,
 };
 use crate::plan::{CalendarPlan, needs_data_owner, plan_calendar};
 use crate::policy::{DatedPolicy, Refusal, Whose, blame, rewrite};
@@ -185,6 +186,29 @@ impl<'r> Survey<'r> {
         let people = People::new(&known, &policy.organisation.domains);
         groups.retain(|group| people.expand(group).has_outsiders());
         Ok(groups.into_iter().map(Who::Group).collect())
+    }
+
+    /// How `who` reaches the first calendar without a rule of their own. Groups are looked into
+    /// only with `settings.directory`.
+    pub async fn other_way_in(&self, who: &Who) -> Result<Option<Route>> {
+        let Some(live) = self.readings.first().and_then(Reading::live) else {
+            return Ok(None);
+        };
+        let policy = &self.targets.dated.policy;
+        let mut groups = BTreeSet::new();
+        let mut own_rules = Vec::new();
+        for rule in live.shares() {
+            if policy.organisation.spelt(&rule.who).identity() == Identity::of(who) {
+                own_rules.push((&rule.who, Role::None));
+            } else if let Who::Group(group) = &rule.who
+                && policy.uses_directory
+            {
+                groups.insert(group.clone());
+            }
+        }
+        let known = self.directory.try_groups(self.reader, &groups).await?;
+        let people = People::new(&known, &policy.organisation.domains);
+        Ok(Sharing::after(live, own_rules, &people).route(who))
     }
 
     /// What `edited` would do to each calendar besides what `proposal` means to.

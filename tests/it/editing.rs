@@ -160,6 +160,27 @@ fn apply_writes_that_who_alone() {
 }
 
 #[test]
+fn revoke_says_what_access_it_leaves() {
+    let world = written_by_hand(
+        &["group:sre@example.com: writer"],
+        "group:sre@example.com=writer",
+    );
+    world.edit(|tenant| {
+        tenant
+            .groups
+            .insert("sre@example.com".into(), vec![BO.into()])
+    });
+    let command = format!("revoke {BO} team");
+    world
+        .run(0, &command)
+        .says(&["Nothing to edit", "another address"]);
+    world.root("directory: true", "");
+    world
+        .run(0, &command)
+        .says(&["still has writer through group:sre@"]);
+}
+
+#[test]
 fn everywhere_revokes_the_main_address() {
     let world = written_by_hand(&["ana@example.com: reader"], "bo=writer cy=reader");
     world.edit(|tenant| {

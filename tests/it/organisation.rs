@@ -230,6 +230,40 @@ fn a_floor_raises_and_leaves_what_is_higher_to_the_guardrails() {
 }
 
 #[test]
+fn a_role_that_has_ended_falls_back_to_the_floor() {
+    let world = company();
+    let own = format!(
+        "ana: {{id: {ANA}, unlisted: keep, acl: {{{BO}: {{role: writer, until: 2020-01-01}}}}}}"
+    );
+    let staff =
+        "staff: {select: {kind: users}, unlisted: keep, acl: {manager: {at_least: reader}}}";
+    world.calendars(&[&own, staff]);
+    for (live, after) in [("bo=writer", "bo=reader"), ("bo=owner", "bo=owner")] {
+        world.edit(|tenant| tenant.set(ANA, live));
+        world.apply(0, "");
+        assert_eq!(world.acl(ANA), acl(after));
+    }
+}
+
+#[test]
+fn a_guardrails_requirements_hold_for_managers_too() {
+    let world = company();
+    world.root(
+        "",
+        "guardrails: {why: {who: '*@example.com', require: [reason]}}",
+    );
+    for_ana(&world, "unlisted: remove, acl: {manager: writer}");
+    world
+        .run(1, "plan")
+        .says(&["requires a reason for user:bo@"]);
+    for_ana(
+        &world,
+        "unlisted: remove, acl: {manager: {role: writer, reason: HR-1}}",
+    );
+    assert_eq!(world.plan("").changes("who to"), ["user:bo writer"]);
+}
+
+#[test]
 fn outsiders_must_expire_and_adopt_names_the_missing_flag() {
     let world = company();
     let rail = "{who: [external], require: [reason, until], max_days: 30}";

@@ -95,3 +95,28 @@ fn tidy_drops_the_lines_of_the_deleted_only_when_that_is_sure() {
     let after = world.read("policies/main.yaml");
     assert!(after.contains(BO) && !after.contains("gone@"), "{after}");
 }
+
+#[test]
+fn watch_never_takes_a_suspended_persons_rule_for_a_hand_edit() {
+    let world = company();
+    world.root("directory: true", LEAVERS);
+    world.calendar(TEAM, "ana=reader bo=writer cy=reader");
+    world.team("unlisted: report, acl: {bo@example.com: writer}");
+    suspend(&world, BO, true);
+    suspend(&world, CY, true);
+    let _watching = start_watching(&world, "--apply");
+    assert_eq!(world.acl(TEAM), acl("ana=reader"));
+}
+
+#[test]
+fn tidy_does_not_hand_a_coming_leavers_line_to_the_holder_of_their_address() {
+    let world = company();
+    world.root(
+        "directory: true",
+        "revoked: [{who: leo@example.com, from: 2090-01-16}]",
+    );
+    world.calendar(TEAM, "");
+    world.edit(|tenant| tenant.aliases.insert("leo@example.com".into(), BO.into()));
+    world.team("acl: {leo@example.com: writer}");
+    world.run(0, "tidy --dry-run --detailed-exitcode");
+}
