@@ -119,6 +119,13 @@ impl QuotaWindow {
         }
     }
 
+    pub fn refund(&mut self, sent_at: Instant) {
+        let place = self.charges.iter().rposition(|charge| charge.at == sent_at);
+        if let Some(charge) = place.and_then(|place| self.charges.remove(place)) {
+            self.spent -= charge.cost;
+        }
+    }
+
     /// Gives the pause, if this refusal starts a new one.
     pub fn refuse(&mut self, refusal: &RateRefusal) -> Option<Duration> {
         let now = refusal.refused_at;

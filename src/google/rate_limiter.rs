@@ -97,6 +97,15 @@ impl RateLimiter {
         }
     }
 
+    /// Takes back the charge for a call that Google failed to serve.
+    pub fn refund(&self, actor: &Actor, sent_at: Instant) {
+        let mut windows = lock(&self.windows);
+        if let Some(user) = windows.users.get_mut(actor) {
+            user.refund(sent_at);
+        }
+        windows.project.refund(sent_at);
+    }
+
     pub fn succeeded(&self, actor: &Actor, sent_at: Instant, cost: u32) {
         let mut windows = lock(&self.windows);
         if let Some(user) = windows.users.get_mut(actor) {
@@ -156,6 +165,16 @@ mod tests {
                 .all(|calls| calls[30] - calls[0] > Duration::from_secs(60))
         );
         assert_eq!((times[199] - began).as_secs(), (6 * WINDOW).as_secs());
+    }
+
+    #[test]
+    fn a_call_that_was_not_served_leaves_room_for_its_retry() {
+        let limiter = RateLimiter::new(1, 1);
+        let began = Instant::now();
+        let clock = &mut began.clone();
+        limiter.refund(&user(0), go(&limiter, clock, &user(0), 1));
+        assert_eq!(go(&limiter, clock, &user(0), 1), began);
+        assert_eq!(go(&limiter, clock, &user(0), 1), began + WINDOW);
     }
 
     #[test]

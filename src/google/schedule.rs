@@ -67,6 +67,15 @@ impl<J> Queue<J> {
     }
 }
 
+/// Without HTTP/2 a call keeps a socket open to Calendar, and one for its token.
+fn room_for_calls() -> usize {
+    #[cfg(unix)]
+    if let Ok(files) = rlimit::Resource::NOFILE.get_soft() {
+        return usize::try_from(files / 3).unwrap_or(usize::MAX).max(1);
+    }
+    usize::MAX
+}
+
 impl Writer {
     pub fn writes_in_flight(&self) -> usize {
         let asked = self.reader().tuning().concurrency;
@@ -109,7 +118,7 @@ impl Reader {
         let usual = if self.is_sandbox() {
             WRITES_IN_FLIGHT
         } else {
-            READS_IN_FLIGHT
+            READS_IN_FLIGHT.min(room_for_calls())
         };
         let limit = self.tuning().concurrency.unwrap_or(usual);
         self.run(limit, stage, jobs, work).await

@@ -1,11 +1,13 @@
 //! Carries one call through tokens, rate limits and retries.
 
+mod pacing;
+
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use reqwest::{Method, RequestBuilder};
 use serde::de::DeserializeOwned;
-use tokio::time::{sleep, sleep_until};
+use tokio::time::sleep;
 use url::Url;
 
 use super::authorizer::Authorizer;
@@ -13,9 +15,8 @@ use super::call::{Call, Delivery, Permit, reads_with};
 use super::connection::{Connection, Tuning};
 use super::error::{ApiError, Fault};
 use super::outages::{MAX_LONE_FAILURES, Outages, Traffic};
-use super::quota_window::{Quota, RateRefusal};
 use super::quotas::Quotas;
-use super::rate_limiter::{RateLimiter, Turn};
+use super::rate_limiter::RateLimiter;
 use super::retry_budget::RetryBudget;
 use super::setback::{RateLimited, Setback, parse};
 use crate::auth::{Credential, QUOTA_PROJECT_HEADER, Scope, Token, Tokens, project_refusal};
@@ -184,52 +185,6 @@ impl Transport {
         }
     }
 
-    /// Pauses the calls that share this one's quota. The next attempt waits its turn with them.
-    fn slow_down(
-        &self,
-        call: &Call,
-        limited: &RateLimited,
-        budget: &mut RetryBudget,
-    ) -> Result<(), ApiError> {
-        let why = limited.refusal.to_string();
-        let at_most = self.time_for_retry(call.traffic, budget);
-        let time_left = budget.left(at_most, limited.retry_after);
-        let asked = limited.retry_after.unwrap_or_default();
-        // No Retry-After outlasts `--retry-for`, for this call or for those that share its quota.
-        let (min_pause, barred_for) = if asked < self.tuning.retry_for {
-            (asked, Duration::ZERO)
-        } else {
-            (Duration::ZERO, self.tuning.retry_for)
-        };
-        let refusal = RateRefusal {
-            quota: quota_named_in(&why),
-            sent_at: limited.sent_at,
-            refused_at: Instant::now(),
-            min_pause,
-            barred_for,
-            max_pause: time_left.unwrap_or(Duration::from_secs(1)),
-        };
-        // The others must slow down even if this call now gives up.
-        let new_pause = self.limiter(call).refused(call.actor, &refusal);
-        if time_left.is_none() {
-            return Err(self.gave_up(call.traffic, &why));
-        }
-        if let Some(after) = new_pause {
-            self.emit(Event::Retrying { why: &why, after });
-        }
-        Ok(())
-    }
-
-    fn limiter(&self, call: &Call) -> &RateLimiter {
-        if call.traffic == Traffic::AuditLog {
-            &self.audit_log_limiter
-        } else if call.scope.is_admin() {
-            &self.directory_limiter
-        } else {
-            &self.calendar_limiter
-        }
-    }
-
     /// Gets a token and does nothing with it.
     pub async fn try_token(&self, actor: &Actor, scope: Scope) -> Result<(), ApiError> {
         let mut budget = RetryBudget::new(self.tuning.retry_for);
@@ -265,32 +220,6 @@ impl Transport {
         why.map_or(Ok(()), |why| Err(Problem::new(why)))
     }
 
-    /// Waits until the quotas let the call go, and gives that moment.
-    async fn wait_for_quota(&self, call: &Call<'_>) -> Result<Instant, ApiError> {
-        let limiter = self.limiter(call);
-        while !self.stop.is_requested() {
-            match limiter.turn(
-                Instant::now(),
-                call.actor,
-                call.cost(),
-                self.tuning.retry_for,
-            ) {
-                Turn::Go(now) => return Ok(now),
-                Turn::GiveUp => {
-                    return Err(
-                        self.gave_up(call.traffic, "Google's rate limit refuses these calls")
-                    );
-                }
-                Turn::WaitUntil(then) => {
-                    let wait = then.saturating_duration_since(Instant::now());
-                    self.emit(Event::WaitingForQuota(wait));
-                    self.stop.unless_requested(sleep_until(then.into())).await;
-                }
-            }
-        }
-        Err(ApiError::interrupted())
-    }
-
     async fn attempt<T: DeserializeOwned>(
         &self,
         call: &Call<'_>,
@@ -306,7 +235,10 @@ impl Transport {
         if let Some(Err(problem)) = call.permit.map(Permit::check) {
             return Err(ApiError::new(Fault::Interrupted, problem).into());
         }
-        let answer = self.exchange(call, url, &token).await?;
+        // Or an outage would spend the quota, and its retries wait a minute to fail again.
+        let refund = || self.limiter(call).refund(call.actor, sent_at);
+        let answer = self.exchange(call, url, &token).await;
+        let answer = answer.inspect_err(|_| refund())?;
         let retry_after = answer.retry_after;
         let Some(refusal) = answer.refusal() else {
             let value = parse(&answer, call, url)?;
@@ -326,6 +258,7 @@ impl Transport {
             }));
         }
         if refusal.is_server_fault() {
+            refund();
             return Err(Setback::server_fault(call, refusal, retry_after));
         }
         if let Some(setback) = Setback::doubtful_absence(call, &answer) {
@@ -383,15 +316,4 @@ impl Transport {
 /// `quotaExceeded` is a rate limit in the Admin SDK, but in Calendar it is the sharing limit.
 fn is_rate_limit(refusal: &Refusal, call: &Call) -> bool {
     refusal.is_rate_limit() || (call.scope.is_admin() && refusal.reason == "quotaExceeded")
-}
-
-/// Google names the limit that was met only in its message.
-fn quota_named_in(message: &str) -> Quota {
-    if !message.contains("Queries per minute") {
-        Quota::Unnamed
-    } else if message.contains("per user") {
-        Quota::User
-    } else {
-        Quota::Project
-    }
 }
