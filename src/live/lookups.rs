@@ -14,6 +14,7 @@ pub(super) const MAX_LOOKUPS: usize = 50;
 pub(super) enum LookedFor {
     Found(Arc<Found>),
     NotListed,
+    /// They have no access to it, or no scope to ask for its data owner.
     HiddenFromAdmin,
 }
 

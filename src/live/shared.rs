@@ -122,7 +122,7 @@ pub async fn find_shared_among(
         match looked {
             LookedFor::Found(calendar) => found.push(calendar),
             LookedFor::NotListed => must_walk |= selectors_matter,
-            // Only the walk can then find the data owner, who would act in the admin's place.
+            // Only the walk can then find the data owner, who may have to act in the admin's place.
             LookedFor::HiddenFromAdmin => must_walk = true,
         }
     }
@@ -145,6 +145,7 @@ async fn look_for(
         Err(error) if matches!(error.status(), Some(403 | 404)) && !error.may_pass() => {
             return LookedFor::HiddenFromAdmin;
         }
+        Err(error) if error.fault == Fault::NotDelegated => return LookedFor::HiddenFromAdmin,
         Err(_) => None,
     };
     match in_data_owners_list(reader, organisation, owner, id).await {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Address, CalendarId};
+use super::{Address, CalendarId, CalendarKind};
 
 /// The account that makes a call: a user by delegation, or `None` for the credential itself.
 pub type Actor = Option<Address>;
@@ -95,6 +95,13 @@ pub struct CalendarRef {
 }
 
 impl CalendarRef {
+    /// A user's own calendar stands for their list, when that could not be read.
+    pub fn is_an_unread_list(&self) -> bool {
+        self.chosen == Chosen::BySelector
+            && self.id.kind() == CalendarKind::Person
+            && self.readiness.has_failed()
+    }
+
     /// A calendar of which only the id is known.
     pub fn by_id(id: CalendarId, name: Arc<str>, actor: Actor) -> Self {
         Self {

@@ -185,8 +185,17 @@ pub fn keep_only(targets: &mut Vec<Target>, policy: &Policy, only: &[Glob]) -> R
             ));
         }
     }
+    // A list that could not be read may hide more of the shared calendars that a wildcard matches.
+    let takes_shared_ids = |glob: &Glob| {
+        let mut ids = targets.iter().map(|target| &target.calendar.id);
+        glob.literal().is_none()
+            && ids.any(|id| id.kind() == CalendarKind::Shared && glob.matches(id.as_str()))
+    };
+    let needs_lists = only.iter().any(takes_shared_ids);
     let mut is_picked = is_picked.into_iter();
-    targets.retain(|_| is_picked.next() == Some(true));
+    targets.retain(|target| {
+        is_picked.next() == Some(true) || (needs_lists && target.calendar.is_an_unread_list())
+    });
     Ok(())
 }
 

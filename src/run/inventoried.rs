@@ -1,6 +1,6 @@
 //! One calendar of an inventory.
 
-use crate::model::{CalendarKind, CalendarRef, Chosen, Desired, Glob, Grant, Reading, Who};
+use crate::model::{CalendarKind, CalendarRef, Desired, Glob, Grant, Reading, Who};
 
 /// A calendar, and its rules or why they could not be read.
 pub struct Inventoried {
@@ -17,7 +17,7 @@ impl Inventoried {
     }
 
     pub fn is_an_unread_list(&self) -> bool {
-        is_an_unread_list(&self.calendar)
+        self.calendar.is_an_unread_list()
     }
 }
 
@@ -26,15 +26,8 @@ pub(super) fn lacks_details(calendar: &CalendarRef) -> bool {
     calendar.id.kind() != CalendarKind::Person && calendar.title.is_none()
 }
 
-/// A user's own calendar stands for their list, when that could not be read.
-fn is_an_unread_list(calendar: &CalendarRef) -> bool {
-    calendar.chosen == Chosen::BySelector
-        && calendar.id.kind() == CalendarKind::Person
-        && calendar.readiness.has_failed()
-}
-
 pub(super) fn is_excepted(calendar: &CalendarRef, except: &[Glob]) -> bool {
     let matches = |glob: &Glob| glob.matches(calendar.id.as_str()) || glob.matches(&calendar.name);
     // A list that could not be read may hide calendars that are not excepted.
-    !is_an_unread_list(calendar) && except.iter().any(matches)
+    !calendar.is_an_unread_list() && except.iter().any(matches)
 }

@@ -11,7 +11,8 @@ use tracing::debug;
 
 use crate::live::{self, CalendarReader, DirectoryCache};
 use crate::model::{
-    Actor, Address, CalendarKind, CalendarRef, Desired, LiveCalendar, Reading, Role, Target, Who,
+    Actor, Address, CalendarKind, CalendarRef, Desired, LiveCalendar, Reading, Role, Rule, Target,
+    Who,
 };
 use crate::plan;
 use crate::support::problem::Problem;
@@ -32,6 +33,8 @@ struct Approach {
     actor: Actor,
     kind: CalendarKind,
     owns_by_a_rule: bool,
+    /// A domain's or a group's rule may be what lets it read.
+    has_a_wider_way: bool,
 }
 
 pub struct Owners<'a> {
@@ -145,7 +148,11 @@ impl<'a> Owners<'a> {
 
     /// Tried once for each approach, or an admin who is mistyped or suspended would go unnoticed.
     async fn actor_can_read(&self, live: &LiveCalendar) -> Result<bool, Problem> {
+        let lets_many_read = |rule: &Rule| {
+            !matches!(rule.who, Who::User(_)) && rule.role.known() >= Some(Role::Writer)
+        };
         let approach = Approach {
+            has_a_wider_way: live.rules.iter().any(lets_many_read),
             actor: live.actor.clone(),
             kind: live.id.kind(),
             owns_by_a_rule: live.readers_role() == Some(Role::Owner),

@@ -221,3 +221,43 @@ fn an_admin_who_owns_no_calendar_is_not_asked_to_read_them_all() {
     assert_eq!(world.count("GET", "/acl"), 31);
     assert_eq!(spread["calendars"], world.plan("").json()["calendars"]);
 }
+
+#[test]
+fn a_wildcard_on_shared_calendars_does_not_hide_a_list_that_was_not_read() {
+    let world = organisation(3);
+    world.calendars(&[EVERYTHING]);
+    world.on(|request, _| {
+        if request.is("GET", "/calendarList") && request.caller == person(2) {
+            return Effect::Refuse(403, "forbidden");
+        }
+        Effect::Serve
+    });
+    for command in ["plan", "audit --detailed-exitcode"] {
+        world
+            .run(1, &format!("{command} --only c_*"))
+            .says(&["u2@"]);
+    }
+    world.plan("--only u1@*");
+}
+
+#[test]
+fn a_narrow_run_needs_no_scope_that_a_full_one_does_not() {
+    let world = organisation(3);
+    world.root("", "");
+    world.calendars(&[
+        EVERYTHING,
+        &team("writer").replace("u0@example.com: owner, ", ""),
+    ]);
+    world.edit(|tenant| {
+        tenant.quirks.delegated_scopes = Some(vec![
+            "admin.directory.resource.calendar.readonly",
+            "admin.directory.user.readonly",
+            "calendar.acls.readonly",
+            "calendar.calendarlist.readonly",
+        ]);
+    });
+    assert_eq!(
+        world.plan("--only team").changes("who to"),
+        ["user:u1 writer"]
+    );
+}
