@@ -83,6 +83,10 @@ impl Credential {
         }
     }
 
+    pub fn is_sandbox(&self) -> bool {
+        matches!(self, Self::Sandbox(_))
+    }
+
     /// Whether [`Self::find`] has something to try, with none named.
     pub fn is_at_hand() -> bool {
         let is_set = |name| std::env::var_os(name).is_some_and(|value| !value.is_empty());

@@ -1,4 +1,4 @@
-//! Single values from the environment and from a credentials file.
+//! Single values from a credentials file.
 //!
 //! An error names the key and never quotes the value, which may be a secret.
 

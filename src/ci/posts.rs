@@ -70,18 +70,25 @@ fn fitted(text: &str, room: usize) -> String {
     kept + CUT
 }
 
-async fn keep_comment(forge: &impl Forge, pull: u64, kind: &str, body: &str) -> Result<()> {
+/// Writes over the post of this kind, or a new one if there is none.
+async fn keep(
+    kind: &str,
+    list: impl AsyncFn() -> Result<Vec<Post>>,
+    write: impl AsyncFn(Slot) -> Result<()>,
+) -> Result<()> {
     let mut result = Ok(());
     for _ in 0..ATTEMPTS {
-        let comments = forge.comments(pull).await?;
-        result = forge
-            .write_comment(pull, slot(find(&comments, kind)), body)
-            .await;
+        result = write(slot(find(&list().await?, kind))).await;
         if result.is_ok() {
             break;
         }
     }
     result
+}
+
+async fn keep_comment(forge: &impl Forge, pull: u64, kind: &str, body: &str) -> Result<()> {
+    let write = async |slot| forge.write_comment(pull, slot, body).await;
+    keep(kind, async || forge.comments(pull).await, write).await
 }
 
 /// `shown` are the keys of the risky grants in `story`.
@@ -103,17 +110,8 @@ pub async fn has_review(forge: &impl Forge, pull: u64) -> Result<bool> {
 
 async fn keep_issue(forge: &impl Forge, story: &Story) -> Result<()> {
     let body = post(forge.job(), story, ISSUE, &[]);
-    let mut result = Ok(());
-    for _ in 0..ATTEMPTS {
-        let issues = forge.open_issues().await?;
-        result = forge
-            .write_issue(slot(find(&issues, ISSUE)), ISSUE_TITLE, &body)
-            .await;
-        if result.is_ok() {
-            break;
-        }
-    }
-    result
+    let write = async |slot| forge.write_issue(slot, ISSUE_TITLE, &body).await;
+    keep(ISSUE, async || forge.open_issues().await, write).await
 }
 
 async fn close_issues(forge: &impl Forge) -> Result<()> {

@@ -124,9 +124,8 @@ impl Adoption {
         let mut note = Note::new(NoteKind::Done, text);
         if edit.live.known() > edit.by_line {
             note.risks = who.risks(edit.live.known(), &organisation.domains);
-            if self.open_groups.contains(edit.who) && !note.risks.contains(&Risk::External) {
-                note.risks.push(Risk::External);
-                note.risks.sort();
+            if self.open_groups.contains(edit.who) {
+                Risk::External.add_to(&mut note.risks);
             }
         }
         if !note.risks.is_empty() && !self.takes_risky {

@@ -21,9 +21,8 @@ pub fn tidy(dated: &DatedPolicy, calendars: &[(Sight, Option<&CalendarPlan>)]) -
     let mut tidier = Tidier {
         dated,
         proposal: Proposal::default(),
-        gone: HashSet::new(),
+        gone: shut_out_for_good(dated, calendars),
     };
-    tidier.gone = shut_out_for_good(dated, calendars);
     let mut outstanding: HashMap<Span, Outstanding> = HashMap::new();
     for (sight, plan) in calendars {
         tidier.name_if_missing(*sight);

@@ -90,7 +90,7 @@ impl Authorizer {
     ) -> Result<Token, Setback> {
         let url = scope.url(self.breadth);
         // Other tokens are few, or cost no request.
-        let is_sandbox = matches!(self.credential(), Credential::Sandbox(_));
+        let is_sandbox = self.credential().is_sandbox();
         let token = match self.subject(actor) {
             Some(person) if self.tokens.needs_delegation(person) && !is_sandbox => {
                 let needed = self.needed_of(person);

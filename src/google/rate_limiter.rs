@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use super::quota_window::{Quota, QuotaWindow, RateRefusal};
-use super::sharing::Sharing;
+use super::sharing::QuotaSharing;
 use crate::model::Actor;
 use crate::support::lock;
 
@@ -14,13 +14,13 @@ struct Windows {
     users: HashMap<Actor, QuotaWindow>,
     /// Users who wait on their own quota, and until when.
     stalled: HashMap<Actor, Instant>,
-    sharing: Sharing,
+    sharing: QuotaSharing,
 }
 
 /// The quotas of one API.
 pub struct RateLimiter {
     project_quota: u32,
-    user_quota: u32,
+    pub user_quota: u32,
     windows: Mutex<Windows>,
 }
 
@@ -41,7 +41,7 @@ impl RateLimiter {
                 project: QuotaWindow::default(),
                 users: HashMap::new(),
                 stalled: HashMap::new(),
-                sharing: Sharing::new(user_quota),
+                sharing: QuotaSharing::new(user_quota),
             }),
         }
     }

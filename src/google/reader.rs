@@ -62,7 +62,7 @@ impl Reader {
     }
 
     pub fn is_sandbox(&self) -> bool {
-        matches!(self.credential(), Credential::Sandbox(_))
+        self.credential().is_sandbox()
     }
 
     pub fn tuning(&self) -> &Tuning {

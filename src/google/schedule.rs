@@ -6,7 +6,6 @@ use std::time::Duration;
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 
-use super::quotas::Quotas;
 use super::reader::Reader;
 use super::writer::Writer;
 use crate::model::Actor;
@@ -98,12 +97,7 @@ impl Writer {
 impl Reader {
     /// The Calendar requests that one user may make in a minute.
     pub fn user_quota(&self) -> u32 {
-        let usual = if self.is_sandbox() {
-            Quotas::UNLIMITED
-        } else {
-            Quotas::GOOGLE
-        };
-        self.tuning().user_quota.unwrap_or(usual.calendar_user)
+        self.transport.calendar_limiter.user_quota
     }
 
     /// Does `work` on every job, `--concurrency` at a time, and gives the results in the jobs'

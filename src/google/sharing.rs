@@ -26,14 +26,14 @@ enum Finding {
     },
 }
 
-pub struct Sharing {
+pub struct QuotaSharing {
     user_quota: u32,
     finding: Finding,
     witnesses: HashSet<Actor>,
     last_witness: Option<Instant>,
 }
 
-impl Sharing {
+impl QuotaSharing {
     pub fn new(user_quota: u32) -> Self {
         Self {
             user_quota,

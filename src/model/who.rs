@@ -50,6 +50,13 @@ impl Principal {
 }
 
 impl Risk {
+    /// Keeps `risks` sorted, with each once.
+    pub fn add_to(self, risks: &mut Vec<Self>) {
+        risks.push(self);
+        risks.sort();
+        risks.dedup();
+    }
+
     pub const ALL: [Self; 4] = [Self::Public, Self::External, Self::Owner, Self::Inactive];
 
     pub fn as_str(self) -> &'static str {

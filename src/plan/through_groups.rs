@@ -77,9 +77,8 @@ fn count_reach(change: &mut Change, people: &People) {
     };
     let members = people.expand(group);
     change.reach.clone_from(&members.reach);
-    if members.has_outsiders() && !change.risks.contains(&Risk::External) {
-        change.risks.push(Risk::External);
-        change.risks.sort();
+    if members.has_outsiders() {
+        Risk::External.add_to(&mut change.risks);
     }
 }
 

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashSet};
 use super::acl::{DatedRole, Line};
 use super::compiled::{Entry, Policy};
 use super::dated::DatedPolicy;
-use crate::model::{Address, CalendarId, CalendarKind, Glob, Who};
+use crate::model::{Address, CalendarId, CalendarKind, Who};
 
 /// Whose access is in question.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -13,6 +13,12 @@ pub enum Whose {
     /// That of everyone with a line or a rule on the calendars.
     Anyones,
     Only(BTreeSet<Address>),
+}
+
+impl Whose {
+    pub fn just(who: &Who) -> Self {
+        Self::Only(who.address().cloned().into_iter().collect())
+    }
 }
 
 /// The few calendars that a run is about.
@@ -110,14 +116,7 @@ fn have_the_same_frame(old: &Policy, new: &Policy) -> bool {
 
 /// Whether they differ at most in their lines.
 fn have_the_same_keys(old: &Entry, new: &Entry) -> bool {
-    old.subject == new.subject
-        && old.act_as == new.act_as
-        && old.expected_data_owner() == new.expected_data_owner()
-        && old.subscribe_mode() == new.subscribe_mode()
-        && old.unlisted == new.unlisted
-        && old.ignore == new.ignore
-        && old.priority == new.priority
-        && old.is_delegated == new.is_delegated
+    old.covers_like(new) && old.is_delegated == new.is_delegated
 }
 
 impl Policy {
@@ -136,16 +135,9 @@ impl Policy {
                 .is_some_and(|selector| selector.kind.includes(CalendarKind::Shared))
         };
         self.entries.iter().filter(takes_shared).any(|entry| {
-            let names_it = |glob: &Glob| glob.matches(&entry.name);
-            let mut globs = self.guardrails.iter().flat_map(|rail| {
-                rail.calendars
-                    .iter()
-                    .flatten()
-                    .chain(&rail.except_calendars)
-            });
             ranked_members(entry).next().is_some()
                 || !entry.ignore.is_empty()
-                || globs.any(names_it)
+                || self.guardrails_mention(&entry.name)
         })
     }
 }

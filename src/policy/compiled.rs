@@ -82,6 +82,18 @@ pub struct Entry {
 }
 
 impl Entry {
+    /// Whether the two take the same calendars, and agree on each key but their lines that decides
+    /// what is changed there.
+    pub(super) fn covers_like(&self, other: &Self) -> bool {
+        self.subject == other.subject
+            && self.act_as == other.act_as
+            && self.expected_data_owner() == other.expected_data_owner()
+            && self.subscribe_mode() == other.subscribe_mode()
+            && self.unlisted == other.unlisted
+            && self.ignore == other.ignore
+            && self.priority == other.priority
+    }
+
     pub fn id(&self) -> Option<&CalendarId> {
         match &self.subject {
             Subject::Id(id) => Some(id),
@@ -127,6 +139,18 @@ impl Policy {
 
     pub fn selectors(&self) -> impl Iterator<Item = &Selector> {
         self.entries.iter().filter_map(Entry::selector)
+    }
+
+    /// Whether any guardrail's `calendars` or `except_calendars` matches an entry of this name.
+    pub(super) fn guardrails_mention(&self, name: &str) -> bool {
+        self.guardrails.iter().any(|rail| {
+            let mut globs = rail
+                .calendars
+                .iter()
+                .flatten()
+                .chain(&rail.except_calendars);
+            globs.any(|glob| glob.matches(name))
+        })
     }
 
     /// Whether any entry has `unlisted: report`.

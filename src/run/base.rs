@@ -116,9 +116,7 @@ pub async fn upcoming_grants(
     for grant in &mut grants {
         let group = people.group_behind(&grant.who);
         if group.is_some_and(|group| people.expand(group).has_outsiders()) {
-            grant.risks.push(Risk::External);
-            grant.risks.sort();
-            grant.risks.dedup();
+            Risk::External.add_to(&mut grant.risks);
         }
     }
     head.warnings.extend(unlisted_groups(&groups, &people));

@@ -120,12 +120,15 @@ pub fn calendars_named(policy: &Policy, only: &[Glob]) -> Option<HashSet<Calenda
             ids.insert(entry.id()?.clone());
         }
     }
-    let stored = Vec::from_iter(
-        ids.iter()
-            .map(|id| policy.stored_address(&id.address()).calendar()),
-    );
-    ids.extend(stored);
-    Some(ids)
+    Some(with_stored_ids(policy, &ids))
+}
+
+/// An id may have turned out to be an alias.
+pub fn with_stored_ids(policy: &Policy, ids: &HashSet<CalendarId>) -> HashSet<CalendarId> {
+    let stored = ids
+        .iter()
+        .map(|id| policy.stored_address(&id.address()).calendar());
+    ids.iter().cloned().chain(stored).collect()
 }
 
 /// The kinds of calendar that `only` can match, so that the others need not be listed.

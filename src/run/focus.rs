@@ -26,7 +26,7 @@ pub fn focus_of(dated: &DatedPolicy, filter: &PlanFilter) -> Option<Focus> {
         return Focus::on_nothing().with_change(base.policy.as_ref()?, dated);
     };
     let whose = match &filter.who {
-        Some(who) => Whose::Only(who.address().cloned().into_iter().collect()),
+        Some(who) => Whose::just(who),
         None => Whose::Anyones,
     };
     Some(Focus { calendars, whose })

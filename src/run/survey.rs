@@ -65,7 +65,7 @@ impl<'r> Survey<'r> {
     ) -> Result<Self> {
         let directory = DirectoryCache::about(dated.policy.admin(), [&id]);
         let extent = Extent::One(id);
-        let whose = Whose::Only(who.address().cloned().into_iter().collect());
+        let whose = Whose::just(who);
         let resolve = async || {
             let targets = resolve(reader, &directory, dated.clone(), &extent).await?;
             look_for_lines(&directory, &targets, &whose);

@@ -8,7 +8,7 @@ use tokio::sync::OnceCell;
 use tracing::debug;
 
 use super::delegation::{delegation_of, left_out};
-use super::filter::{calendars_named, keep_only, kinds_for};
+use super::filter::{calendars_named, keep_only, kinds_for, with_stored_ids};
 use super::people::{self, AliasUse};
 use super::scopes::{Access, scopes_for};
 use crate::google::Reader;
@@ -70,7 +70,7 @@ pub async fn resolve_among(
     dated: Arc<DatedPolicy>,
     ids: &HashSet<CalendarId>,
 ) -> Result<Targets> {
-    let kinds = Vec::from_iter(BTreeSet::from_iter(ids.iter().map(CalendarId::kind)));
+    let kinds = kinds_of(ids);
     resolve(
         reader,
         directory,
@@ -94,7 +94,7 @@ pub async fn resolve_in_focus(
     let Some(Focus { calendars, .. }) = focus else {
         return resolve_kinds(reader, directory, dated, kinds, missing_group).await;
     };
-    let kinds = Vec::from_iter(BTreeSet::from_iter(calendars.iter().map(CalendarId::kind)));
+    let kinds = kinds_of(calendars);
     resolve(
         reader,
         directory,
@@ -104,6 +104,10 @@ pub async fn resolve_in_focus(
         missing_group,
     )
     .await
+}
+
+fn kinds_of(ids: &HashSet<CalendarId>) -> Vec<CalendarKind> {
+    Vec::from_iter(BTreeSet::from_iter(ids.iter().map(CalendarId::kind)))
 }
 
 async fn resolve(
@@ -213,14 +217,6 @@ async fn list_side_by_side(
     // Not `try_join`: which failure is reported must not depend on which came first.
     let (users, rooms, groups) = tokio::join!(users, rooms, groups);
     users.and(rooms).and(groups)
-}
-
-/// An id may have turned out to be an alias.
-fn with_stored_ids(policy: &Policy, ids: &HashSet<CalendarId>) -> HashSet<CalendarId> {
-    let stored = ids
-        .iter()
-        .map(|id| policy.stored_address(&id.address()).calendar());
-    ids.iter().cloned().chain(stored).collect()
 }
 
 async fn expand_selectors(

@@ -136,16 +136,10 @@ impl Policy {
     fn name_for(&self, target: &Target, title: Option<&str>, taken: &HashSet<String>) -> Arc<str> {
         let id = &target.calendar.id;
         let name = slug(title.unwrap_or_default());
-        let mut globs = self.guardrails.iter().flat_map(|rail| {
-            rail.calendars
-                .iter()
-                .flatten()
-                .chain(&rail.except_calendars)
-        });
         if id.kind() == CalendarKind::Person
             || name.is_empty()
             || taken.contains(&name)
-            || globs.any(|glob| glob.matches(&name))
+            || self.guardrails_mention(&name)
         {
             return id.as_str().into();
         }

@@ -97,11 +97,8 @@ fn has_same_keys(old: &Entry, new: &Entry) -> bool {
     let templates =
         |entry: &Entry| Vec::from_iter(entry.layers.iter().map(|acl| acl.template.clone()));
     old.name == new.name
-        && old.subject == new.subject
-        && (old.unlisted, old.notify, old.priority) == (new.unlisted, new.notify, new.priority)
-        && (&old.act_as, &old.ignore) == (&new.act_as, &new.ignore)
-        && (old.subscribe_mode(), old.expected_data_owner())
-            == (new.subscribe_mode(), new.expected_data_owner())
+        && old.covers_like(new)
+        && old.notify == new.notify
         && templates(old) == templates(new)
 }
 

@@ -27,7 +27,6 @@ enum Protocol {
     Http2,
 }
 
-#[derive(Clone)]
 struct Lane {
     client: Client,
     streams: Arc<Semaphore>,
