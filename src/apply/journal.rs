@@ -11,7 +11,7 @@ use jiff::Timestamp;
 use tokio::sync::oneshot;
 
 use crate::formats::journal::{FIRST_BYTES, FORMAT_VERSION, Header, Intent, Record, Stored};
-use crate::support::files::{folder_of, free_name};
+use crate::support::files::{folder_of, free_name, make_private, private};
 use crate::support::problem::Problem;
 
 const DEFAULT_FOLDER: &str = ".calacl/journal";
@@ -121,11 +121,7 @@ impl Journal {
 
 fn start(path: &Path, first_line: &[u8]) -> io::Result<File> {
     fs::create_dir_all(folder_of(path))?;
-    let mut file = File::options()
-        .read(true)
-        .append(true)
-        .create(true)
-        .open(path)?;
+    let mut file = private().read(true).append(true).create(true).open(path)?;
     if let Err(fs::TryLockError::WouldBlock) = file.try_lock() {
         return Err(io::Error::other("another run is writing it"));
     }
@@ -140,6 +136,8 @@ fn start(path: &Path, first_line: &[u8]) -> io::Result<File> {
             finish_last_line(&mut file)?;
         }
     }
+    // Only now that it is known to be a journal: an earlier run may have left it open to others.
+    make_private(&file)?;
     file.write_all(rest)?;
     file.sync_all()?;
     // The file's name must outlive a crash too. Not every system can sync a folder.

@@ -84,7 +84,7 @@ impl History {
         };
         let tip = find_tip(forge, repository).await?;
         let mut history = Self {
-            policy: load::policy_at(path, short(&tip), None).and_then(|policy| {
+            policy: load::policy_at(path, &tip, None).and_then(|policy| {
                 policy
                     .with_context(|| format!("{} has no policy at {}", short(&tip), path.display()))
             }),
@@ -157,7 +157,7 @@ impl History {
 impl<F: Forge> Finder<'_, F> {
     /// On the tip's day, so that the date is never what differs. `None` if it has no valid policy.
     fn policy_at(&self, commit: &str) -> Result<Option<Arc<DatedPolicy>>> {
-        match load::policy_at(self.path, short(commit), Some(self.tip.day)) {
+        match load::policy_at(self.path, commit, Some(self.tip.day)) {
             Ok(Some(same)) if same.is_same_as(self.tip) => Ok(Some(self.tip.clone())),
             Err(error) if error.is::<PolicyError>() || error.is::<Problem>() => Ok(None),
             other => other,

@@ -22,6 +22,7 @@ use crate::support::files::parse_versioned;
 use crate::support::problem::Problem;
 
 const FORMAT_VERSION: u32 = 1;
+const REPLAN: &str = "change the policy instead, and make a new plan";
 /// Keeps the checksum's place until the rest has been written.
 const BLANK_CHECKSUM: &str = "????????????????????????????????????????????????????????????????";
 
@@ -171,9 +172,10 @@ pub fn parse(text: &str, today_utc: Date) -> Result<Plan> {
         if plan.digest() != record.digest {
             bail!(edited("its digest does not match its changes"));
         }
-        if let Some(stated) = record.checksum
-            && stated != checksum::of(text)?
-        {
+        let Some(stated) = record.checksum else {
+            bail!(Problem::new("it has no checksum, so it may have been edited").hint(REPLAN));
+        };
+        if stated != checksum::of(text)? {
             bail!(edited("its checksum does not match its content"));
         }
     }
@@ -204,8 +206,7 @@ fn is_held_for_its_age(context: &Context, today_utc: Date) -> bool {
 }
 
 fn edited(sign: &str) -> Problem {
-    Problem::new(format!("{sign}, so it has been edited"))
-        .hint("change the policy instead, and make a new plan")
+    Problem::new(format!("{sign}, so it has been edited")).hint(REPLAN)
 }
 
 /// The output of an earlier apply is a plan too, and what happened then says nothing about now.

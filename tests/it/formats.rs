@@ -47,7 +47,7 @@ fn use_files_of(release: &str) -> String {
     assert_holds_all_of(&reopened.json(), &saved, "plan");
 
     saved["date"] = jiff::Timestamp::now().strftime("%F").to_string().into();
-    world.write("plan.json", saved.to_string());
+    world.write("plan.json", with_checksum(saved));
     let applied = world
         .apply(0, "plan.json --sandbox sandbox.json")
         .changes("action result");

@@ -57,8 +57,10 @@ fn a_plan_that_is_edited_old_hypothetical_or_unexpected_is_not_applied() {
     }
     let mut unchecked = plan.json();
     unchecked.as_object_mut().unwrap().remove("checksum");
-    unchecked["sandbox"] = true.into();
     world.write("plan.json", unchecked.to_string());
+    world.run(1, "apply plan.json").says(&["no checksum"]);
+    unchecked["sandbox"] = true.into();
+    world.write("plan.json", with_checksum(unchecked));
     world.run(1, "apply plan.json").says(&["sandbox"]);
     world.plan(&format!("--at {date} --out plan.json"));
     world.run(1, "apply plan.json").says(&["--at"]);
@@ -160,4 +162,20 @@ fn an_empty_plans_digest_is_that_of_nothing() {
         digest,
         "the CI scripts rely on it"
     );
+}
+
+#[cfg(unix)]
+#[test]
+fn a_journal_is_private_even_if_it_was_not() {
+    use std::os::unix::fs::PermissionsExt;
+
+    let (world, ids) = needing_three_writes(1);
+    let path = world.path("j.jsonl");
+    let mode = || path.metadata().unwrap().permissions().mode() & 0o777;
+    world.apply(0, "--journal j.jsonl");
+    assert_eq!(mode(), 0o600);
+    std::fs::set_permissions(&path, PermissionsExt::from_mode(0o644)).unwrap();
+    world.edit(|tenant| tenant.set(&ids[0], "default=reader"));
+    world.apply(0, "--journal j.jsonl");
+    assert_eq!(mode(), 0o600);
 }

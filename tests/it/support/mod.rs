@@ -28,3 +28,28 @@ pub const BO: &str = "bo@example.com";
 pub const CY: &str = "cy@example.com";
 pub const TEAM: &str = "c_team@group.calendar.google.com";
 pub const OTHER: &str = "c_other@group.calendar.google.com";
+
+/// A plan with the checksum that 0.2.0 would have given it.
+pub fn with_checksum(mut plan: serde_json::Value) -> String {
+    use aws_lc_rs::digest::{SHA256, digest};
+    use serde_json::Value;
+
+    fn sum(value: &Value) -> Vec<u8> {
+        let (tag, content) = match value {
+            Value::String(text) => (b's', text.clone().into_bytes()),
+            Value::Array(items) => (b'a', items.iter().flat_map(sum).collect()),
+            Value::Object(members) => {
+                let sorted = std::collections::BTreeMap::from_iter(members);
+                let pairs = sorted.into_iter();
+                let sums = pairs.flat_map(|(key, value)| [sum(&key.as_str().into()), sum(value)]);
+                (b'o', sums.flatten().collect())
+            }
+            literal => (b'l', literal.to_string().into_bytes()),
+        };
+        digest(&SHA256, &[vec![tag], content].concat()).as_ref().to_vec()
+    }
+    plan.as_object_mut().unwrap().remove("checksum");
+    let hex: String = sum(&plan).iter().map(|byte| format!("{byte:02x}")).collect();
+    plan["checksum"] = hex.into();
+    plan.to_string()
+}
