@@ -11,19 +11,10 @@ done
 
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
-bash tests/workflows/assemble.sh github "$scratch"
-bash tests/workflows/assemble.sh gitlab "$scratch"
 
-# In a repository, actionlint also checks the workflows against the local action's inputs.
-(
-  cd "$scratch"
-  git init --quiet
-  actionlint
-  shellcheck --external-sources .github/scripts/*.sh .github/actions/calacl/action/*.sh .gitlab/scripts/*.sh
-)
 actionlint .github/workflows/*.yml examples/github/calacl.yml
-zizmor --offline --quiet --strict-collection --config tests/workflows/zizmor.yml examples/github/calacl.yml
-shellcheck --external-sources action/*.sh tests/{workflows,lint-workflows,setup,install,wheel}.sh tests/workflows/*.sh tests/workflows/fakes/*
+zizmor --offline --quiet --strict-collection --config tests/zizmor.yml examples/github/calacl.yml
+shellcheck --external-sources action/*.sh tests/*.sh
 echo "ok      actionlint, zizmor and shellcheck"
 
 [[ $calacl ]] || exit 0

@@ -5,8 +5,6 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::embed::embedded;
-use super::upgrade::earlier_forge;
-use super::workflow::{Fate, SCHEMA, schema, workflow};
 use crate::forge::Kind;
 use crate::support::files::create;
 
@@ -27,6 +25,23 @@ const FILES: &[(&str, &str)] = &[
     ),
 ];
 
+/// What `init` did with a file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Fate {
+    Wrote,
+    Kept,
+}
+
+fn workflow(forge: Kind) -> (&'static str, &'static str) {
+    match forge {
+        Kind::GitHub => (
+            ".github/workflows/calacl.yml",
+            embedded!("examples/github/calacl.yml"),
+        ),
+        Kind::GitLab => (".gitlab-ci.yml", embedded!("examples/gitlab/gitlab-ci.yml")),
+    }
+}
+
 fn code_owners(forge: Kind) -> (&'static str, String) {
     let text = embedded!("examples/starter/CODEOWNERS");
     match forge {
@@ -39,15 +54,14 @@ fn code_owners(forge: Kind) -> (&'static str, String) {
     }
 }
 
-/// Writes the files that are missing. Beside earlier workflows it adds none, or both would apply.
+/// Writes the files that are missing.
 pub fn write_repository(folder: &Path, forge: Option<Kind>) -> Result<Vec<(&'static str, Fate)>> {
-    let schema = schema()?;
-    let forge = forge.filter(|_| earlier_forge(folder).is_none());
+    let schema = crate::render::json(&crate::policy::schema())?;
     let owners = forge.map(code_owners);
     let mut files = FILES.to_vec();
     files.extend(owners.as_ref().map(|(name, text)| (*name, text.as_str())));
     files.extend(forge.map(workflow));
-    files.push((SCHEMA, &schema));
+    files.push(("calacl.schema.json", &schema));
 
     let mut fates = Vec::new();
     for (name, text) in files {
