@@ -5,13 +5,14 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Result, bail};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 
 use super::imported::{Import, Imported};
 use super::records::Record;
 use super::row::{self, Share};
 use super::table::Table;
 use crate::model::{CalendarId, Domain, Principal, Role, Unlisted};
-use crate::support::files::{SHEET, decode, read_bytes, tidy};
+use crate::support::files::{SHEET, read_bytes, tidy};
 use crate::support::problem::Problem;
 use crate::support::text::{count, some_of};
 
@@ -57,26 +58,16 @@ fn read_as_text(path: &Path) -> Result<String> {
             Problem::new(format!("{} is a workbook", path.display())).hint("save its sheet as CSV")
         );
     }
-    if str::from_utf8(&bytes).is_err() && may_be_windows_1252(&bytes) {
-        let (text, ..) = encoding_rs::WINDOWS_1252.decode(&bytes);
-        return Ok(tidy(text.into_owned()));
-    }
-    let bad = match decode(bytes) {
-        Ok(text) => return Ok(text),
-        Err(bad) => bad,
-    };
-    let message = format!("{}:{}: the sheet is {}", path.display(), bad.line, bad.what);
-    bail!(Problem::new(message).hint("save it as CSV in UTF-8"))
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(&bytes, true);
+    // A byte order mark overrides the guess.
+    let (text, ..) = detector.guess(None, Utf8Detection::Allow).decode(&bytes);
+    Ok(tidy(text.into_owned()))
 }
 
 /// By the first bytes of `.xlsx` and of `.xls`.
 fn is_workbook(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0")
-}
-
-/// Any bytes decode as Windows-1252, so it is assumed only with no sign of another encoding.
-fn may_be_windows_1252(bytes: &[u8]) -> bool {
-    !bytes.contains(&0) && encoding_rs::Encoding::for_bom(bytes).is_none()
 }
 
 fn refusal(path: &Path, errors: &Errors) -> Problem {

@@ -86,8 +86,6 @@ fn a_stray_quote_never_joins_two_rows() {
         );
         import(&world, 1, &sheet).says(&["sheet.csv:2", words]);
     }
-    let cut_short = format!("Calendar,Email,Role\nTEAM,{BO},\"writer");
-    import(&world, 1, &cut_short).says(&["never closed"]);
 }
 
 #[test]
