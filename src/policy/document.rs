@@ -6,13 +6,13 @@ use jiff::civil::Date;
 
 use super::decode::{Decode, Field, Item, List, Map, NodeDecoder};
 use super::diagnostic::{Diagnostics, Span};
-use super::limits::{Budget, MAX_VALUES, NOTICE_DAYS, too_many_values};
+use super::limits::{Budget, NOTICE_DAYS};
 use super::sources::ROOT_FILE;
 use super::syntax::{
     AclSyntax, EntrySyntax, FileSyntax, GuardrailSyntax, Revocation, SettingsSyntax,
 };
 use super::values::{Name, WhoOrTeam};
-use super::{size_check, typos, yaml};
+use super::{typos, yaml};
 use crate::model::{Address, Code, Glob, Warning};
 use crate::support::problem::Problem;
 
@@ -36,7 +36,6 @@ pub fn parse(found: &mut Diagnostics, budget: &mut Budget) -> Document {
         is_partial: files.iter().any(|file| file.unreadable.is_some()),
         ..Document::default()
     };
-    check_size(found, budget);
     for (index, file) in files.iter().enumerate() {
         let Some(mut syntax) = parse_file(index, found, budget) else {
             document.is_partial = true;
@@ -99,19 +98,6 @@ impl Document {
         self.revoked = file.revoked.open();
         self.guardrails = file.guardrails.open();
         self.delegations = file.delegations.open();
-    }
-}
-
-/// Refuses a policy that is far too large before any memory is spent on it.
-fn check_size(found: &mut Diagnostics, budget: &mut Budget) {
-    // Less the root of the first file, which the count does not see.
-    let mut room = MAX_VALUES - 1;
-    for (index, file) in found.files.iter().enumerate() {
-        if let Some(at) = size_check::overflow(&file.text, &mut room) {
-            found.error(span(index, at..at + 1), too_many_values());
-            budget.exhaust();
-            return;
-        }
     }
 }
 

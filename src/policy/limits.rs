@@ -5,7 +5,7 @@ use crate::support::text::thousands;
 
 pub const MAX_BYTES: u64 = 64 << 20;
 pub const MAX_DEPTH: usize = 32;
-pub const MAX_VALUES: usize = 5_000_000;
+const MAX_VALUES: usize = 5_000_000;
 /// Google's limit for one calendar.
 pub const MAX_RULES: usize = 6_000;
 
@@ -40,7 +40,7 @@ impl Budget {
     }
 }
 
-pub fn too_many_values() -> Problem {
+fn too_many_values() -> Problem {
     let limit = thousands(MAX_VALUES);
     Problem::new(format!(
         "the policy passes the limit of {limit} values once aliases and teams are expanded"

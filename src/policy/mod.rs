@@ -21,7 +21,6 @@ mod merged;
 mod precedence;
 mod resolve;
 mod selector_lines;
-mod size_check;
 mod sources;
 mod syntax;
 mod tags;

@@ -50,7 +50,7 @@ impl SourceFile {
             unreadable: None,
             other_bytes: None,
         };
-        match text_of(bytes.clone()) {
+        match text_of(&bytes) {
             Ok(text) => file.text = text,
             Err(unreadable) => file.unreadable = Some(unreadable),
         }
@@ -74,10 +74,10 @@ impl SourceFile {
     }
 }
 
-fn text_of(bytes: Vec<u8>) -> Result<String, Unreadable> {
+fn text_of(bytes: &[u8]) -> Result<String, Unreadable> {
     let text = decode(bytes).map_err(|bad| Unreadable {
         line: bad.line,
-        problem: Problem::new(format!("this file is {}", bad.what)).hint("save it as UTF-8"),
+        problem: bad.problem("this file"),
     })?;
     // Errors show the line at fault, which must never be a secret.
     if CREDENTIAL_MARKS.iter().any(|mark| text.contains(mark)) {

@@ -5,45 +5,31 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use encoding_rs::{Encoding, UTF_8};
+use encoding_rs::UTF_8;
 
 use super::problem::Problem;
 
-/// Bytes that are not valid in their encoding.
-pub struct BadEncoding {
+/// The first line of a file that is not text.
+pub struct NotText {
     pub line: usize,
-    pub what: &'static str,
 }
 
-/// The number of the line that holds the byte at `offset`, counted from 1.
-fn line_at(bytes: &[u8], offset: usize) -> usize {
-    let line_ends = bytes[..offset].iter().filter(|byte| **byte == b'\n');
-    line_ends.count() + 1
-}
-
-/// Decodes UTF-8, or UTF-16 with a BOM, and makes every line end in `\n`.
-pub fn decode(bytes: Vec<u8>) -> Result<String, BadEncoding> {
-    let text = match Encoding::for_bom(&bytes) {
-        Some((encoding, bom)) if encoding != UTF_8 => encoding
-            .decode_without_bom_handling_and_without_replacement(&bytes[bom..])
-            .ok_or(BadEncoding {
-                line: 1,
-                what: "broken UTF-16",
-            })?
-            .into_owned(),
-        _ => String::from_utf8(bytes).map_err(|error| BadEncoding {
-            line: line_at(error.as_bytes(), error.utf8_error().valid_up_to()),
-            what: "not UTF-8 (its encoding may be Windows-1252)",
-        })?,
-    };
-    if let Some(at) = text.find('\0') {
-        let what = "binary, or UTF-16 without a byte order mark";
-        return Err(BadEncoding {
-            line: line_at(text.as_bytes(), at),
-            what,
-        });
+impl NotText {
+    pub fn problem(&self, subject: &str) -> Problem {
+        Problem::new(format!("{subject} is not UTF-8 text")).hint("save it as UTF-8")
     }
-    Ok(tidy(text))
+}
+
+/// Decodes UTF-8, or UTF-16 with a byte order mark, and makes every line end in `\n`.
+pub fn decode(bytes: &[u8]) -> Result<String, NotText> {
+    let (text, _, is_malformed) = UTF_8.decode(bytes);
+    // A parser may take a NUL for the end, and so read half a file as the whole.
+    if is_malformed || text.contains('\0') {
+        let before = text.split(['\0', char::REPLACEMENT_CHARACTER]).next();
+        let line = before.unwrap_or_default().split('\n').count();
+        return Err(NotText { line });
+    }
+    Ok(tidy(text.into_owned()))
 }
 
 /// Drops byte order marks and turns CRLF and CR into `\n`.
@@ -149,16 +135,9 @@ pub fn read_bytes(path: &Path, kind: &Kind) -> Result<Vec<u8>> {
 
 /// As [`read_bytes`], decoded.
 pub fn read_text(path: &Path, kind: &Kind) -> Result<String> {
-    let what = kind.name;
-    decode(read_bytes(path, kind)?).map_err(|bad| {
-        Problem::new(format!(
-            "{}:{}: the {what} is {}",
-            path.display(),
-            bad.line,
-            bad.what
-        ))
-        .hint("save it as UTF-8")
-        .into()
+    decode(&read_bytes(path, kind)?).map_err(|bad| {
+        let subject = format!("{}:{}: the {}", path.display(), bad.line, kind.name);
+        bad.problem(&subject).into()
     })
 }
 

@@ -3,6 +3,10 @@
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
+use prometheus_client::encoding::text::encode;
+use prometheus_client::metrics::counter::ConstCounter;
+use prometheus_client::metrics::gauge::ConstGauge;
+use prometheus_client::registry::Registry;
 
 use super::event::{EventKind, WatchEvent};
 use super::findings::Findings;
@@ -68,61 +72,37 @@ impl Metrics {
         self.last_sign_of_life.elapsed() < 2 * self.interval + GRACE
     }
 
-    /// Prometheus's text format.
+    /// In the OpenMetrics text format.
     pub fn exposition(&self) -> String {
-        let last_good_sweep = self
-            .last_good_sweep
-            .map_or(0, |time| time.as_second().unsigned_abs() as usize);
-        let all = [
-            (
-                "drift_changes",
-                self.drift,
-                "Changes that would make the calendars match the policy.",
-            ),
-            ("calendars", self.calendars, "Calendars in the last sweep."),
-            (
-                "calendars_in_error",
-                self.calendars_in_error,
-                "Calendars that could not be planned when last tried.",
-            ),
-            ("channels", self.channels, "Open notification channels."),
-            (
-                "policy_valid",
-                self.policy_is_valid.into(),
-                "1 if the policy was valid when last read.",
-            ),
-            (
-                "last_good_sweep_timestamp_seconds",
-                last_good_sweep,
-                "When a sweep last ended with no calendar in error.",
-            ),
-            (
-                "errors_total",
-                self.errors,
-                "Passes, calendars and repairs that failed.",
-            ),
-            ("repairs_total", self.repairs, "Changes made."),
-            (
-                "notifications_total",
-                self.notifications,
-                "Notifications that were believed.",
-            ),
-            (
-                "refused_notifications_total",
-                self.refused_notifications,
-                "Notifications with a wrong channel or token.",
-            ),
-        ];
-        let lines = all.map(|(name, value, help)| {
-            let kind = if name.ends_with("_total") {
-                "counter"
-            } else {
-                "gauge"
-            };
-            format!(
-                "# HELP calacl_{name} {help}\n# TYPE calacl_{name} {kind}\ncalacl_{name} {value}\n"
-            )
-        });
-        lines.concat()
+        let mut registry = Registry::with_prefix("calacl");
+        let mut gauge = |name: &str, help: &str, value: usize| {
+            registry.register(name, help, ConstGauge::new(value as u64));
+        };
+        let swept = self.last_good_sweep.map_or(0, Timestamp::as_second);
+        gauge("drift_changes", "Changes pending", self.drift);
+        gauge("calendars", "Calendars in the last sweep", self.calendars);
+        gauge("calendars_in_error", "Not planned", self.calendars_in_error);
+        gauge("channels", "Open notification channels", self.channels);
+        gauge("policy_valid", "1 if valid", self.policy_is_valid.into());
+        gauge(
+            "last_good_sweep_timestamp_seconds",
+            "When a sweep last ended with no calendar in error",
+            usize::try_from(swept).unwrap_or(0),
+        );
+        let mut counter = |name: &str, help: &str, value: usize| {
+            registry.register(name, help, ConstCounter::new(value as u64));
+        };
+        counter("errors", "Failed passes and repairs", self.errors);
+        counter("repairs", "Changes made", self.repairs);
+        counter("notifications", "Believed", self.notifications);
+        counter(
+            "refused_notifications",
+            "With a wrong channel or token",
+            self.refused_notifications,
+        );
+        let mut text = String::new();
+        // Writing to a string cannot fail.
+        let _ = encode(&mut text, &registry);
+        text
     }
 }

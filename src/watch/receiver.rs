@@ -121,8 +121,10 @@ async fn health(State(shared): State<Shared>) -> (StatusCode, &'static str) {
     }
 }
 
-async fn exposition(State(shared): State<Shared>) -> String {
-    lock(&shared.metrics).exposition()
+async fn exposition(State(shared): State<Shared>) -> impl axum::response::IntoResponse {
+    let format = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+    let text = lock(&shared.metrics).exposition();
+    ([("content-type", format)], text)
 }
 
 /// Drives hyper itself, because `axum::serve` has no limit on a connection's time. No body is read.

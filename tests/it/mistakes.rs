@@ -50,8 +50,8 @@ fn a_file_that_cannot_be_parsed_has_its_cause_named() {
     let world = World::new();
     let cases: [(&[u8], &str); 7] = [
         (b"teams:\n\ta: []\n", "main.yaml:2:1 tab"),
-        (b"teams: {}\n# B\xfcro\n", "main.yaml:2:1 Windows-1252"),
-        (b"t\0e\0a\0m\0s\0", "main.yaml:1:1 UTF-16"),
+        (b"teams: {}\n# B\xfcro\n", "main.yaml:2:1 UTF-8"),
+        (b"t\0e\0a\0m\0s\0", "main.yaml:1:1 UTF-8"),
         (b"teams: {}\n---\nteams: {}\n", "main.yaml:3:1 second"),
         (b"teams: {}\nteams: {}\n", "main.yaml:2:1 twice"),
         (

@@ -46,10 +46,15 @@ pub fn with_checksum(mut plan: serde_json::Value) -> String {
             }
             literal => (b'l', literal.to_string().into_bytes()),
         };
-        digest(&SHA256, &[vec![tag], content].concat()).as_ref().to_vec()
+        digest(&SHA256, &[vec![tag], content].concat())
+            .as_ref()
+            .to_vec()
     }
     plan.as_object_mut().unwrap().remove("checksum");
-    let hex: String = sum(&plan).iter().map(|byte| format!("{byte:02x}")).collect();
+    let hex: String = sum(&plan)
+        .iter()
+        .map(|byte| format!("{byte:02x}"))
+        .collect();
     plan["checksum"] = hex.into();
     plan.to_string()
 }
