@@ -1,11 +1,13 @@
 //! Sends a write to one rule until it is known what came of it. It is never blindly repeated.
 
+use tokio::sync::Mutex;
 use tracing::debug;
 
 use crate::google::{ApiError, Fault, Reader, RoleChange, Writer};
 use crate::model::{LiveRole, Role, Rule, Rules, Who};
 use crate::plan::Heading;
 use crate::support::problem::Problem;
+use crate::support::retry::{Failure, FailureKind};
 
 /// How often a rule may turn out to be as planned after Google has said that it is not.
 const MAX_CONFLICTS: u32 = 3;
@@ -74,8 +76,16 @@ struct Tally {
     internal_errors: u32,
     has_lost_an_answer: bool,
     has_tried_an_update: bool,
-    /// There is no time for more than one further attempt.
-    is_out_of_time: bool,
+    /// The rule was seen to be as planned after the last attempt.
+    is_safe_to_resend: bool,
+}
+
+/// A [`RuleWrite`] under way.
+struct Sending<'a, 'w> {
+    write: &'a mut RuleWrite<'w>,
+    persistence: Persistence,
+    planned: LiveRole,
+    tally: Tally,
 }
 
 impl RuleWrite<'_> {
@@ -89,99 +99,25 @@ impl RuleWrite<'_> {
         &mut self,
         persistence: Persistence,
     ) -> Result<Option<Rule>, ApiError> {
-        let planned = role_of(self.current.as_ref());
-        let mut budget = self.reader().retry_budget();
-        let mut tally = Tally::default();
-        loop {
-            let error = match self.attempt(&mut tally).await {
-                Ok(stored) => {
-                    self.effect = Effect::Possible;
-                    return Ok(stored);
-                }
-                Err(error) => error,
-            };
-            debug!(
-                "{}: the write of {} met: {error}",
-                self.calendar.name, self.who
-            );
-            // Giving up waits until after the look, which may yet find the write made.
-            let may_retry = if error.fault == Fault::Uncertain {
-                self.effect = Effect::Possible;
-                if persistence == Persistence::Brief && tally.attempts >= BRIEF_ATTEMPTS {
-                    return Err(error);
-                }
-                // Waiting first also lets a slow write land before it is looked for.
-                self.reader().back_off(&mut budget, &error).await
-            } else if self.is_conflict(&error) {
-                tally.conflicts += 1;
-                if tally.conflicts > MAX_CONFLICTS {
-                    Err(error)
-                } else {
-                    Ok(())
-                }
-            } else {
-                return Err(error);
-            };
-
-            let sighting = self.look().await?;
-            let role = role_of(sighting.rule.as_ref());
-            debug!("{}: {} is found to be {role}", self.calendar.name, self.who);
-            if role.is(self.to) {
-                return Ok(sighting.rule);
-            }
-            if role != planned {
-                // The caller reports a capped role, as it would had the answer come.
-                if self.effect != Effect::None && was_capped(&planned, &role, self.to) {
-                    return Ok(sighting.rule);
-                }
-                return Err(changed_by_someone_else(&role));
-            }
-            // The lost insert may have landed on another address, an alias's, and mailed it.
-            if sighting.others_have_moved {
-                self.mail = Mail::None;
-            } else if !tally.has_lost_an_answer {
-                self.effect = self.effect.min(Effect::Unlikely);
-            }
-            self.current = sighting.rule;
-            tally.is_out_of_time = may_retry.is_err();
-            if !self.is_due_an_update(&tally) {
-                may_retry?;
-            }
+        let retries = self.writer.retries();
+        // The two steps take turns with it, so the lock is never waited for.
+        let sending = Mutex::new(Sending {
+            planned: role_of(self.current.as_ref()),
+            write: self,
+            persistence,
+            tally: Tally::default(),
+        });
+        let send = || async { sending.lock().await.send(PATCH_FAILURES).await };
+        let look = || async { sending.lock().await.look().await };
+        match retries.resend_unless_landed(send, look).await {
+            Ok(stored) => Ok(stored),
+            Err(error) => sending.into_inner().update_as_a_last_resort(error).await,
         }
     }
 
-    /// Google has been seen to answer 500 to every patch of a rule that it will update.
-    fn is_due_an_update(&self, tally: &Tally) -> bool {
-        let is_a_patch = self.current.is_some()
-            && self.to != Role::None
-            && self.role_change == RoleChange::Patch;
-        let failures = if tally.is_out_of_time {
-            1
-        } else {
-            PATCH_FAILURES
-        };
-        is_a_patch && !tally.has_tried_an_update && tally.internal_errors >= failures
-    }
-
-    async fn attempt(&self, tally: &mut Tally) -> Result<Option<Rule>, ApiError> {
-        let mut how = self.role_change;
-        if self.is_due_an_update(tally) {
-            tally.has_tried_an_update = true;
-            how = RoleChange::Update;
-        }
-        let mut sent = self.send(how).await;
-        // An update names the address, which Google may refuse if it is an old one. A patch does not.
-        if how == RoleChange::Update
-            && self.to != Role::None
-            && self.current.is_some()
-            && sent
-                .as_ref()
-                .is_err_and(|error| error.status() == Some(400))
-        {
-            sent = self.send(RoleChange::Patch).await;
-        }
-        tally.count(sent.as_ref().err());
-        sent
+    /// Whether there is a choice between a patch and an update.
+    fn changes_a_role(&self) -> bool {
+        self.current.is_some() && self.to != Role::None
     }
 
     async fn send(&self, how: RoleChange) -> Result<Option<Rule>, ApiError> {
@@ -243,9 +179,113 @@ impl RuleWrite<'_> {
     }
 }
 
+impl Sending<'_, '_> {
+    /// Sends the write, and again at once if Google said that the rule had changed and it has not.
+    async fn send(&mut self, patch_failures: u32) -> Result<Option<Rule>, ApiError> {
+        loop {
+            let error = match self.attempt(patch_failures).await {
+                Ok(stored) => {
+                    self.write.effect = Effect::Possible;
+                    return Ok(stored);
+                }
+                Err(error) => error,
+            };
+            let RuleWrite { calendar, who, .. } = &self.write;
+            debug!("{}: the write of {who} met: {error}", calendar.name);
+            if error.fault == Fault::Uncertain {
+                self.write.effect = Effect::Possible;
+                if self.persistence == Persistence::Brief && self.tally.attempts >= BRIEF_ATTEMPTS {
+                    return Err(error.into_final());
+                }
+            }
+            if !self.write.is_conflict(&error) {
+                return Err(error);
+            }
+            if let Some(stored) = self.look().await? {
+                return Ok(stored);
+            }
+            self.tally.conflicts += 1;
+            if self.tally.conflicts > MAX_CONFLICTS {
+                return Err(error);
+            }
+        }
+    }
+
+    async fn attempt(&mut self, patch_failures: u32) -> Result<Option<Rule>, ApiError> {
+        let mut how = self.write.role_change;
+        if self.is_due_an_update(patch_failures) {
+            self.tally.has_tried_an_update = true;
+            how = RoleChange::Update;
+        }
+        let mut sent = self.write.send(how).await;
+        // An update names the address, which Google may refuse if it is an old one. A patch does not.
+        let is_invalid = matches!(&sent, Err(error) if error.status() == Some(400));
+        if how == RoleChange::Update && self.write.changes_a_role() && is_invalid {
+            sent = self.write.send(RoleChange::Patch).await;
+        }
+        self.tally.count(sent.as_ref().err());
+        sent
+    }
+
+    /// Gives what is stored if the write has landed, and `None` if it may be sent again.
+    async fn look(&mut self) -> Result<Option<Option<Rule>>, ApiError> {
+        let write = &mut *self.write;
+        let sighting = write.look().await?;
+        let role = role_of(sighting.rule.as_ref());
+        debug!(
+            "{}: {} is found to be {role}",
+            write.calendar.name, write.who
+        );
+        if role.is(write.to) {
+            return Ok(Some(sighting.rule));
+        }
+        if role != self.planned {
+            // The caller reports a capped role, as it would had the answer come.
+            if write.effect != Effect::None && was_capped(&self.planned, &role, write.to) {
+                return Ok(Some(sighting.rule));
+            }
+            return Err(changed_by_someone_else(&role));
+        }
+        // The lost insert may have landed on another address, an alias's, and mailed it.
+        if sighting.others_have_moved {
+            write.mail = Mail::None;
+        } else if !self.tally.has_lost_an_answer {
+            write.effect = write.effect.min(Effect::Unlikely);
+        }
+        write.current = sighting.rule;
+        self.tally.is_safe_to_resend = true;
+        Ok(None)
+    }
+
+    /// Google has been seen to answer 500 to every patch of a rule that it will update.
+    fn is_due_an_update(&self, patch_failures: u32) -> bool {
+        self.write.changes_a_role()
+            && self.write.role_change == RoleChange::Patch
+            && !self.tally.has_tried_an_update
+            && self.tally.internal_errors >= patch_failures
+    }
+
+    /// Once the time is up, a single 500 is reason enough to try an update.
+    async fn update_as_a_last_resort(
+        mut self,
+        gave_up: ApiError,
+    ) -> Result<Option<Rule>, ApiError> {
+        if !self.tally.is_safe_to_resend || !self.is_due_an_update(1) {
+            return Err(gave_up);
+        }
+        match self.send(1).await {
+            Err(error) if error.kind() == FailureKind::Uncertain => {
+                self.look().await?.ok_or(gave_up)
+            }
+            sent => sent,
+        }
+    }
+}
+
 impl Tally {
     fn count(&mut self, error: Option<&ApiError>) {
         self.attempts += 1;
+        self.is_safe_to_resend = false;
         let Some(error) = error else { return };
         self.has_lost_an_answer |= error.fault == Fault::Uncertain && error.status().is_none();
         self.internal_errors = if error.status() == Some(500) {

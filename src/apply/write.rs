@@ -169,38 +169,29 @@ impl<'a> Writes<'a> {
         let entry = self
             .intend(&heir, &Step::Transfer(transfer.clone()), self.serving)
             .await?;
+        let writer = self.run.writer;
         let mut effect = Effect::None;
-        if let Err(error) = self.transfer_verified(transfer, &mut effect).await {
-            return Err(self.failed(entry, effect, error));
+        let send = || writer.transfer(self.actor, self.id, &transfer.to);
+        let look = || {
+            effect = Effect::Possible;
+            self.look_for_transfer(transfer)
+        };
+        if let Err(error) = writer.retries().resend_unless_landed(send, look).await {
+            return Err(self.failed(entry, effect, explain_transfer(error)));
         }
         self.run.journal.made(entry, None);
         Ok(())
     }
 
-    /// Sends the transfer, and after a lost answer asks who the data owner is before trying again.
-    async fn transfer_verified(
-        &self,
-        Transfer { from, to }: &Transfer,
-        effect: &mut Effect,
-    ) -> Result<(), ApiError> {
-        let mut budget = self.reader().retry_budget();
-        while let Err(error) = self.run.writer.transfer(self.actor, self.id, to).await {
-            if error.fault != Fault::Uncertain {
-                return Err(explain_transfer(error));
+    async fn look_for_transfer(&self, transfer: &Transfer) -> Result<Option<()>, ApiError> {
+        match self.data_owner().await? {
+            Some(owner) if owner == transfer.to => Ok(Some(())),
+            Some(owner) if owner == transfer.from => Ok(None),
+            _ => {
+                let problem = Problem::new("someone else has changed the data owner meanwhile");
+                Err(ApiError::new(Fault::Changed, problem))
             }
-            *effect = Effect::Possible;
-            // Giving up waits until after the look, which may yet find the transfer made.
-            let may_retry = self.reader().back_off(&mut budget, &error).await;
-            let owner = self.data_owner().await?;
-            if owner.as_ref() == Some(to) {
-                break;
-            }
-            if owner.as_ref() != Some(from) {
-                return Err(error);
-            }
-            may_retry?;
         }
-        Ok(())
     }
 
     pub async fn subscribe(&self, change: &Change) -> Result<(), ApiError> {
@@ -213,13 +204,20 @@ impl<'a> Writes<'a> {
             return Ok(());
         }
         let entry = self.intend(&change.who, &change.step, Some(change)).await?;
-        if let Err(error) = self.run.writer.subscribe(user, self.id).await {
-            // It is sent again after a lost answer, so only a refusal shows that it was not made.
-            let effect = if error.refusal.is_some() && !error.may_pass() {
-                Effect::None
-            } else {
-                Effect::Unlikely
-            };
+        let writer = self.run.writer;
+        let mut effect = Effect::None;
+        let send = || writer.subscribe(user, self.id);
+        let look = || {
+            effect = Effect::Unlikely;
+            async {
+                Ok(self
+                    .reader()
+                    .is_subscribed(user, self.id)
+                    .await?
+                    .then_some(()))
+            }
+        };
+        if let Err(error) = writer.retries().resend_unless_landed(send, look).await {
             return Err(self.failed(entry, effect, error));
         }
         self.run.journal.made(entry, None);

@@ -317,16 +317,9 @@ impl Probe<'_> {
 
     /// Makes every rule that the probe may have touched what it is in `before`.
     async fn restore(&self, before: &[Rule]) -> Result<(), ApiError> {
-        let reader = self.writer.reader();
-        let mut retry_budget = reader.retry_budget();
-        loop {
-            match self.restore_once(before).await {
-                Err(error) if error.fault == Fault::Uncertain => {
-                    reader.back_off(&mut retry_budget, &error).await?;
-                }
-                result => return result,
-            }
-        }
+        // Each attempt reads first, so there is nothing else to look for.
+        let (send, look) = (|| self.restore_once(before), || async { Ok(None) });
+        self.writer.retries().resend_unless_landed(send, look).await
     }
 
     async fn restore_once(&self, before: &[Rule]) -> Result<(), ApiError> {

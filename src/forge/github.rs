@@ -180,13 +180,6 @@ impl GitHub {
             full_name,
         })
     }
-
-    async fn change(&self, method: Method, path: &[&str], body: Value) -> Result<()> {
-        self.api
-            .write::<IgnoredAny>(method, path, body)
-            .await
-            .map(drop)
-    }
 }
 
 impl Forge for GitHub {
@@ -217,7 +210,7 @@ impl Forge for GitHub {
     async fn mark(&self, commit: &str) -> Result<()> {
         let status = json!({"state": "success", "context": APPLIED, "description": "The policy is applied up to here", "target_url": self.job.url});
         self.api
-            .post_repeatably(&["statuses", commit], status)
+            .write(Method::POST, &["statuses", commit], status)
             .await
     }
 
@@ -258,31 +251,26 @@ impl Forge for GitHub {
     }
 
     async fn write_pull(&self, slot: Slot, branch: &str, title: &str, body: &str) -> Result<u64> {
-        let pull: PullRequest = match slot {
-            Slot::New => {
-                let pull = json!({"title": title, "body": body, "head": branch, "base": self.job.default_branch});
-                self.api.write(Method::POST, &["pulls"], pull).await?
-            }
-            Slot::Existing(number) => {
-                self.api
-                    .write(
-                        Method::PATCH,
-                        &["pulls", &number.to_string()],
-                        json!({"title": title, "body": body}),
-                    )
-                    .await?
-            }
-        };
-        Ok(pull.number)
+        if let Slot::Existing(number) = slot {
+            let pull = json!({"title": title, "body": body});
+            let path = ["pulls", &number.to_string()];
+            self.api.write(Method::PATCH, &path, pull).await?;
+            return Ok(number);
+        }
+        let pull =
+            json!({"title": title, "body": body, "head": branch, "base": self.job.default_branch});
+        let list = || self.pulls_from(branch);
+        self.api.create_pull(&["pulls"], pull, list).await
     }
 
     async fn close_pull(&self, pull: u64) -> Result<()> {
-        self.change(
-            Method::PATCH,
-            &["pulls", &pull.to_string()],
-            json!({"state": "closed"}),
-        )
-        .await
+        self.api
+            .write(
+                Method::PATCH,
+                &["pulls", &pull.to_string()],
+                json!({"state": "closed"}),
+            )
+            .await
     }
 
     async fn comments(&self, pull: u64) -> Result<Vec<Post>> {
@@ -303,20 +291,18 @@ impl Forge for GitHub {
         let comment = json!({"body": body});
         match slot {
             Slot::New => {
-                self.change(
-                    Method::POST,
-                    &["issues", &pull.to_string(), "comments"],
-                    comment,
-                )
-                .await
+                let path = ["issues", &pull.to_string(), "comments"];
+                let list = || self.comments(pull);
+                self.api.create_post(&path, comment, body, list).await
             }
             Slot::Existing(id) => {
-                self.change(
-                    Method::PATCH,
-                    &["issues", "comments", &id.to_string()],
-                    comment,
-                )
-                .await
+                self.api
+                    .write(
+                        Method::PATCH,
+                        &["issues", "comments", &id.to_string()],
+                        comment,
+                    )
+                    .await
             }
         }
     }
@@ -343,20 +329,25 @@ impl Forge for GitHub {
     async fn write_issue(&self, slot: Slot, title: &str, body: &str) -> Result<()> {
         let issue = json!({"title": title, "body": body});
         match slot {
-            Slot::New => self.change(Method::POST, &["issues"], issue).await,
+            Slot::New => {
+                let list = || self.open_issues();
+                self.api.create_post(&["issues"], issue, body, list).await
+            }
             Slot::Existing(number) => {
-                self.change(Method::PATCH, &["issues", &number.to_string()], issue)
+                self.api
+                    .write(Method::PATCH, &["issues", &number.to_string()], issue)
                     .await
             }
         }
     }
 
     async fn close_issue(&self, issue: u64) -> Result<()> {
-        self.change(
-            Method::PATCH,
-            &["issues", &issue.to_string()],
-            json!({"state": "closed"}),
-        )
-        .await
+        self.api
+            .write(
+                Method::PATCH,
+                &["issues", &issue.to_string()],
+                json!({"state": "closed"}),
+            )
+            .await
     }
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use reqwest::Method;
 use serde::Deserialize;
-use serde::de::{DeserializeOwned, IgnoredAny};
+use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use tokio::sync::OnceCell;
 
@@ -179,10 +179,7 @@ impl GitLab {
     }
 
     async fn change(&self, method: Method, path: &[&str], body: Value) -> Result<()> {
-        self.api
-            .write::<IgnoredAny>(method, &self.path(path), body)
-            .await
-            .map(drop)
+        self.api.write(method, &self.path(path), body).await
     }
 }
 
@@ -219,8 +216,8 @@ impl Forge for GitLab {
 
     async fn mark(&self, commit: &str) -> Result<()> {
         let status = json!({"state": "success", "name": APPLIED, "ref": self.job.default_branch, "target_url": self.job.url});
-        let path = self.path(&["statuses", commit]);
-        self.api.post_repeatably(&path, status).await
+        self.change(Method::POST, &["statuses", commit], status)
+            .await
     }
 
     async fn pulls_with(&self, commit: &str) -> Result<Vec<Pull>> {
@@ -257,25 +254,16 @@ impl Forge for GitLab {
     }
 
     async fn write_pull(&self, slot: Slot, branch: &str, title: &str, body: &str) -> Result<u64> {
-        let request: MergeRequest = match slot {
-            Slot::New => {
-                let request = json!({"title": title, "description": body, "source_branch": branch, "target_branch": self.job.default_branch, "remove_source_branch": true});
-                self.api
-                    .write(Method::POST, &self.path(&["merge_requests"]), request)
-                    .await?
-            }
-            Slot::Existing(iid) => {
-                let request = json!({"title": title, "description": body});
-                self.api
-                    .write(
-                        Method::PUT,
-                        &self.path(&["merge_requests", &iid.to_string()]),
-                        request,
-                    )
-                    .await?
-            }
-        };
-        Ok(request.iid)
+        if let Slot::Existing(iid) = slot {
+            let request = json!({"title": title, "description": body});
+            let path = ["merge_requests", &iid.to_string()];
+            self.change(Method::PUT, &path, request).await?;
+            return Ok(iid);
+        }
+        let request = json!({"title": title, "description": body, "source_branch": branch, "target_branch": self.job.default_branch, "remove_source_branch": true});
+        let list = || self.pulls_from(branch);
+        let path = self.path(&["merge_requests"]);
+        self.api.create_pull(&path, request, list).await
     }
 
     async fn close_pull(&self, pull: u64) -> Result<()> {
@@ -304,11 +292,12 @@ impl Forge for GitLab {
     }
 
     async fn write_comment(&self, pull: u64, slot: Slot, body: &str) -> Result<()> {
+        let list = || self.comments(pull);
         let (pull, note) = (pull.to_string(), json!({"body": body}));
         match slot {
             Slot::New => {
-                self.change(Method::POST, &["merge_requests", &pull, "notes"], note)
-                    .await
+                let path = self.path(&["merge_requests", &pull, "notes"]);
+                self.api.create_post(&path, note, body, list).await
             }
             Slot::Existing(id) => {
                 self.change(
@@ -343,7 +332,10 @@ impl Forge for GitLab {
     async fn write_issue(&self, slot: Slot, title: &str, body: &str) -> Result<()> {
         let issue = json!({"title": title, "description": body});
         match slot {
-            Slot::New => self.change(Method::POST, &["issues"], issue).await,
+            Slot::New => {
+                let (path, list) = (self.path(&["issues"]), || self.open_issues());
+                self.api.create_post(&path, issue, body, list).await
+            }
             Slot::Existing(iid) => {
                 self.change(Method::PUT, &["issues", &iid.to_string()], issue)
                     .await

@@ -5,7 +5,6 @@ use std::sync::Mutex;
 
 use super::call::Call;
 use super::error::{ApiError, Fault};
-use super::setback::Setback;
 use crate::auth::{
     AuthError, Breadth, Bundles, Credential, Scope, Scopes, Token, Tokens, missing_project,
 };
@@ -87,7 +86,7 @@ impl Authorizer {
         actor: &Actor,
         scope: Scope,
         refused: Option<&Token>,
-    ) -> Result<Token, Setback> {
+    ) -> Result<Token, ApiError> {
         let url = scope.url(self.breadth);
         // Other tokens are few, or cost no request.
         let is_sandbox = self.credential().is_sandbox();
@@ -105,49 +104,41 @@ impl Authorizer {
     }
 
     /// A token for `scope` and no other.
-    pub async fn token_alone(&self, actor: &Actor, scope: Scope) -> Result<Token, Setback> {
+    pub async fn token_alone(&self, actor: &Actor, scope: Scope) -> Result<Token, ApiError> {
         let scopes = [scope.url(self.breadth)];
         let token = self.tokens.get(self.subject(actor), &scopes, None).await;
         token.map_err(|error| self.explain(error, scope))
     }
 
-    fn explain(&self, error: AuthError, scope: Scope) -> Setback {
+    fn explain(&self, error: AuthError, scope: Scope) -> ApiError {
         match error {
             AuthError::Passing {
                 message,
                 retry_after,
-            } => Setback::Passing {
-                message,
-                retry_after,
-            },
-            AuthError::NotDelegated(words) => self.not_delegated(&words, scope).into(),
-            AuthError::BadSubject(why) => {
-                ApiError::new(Fault::BadSubject, Problem::new(why)).into()
-            }
+            } => ApiError::retryable(Problem::new(message), retry_after),
+            AuthError::NotDelegated(words) => self.not_delegated(&words, scope),
+            AuthError::BadSubject(why) => ApiError::new(Fault::BadSubject, Problem::new(why)),
             AuthError::Setup(problem) | AuthError::Refused(problem) => {
-                ApiError::new(Fault::Setup, problem).into()
+                ApiError::new(Fault::Setup, problem)
             }
         }
     }
 
     /// Sorts a refusal that waiting would not cure.
-    pub fn classify(&self, refusal: Refusal, call: &Call, token: Token) -> Setback {
+    pub fn classify(&self, refusal: Refusal, call: &Call) -> ApiError {
         if refusal.is_disabled_api() {
-            return self.disabled_api(&refusal, call).into();
+            return self.disabled_api(&refusal, call);
         }
         if is_missing_scope(&refusal) {
             let words = refusal.to_string();
             let is_service_account =
                 self.subject(call.actor).is_some() || self.credential().account().is_some();
             if is_service_account {
-                return self.not_delegated(&words, call.scope).into();
+                return self.not_delegated(&words, call.scope);
             }
-            return self.lacks_scope(&words, call.scope).into();
+            return self.lacks_scope(&words, call.scope);
         }
-        if refusal.status == 401 || refusal.reason == "authError" {
-            return Setback::Unauthorised { refusal, token };
-        }
-        ApiError::refused(refusal).into()
+        ApiError::refused(refusal)
     }
 
     /// A second token was refused too.

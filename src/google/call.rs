@@ -6,7 +6,6 @@ use serde_json::Value;
 use url::Url;
 
 use super::error::{ApiError, Fault};
-use super::outages::Traffic;
 use crate::auth::Scope;
 use crate::model::{Actor, Address};
 use crate::support::problem::Problem;
@@ -47,13 +46,26 @@ const REPORTS: Api = Api {
     ..DIRECTORY
 };
 
-/// What may be done about a call whose answer was lost.
+/// Calls that share a breaker. Google can serve reads while it fails every write.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Delivery {
-    /// Sending it again does no harm.
-    Repeatable,
-    /// Sending it twice could do harm, so the caller must find out what happened.
-    AtMostOnce,
+pub enum Traffic {
+    DirectoryReads,
+    CalendarReads,
+    CalendarWrites,
+    /// Opening and stopping notification channels, which `watch` can do without.
+    Channels,
+    AuditLog,
+}
+
+impl Traffic {
+    /// In the order of their declaration.
+    pub const ALL: [Self; 5] = [
+        Self::DirectoryReads,
+        Self::CalendarReads,
+        Self::CalendarWrites,
+        Self::Channels,
+        Self::AuditLog,
+    ];
 }
 
 /// Asked at the last moment, after any wait for a token, a quota or a retry.
@@ -72,24 +84,21 @@ pub struct Call<'a> {
     pub query: Vec<(&'a str, String)>,
     pub body: Option<Value>,
     pub if_match: Option<&'a str>,
-    pub delivery: Delivery,
+    /// Whether it does no harm when it is served twice.
+    pub is_repeatable: bool,
     pub traffic: Traffic,
     pub permit: Option<&'a dyn Permit>,
 }
 
 impl<'a> Call<'a> {
     pub fn new(method: Method, actor: &'a Actor, scope: Scope, path: &'a [&'a str]) -> Self {
-        let delivery = if method == Method::GET {
-            Delivery::Repeatable
-        } else {
-            Delivery::AtMostOnce
-        };
         let traffic = if method == Method::GET {
             reads_with(scope)
         } else {
             Traffic::CalendarWrites
         };
         Self {
+            is_repeatable: method == Method::GET,
             method,
             actor,
             scope,
@@ -98,7 +107,6 @@ impl<'a> Call<'a> {
             body: None,
             if_match: None,
             permit: None,
-            delivery,
             traffic,
         }
     }
@@ -121,7 +129,7 @@ impl<'a> Call<'a> {
 
     /// Marks a write that does no harm when it is made twice.
     pub fn repeatable(mut self) -> Self {
-        self.delivery = Delivery::Repeatable;
+        self.is_repeatable = true;
         self
     }
 

@@ -1,10 +1,12 @@
 //! Why a call failed, sorted by what can be done about it.
 
 use std::fmt;
+use std::time::Duration;
 
-use super::outages::Traffic;
 use crate::support::http::Refusal;
 use crate::support::problem::{ErrorKind, Problem};
+use crate::support::retry::{Failure, FailureKind};
+use crate::support::stop::Stop;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fault {
@@ -83,9 +85,8 @@ pub struct ApiError {
     /// Google's answer, if there was one.
     pub refusal: Option<Box<Refusal>>,
     /// How long Google asked us to wait.
-    pub retry_after: Option<std::time::Duration>,
-    /// What kind of call it was, for a caller that retries it.
-    pub(super) traffic: Option<Traffic>,
+    pub retry_after: Option<Duration>,
+    failure_kind: FailureKind,
 }
 
 impl ApiError {
@@ -95,12 +96,31 @@ impl ApiError {
             problem: problem.kind(fault.kind()),
             refusal: None,
             retry_after: None,
-            traffic: None,
+            failure_kind: match fault {
+                Fault::Uncertain => FailureKind::Uncertain,
+                _ => FailureKind::Final,
+            },
         }
     }
 
+    /// A temporary error. It is retried, so no caller of a reader or a writer sees it.
+    pub(super) fn retryable(problem: Problem, retry_after: Option<Duration>) -> Self {
+        Self {
+            retry_after,
+            failure_kind: FailureKind::Retryable,
+            ..Self::new(Fault::GaveUp, problem)
+        }
+    }
+
+    /// The same error, after which nothing is looked for or sent again.
+    #[must_use]
+    pub fn into_final(mut self) -> Self {
+        self.failure_kind = FailureKind::Final;
+        self
+    }
+
     pub fn interrupted() -> Self {
-        Self::new(Fault::Interrupted, Problem::new("stopped by a signal"))
+        Self::new(Fault::Interrupted, Stop::problem())
     }
 
     /// A refusal that is final.
@@ -117,6 +137,12 @@ impl ApiError {
     /// The status of Google's answer, if one came.
     pub fn status(&self) -> Option<u16> {
         self.refusal.as_ref().map(|refusal| refusal.status)
+    }
+
+    /// Google's answer, if it says that the token is no good.
+    pub(super) fn refused_token(&self) -> Option<&Refusal> {
+        let refusal = self.refusal.as_deref()?;
+        (refusal.status == 401 || refusal.reason == "authError").then_some(refusal)
     }
 
     /// Whether a later run may well fare better, as against a final refusal.
@@ -142,6 +168,27 @@ impl ApiError {
             Err(self.problem)
         } else {
             Ok(self)
+        }
+    }
+}
+
+impl Failure for ApiError {
+    fn kind(&self) -> FailureKind {
+        self.failure_kind
+    }
+
+    fn problem(&self) -> &Problem {
+        &self.problem
+    }
+
+    fn retry_after(&self) -> Option<Duration> {
+        self.retry_after
+    }
+
+    fn gave_up(problem: Problem) -> Self {
+        match problem.kind {
+            ErrorKind::Interrupted => Self::new(Fault::Interrupted, problem),
+            _ => Self::new(Fault::GaveUp, problem),
         }
     }
 }

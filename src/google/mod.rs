@@ -3,22 +3,19 @@
 //! A [`Reader`] has no method that changes anything. A [`Writer`] can lend one; a `Reader` can
 //! never become a `Writer`.
 
+mod attempt;
 mod authorizer;
 mod call;
 mod client;
 mod connection;
 mod directory;
 mod error;
-mod outages;
 mod quota_window;
 mod quotas;
 mod rate_limiter;
 mod reader;
 mod reports;
-mod retry_budget;
 mod schedule;
-mod setback;
-mod sharing;
 mod transport;
 mod wire;
 mod writer;
@@ -29,6 +26,4 @@ pub use connection::{Connection, Tuning};
 pub use error::{ApiError, Fault};
 pub use reader::{OpenedChannel, Reader};
 pub use reports::AclEvent;
-
-pub use retry_budget::RetryBudget;
 pub use writer::{RoleChange, Writer};

@@ -4,115 +4,93 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use super::quota_window::{Quota, QuotaWindow, RateRefusal};
-use super::sharing::QuotaSharing;
+use super::quota_window::{QuotaWindow, RateRefusal};
 use crate::model::Actor;
 use crate::support::lock;
 
+#[derive(Default)]
 struct Windows {
     project: QuotaWindow,
     users: HashMap<Actor, QuotaWindow>,
     /// Users who wait on their own quota, and until when.
     stalled: HashMap<Actor, Instant>,
-    sharing: QuotaSharing,
+    /// The last user whose own quota Google said was spent.
+    last_refused: Option<Actor>,
 }
 
 /// The quotas of one API.
 pub struct RateLimiter {
     project_quota: u32,
     pub user_quota: u32,
+    retry_for: Duration,
     windows: Mutex<Windows>,
 }
 
 /// What a call may do now.
-pub enum Turn {
-    Go(Instant),
+pub enum Admission {
+    Go,
     WaitUntil(Instant),
-    /// Google has refused this user for longer than anyone is willing to wait.
-    GiveUp,
+    GiveUp(String),
 }
 
 impl RateLimiter {
-    pub fn new(project_quota: u32, user_quota: u32) -> Self {
+    pub fn new(project_quota: u32, user_quota: u32, retry_for: Duration) -> Self {
         Self {
             project_quota,
             user_quota,
-            windows: Mutex::new(Windows {
-                project: QuotaWindow::default(),
-                users: HashMap::new(),
-                stalled: HashMap::new(),
-                sharing: QuotaSharing::new(user_quota),
-            }),
+            retry_for,
+            windows: Mutex::default(),
         }
     }
 
     /// Charges the call if it may go.
-    pub fn turn(&self, now: Instant, actor: &Actor, cost: u32, retry_for: Duration) -> Turn {
-        let Windows {
-            project,
-            users,
-            stalled,
-            sharing,
-        } = &mut *lock(&self.windows);
-        let user = users.entry(actor.clone()).or_default();
-        if user.is_hopeless(now, retry_for) || project.is_hopeless(now, retry_for) {
-            return Turn::GiveUp;
+    pub fn admit(&self, now: Instant, actor: &Actor, cost: u32) -> Admission {
+        let windows = &mut *lock(&self.windows);
+        let project = &mut windows.project;
+        let user = windows.users.entry(actor.clone()).or_default();
+        if let Some(why) = user.why_closed(now).or(project.why_closed(now)) {
+            return Admission::GiveUp(why.to_owned());
         }
         let user_opens = user.opens_at(now, cost, self.user_quota);
         if user_opens > now {
-            stalled.insert(actor.clone(), user_opens);
+            windows.stalled.insert(actor.clone(), user_opens);
         }
-        let everyones_quota = if sharing.is_shared(now) {
-            self.project_quota.min(self.user_quota)
-        } else {
-            self.project_quota
-        };
-        let mut opens = user_opens.max(project.opens_at(now, cost, everyones_quota));
-        let gap = sharing.gap(project.spent().saturating_add(cost));
-        if let Some(last_call) = project.last_call()
-            && !gap.is_zero()
-        {
-            opens = opens.max(last_call + gap);
-        }
+        let opens = user_opens.max(project.opens_at(now, cost, self.project_quota));
         if opens > now {
-            return Turn::WaitUntil(opens);
+            return Admission::WaitUntil(opens);
         }
         user.charge(now, cost);
         project.charge(now, cost);
-        Turn::Go(now)
+        Admission::Go
     }
 
-    /// Pauses the calls that share the quota that was met. Gives the pause if it is new.
-    pub fn refused(&self, actor: &Actor, refusal: &RateRefusal) -> Option<Duration> {
+    /// Pauses the calls that share the quota that was met. Google names it only in its message.
+    pub fn record_refusal(&self, now: Instant, actor: &Actor, refusal: &RateRefusal) {
         let windows = &mut *lock(&self.windows);
-        let now = refusal.refused_at;
-        let user = windows.users.entry(actor.clone()).or_default();
-        if refusal.quota == Quota::User && !user.was_served_lately(now) {
-            windows.sharing.note_witness(actor, now);
-        }
-        match refusal.quota {
-            Quota::Project => windows.project.refuse(refusal),
-            Quota::User if windows.sharing.is_shared(now) => windows.project.refuse(refusal),
-            Quota::User | Quota::Unnamed => user.refuse(refusal),
+        let is_everyones = if !refusal.why.contains("Queries per minute") {
+            false
+        } else if refusal.why.contains("per user") {
+            // One user after another is refused if Google ignores `quotaUser`, as it may.
+            let last = windows.last_refused.replace(actor.clone());
+            last.is_some_and(|last| last != *actor)
+        } else {
+            true
+        };
+        if is_everyones {
+            windows.project.pause(now, refusal, self.retry_for);
+        } else {
+            let user = windows.users.entry(actor.clone()).or_default();
+            let until = user.pause(now, refusal, self.retry_for);
+            windows.stalled.insert(actor.clone(), until);
         }
     }
 
-    /// Takes back the charge for a call that Google failed to serve.
-    pub fn refund(&self, actor: &Actor, sent_at: Instant) {
+    pub fn record_success(&self, actor: &Actor, sent_at: Instant) {
         let mut windows = lock(&self.windows);
         if let Some(user) = windows.users.get_mut(actor) {
-            user.refund(sent_at);
+            user.record_success(sent_at);
         }
-        windows.project.refund(sent_at);
-    }
-
-    pub fn succeeded(&self, actor: &Actor, sent_at: Instant, cost: u32) {
-        let mut windows = lock(&self.windows);
-        if let Some(user) = windows.users.get_mut(actor) {
-            user.succeed(sent_at);
-        }
-        windows.project.succeed(sent_at);
-        windows.sharing.note_served(sent_at, cost);
+        windows.project.record_success(sent_at);
     }
 
     /// The users whose calls are waiting on their own quota.
@@ -136,154 +114,77 @@ mod tests {
         Some(Address::fold(&format!("u{number}@example.com")))
     }
 
-    /// Moves `clock` on until the call may go.
-    fn go(limiter: &RateLimiter, clock: &mut Instant, actor: &Actor, cost: u32) -> Instant {
+    /// Moves `clock` on until the call may go. `None` if it is given up.
+    fn go(limiter: &RateLimiter, clock: &mut Instant, number: usize) -> Option<Instant> {
         loop {
-            match limiter.turn(*clock, actor, cost, RETRY_FOR) {
-                Turn::Go(at) => return at,
-                Turn::WaitUntil(at) => *clock = at,
-                Turn::GiveUp => panic!("gave up"),
+            match limiter.admit(*clock, &user(number), 3) {
+                Admission::Go => return Some(*clock),
+                Admission::WaitUntil(at) => *clock = at,
+                Admission::GiveUp(_) => return None,
             }
         }
+    }
+
+    fn refuse(limiter: &RateLimiter, now: Instant, number: usize, retry_after: Option<Duration>) {
+        let refusal = RateRefusal {
+            why: "Queries per minute per user",
+            sent_at: now,
+            retry_after,
+        };
+        limiter.record_refusal(now, &user(number), &refusal);
+    }
+
+    fn googles() -> (RateLimiter, Instant) {
+        (RateLimiter::new(10_000, 600, RETRY_FOR), Instant::now())
     }
 
     #[test]
     fn a_minutes_quota_goes_at_once_and_no_minute_ever_holds_more() {
-        let limiter = RateLimiter::new(90, 30);
-        let began = Instant::now();
-        let mut clock = began;
-        let mut times = Vec::new();
-        for call in 0..200 {
-            let sent_at = go(&limiter, &mut clock, &user(call % 4), 3);
-            limiter.succeeded(&user(call % 4), sent_at, 3);
-            times.push(sent_at);
-        }
-        assert!(times[29] - began < Duration::from_millis(100));
-        assert!(
-            times
-                .windows(31)
-                .all(|calls| calls[30] - calls[0] > Duration::from_secs(60))
-        );
-        assert_eq!((times[199] - began).as_secs(), (6 * WINDOW).as_secs());
-    }
-
-    #[test]
-    fn a_call_that_was_not_served_leaves_room_for_its_retry() {
-        let limiter = RateLimiter::new(1, 1);
+        let limiter = RateLimiter::new(90, 30, RETRY_FOR);
         let began = Instant::now();
         let clock = &mut began.clone();
-        limiter.refund(&user(0), go(&limiter, clock, &user(0), 1));
-        assert_eq!(go(&limiter, clock, &user(0), 1), began);
-        assert_eq!(go(&limiter, clock, &user(0), 1), began + WINDOW);
-    }
-
-    #[test]
-    fn a_bar_fails_one_users_calls_at_once_and_then_lifts() {
-        let limiter = RateLimiter::new(10_000, 600);
-        let began = Instant::now();
-        let refusal = RateRefusal {
-            quota: Quota::User,
-            sent_at: began,
-            refused_at: began,
-            min_pause: Duration::ZERO,
-            max_pause: Duration::ZERO,
-            barred_for: RETRY_FOR,
-        };
-        limiter.refused(&user(0), &refusal);
-        limiter.succeeded(&user(0), began, 1);
-        let turn = |now, number| limiter.turn(now, &user(number), 1, RETRY_FOR);
-        assert!(matches!(turn(began, 0), Turn::GiveUp));
-        assert!(matches!(turn(began, 1), Turn::Go(_)));
-        assert!(matches!(turn(began + RETRY_FOR, 0), Turn::Go(_)));
+        let times = Vec::from_iter((0..200).map(|call| go(&limiter, clock, call % 4).unwrap()));
+        assert_eq!(times[29], began);
+        let mut spans = times.windows(31).map(|calls| calls[30] - calls[0]);
+        assert!(spans.all(|span| span > Duration::from_secs(60)));
+        assert_eq!(times[199] - began, 6 * WINDOW);
     }
 
     #[test]
     fn a_refusal_slows_one_user_until_calls_succeed() {
-        let limiter = RateLimiter::new(10_000, 600);
-        let began = Instant::now();
-        let clock = &mut began.clone();
-        let refusal = RateRefusal {
-            quota: Quota::User,
-            sent_at: began,
-            refused_at: began,
-            min_pause: Duration::from_secs(5),
-            max_pause: RETRY_FOR,
-            barred_for: Duration::ZERO,
-        };
-        limiter.refused(&user(0), &refusal);
-        assert_eq!(go(&limiter, clock, &user(1), 1), began);
-        assert_eq!(
-            go(&limiter, clock, &user(0), 1),
-            began + Duration::from_secs(5)
-        );
+        let (limiter, began) = googles();
+        let (clock, asked) = (&mut began.clone(), Duration::from_secs(5));
+        refuse(&limiter, began, 0, Some(asked));
+        assert_eq!(go(&limiter, clock, 1), Some(began));
+        assert_eq!(go(&limiter, clock, 0), Some(began + asked));
         for _ in 0..50 {
-            limiter.succeeded(&user(0), go(&limiter, clock, &user(0), 1), 1);
+            limiter.record_success(&user(0), go(&limiter, clock, 0).unwrap());
         }
-        assert_eq!(
-            go(&limiter, clock, &user(0), 1),
-            go(&limiter, clock, &user(0), 1)
-        );
+        assert_eq!(go(&limiter, clock, 0), go(&limiter, clock, 0));
         assert!(*clock - began < Duration::from_secs(7));
     }
 
-    /// Reads 1,800 people's calendars, 500 at once, from a Google that allows each of `buckets`
-    /// 600 calls in each minute of the clock. Gives the number refused and the time taken.
-    fn read_everyone(buckets: usize, latency: Duration) -> (usize, Duration) {
-        let limiter = RateLimiter::new(10_000, 600);
-        let began = Instant::now();
-        let mut spent = HashMap::new();
-        let mut waiting = Vec::from_iter(0..1800);
-        let mut in_flight = std::collections::VecDeque::new();
-        let (mut now, mut refused) = (began, 0);
-        while !waiting.is_empty() || !in_flight.is_empty() {
-            while in_flight.len() < 500
-                && let Some(&number) = waiting.last()
-                && let Turn::Go(_) = limiter.turn(now, &user(number), 1, RETRY_FOR)
-            {
-                in_flight.push_back((now, number));
-                waiting.pop();
-            }
-            now += Duration::from_millis(5);
-            while let Some((sent_at, number)) =
-                in_flight.pop_front_if(|call| call.0 + latency <= now)
-            {
-                let minute = (now - began).as_secs() / 60;
-                let count = spent.entry((minute, number % buckets)).or_insert(0);
-                if *count < 600 {
-                    *count += 1;
-                    limiter.succeeded(&user(number), sent_at, 1);
-                    continue;
-                }
-                refused += 1;
-                waiting.insert(0, number);
-                let refusal = RateRefusal {
-                    quota: Quota::User,
-                    sent_at,
-                    refused_at: now,
-                    min_pause: Duration::ZERO,
-                    max_pause: RETRY_FOR,
-                    barred_for: Duration::ZERO,
-                };
-                limiter.refused(&user(number), &refusal);
-            }
-        }
-        (refused, now - began)
+    #[test]
+    fn a_retry_after_that_is_too_long_fails_one_users_calls_for_a_while() {
+        let (limiter, began) = googles();
+        refuse(&limiter, began, 0, Some(2 * RETRY_FOR));
+        assert_eq!(go(&limiter, &mut began.clone(), 0), None);
+        assert_eq!(go(&limiter, &mut began.clone(), 1), Some(began));
+        assert!(go(&limiter, &mut (began + WINDOW), 0).is_some());
     }
 
     #[test]
-    fn the_pace_settles_if_everyone_is_charged_to_one_quota() {
-        for latency in [20, 100, 1000].map(Duration::from_millis) {
-            let (refused, took) = read_everyone(1, latency);
-            assert!(refused < 1800 / 20, "{refused} at {latency:?}");
-            assert!(took < 3 * WINDOW + 5 * latency, "{took:?}");
+    fn few_calls_are_sent_while_all_are_refused_and_then_none() {
+        // One user's quota, and then one that Google makes everyone share.
+        for users in [1, 1000] {
+            let (limiter, began) = googles();
+            let (clock, mut sent) = (&mut began.clone(), 0);
+            while let Some(now) = go(&limiter, clock, sent % users) {
+                refuse(&limiter, now, sent % users, None);
+                sent += 1;
+                assert!(sent < 40);
+            }
+            assert!((RETRY_FOR..RETRY_FOR + WINDOW).contains(&(*clock - began)));
         }
-    }
-
-    #[test]
-    fn learning_that_quotas_are_separate_costs_one_round_trip() {
-        let latency = Duration::from_millis(500);
-        let (refused, took) = read_everyone(1800, latency);
-        assert_eq!(refused, 0);
-        assert!(took < 5 * latency + Duration::from_millis(100), "{took:?}");
     }
 }

@@ -9,16 +9,15 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::{Value, json};
 use tokio::sync::OnceCell;
 
-use super::call::Call;
+use super::call::{Call, Traffic};
 use super::connection::{Connection, Tuning};
 use super::error::{ApiError, Fault};
-use super::outages::Traffic;
-use super::retry_budget::RetryBudget;
 use super::transport::Transport;
 use super::wire::{AclPage, AclRule, CalendarResource, Page};
 use crate::auth::{Credential, Scope};
 use crate::model::{Actor, Address, CalendarDetails, CalendarId, ListEntry, LiveRole, Rule};
 use crate::support::problem::Problem;
+use crate::support::retry::RetryBudget;
 use crate::support::stop::Stop;
 
 /// For an ACL, a calendar list and rooms. It is far beyond any real one, and ends an endless one.
@@ -98,20 +97,17 @@ impl Reader {
     }
 
     pub fn retry_budget(&self) -> RetryBudget {
-        RetryBudget::new(self.tuning().retry_for)
+        RetryBudget::default()
     }
 
-    /// Waits before a write is tried again, or gives up.
+    /// Waits before another channel is opened in place of one whose answer was lost, or gives up.
     pub async fn back_off(
         &self,
         budget: &mut RetryBudget,
         error: &ApiError,
     ) -> Result<(), ApiError> {
-        let why = &error.problem.message;
-        let traffic = error.traffic.unwrap_or(Traffic::CalendarWrites);
-        self.transport
-            .back_off(traffic, budget, why, error.retry_after)
-            .await
+        let retries = self.transport.retries(Traffic::Channels);
+        retries.back_off(budget, error).await
     }
 
     /// Sends a call, unless the credential cannot act as its actor and would act as itself.

@@ -27,12 +27,6 @@ struct Job<J> {
     input: J,
 }
 
-struct Finished<R> {
-    index: usize,
-    actor: Actor,
-    result: R,
-}
-
 /// Jobs that have not started, in their order, with those of stalled users set aside.
 struct Queue<J> {
     waiting: std::iter::Enumerate<std::vec::IntoIter<(Actor, J)>>,
@@ -153,16 +147,10 @@ impl Reader {
             {
                 *running_for.entry(actor.clone()).or_default() += 1;
                 let future = Box::pin(work(input));
-                running.push(async move {
-                    Finished {
-                        index,
-                        actor,
-                        result: future.await,
-                    }
-                });
+                running.push(async move { (index, actor, future.await) });
             }
             tokio::select! {
-                Some(Finished { index, actor, result }) = running.next() => {
+                Some((index, actor, result)) = running.next() => {
                     running_for.entry(actor).and_modify(|count| *count -= 1);
                     finished += 1;
                     transport.emit(Event::Stepped);

@@ -1,4 +1,4 @@
-//! Everything that changes Calendar. A write whose answer is lost is never resent here.
+//! Everything that changes Calendar. A write whose answer is lost is never resent blindly.
 
 use std::sync::Arc;
 
@@ -6,7 +6,7 @@ use reqwest::Method;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::{Map, Value, json};
 
-use super::call::{Call, Permit};
+use super::call::{Call, Permit, Traffic};
 use super::connection::Connection;
 use super::error::ApiError;
 use super::reader::Reader;
@@ -14,6 +14,7 @@ use super::wire::AclRule;
 use crate::auth::Scope;
 use crate::model::{Actor, Address, CalendarId, Role, Rule, Who};
 use crate::support::problem::Problem;
+use crate::support::retry::RetryPolicy;
 
 /// How a rule's role is changed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -59,6 +60,11 @@ impl Writer {
 
     pub fn reader(&self) -> &Reader {
         &self.reader
+    }
+
+    /// For [`RetryPolicy::resend_unless_landed`], since every write can fail as uncertain.
+    pub fn retries(&self) -> &RetryPolicy {
+        self.reader.transport.retries(Traffic::CalendarWrites)
     }
 
     async fn send<T: DeserializeOwned>(&self, call: Call<'_>) -> Result<T, ApiError> {
@@ -145,13 +151,12 @@ impl Writer {
         Ok(())
     }
 
-    /// Puts a calendar in a user's list. Doing so twice does no harm.
+    /// Puts a calendar in a user's list.
     pub async fn subscribe(&self, user: &Address, calendar: &CalendarId) -> Result<(), ApiError> {
         let actor = Some(user.clone());
         let path = ["users", "me", "calendarList"];
         let call = Call::new(Method::POST, &actor, Scope::WriteLists, &path)
-            .with_body(json!({"id": calendar}))
-            .repeatable();
+            .with_body(json!({"id": calendar}));
         self.send::<IgnoredAny>(call).await?;
         Ok(())
     }

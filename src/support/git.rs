@@ -7,6 +7,7 @@ use std::process::{Command, Output, Stdio};
 use anyhow::{Context, Result, bail};
 
 use super::problem::Problem;
+use super::text::plain;
 use super::variable;
 
 /// The repository that holds one folder.
@@ -106,8 +107,7 @@ impl Git {
     pub fn run(&self, arguments: &[&str], input: &[u8]) -> Result<Vec<u8>> {
         let output = self.output(arguments, input)?;
         if !output.status.success() {
-            let said = String::from_utf8_lossy(&output.stderr);
-            let why = said.lines().next().unwrap_or("it gave no reason");
+            let why = reason_in(&String::from_utf8_lossy(&output.stderr));
             bail!("git failed in {}: {why}", self.folder.display());
         }
         Ok(output.stdout)
@@ -164,5 +164,46 @@ impl Git {
             rest = after.strip_prefix(b"\n").unwrap_or(after);
         }
         Ok(contents)
+    }
+}
+
+/// All that git said, on one line. Why a push was refused comes after the address that it went to.
+fn reason_in(said: &str) -> String {
+    let lines = said.lines().map(str::trim).filter(|line| !line.is_empty());
+    let lines = Vec::from_iter(lines);
+    if lines.is_empty() {
+        return "it gave no reason".into();
+    }
+    plain(&lines.join(" ")).into_owned()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_refused_push_says_why() {
+        let folder = tempfile::tempdir().unwrap();
+        let settings = [
+            ("user.name", "Ana"),
+            ("user.email", "ana@example.com"),
+            ("commit.gpgSign", "false"),
+        ];
+        let settings = settings.map(|(key, value)| (key.to_owned(), value.to_owned()));
+        let git = Git::new(folder.path()).configured(settings);
+        for command in [
+            "init",
+            "commit --allow-empty -m first",
+            "commit --allow-empty -m second",
+            "branch ahead",
+        ] {
+            git.text(&Vec::from_iter(command.split(' '))).unwrap();
+        }
+        let error = git.text(&["push", ".", "HEAD~:ahead"]).unwrap_err();
+        let said = error.to_string();
+        assert!(
+            said.contains("[rejected]") && !said.contains('\n'),
+            "{said}"
+        );
     }
 }

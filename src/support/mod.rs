@@ -1,10 +1,12 @@
 //! Small tools that every layer may use and that know nothing of calendars.
 
+pub mod breaker;
 pub mod events;
 pub mod files;
 pub mod git;
 pub mod http;
 pub mod problem;
+pub mod retry;
 pub mod stop;
 pub mod text;
 

@@ -4,11 +4,18 @@ use std::sync::Arc;
 
 use tokio::sync::watch;
 
+use super::problem::{ErrorKind, Problem};
+
 /// Set once by Ctrl-C or SIGTERM. Clones share it.
 #[derive(Clone, Default)]
 pub struct Stop(Arc<watch::Sender<bool>>);
 
 impl Stop {
+    /// What is said of work that a stop cut short.
+    pub fn problem() -> Problem {
+        Problem::new("stopped by a signal").kind(ErrorKind::Interrupted)
+    }
+
     pub fn request(&self) {
         self.0.send_replace(true);
     }

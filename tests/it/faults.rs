@@ -41,6 +41,19 @@ fn a_write_whose_answer_was_lost_is_checked_and_not_repeated() {
 }
 
 #[test]
+fn a_subscription_is_sent_again_only_if_it_did_not_land() {
+    for (effect, posts) in [(Effect::Lose, 1), (Effect::Drop, 2)] {
+        let world = World::new();
+        world.calendar(TEAM, "");
+        world.team("subscribe: on_grant, acl: {bo@example.com: reader}");
+        world.fault("POST", "calendarList", 1, effect);
+        world.apply(0, "");
+        assert!(world.edit(|tenant| tenant.users[BO].list.contains(TEAM)));
+        assert_eq!(world.count("POST", "calendarList"), posts);
+    }
+}
+
+#[test]
 fn a_lost_insert_of_an_alias_mails_once() {
     let world = with_an_alias("ana=reader", "a.li@example.com: writer");
     world.root("notify: true", "");

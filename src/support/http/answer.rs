@@ -13,6 +13,8 @@ const MAX_SMALL_JSON: usize = 1 << 20;
 pub struct Answer {
     pub status: u16,
     pub retry_after: Option<Duration>,
+    /// The time until a forge's rate limit is renewed, if it is spent.
+    pub rate_limit_reset: Option<Duration>,
     pub body: Vec<u8>,
     /// By its `Link` header.
     pub has_next_page: bool,

@@ -2,20 +2,21 @@
 
 use std::time::{Duration, Instant};
 
-use reqwest::{Method, RequestBuilder, Response};
+use reqwest::{Method, RequestBuilder};
 use url::Url;
 
 use super::answer::Answer;
 use super::body;
 use super::lanes::{Lanes, Seat};
-use super::no_answer::{NoAnswer, was_turned_away};
+use super::no_answer::NoAnswer;
 use crate::support::events::{Event, Listener};
 
-/// How often a request that the server turned away unserved is sent again with no wait.
-const MAX_RESENDS: u32 = 5;
+const MAX_ASKED_WAIT: Duration = Duration::from_secs(86_400);
 const PROXY_AUTHENTICATION_REQUIRED: u16 = 407;
 
 /// Sends requests: no redirects, a time limit on each, and every one reported to a listener.
+///
+/// reqwest itself resends a request only if an HTTP/2 server says that it did not serve it.
 pub struct Http {
     timeout: Duration,
     pub listener: Listener,
@@ -89,52 +90,41 @@ impl Http {
     }
 }
 
-/// Servers retire HTTP/2 connections as a matter of course. A request that meets this was not
-/// served, so even a write can go again.
-async fn send_until_accepted(request: RequestBuilder) -> reqwest::Result<Response> {
-    for _ in 0..MAX_RESENDS {
-        let Some(copy) = request.try_clone() else {
-            break;
-        };
-        match copy.send().await {
-            Err(error) if was_turned_away(&error) => {}
-            result => return result,
-        }
-    }
-    request.send().await
-}
-
 /// `None` if the answer is too large.
 async fn exchange(request: RequestBuilder, seat: &Seat) -> reqwest::Result<Option<Answer>> {
-    let response = send_until_accepted(request).await?;
+    let response = request.send().await?;
     seat.note_answer_in(response.version());
-    let header = response.headers().get("retry-after");
-    let retry_after = header
-        .and_then(|value| value.to_str().ok())
-        .and_then(parse_retry_after);
+    let header = |name| response.headers().get(name)?.to_str().ok();
+    let retry_after = header("retry-after").and_then(parse_retry_after);
+    // GitHub sends the time of the reset with every answer, whatever is left.
+    let rate_limit_reset = header("x-ratelimit-reset")
+        .filter(|_| header("x-ratelimit-remaining").is_none_or(|left| left == "0"))
+        .and_then(|second| Some(time_until(second.parse().ok()?)));
+    let has_next_page = header("link").is_some_and(|links| links.contains("rel=\"next\""));
     let status = response.status().as_u16();
-    let links = response
-        .headers()
-        .get("link")
-        .and_then(|links| links.to_str().ok());
-    let has_next_page = links.is_some_and(|links| links.contains("rel=\"next\""));
     let body = body::read(response).await?;
     Ok(body.map(|body| Answer {
-        has_next_page,
         status,
         retry_after,
+        rate_limit_reset,
         body,
+        has_next_page,
     }))
 }
 
 /// Seconds, or an HTTP date.
 fn parse_retry_after(header: &str) -> Option<Duration> {
-    const A_DAY: u64 = 86_400;
-    let seconds = header.trim().parse().ok().or_else(|| {
-        let when = jiff::fmt::rfc2822::parse(header).ok()?.timestamp();
-        u64::try_from(when.as_second() - jiff::Timestamp::now().as_second()).ok()
-    })?;
-    Some(Duration::from_secs(seconds.min(A_DAY)))
+    if let Ok(seconds) = header.trim().parse() {
+        return Some(Duration::from_secs(seconds).min(MAX_ASKED_WAIT));
+    }
+    let date = jiff::fmt::rfc2822::parse(header).ok()?;
+    Some(time_until(date.timestamp().as_second()))
+}
+
+/// Zero if that second since 1970 has passed.
+fn time_until(second: i64) -> Duration {
+    let seconds = second.saturating_sub(jiff::Timestamp::now().as_second());
+    Duration::from_secs(seconds.try_into().unwrap_or(0)).min(MAX_ASKED_WAIT)
 }
 
 #[cfg(test)]
@@ -223,18 +213,11 @@ mod tests {
     async fn a_write_that_was_not_served_is_resent_in_silence() {
         for treatment in [
             Treatment::GoAway(NO_ERROR),
-            Treatment::GoAway(REFUSED_STREAM),
             Treatment::Reset(REFUSED_STREAM),
         ] {
-            let (result, events) = post(vec![treatment; 3]).await;
+            let (result, events) = post(vec![treatment; 2]).await;
             assert_eq!((result.unwrap().status, events), (200, 1));
         }
-    }
-
-    #[tokio::test]
-    async fn resending_ends_and_the_write_still_counts_as_not_served() {
-        let script = vec![Treatment::Reset(REFUSED_STREAM); MAX_RESENDS as usize + 1];
-        assert!(matches!(post(script).await.0, Err(NoAnswer::NotServed(_))));
     }
 
     #[tokio::test]

@@ -146,8 +146,6 @@ impl Lanes {
             .user_agent(USER_AGENT)
             // A redirect could carry a token to another host.
             .redirect(redirect::Policy::none())
-            // Only the caller knows whether a request is safe to send twice.
-            .retry(reqwest::retry::never())
             .timeout(self.timeout)
             .http2_keep_alive_interval(Duration::from_secs(20));
         if is_plain(url) {

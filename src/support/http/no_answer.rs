@@ -1,6 +1,6 @@
 //! Why no answer came, sorted by what can be done about it.
 //!
-//! reqwest keeps the types of its TLS, tunnel and HTTP/2 errors to itself, so they are known here
+//! reqwest keeps the types of its TLS and tunnel errors to itself, so they are known here
 //! by their words. A test provokes each one, and fails if an upgrade rewords it.
 
 use std::error::Error;
@@ -15,13 +15,6 @@ use crate::support::text::{plain, seconds};
 const BAD_CERTIFICATE: &str = "invalid peer certificate";
 const TUNNEL_NEEDS_PASSWORD: &str = "proxy authorization required";
 const TUNNEL_REFUSED: &str = "tunnel error: unsuccessful";
-/// A GOAWAY with NO_ERROR or REFUSED_STREAM, and a stream reset with REFUSED_STREAM. A GOAWAY is
-/// the error only of the requests that it says were not accepted (RFC 9113, section 8.7).
-const TURNED_AWAY: [&str; 3] = [
-    "connection error received: not a result of an error",
-    "connection error received: refused stream",
-    "stream error received: refused stream",
-];
 
 /// No whole answer came from the server that was asked.
 #[derive(Clone, Debug)]
@@ -54,9 +47,6 @@ impl NoAnswer {
         }
         if error.is_connect() {
             return Self::not_connected(url, &cause);
-        }
-        if was_turned_away(error) {
-            return Self::NotServed(format!("{host} keeps turning the request away: {cause}"));
         }
         Self::Lost(format!("the connection to {host} broke: {cause}"))
     }
@@ -108,16 +98,6 @@ impl NoAnswer {
             .hint("install the system's CA certificates, and check SSL_CERT_FILE and SSL_CERT_DIR");
         Self::Setup(problem)
     }
-}
-
-/// Whether an HTTP/2 server said that it did not serve the request.
-pub(super) fn was_turned_away(error: &reqwest::Error) -> bool {
-    // Once an answer has begun, the request has been served, whatever follows.
-    if !error.is_request() {
-        return false;
-    }
-    let cause = root_cause(error);
-    TURNED_AWAY.iter().any(|words| cause.starts_with(words))
 }
 
 fn root_cause(mut error: &(dyn Error + 'static)) -> String {

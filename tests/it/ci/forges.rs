@@ -7,6 +7,52 @@ use crate::support::forge::{Post, TOKEN};
 use crate::support::repo::Host;
 use crate::support::*;
 
+fn rate_limit(headers: &str) -> Effect {
+    let head = format!("403 Forbidden\r\n{headers}");
+    Effect::Raw(head.leak(), r#"{"message": "API rate limit exceeded"}"#)
+}
+
+#[test]
+fn a_rate_limit_lasts_as_long_as_the_forge_says_or_else_a_minute() {
+    let mut repo = start(Host::GitHub, "acl: {}");
+    repo.world.team("acl: {zed@partner.test: reader}");
+    repo.push();
+    // Years away, and so taken for a day.
+    let reset = "x-ratelimit-reset: 99999999999";
+    for (headers, wait) in [
+        (format!("x-ratelimit-remaining: 0\r\n{reset}"), "86400.0 s"),
+        (format!("retry-after: 45\r\n{reset}"), "45.0 s"),
+        (format!("x-ratelimit-remaining: 900\r\n{reset}"), "60.0 s"),
+        ("server: forge".to_owned(), "60.0 s"),
+    ] {
+        repo.forge.state().faults = vec![("GET", "/statuses", usize::MAX, rate_limit(&headers))];
+        repo.job(1, "main", "push", None, "apply --retry-for 30s")
+            .says(&[&format!("a wait of {wait} would outlast 30s")]);
+    }
+}
+
+#[test]
+fn an_issue_is_opened_once_whether_or_not_the_first_attempt_was_served() {
+    for host in BOTH {
+        let mut repo = start(host, "acl: {}");
+        repo.world.team("acl: {zed@partner.test: reader}");
+        // Merged with no review, so the grant is held.
+        let pull = repo.open();
+        repo.merge(pull);
+        repo.forge.state().faults = vec![
+            ("POST", "/issues", 1, Effect::Drop),
+            ("POST", "/issues", 1, Effect::Lose),
+        ];
+        repo.apply(3);
+        assert_eq!(repo.open_issues().len(), 1);
+        let forge = repo.forge.state();
+        let writes = forge.log.iter().filter(|request| request.method != "GET");
+        let to_issues = writes.filter(|request| request.path.contains(&"issues".into()));
+        let methods = Vec::from_iter(to_issues.map(|request| &request.method));
+        assert_eq!(methods, ["POST", "POST"]);
+    }
+}
+
 #[test]
 fn one_comment_is_kept_through_pages_outages_and_lost_answers() {
     for (host, comments) in [(Host::GitHub, "/comments"), (Host::GitLab, "/notes")] {
@@ -22,12 +68,7 @@ fn one_comment_is_kept_through_pages_outages_and_lost_answers() {
             });
         }
         repo.forge.state().faults = vec![
-            (
-                "GET",
-                comments,
-                1,
-                Effect::Refuse(403, "API rate limit exceeded"),
-            ),
+            ("GET", comments, 1, rate_limit("x-ratelimit-reset: 1")),
             ("POST", comments, 1, Effect::Lose),
             ("GET", "/statuses", 1, Effect::Drop),
             ("POST", "/statuses", 1, Effect::Refuse(502, "Bad Gateway")),

@@ -154,6 +154,7 @@ impl State {
         });
         match effect {
             Effect::Refuse(status, message) => refusal(status, message),
+            Effect::Raw(head, body) => http(&format!("{head}\r\nconnection: close"), body),
             Effect::Serve => self.admit(request),
             Effect::Lose => {
                 self.admit(request);
