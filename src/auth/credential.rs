@@ -10,18 +10,18 @@ use url::Url;
 use super::federation::Federation;
 use super::jwt::SigningKey;
 use super::quota;
-use super::settings::{required_text, required_url};
+use super::settings::{IMPERSONATION_URL, required_text, required_url, url_or};
 use crate::model::Address;
 use crate::support::files::{CREDENTIALS, read_text};
-use crate::support::http::secure_url;
 use crate::support::problem::Problem;
 use crate::support::text::shorten;
 use crate::support::variable;
 
 pub(super) const TOKEN_URL: &str = "https://oauth2.googleapis.com/token";
-const IMPERSONATION_URL: &str = "service_account_impersonation_url";
-const KINDS: &str =
-    "service_account, authorized_user, external_account or impersonated_service_account";
+const WORKFORCE_TOKEN_URL: &str = "https://sts.googleapis.com/v1/oauthtoken";
+const KINDS: &str = "service_account, impersonated_service_account, authorized_user, \
+                     external_account_authorized_user, or external_account with a `url`, `file`, \
+                     `executable` or AWS as its source";
 
 /// A way to prove who we are.
 pub enum Credential {
@@ -31,12 +31,10 @@ pub enum Credential {
         key: SigningKey,
         token_url: Url,
     },
+    /// A person's refresh token, from Google or from a workforce pool.
     User {
-        client_id: String,
-        secret: SecretString,
-        refresh: SecretString,
+        json: Value,
         token_url: Url,
-        project: Option<String>,
     },
     /// Workload identity federation, without its impersonation step.
     Federated(Box<Federation>),
@@ -48,7 +46,7 @@ pub enum Credential {
         delegates: Value,
     },
     Token(SecretString),
-    Metadata(Url),
+    Metadata,
     /// The built-in server's secret.
     Sandbox(SecretString),
 }
@@ -61,7 +59,7 @@ impl Credential {
         if let Some(path) = named.or(from_environment.as_deref()) {
             // Only when asked for, so that a run never takes on the machine's identity by accident.
             if path == Path::new("metadata") {
-                return Self::from_metadata_server();
+                return Ok(Self::Metadata);
             }
             return Self::from_file(path);
         }
@@ -89,19 +87,9 @@ impl Credential {
 
     /// Whether [`Self::find`] has something to try, with none named.
     pub fn is_at_hand() -> bool {
-        let is_set = |name| std::env::var_os(name).is_some_and(|value| !value.is_empty());
-        is_set("GOOGLE_APPLICATION_CREDENTIALS")
-            || is_set("GOOGLE_OAUTH_ACCESS_TOKEN")
+        variable("GOOGLE_APPLICATION_CREDENTIALS").is_some()
+            || variable("GOOGLE_OAUTH_ACCESS_TOKEN").is_some()
             || gcloud_default_file().is_some_and(|path| path.is_file())
-    }
-
-    fn from_metadata_server() -> Result<Self> {
-        let host = variable("GCE_METADATA_HOST").unwrap_or("metadata.google.internal".into());
-        let url = format!("http://{host}/computeMetadata/v1/instance/service-accounts/default/");
-        let url = Url::parse(&url).map_err(|_| {
-            Problem::new("GCE_METADATA_HOST is not a host").hint("write HOST or HOST:PORT")
-        })?;
-        Ok(Self::Metadata(url))
     }
 
     fn from_file(path: &Path) -> Result<Self> {
@@ -127,7 +115,7 @@ impl Credential {
                 path.display()
             ))
             .hint(format!(
-                "it must be the JSON that Google wrote, of type {KINDS}"
+                "calacl takes the JSON that Google writes, of type {KINDS}"
             ))
             .into()
         })
@@ -144,24 +132,18 @@ impl Credential {
                 account: Address::fold(&text("client_email")?),
                 client_id: optional("client_id"),
                 key: SigningKey::from_pem(&text("private_key")?, optional("private_key_id"))
-                    .ok_or(
-                        "its private key is damaged, or is not an RSA key of 2,048 bits or more",
-                    )?,
-                token_url: token_uri(json)?,
+                    .ok_or("its private key is damaged, or is not an RSA key")?,
+                token_url: url_or(json, "token_uri", TOKEN_URL)?,
             }),
-            "authorized_user" => Ok(Self::User {
-                client_id: text("client_id")?,
-                secret: text("client_secret")?.into(),
-                refresh: text("refresh_token")?.into(),
-                token_url: token_uri(json)?,
-                project: optional("quota_project_id"),
-            }),
+            "authorized_user" => Self::user(json, url_or(json, "token_uri", TOKEN_URL)?),
+            "external_account_authorized_user" => {
+                Self::user(json, url_or(json, "token_url", WORKFORCE_TOKEN_URL)?)
+            }
             "external_account" => {
                 if json[IMPERSONATION_URL].is_null() {
                     return Ok(Self::Federated(Box::new(Federation::parse(json, None)?)));
                 }
-                let account = impersonated_account(json)?;
-                let federation = Federation::parse(json, Some(account))?;
+                let federation = Federation::parse(json, Some(&impersonated_account(json)?))?;
                 Self::Federated(Box::new(federation)).impersonating(json)
             }
             "impersonated_service_account" => {
@@ -169,8 +151,19 @@ impl Credential {
                     .map_err(|why| format!("in `source_credentials`, {why}"))?;
                 source.impersonating(json)
             }
-            other => Err(format!("its type is `{}`", shorten(other, 40))),
+            other => Err(format!(
+                "the type `{}` is not supported",
+                shorten(other, 40)
+            )),
         }
+    }
+
+    fn user(json: &Value, token_url: Url) -> Result<Self, String> {
+        for key in ["client_id", "client_secret", "refresh_token"] {
+            required_text(json, key)?;
+        }
+        let json = json.clone();
+        Ok(Self::User { json, token_url })
     }
 
     /// This credential, acting as the service account that `json` names.
@@ -208,7 +201,8 @@ impl Credential {
     pub fn quota_project(&self) -> Option<String> {
         match self {
             Self::Sandbox(_) => None,
-            Self::User { project, .. } => quota::project_from_environment().or(project.clone()),
+            Self::User { json, .. } => quota::project_from_environment()
+                .or_else(|| json["quota_project_id"].as_str().map(str::to_owned)),
             _ => quota::project_from_environment(),
         }
     }
@@ -227,7 +221,7 @@ impl Credential {
                 )
             }
             Self::Token(_) => "the token in GOOGLE_OAUTH_ACCESS_TOKEN".into(),
-            Self::Metadata(_) => "the metadata server".into(),
+            Self::Metadata => "the metadata server".into(),
             Self::Sandbox(_) => "the sandbox".into(),
         }
     }
@@ -246,11 +240,6 @@ fn gcloud_default_file() -> Option<PathBuf> {
 /// Whether a key or a token was given where the name of a file belongs.
 fn looks_like_a_secret(setting: &str) -> bool {
     setting.contains(['{', '\n']) || setting.starts_with("ya29.") || setting.len() > 1000
-}
-
-fn token_uri(json: &Value) -> Result<Url, String> {
-    let text = json["token_uri"].as_str().unwrap_or(TOKEN_URL);
-    secure_url(text).map_err(|problem| format!("`token_uri`: {problem}"))
 }
 
 fn impersonated_account(json: &Value) -> Result<Address, String> {

@@ -1,17 +1,12 @@
 //! One request to a server that hands out tokens.
 
-use std::time::Duration;
-
 use reqwest::{Method, RequestBuilder};
+use serde_json::Value;
 use url::Url;
 
 use super::error::AuthError;
 use super::quota::project_refusal;
-use super::token::Token;
 use crate::support::http::{Answer, Http, Refusal};
-
-/// How long Google's tokens last, for when an answer does not say.
-pub const DEFAULT_LIFETIME: Duration = Duration::from_secs(3600);
 
 /// OAuth errors that pass, whatever status they come with.
 const PASSING_ERRORS: [&str; 3] = [
@@ -22,7 +17,7 @@ const PASSING_ERRORS: [&str; 3] = [
 
 /// An answer that asking again would not change.
 pub enum Reply {
-    Accepted(Answer),
+    Accepted(Value),
     /// For the caller to explain, since the way out depends on what was asked.
     Refused(Refusal),
 }
@@ -30,12 +25,13 @@ pub enum Reply {
 impl Reply {
     /// A passing fault is an error, and so is a refusal of the whole project.
     pub fn of(answer: Answer) -> Result<Self, AuthError> {
-        if let Some(error) = passing_error_in(&answer) {
+        let body = answer.small_json();
+        if let Some(error) = passing_error_in(&body) {
             let why = format!("the token service answered {} {error}", answer.status);
             return Err(AuthError::passing(why, answer.retry_after));
         }
         let Some(refusal) = answer.refusal() else {
-            return Ok(Self::Accepted(answer));
+            return Ok(Self::Accepted(body));
         };
         if let Some(problem) = project_refusal(&refusal) {
             return Err(AuthError::Setup(problem));
@@ -48,31 +44,19 @@ impl Reply {
 }
 
 /// Google puts the code in either field.
-fn passing_error_in(answer: &Answer) -> Option<&'static str> {
-    let body = answer.small_json();
+fn passing_error_in(body: &Value) -> Option<&'static str> {
     PASSING_ERRORS
         .into_iter()
         .find(|code| body["error"] == *code || body["error_description"] == *code)
 }
 
 /// Sends one request. A passing fault is an error.
-pub async fn call(
+pub async fn post(
     http: &Http,
-    method: Method,
     url: &Url,
     fill: impl FnOnce(RequestBuilder) -> RequestBuilder,
 ) -> Result<Reply, AuthError> {
-    Reply::of(http.send(method, url, 0, fill).await?)
-}
-
-/// The token in an OAuth answer from `url`.
-pub fn oauth_token(answer: &Answer, url: &Url) -> Result<Token, AuthError> {
-    let body = answer.small_json();
-    let secret = body["access_token"].as_str().ok_or_else(|| garbled(url))?;
-    let lifetime = body["expires_in"]
-        .as_u64()
-        .map_or(DEFAULT_LIFETIME, Duration::from_secs);
-    Ok(Token::new(secret.into(), lifetime))
+    Reply::of(http.send(Method::POST, url, 0, fill).await?)
 }
 
 /// The answer is not quoted: it may hold a token in a shape that we do not know.

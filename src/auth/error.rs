@@ -2,8 +2,13 @@
 
 use std::time::Duration;
 
-use crate::support::http::NoAnswer;
+use crate::model::Address;
+use crate::support::http::{NoAnswer, Refusal};
 use crate::support::problem::Problem;
+
+const CAUSES: &str = "the key may have been deleted, or this machine's clock may be wrong";
+const ACCOUNT_HINT: &str =
+    "in the Admin console, check that the account is active and that no policy restricts it";
 
 /// Why there is no token.
 #[derive(Clone, Debug)]
@@ -13,32 +18,17 @@ pub enum AuthError {
         message: String,
         retry_after: Option<Duration>,
     },
-    /// Domain-wide delegation is not authorised for the scope. Holds Google's words.
-    NotDelegated(String),
-    /// Google gives nobody this token, for some other reason than delegation.
-    Refused(Problem),
+    /// A signed JWT was not traded for a token. Google's words are the same whether it refuses one
+    /// person or everyone.
+    Refused {
+        refusal: Refusal,
+        /// What to say, unless the reason is a missing delegation.
+        problem: Option<Box<Problem>>,
+    },
     /// Google will not issue tokens for this subject.
     BadSubject(String),
     /// The credential itself cannot work.
     Setup(Problem),
-}
-
-/// Why one request for a token failed.
-pub(super) enum IssueError {
-    /// Google says the same when it refuses one person as when it refuses everyone.
-    Ambiguous {
-        /// What to say if someone else gets a token.
-        if_personal: String,
-        /// What it means if nobody does.
-        if_general: Box<AuthError>,
-    },
-    Plain(AuthError),
-}
-
-impl From<AuthError> for IssueError {
-    fn from(error: AuthError) -> Self {
-        Self::Plain(error)
-    }
 }
 
 impl From<NoAnswer> for AuthError {
@@ -50,26 +40,7 @@ impl From<NoAnswer> for AuthError {
     }
 }
 
-impl IssueError {
-    /// What it means when there is no reason to blame one person.
-    pub(super) fn general(self) -> AuthError {
-        match self {
-            Self::Ambiguous { if_general, .. } => *if_general,
-            Self::Plain(error) => error,
-        }
-    }
-}
-
 impl AuthError {
-    /// Whether a token with fewer scopes might be given.
-    pub(super) fn may_be_about_a_scope(&self) -> bool {
-        matches!(self, Self::NotDelegated(_) | Self::Refused(_))
-    }
-
-    pub(super) fn refused(message: impl Into<String>, hint: impl Into<String>) -> Self {
-        Self::Refused(Problem::new(message).hint(hint))
-    }
-
     pub(super) fn setup(message: impl Into<String>, hint: impl Into<String>) -> Self {
         Self::Setup(Problem::new(message).hint(hint))
     }
@@ -79,5 +50,33 @@ impl AuthError {
             message: format!("no token: {why}"),
             retry_after,
         }
+    }
+
+    /// The token endpoint's refusal of a signed JWT.
+    pub(super) fn of_assertion(refusal: Refusal, subject: Option<&Address>) -> Self {
+        let problem = match (refusal.reason.as_str(), subject) {
+            // Google says the same of an unknown user, a bad key and a wrong clock.
+            ("invalid_grant" | "invalid_request", Some(subject)) => {
+                return Self::BadSubject(format!(
+                    "cannot act as {subject}: {refusal}; if that user exists, {CAUSES}"
+                ));
+            }
+            ("unauthorized_client" | "access_denied", _) => None,
+            ("invalid_account" | "admin_policy_enforced", Some(subject)) => {
+                Some(Problem::new(format!("cannot act as {subject}: {refusal}")).hint(ACCOUNT_HINT))
+            }
+            _ => {
+                Some(Problem::new(format!("Google refused the credential: {refusal}")).hint(CAUSES))
+            }
+        };
+        let problem = problem.map(Box::new);
+        Self::Refused { refusal, problem }
+    }
+
+    /// A refusal of `subject`, when someone else gets the same token.
+    pub(super) fn only_for(subject: &Address, refusal: &Refusal) -> Self {
+        Self::BadSubject(format!(
+            "cannot act as {subject}: {refusal}; others get a token, so {ACCOUNT_HINT}"
+        ))
     }
 }

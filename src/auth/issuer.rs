@@ -3,25 +3,27 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use reqwest::Method;
+use reqwest::RequestBuilder;
 use secrecy::ExposeSecret;
 use serde_json::{Value, json};
-use tokio::sync::{Mutex, OnceCell};
+use tokio::sync::OnceCell;
 use url::Url;
 
+use super::cache::CachedToken;
 use super::credential::{Credential, TOKEN_URL};
-use super::endpoint::{self, DEFAULT_LIFETIME, Reply, garbled, oauth_token};
-use super::error::{AuthError, IssueError};
-use super::jwt;
-use super::quota::QUOTA_PROJECT_HEADER;
-use super::refusals::{assertion_refused, iam_refused};
+use super::endpoint::{Reply, garbled, post};
+use super::error::AuthError;
+use super::quota::{QUOTA_PROJECT_HEADER, missing_project};
 use super::scope::CLOUD_PLATFORM;
 use super::token::Token;
+use super::{jwt, library};
 use crate::model::Address;
-use crate::support::http::{Answer, Http};
+use crate::support::http::{Http, Refusal};
 
-pub(super) const IAM_URL: &str =
-    "https://iamcredentials.googleapis.com/v1/projects/-/serviceAccounts/-";
+pub(super) const IAM_URL: &str = "https://iamcredentials.googleapis.com";
+const IAM_SERVICE: &str = "iamcredentials.googleapis.com";
+/// How long Google's tokens last, for when an answer does not say.
+const DEFAULT_LIFETIME: Duration = Duration::from_secs(3600);
 
 /// Fetches tokens, with no memory of them but the base identity's.
 pub struct Issuer {
@@ -30,32 +32,16 @@ pub struct Issuer {
     /// Replaces the scheme and host of IAM and of the keyless exchange.
     api_url: Option<Url>,
     /// The token that IAM is called with.
-    base: Mutex<Option<Token>>,
+    base: CachedToken,
     metadata_account: OnceCell<Address>,
 }
 
-/// A service account that IAM signs for.
+/// A service account that IAM acts for, when `source` asks.
 struct Signer<'a> {
     source: &'a Credential,
     account: &'a Address,
-    iam_url: &'a Url,
+    iam_url: &'a str,
     delegates: &'a Value,
-}
-
-/// What IAM is asked to do for a service account.
-#[derive(Clone, Copy)]
-enum IamMethod {
-    GenerateAccessToken,
-    SignJwt,
-}
-
-impl IamMethod {
-    fn name(self) -> &'static str {
-        match self {
-            Self::GenerateAccessToken => "generateAccessToken",
-            Self::SignJwt => "signJwt",
-        }
-    }
 }
 
 impl Issuer {
@@ -64,7 +50,7 @@ impl Issuer {
             credential,
             http,
             api_url,
-            base: Mutex::new(None),
+            base: CachedToken::default(),
             metadata_account: OnceCell::new(),
         }
     }
@@ -84,44 +70,41 @@ impl Issuer {
         }
     }
 
-    pub async fn fetch(&self, subject: Option<&Address>, scope: &str) -> Result<Token, IssueError> {
+    pub async fn fetch(
+        &self,
+        subject: Option<&Address>,
+        scopes: &[&str],
+    ) -> Result<Token, AuthError> {
         // A service account needs no delegation to act as itself.
         let subject = subject.filter(|subject| Some(*subject) != self.credential.account());
-        if let Credential::Impersonated {
-            source,
-            account,
-            iam_url,
-            delegates,
-        } = &self.credential
-        {
-            let signer = Signer {
+        let signer = match &self.credential {
+            Credential::Impersonated {
                 source,
                 account,
                 iam_url,
                 delegates,
-            };
-            return match subject {
-                Some(subject) => self.delegate(&signer, subject, scope).await,
-                None => Ok(self.impersonate(&signer, scope).await?),
-            };
-        }
-        // The metadata server cannot delegate, so its account has IAM sign for it.
-        if let Credential::Metadata(url) = &self.credential
-            && let Some(subject) = subject
-        {
-            let account = self
-                .metadata_account
-                .get_or_try_init(|| self.account_at(url))
-                .await?;
-            let signer = Signer {
-                source: &self.credential,
+            } => Signer {
+                source,
                 account,
-                iam_url: &Url::parse(IAM_URL).map_err(|_| garbled(url))?,
+                iam_url: iam_url.as_str(),
+                delegates,
+            },
+            // The metadata server cannot delegate, so its account has IAM sign for it.
+            Credential::Metadata if subject.is_some() => Signer {
+                source: &self.credential,
+                account: self
+                    .metadata_account
+                    .get_or_try_init(library::metadata_account)
+                    .await?,
+                iam_url: IAM_URL,
                 delegates: &Value::Null,
-            };
-            return self.delegate(&signer, subject, scope).await;
+            },
+            credential => return self.direct(credential, subject, scopes).await,
+        };
+        match subject {
+            Some(subject) => self.delegate(&signer, subject, scopes).await,
+            None => self.impersonate(&signer, scopes).await,
         }
-        self.direct(&self.credential, subject, scope).await
     }
 
     /// A token that takes no call to IAM.
@@ -129,8 +112,8 @@ impl Issuer {
         &self,
         credential: &Credential,
         subject: Option<&Address>,
-        scope: &str,
-    ) -> Result<Token, IssueError> {
+        scopes: &[&str],
+    ) -> Result<Token, AuthError> {
         match credential {
             Credential::Key {
                 account,
@@ -138,61 +121,26 @@ impl Issuer {
                 token_url,
                 ..
             } => {
-                let claims = jwt::claims(account, subject, scope, token_url.as_str());
-                let Some(assertion) = key.sign(&claims).await else {
-                    let error = AuthError::setup("the private key cannot sign", "make a new key");
-                    return Err(error.into());
-                };
+                let claims = jwt::claims(account, subject, scopes, token_url);
+                let assertion = key.sign(claims).await?;
                 self.exchange(token_url, &assertion, subject).await
             }
-            Credential::User {
-                client_id,
-                secret,
-                refresh,
-                token_url,
-                ..
-            } => {
-                let form = [
-                    ("grant_type", "refresh_token"),
-                    ("client_id", client_id),
-                    ("client_secret", secret.expose_secret()),
-                    ("refresh_token", refresh.expose_secret()),
-                ];
-                match self.post_form(token_url, &form).await? {
-                    Reply::Accepted(answer) => Ok(oauth_token(&answer, token_url)?),
-                    Reply::Refused(refusal) => Err(AuthError::setup(
-                        format!("Google refused the refresh token: {refusal}"),
-                        "sign in again",
-                    )
-                    .into()),
-                }
-            }
-            Credential::Federated(federation) => Ok(federation.token(&self.http, scope).await?),
+            Credential::User { json, token_url } => library::refresh(json, token_url).await,
+            Credential::Federated(federation) => federation.token(scopes).await,
+            Credential::Metadata => library::metadata_token(scopes).await,
             Credential::Token(token) => {
                 Ok(Token::new(token.expose_secret().into(), DEFAULT_LIFETIME))
             }
-            Credential::Metadata(url) => {
-                let mut url = url.join("token").map_err(|_| garbled(url))?;
-                url.query_pairs_mut().append_pair("scopes", scope);
-                Ok(oauth_token(&self.metadata(&url).await?, &url)?)
-            }
             Credential::Sandbox(secret) => {
                 let subject = subject.map_or("", Address::as_str);
-                Ok(Token::new(
-                    format!("{} {scope} {subject}", secret.expose_secret()),
-                    DEFAULT_LIFETIME,
-                ))
+                let token = format!("{} {} {subject}", secret.expose_secret(), scopes.join(" "));
+                Ok(Token::new(token, DEFAULT_LIFETIME))
             }
             Credential::Impersonated { .. } => Err(AuthError::setup(
                 "the credentials impersonate one service account through another",
                 "name the accounts in between under `delegates` instead",
-            )
-            .into()),
+            )),
         }
-    }
-
-    async fn post_form(&self, url: &Url, form: &[(&str, &str)]) -> Result<Reply, AuthError> {
-        endpoint::call(&self.http, Method::POST, url, |request| request.form(form)).await
     }
 
     /// Trades a signed JWT for a token.
@@ -201,114 +149,21 @@ impl Issuer {
         url: &Url,
         assertion: &str,
         subject: Option<&Address>,
-    ) -> Result<Token, IssueError> {
+    ) -> Result<Token, AuthError> {
         let form = [
             ("grant_type", "urn:ietf:params:oauth:grant-type:jwt-bearer"),
             ("assertion", assertion),
         ];
-        match self.post_form(url, &form).await? {
-            Reply::Accepted(answer) => Ok(oauth_token(&answer, url)?),
-            Reply::Refused(refusal) => Err(assertion_refused(&refusal, subject)),
-        }
-    }
-
-    async fn metadata(&self, url: &Url) -> Result<Answer, AuthError> {
-        let reply = endpoint::call(&self.http, Method::GET, url, |request| {
-            request.header("metadata-flavor", "Google")
-        });
-        match reply.await? {
-            Reply::Accepted(answer) => Ok(answer),
-            Reply::Refused(refusal) => Err(AuthError::setup(
-                format!("the metadata server refused: {refusal}"),
-                "attach a service account to this machine",
-            )),
-        }
-    }
-
-    async fn account_at(&self, url: &Url) -> Result<Address, AuthError> {
-        let answer = self
-            .metadata(&url.join("email").map_err(|_| garbled(url))?)
-            .await?;
-        Address::parse(&String::from_utf8_lossy(&answer.body)).map_err(|_| garbled(url))
-    }
-
-    async fn base_token(
-        &self,
-        source: &Credential,
-        refused: Option<&Token>,
-    ) -> Result<Token, AuthError> {
-        let mut base = self.base.lock().await;
-        if let Some(token) = &*base
-            && token.is_usable(refused)
-        {
-            return Ok(token.clone());
-        }
-        let token = self
-            .direct(source, None, CLOUD_PLATFORM)
-            .await
-            .map_err(IssueError::general)?;
-        *base = Some(token.clone());
-        Ok(token)
-    }
-
-    async fn iam(
-        &self,
-        signer: &Signer<'_>,
-        method: IamMethod,
-        mut body: Value,
-    ) -> Result<Value, AuthError> {
-        let mut url = self.api_url.as_ref().unwrap_or(signer.iam_url).clone();
-        url.set_path(&format!(
-            "/v1/projects/-/serviceAccounts/{}:{}",
-            signer.account,
-            method.name()
-        ));
-        if signer.delegates.is_array() {
-            body["delegates"] = signer.delegates.clone();
-        }
-        // A workload is charged to its own project, and may have no right to use any other.
-        let project = if signer.source.is_personal() {
-            signer.source.quota_project()
-        } else {
-            None
+        let body = match post(&self.http, url, |request| request.form(&form)).await? {
+            Reply::Accepted(body) => body,
+            Reply::Refused(refusal) => return Err(AuthError::of_assertion(refusal, subject)),
         };
-        let mut refused = None;
-        loop {
-            let token = self.base_token(signer.source, refused.as_ref()).await?;
-            let reply = endpoint::call(&self.http, Method::POST, &url, |mut request| {
-                if let Some(project) = &project {
-                    request = request.header(QUOTA_PROJECT_HEADER, project);
-                }
-                request.bearer_auth(token.expose()).json(&body)
-            });
-            let refusal = match reply.await? {
-                Reply::Accepted(answer) => {
-                    let body = answer.small_json();
-                    if body.is_null() {
-                        return Err(garbled(&url));
-                    }
-                    return Ok(body);
-                }
-                Reply::Refused(refusal) => refusal,
-            };
-            // The base token may have ended early. It is replaced once, so that this cannot loop.
-            if refusal.status != 401 || refused.is_some() {
-                return Err(iam_refused(&refusal, method.name(), signer.account));
-            }
-            refused = Some(token);
-        }
-    }
-
-    async fn impersonate(&self, signer: &Signer<'_>, scope: &str) -> Result<Token, AuthError> {
-        let body = json!({"scope": [scope]});
-        let answer = self
-            .iam(signer, IamMethod::GenerateAccessToken, body)
-            .await?;
-        let secret = answer["accessToken"]
-            .as_str()
-            .ok_or_else(|| garbled(signer.iam_url))?;
-        let lifetime = time_until(&answer["expireTime"]).unwrap_or(DEFAULT_LIFETIME);
-        Ok(Token::new(secret.into(), lifetime))
+        let secret = body["access_token"].as_str().ok_or_else(|| garbled(url))?;
+        let lifetime = body["expires_in"].as_u64().map(Duration::from_secs);
+        Ok(Token::new(
+            secret.into(),
+            lifetime.unwrap_or(DEFAULT_LIFETIME),
+        ))
     }
 
     /// Keyless delegation: IAM signs the claims that a key file would have signed.
@@ -316,30 +171,86 @@ impl Issuer {
         &self,
         signer: &Signer<'_>,
         subject: &Address,
-        scope: &str,
-    ) -> Result<Token, IssueError> {
-        let url = match &self.api_url {
-            Some(api_url) => api_url.join("/token"),
-            None => Url::parse(TOKEN_URL),
-        };
-        let url = url.map_err(|_| garbled(signer.iam_url))?;
-        let claims = jwt::claims(signer.account, Some(subject), scope, url.as_str());
-        let answer = self
-            .iam(
-                signer,
-                IamMethod::SignJwt,
-                json!({"payload": claims.to_string()}),
-            )
-            .await?;
-        let assertion = answer["signedJwt"]
-            .as_str()
-            .ok_or_else(|| garbled(signer.iam_url))?;
-        self.exchange(&url, assertion, Some(subject)).await
+        scopes: &[&str],
+    ) -> Result<Token, AuthError> {
+        let url = self.url(TOKEN_URL, "/token")?;
+        let claims = jwt::claims(signer.account, Some(subject), scopes, &url);
+        let body = json!({"payload": claims.to_string()});
+        let assertion = self.iam(signer, "signJwt", body, "signedJwt").await?;
+        self.exchange(&url, &assertion, Some(subject)).await
+    }
+
+    /// Google's crate would fetch the base token again for each scope, and with a subject token
+    /// that was read here it cannot follow `--api-url`.
+    async fn impersonate(&self, signer: &Signer<'_>, scopes: &[&str]) -> Result<Token, AuthError> {
+        let body = json!({"scope": scopes});
+        let secret = self.iam(signer, "generateAccessToken", body, "accessToken");
+        Ok(Token::new(secret.await?, DEFAULT_LIFETIME))
+    }
+
+    /// Calls `method` of IAM, and gives `field` of its answer.
+    async fn iam(
+        &self,
+        signer: &Signer<'_>,
+        method: &str,
+        mut body: Value,
+        field: &str,
+    ) -> Result<String, AuthError> {
+        let path = format!("/v1/projects/-/serviceAccounts/{}:{method}", signer.account);
+        let url = self.url(signer.iam_url, &path)?;
+        if signer.delegates.is_array() {
+            body["delegates"] = signer.delegates.clone();
+        }
+        // A workload is charged to its own project, and may have no right to use any other.
+        let project = signer.source.quota_project();
+        let project = project.filter(|_| signer.source.is_personal());
+        let mut refused = None;
+        loop {
+            let is_good = |token: &Token| token.is_usable(refused.as_ref());
+            let fetch = || self.direct(signer.source, None, &[CLOUD_PLATFORM]);
+            let token = self.base.get(is_good, fetch).await?;
+            let fill = |mut request: RequestBuilder| {
+                if let Some(project) = &project {
+                    request = request.header(QUOTA_PROJECT_HEADER, project);
+                }
+                request.bearer_auth(token.expose()).json(&body)
+            };
+            match post(&self.http, &url, fill).await? {
+                Reply::Accepted(answer) => {
+                    let text = answer[field].as_str().ok_or_else(|| garbled(&url))?;
+                    return Ok(text.into());
+                }
+                // The base token may have ended early. It is replaced only once.
+                Reply::Refused(refusal) if refusal.status == 401 && refused.is_none() => {
+                    refused = Some(token);
+                }
+                Reply::Refused(refusal) => {
+                    return Err(iam_refused(&refusal, method, signer.account));
+                }
+            }
+        }
+    }
+
+    /// `path` on the host of `usual`, or on that of `--api-url`.
+    fn url(&self, usual: &str, path: &str) -> Result<Url, AuthError> {
+        let base = self.api_url.as_ref().map_or(usual, Url::as_str);
+        let mut url = Url::parse(base)
+            .map_err(|error| AuthError::setup(error.to_string(), "check `--api-url`"))?;
+        url.set_path(path);
+        Ok(url)
     }
 }
 
-/// `None` unless `time` is a timestamp in the future.
-fn time_until(time: &Value) -> Option<Duration> {
-    let time: jiff::Timestamp = time.as_str()?.parse().ok()?;
-    jiff::Timestamp::now().duration_until(time).try_into().ok()
+fn iam_refused(refusal: &Refusal, method: &str, account: &Address) -> AuthError {
+    let message = format!("IAM refused {method}: {refusal}");
+    if !refusal.is_disabled_api() {
+        let hint = format!("give this identity roles/iam.serviceAccountTokenCreator on {account}");
+        return AuthError::setup(message, hint);
+    }
+    // IAM can do without a quota project, so only Google's words tell that one is missing.
+    if refusal.message.contains("quota project") {
+        return AuthError::Setup(missing_project(refusal, IAM_SERVICE));
+    }
+    let hint = format!("enable it with `gcloud services enable {IAM_SERVICE}`");
+    AuthError::setup(message, hint)
 }

@@ -1,10 +1,11 @@
 //! Signs in with a CI job's own OIDC token, so that no secret is stored anywhere.
 
 use anyhow::{Context, Result, bail};
+use serde_json::{Value, json};
 use url::Url;
 
 use super::credential::Credential;
-use super::federation::{Federation, JobToken};
+use super::federation::{Federation, Source};
 use super::issuer::IAM_URL;
 use crate::model::Address;
 use crate::support::http::secure_url;
@@ -47,27 +48,34 @@ impl JobIdentity {
             bail!(Problem::new(format!("{PROVIDER} is not a provider's name"))
                 .hint("it is like projects/NUMBER/locations/global/workloadIdentityPools/POOL/providers/NAME"));
         }
-        let Some(token) = job_token(provider)? else {
+        let Some((source, credential_source)) = job_token(provider)? else {
             let problem = Problem::new("this job has no OIDC token")
                 .hint("on GitHub it needs `permissions: id-token: write`, and on GitLab `id_tokens: CALACL_ID_TOKEN`");
             return Ok(Self::Withheld(problem));
         };
         let mut exchange = api_url.cloned().map_or_else(|| Url::parse(STS_URL), Ok)?;
         exchange.set_path("/v1/token");
-        let federation = Federation::of_job(provider, token, exchange, account.clone())?;
+        let json = json!({
+            "audience": format!("//iam.googleapis.com/{provider}"),
+            "subject_token_type": "urn:ietf:params:oauth:token-type:jwt",
+            "token_url": exchange.as_str(),
+            "credential_source": credential_source,
+        });
+        let federation = Federation::new(json, source).map_err(Problem::new)?;
         Ok(Self::Ready(Box::new(Credential::Impersonated {
             source: Box::new(Credential::Federated(Box::new(federation))),
             account,
             iam_url: Url::parse(IAM_URL)?,
-            delegates: serde_json::Value::Null,
+            delegates: Value::Null,
         })))
     }
 }
 
-fn job_token(provider: &str) -> Result<Option<JobToken>> {
+/// The job's token, and the `credential_source` that a file would have for it.
+fn job_token(provider: &str) -> Result<Option<(Source, Value)>> {
     const REQUEST_URL: &str = "ACTIONS_ID_TOKEN_REQUEST_URL";
     if let Some(token) = variable("CALACL_ID_TOKEN") {
-        return Ok(Some(JobToken::Given(token.trim().into())));
+        return Ok(Some((Source::Given(token.trim().into()), Value::Null)));
     }
     let Some((url, bearer)) = variable(REQUEST_URL).zip(variable("ACTIONS_ID_TOKEN_REQUEST_TOKEN"))
     else {
@@ -78,8 +86,10 @@ fn job_token(provider: &str) -> Result<Option<JobToken>> {
         "audience",
         &format!("https://iam.googleapis.com/{provider}"),
     );
-    Ok(Some(JobToken::Requested {
-        url,
-        bearer: bearer.into(),
-    }))
+    let credential_source = json!({
+        "url": url.as_str(),
+        "headers": {"authorization": format!("Bearer {bearer}")},
+        "format": {"type": "json", "subject_token_field_name": "value"},
+    });
+    Ok(Some((Source::Library, credential_source)))
 }

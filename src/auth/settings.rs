@@ -7,6 +7,8 @@ use url::Url;
 
 use crate::support::http::secure_url;
 
+pub const IMPERSONATION_URL: &str = "service_account_impersonation_url";
+
 pub fn required_text(json: &Value, key: &str) -> Result<String, String> {
     match json[key].as_str() {
         Some(text) => Ok(text.to_owned()),
@@ -14,16 +16,13 @@ pub fn required_text(json: &Value, key: &str) -> Result<String, String> {
     }
 }
 
-/// `None` if the key is absent or null.
-pub fn optional_text(json: &Value, key: &str) -> Result<Option<String>, String> {
-    match &json[key] {
-        Value::Null => Ok(None),
-        Value::String(text) => Ok(Some(text.clone())),
-        _ => Err(format!("`{key}` is not a string")),
-    }
-}
-
 /// A URL that secrets will be sent to.
 pub fn required_url(json: &Value, key: &str) -> Result<Url, String> {
     secure_url(&required_text(json, key)?).map_err(|problem| format!("`{key}`: {problem}"))
+}
+
+/// As [`required_url`], with Google's own for a file that names none.
+pub fn url_or(json: &Value, key: &str, default: &str) -> Result<Url, String> {
+    let text = json[key].as_str().unwrap_or(default);
+    secure_url(text).map_err(|problem| format!("`{key}`: {problem}"))
 }

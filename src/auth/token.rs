@@ -9,18 +9,18 @@ use secrecy::{ExposeSecret, SecretString};
 #[derive(Clone)]
 pub struct Token {
     secret: Arc<SecretString>,
-    renew_at: Instant,
+    issued_at: Instant,
+    renew_after: Duration,
 }
 
 impl Token {
     pub(super) fn new(secret: String, lifetime: Duration) -> Self {
-        // The lifetime is a server's word, and a huge one would overflow the clock.
-        let lifetime = lifetime.min(Duration::from_secs(12 * 3600));
         // A call may wait a few minutes for quota between getting its token and using it.
         let margin = (lifetime / 4).min(Duration::from_secs(300));
         Self {
             secret: Arc::new(secret.into()),
-            renew_at: Instant::now() + lifetime - margin,
+            issued_at: Instant::now(),
+            renew_after: lifetime - margin,
         }
     }
 
@@ -28,9 +28,13 @@ impl Token {
         self.secret.expose_secret()
     }
 
+    pub(super) fn age(&self) -> Duration {
+        self.issued_at.elapsed()
+    }
+
     /// Whether it is still fresh, and is not the very token that Google has just `refused`.
     pub(super) fn is_usable(&self, refused: Option<&Self>) -> bool {
-        Instant::now() < self.renew_at
+        self.age() < self.renew_after
             && !refused.is_some_and(|r| Arc::ptr_eq(&r.secret, &self.secret))
     }
 }

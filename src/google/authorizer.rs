@@ -5,9 +5,7 @@ use std::sync::Mutex;
 
 use super::call::Call;
 use super::error::{ApiError, Fault};
-use crate::auth::{
-    AuthError, Breadth, Bundles, Credential, Scope, Scopes, Token, Tokens, missing_project,
-};
+use crate::auth::{AuthError, Breadth, Credential, Scope, Token, Tokens, missing_project};
 use crate::model::{Actor, Address};
 use crate::support::http::Refusal;
 use crate::support::lock;
@@ -21,7 +19,6 @@ pub struct Authorizer {
     expected_scopes: Mutex<BTreeSet<Scope>>,
     /// Those of them that it cannot do without, which share a token.
     needed_scopes: Mutex<BTreeSet<Scope>>,
-    bundles: Bundles,
 }
 
 impl Authorizer {
@@ -32,7 +29,6 @@ impl Authorizer {
             breadth,
             expected_scopes: Mutex::default(),
             needed_scopes: Mutex::default(),
-            bundles: Bundles::default(),
         }
     }
 
@@ -54,7 +50,7 @@ impl Authorizer {
     }
 
     /// Only the admin is asked about the Directory.
-    fn needed_of(&self, person: &Address) -> Scopes {
+    fn needed_of(&self, person: &Address) -> BTreeSet<&'static str> {
         let is_admin = self.tokens.is_admin(person);
         let needed = lock(&self.needed_scopes);
         let theirs = needed.iter().filter(|scope| is_admin || !scope.is_admin());
@@ -87,27 +83,26 @@ impl Authorizer {
         scope: Scope,
         refused: Option<&Token>,
     ) -> Result<Token, ApiError> {
-        let url = scope.url(self.breadth);
-        // Other tokens are few, or cost no request.
-        let is_sandbox = self.credential().is_sandbox();
-        let token = match self.subject(actor) {
-            Some(person) if self.tokens.needs_delegation(person) && !is_sandbox => {
-                let needed = self.needed_of(person);
-                let token = self
-                    .bundles
-                    .get(&self.tokens, person, url, &needed, refused);
-                token.await
-            }
-            subject => self.tokens.get(subject, &[url], refused).await,
-        };
-        token.map_err(|error| self.explain(error, scope))
+        let subject = self.subject(actor);
+        let needed = subject
+            .map(|person| self.needed_of(person))
+            .unwrap_or_default();
+        let token = self
+            .tokens
+            .get(subject, scope.url(self.breadth), &needed, refused);
+        token.await.map_err(|error| self.explain(error, scope))
     }
 
     /// A token for `scope` and no other.
     pub async fn token_alone(&self, actor: &Actor, scope: Scope) -> Result<Token, ApiError> {
-        let scopes = [scope.url(self.breadth)];
-        let token = self.tokens.get(self.subject(actor), &scopes, None).await;
-        token.map_err(|error| self.explain(error, scope))
+        let no_others = BTreeSet::new();
+        let token = self.tokens.get(
+            self.subject(actor),
+            scope.url(self.breadth),
+            &no_others,
+            None,
+        );
+        token.await.map_err(|error| self.explain(error, scope))
     }
 
     fn explain(&self, error: AuthError, scope: Scope) -> ApiError {
@@ -116,11 +111,12 @@ impl Authorizer {
                 message,
                 retry_after,
             } => ApiError::retryable(Problem::new(message), retry_after),
-            AuthError::NotDelegated(words) => self.not_delegated(&words, scope),
+            AuthError::Refused { refusal, problem } => match problem {
+                Some(problem) => ApiError::new(Fault::Setup, *problem),
+                None => self.not_delegated(&refusal.to_string(), scope),
+            },
             AuthError::BadSubject(why) => ApiError::new(Fault::BadSubject, Problem::new(why)),
-            AuthError::Setup(problem) | AuthError::Refused(problem) => {
-                ApiError::new(Fault::Setup, problem)
-            }
+            AuthError::Setup(problem) => ApiError::new(Fault::Setup, problem),
         }
     }
 

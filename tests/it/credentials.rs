@@ -49,7 +49,9 @@ fn without_act_as_the_credential_acts_and_its_own_rule_is_safe() {
         ("service_account", ROBOT),
         ("external_account", ROBOT),
         ("metadata", ROBOT),
+        ("impersonated_service_account", ROBOT),
         ("authorized_user", ADMIN),
+        ("external_account_authorized_user", ADMIN),
         ("token", ANA),
     ] {
         let mut world = needing_an_insert();
@@ -80,6 +82,24 @@ fn a_person_can_act_only_as_themself() {
     world.team("act_as: ana@example.com, acl: {bo@example.com: reader}");
     world.apply(1, "").says(&["cannot act as ana@example.com"]);
     assert!(world.writes().is_empty());
+}
+
+#[test]
+fn a_refused_sign_in_is_explained_without_what_the_server_quotes() {
+    let mut world = needing_an_insert();
+    let refusal = r#"{"error": "invalid_grant", "error_description": "Revoked: 1//hush-refresh-of-a-usual-length"}"#;
+    world.fault("POST", "/token", 2, Effect::Raw("400 No", refusal));
+    for kind in ["authorized_user", "external_account_authorized_user"] {
+        world.sign_in(kind);
+        world
+            .run(1, "plan -v")
+            .says(&["Revoked: [redacted] (400 invalid_grant)", "sign in again"]);
+    }
+    use_metadata(&mut world);
+    world.fault("GET", "/computeMetadata", 1, Effect::Raw("404 No", "hush"));
+    world
+        .run(1, "plan -v")
+        .says(&["404", "attach a service account"]);
 }
 
 #[test]
@@ -152,6 +172,10 @@ fn bad_credentials_are_explained_and_never_quoted() {
     for (file, cause) in [
         (key[..key.len() / 2].to_owned(), "not JSON"),
         (key.replace("MII", "hush"), "private key is damaged"),
+        (
+            key.replace("service_account", "gdch_service_account"),
+            "not supported",
+        ),
         (key.replace("client_email", "x"), "`client_email`"),
         (key.replace("127.0.0.1", "example.test"), "must be https"),
         (

@@ -2,7 +2,6 @@
 //!
 //! Every secret has `hush` in it, and every run is verbose, so each test also checks for leaks.
 
-mod aws;
 #[cfg(unix)]
 mod executable;
 
@@ -66,7 +65,7 @@ fn assert_fails(world: &World, words: &[&str]) {
 #[test]
 fn a_url_is_asked_with_its_headers_and_query_and_the_token_is_exchanged() {
     let world = federated_world();
-    answer(&world, "GET", "hush-path", "hush-oidc\n");
+    answer(&world, "GET", "hush-path", SUBJECT_TOKEN);
     let url = fake_url(&world, "/hush-path?key=hush");
     use_source(
         &world,
@@ -112,22 +111,15 @@ fn passing_faults_of_the_source_and_of_sts_are_retried() {
 }
 
 #[test]
-fn the_source_is_read_again_when_the_token_ends() {
+fn the_source_is_read_again_for_each_new_token_and_not_for_each_person() {
     let world = federated_world();
-    let token = json!({"access_token": world.token_for("workload"), "expires_in": 0});
-    world.fault(
-        "POST",
-        "/v1/token",
-        1,
-        Effect::Raw("200 OK", token.to_string().leak()),
-    );
     // Each of the two users needs a call to IAM, and so the federated token.
     world.calendars(
         &[ANA, BO].map(|id| format!("{id}: {{act_as: {id}, unlisted: keep, acl: {{}}}}")),
     );
     world.plan("-v");
-    assert_eq!(world.count("GET", "/oidc"), 2);
-    // The fake's own tokens last an hour, so one serves a whole run.
+    assert_eq!(world.count("GET", "/oidc"), 1);
+    world.fault("POST", ":signJwt", 1, Effect::Refuse(401, "authError"));
     world.plan("-v");
     assert_eq!(world.count("GET", "/oidc"), 3);
 }
@@ -140,10 +132,9 @@ fn bad_answers_are_explained_and_never_quoted() {
             r#"{"error": {"message": "hush"}}"#,
             "answered 403",
         ),
-        ("302 Found\r\nlocation: /oidc", "", "never followed"),
-        ("200 OK", "hush", "is not JSON"),
-        ("200 OK", r#"{"other": "hush"}"#, "has no string `value`"),
-        ("200 OK", r#"{"value": ""}"#, "empty token"),
+        ("302 Found\r\nlocation: /oidc", "hush", "302"),
+        ("200 OK", "hush", "not the expected JSON"),
+        ("200 OK", r#"{"other": "hush"}"#, "`value`"),
     ] {
         let world = federated_world();
         world.fault("GET", "/oidc", 1, Effect::Raw(head, body));
@@ -151,7 +142,7 @@ fn bad_answers_are_explained_and_never_quoted() {
         assert!(exchanges(&world).is_empty());
     }
     let world = federated_world();
-    let refusal = r#"{"error": "invalid_grant", "error_description": "Bad audience in hush-oidc"}"#;
+    let refusal = r#"{"error": "invalid_grant", "error_description": "Bad audience in eyJhbGciOiJSUzI1NiJ9.hush.signature"}"#;
     world.fault("POST", "/v1/token", 1, Effect::Raw("400 No", refusal));
     assert_fails(
         &world,
@@ -165,13 +156,11 @@ fn a_mistake_in_the_file_is_named_before_any_request() {
     let url = fake_url(&world, "/oidc");
     for (source, cause) in [
         (Value::Null, "no `credential_source`"),
-        (json!({}), "no `url`, `file`"),
-        (json!({"url": "hush"}), "`url` is not a URL"),
-        (json!({"url": url, "headers": {"a": "hush\n"}}), "`headers`"),
         (
-            json!({"file": "t", "format": {"type": "json"}}),
-            "`subject_token_field_name`",
+            json!({"certificate": {}}),
+            "X.509 `certificate` is not supported",
         ),
+        (json!({"executable": {"command": "sh 'hush"}}), "not closed"),
         (
             json!({"executable": {"command": " "}}),
             "`command` is empty",
@@ -181,30 +170,36 @@ fn a_mistake_in_the_file_is_named_before_any_request() {
         use_source(&world, source);
         assert_fails(&world, &["key.json", cause]);
     }
-    use_source(&world, json!({"url": url}));
-    set(&world, "workforce_pool_user_project", json!("billed"));
-    assert_fails(&world, &["not a workforce pool"]);
+    use_source(&world, json!({"url": url, "headers": "hush"}));
+    assert_fails(&world, &["cannot use the credentials file"]);
     assert!(world.requests(|_| true).is_empty());
 }
 
 #[test]
-fn a_file_holds_text_or_json() {
+fn a_file_holds_text_or_json_and_is_preferred_to_a_url() {
     let world = federated_world();
-    use_source(&world, json!({"file": "token"}));
+    let url = fake_url(&world, "/oidc");
+    use_source(&world, json!({"file": "token", "url": url}));
     assert_fails(&world, &["cannot read the subject token file"]);
     world.write("token", "hush-oidc\n");
     assert_signs_in(&world);
 
     let format = json!({"type": "json", "subject_token_field_name": "id"});
-    use_source(&world, json!({"file": "token", "format": format}));
-    assert_fails(&world, &["token is not JSON"]);
+    use_source(
+        &world,
+        json!({"file": "token", "url": url, "format": format}),
+    );
+    assert_fails(&world, &["not the expected JSON"]);
     world.write("token", json!({"id": SUBJECT_TOKEN}).to_string());
     assert_signs_in(&world);
+    assert_eq!(world.count("GET", "/oidc"), 0);
 }
 
 #[test]
 fn a_workforce_pool_names_its_project_unless_it_has_a_client() {
     let world = federated_world();
+    world.write("token", SUBJECT_TOKEN);
+    use_source(&world, json!({"file": "token"}));
     let audience = "//iam.googleapis.com/locations/global/workforcePools/p/providers/sso";
     set(&world, "audience", json!(audience));
     set(&world, "workforce_pool_user_project", json!("billed"));
@@ -220,4 +215,31 @@ fn a_workforce_pool_names_its_project_unless_it_has_a_client() {
     let exchange = exchanges(&world).pop().unwrap();
     assert_eq!(exchange.headers["authorization"], "Basic aWQ6aHVzaA==");
     assert!(exchange.body["options"].is_null());
+}
+
+#[test]
+fn aws_keys_sign_the_subject_token() {
+    let world = federated_world();
+    let token = json!({
+        "access_token": world.token_for("workload"),
+        "issued_token_type": "urn:ietf:params:oauth:token-type:access_token",
+        "token_type": "Bearer",
+        "expires_in": 3600,
+    });
+    answer(&world, "POST", "v1/token", token.to_string().leak());
+    answer(&world, "GET", "aws/zone", "eu-west-2b");
+    answer(&world, "GET", "aws/roles", "runner");
+    let keys = r#"{"AccessKeyId": "ROLEKEY", "SecretAccessKey": "hush-key", "Token": "hush-role"}"#;
+    answer(&world, "GET", "aws/roles/runner", keys);
+    let source = json!({
+        "environment_id": "aws1",
+        "region_url": fake_url(&world, "/aws/zone"),
+        "url": fake_url(&world, "/aws/roles"),
+        "regional_cred_verification_url": fake_url(&world, "/aws/{region}?Action=GetCallerIdentity"),
+    });
+    use_source(&world, source);
+    assert_signs_in(&world);
+    let exchange = &exchanges(&world)[0];
+    let signed = exchange.field("subject_token");
+    assert!(signed.contains("ROLEKEY") && signed.contains("eu-west-2"));
 }

@@ -40,29 +40,6 @@ impl Http {
         quota_units: u32,
         fill: impl FnOnce(RequestBuilder) -> RequestBuilder,
     ) -> Result<Answer, NoAnswer> {
-        self.send_logged_as(method, url, url.as_str(), quota_units, fill)
-            .await
-    }
-
-    /// As [`Self::send`], for a URL that may hold a secret: only its scheme and host are logged.
-    pub async fn send_to_secret_url(
-        &self,
-        method: Method,
-        url: &Url,
-        fill: impl FnOnce(RequestBuilder) -> RequestBuilder,
-    ) -> Result<Answer, NoAnswer> {
-        let logged_url = format!("{}/…", url.origin().ascii_serialization());
-        self.send_logged_as(method, url, &logged_url, 0, fill).await
-    }
-
-    async fn send_logged_as(
-        &self,
-        method: Method,
-        url: &Url,
-        logged_url: &str,
-        quota_units: u32,
-        fill: impl FnOnce(RequestBuilder) -> RequestBuilder,
-    ) -> Result<Answer, NoAnswer> {
         let seat = self.lanes.seat(url).await?;
         let began = Instant::now();
         let request = fill(seat.client.request(method.clone(), url.clone()));
@@ -74,7 +51,7 @@ impl Http {
         };
         (self.listener)(Event::Request {
             method: method.as_str(),
-            url: logged_url,
+            url: url.as_str(),
             outcome: &outcome,
             quota_units,
             took: began.elapsed(),

@@ -62,6 +62,17 @@ fn it_runs_only_if_allowed_and_is_told_about_the_credential() {
 }
 
 #[test]
+fn quotes_in_the_command_group_words_and_nothing_is_expanded() {
+    let world = world_running("");
+    let script = format!(r#"printf '%s|' "$@" > seen; echo '{}'"#, response());
+    world.write("my source.sh", script);
+    let command = r#"/bin/sh "my source.sh" 'two words' $HOME"#;
+    use_source(&world, json!({"executable": {"command": command}}));
+    assert_signs_in(&world);
+    assert_eq!(world.read("seen"), "two words|$HOME|");
+}
+
+#[test]
 fn its_output_file_is_used_only_while_it_is_good() {
     let saml = json!({
         "version": 1,

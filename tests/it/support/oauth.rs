@@ -32,6 +32,9 @@ pub fn credential_file(kind: &str, url: &str) -> Value {
         "authorized_user" => {
             json!({"type": kind, "client_id": "c", "client_secret": "hush", "refresh_token": "hush-refresh", "token_uri": format!("{url}/token")})
         }
+        "external_account_authorized_user" => {
+            json!({"type": kind, "client_id": "c", "client_secret": "hush", "refresh_token": "hush-refresh", "token_url": format!("{url}/token")})
+        }
         "impersonated_service_account" => {
             json!({"type": kind, "service_account_impersonation_url": iam, "source_credentials": credential_file("authorized_user", url)})
         }

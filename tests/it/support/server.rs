@@ -131,9 +131,10 @@ pub fn read_request(input: &mut impl BufRead) -> Option<Request> {
     })
 }
 
+/// Google's crate believes a metadata server only if its answers have `metadata-flavor`.
 pub fn http(head: &str, body: &str) -> String {
     format!(
-        "HTTP/1.1 {head}\r\ncontent-length: {}\r\n\r\n{body}",
+        "HTTP/1.1 {head}\r\nmetadata-flavor: Google\r\ncontent-length: {}\r\n\r\n{body}",
         body.len()
     )
 }

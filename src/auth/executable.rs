@@ -1,6 +1,6 @@
 //! A subject token that a program prints.
 
-use std::path::PathBuf;
+use std::path::Path;
 use std::process::{Output, Stdio};
 use std::time::Duration;
 
@@ -9,16 +9,14 @@ use serde::Deserialize;
 use serde_json::Value;
 use tokio::process::Command;
 
-use super::workload::Workload;
-use crate::auth::error::AuthError;
-use crate::auth::settings::{optional_text, required_text};
+use super::error::AuthError;
+use super::settings::required_text;
+use crate::model::Address;
 use crate::support::files::{SUBJECT_TOKEN, read_text};
 use crate::support::text::{plain, seconds, shorten};
 use crate::support::variable;
 
 const ALLOW_EXECUTABLES: &str = "GOOGLE_EXTERNAL_ACCOUNT_ALLOW_EXECUTABLES";
-const IMPERSONATED_EMAIL: &str = "GOOGLE_EXTERNAL_ACCOUNT_IMPERSONATED_EMAIL";
-const OUTPUT_FILE: &str = "GOOGLE_EXTERNAL_ACCOUNT_OUTPUT_FILE";
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 const SUBJECT: &str = "the program in `credential_source.executable`";
 const RUN_BY_HAND: &str =
@@ -29,7 +27,9 @@ pub struct Executable {
     arguments: Vec<String>,
     timeout: Duration,
     /// Where the program keeps its last response. calacl only reads it.
-    output_file: Option<PathBuf>,
+    output_file: Option<String>,
+    /// What it is told of the credential, in variables that start `GOOGLE_EXTERNAL_ACCOUNT_`.
+    variables: [(&'static str, Option<String>); 5],
 }
 
 /// What the program prints, and keeps in its output file.
@@ -46,31 +46,39 @@ struct Response {
 }
 
 impl Executable {
-    pub fn parse(json: &Value) -> Result<Self, String> {
-        // No shell is involved, so nothing in the command is expanded.
-        let command = required_text(json, "command")?;
-        let mut words = command.split_whitespace().map(str::to_owned);
-        let timeout = match &json["timeout_millis"] {
-            Value::Null => DEFAULT_TIMEOUT,
-            value => Duration::from_millis(
-                value
-                    .as_u64()
-                    .ok_or("`timeout_millis` is not a whole number")?,
-            ),
-        };
+    /// `json` is the whole credential, and `account` the service account that it goes on to act as.
+    pub fn parse(json: &Value, account: Option<&Address>) -> Result<Self, String> {
+        let text = |value: &Value| value.as_str().map(str::to_owned);
+        let settings = &json["credential_source"]["executable"];
+        let mut command = required_text(settings, "command")?;
+        if cfg!(windows) {
+            // There a backslash is part of a path, and escapes nothing.
+            command = command.replace('\\', "\\\\");
+        }
+        // No shell is involved, so quotes group words and nothing is expanded.
+        let words = shlex::split(&command).ok_or("`command` has a quote that is not closed")?;
+        let (program, arguments) = words.split_first().ok_or("`command` is empty")?;
+        let timeout = settings["timeout_millis"].as_u64();
         Ok(Self {
-            program: words.next().ok_or("`command` is empty")?,
-            arguments: words.collect(),
-            timeout,
-            output_file: optional_text(json, "output_file")?.map(PathBuf::from),
+            program: program.clone(),
+            arguments: arguments.to_vec(),
+            timeout: timeout.map_or(DEFAULT_TIMEOUT, Duration::from_millis),
+            output_file: text(&settings["output_file"]),
+            variables: [
+                ("AUDIENCE", text(&json["audience"])),
+                ("TOKEN_TYPE", text(&json["subject_token_type"])),
+                ("INTERACTIVE", Some("0".into())),
+                ("IMPERSONATED_EMAIL", account.map(Address::to_string)),
+                ("OUTPUT_FILE", text(&settings["output_file"])),
+            ],
         })
     }
 
-    pub async fn subject_token(&self, workload: &Workload) -> Result<SecretString, AuthError> {
+    pub async fn subject_token(&self) -> Result<SecretString, AuthError> {
         if let Some(token) = self.cached_token() {
             return Ok(token);
         }
-        let output = self.run(workload).await?;
+        let output = self.run().await?;
         // The parser's own error is dropped: it can quote the token.
         let response = serde_json::from_slice::<Response>(&output.stdout).ok();
         if let Some(response) = &response
@@ -91,7 +99,7 @@ impl Executable {
 
     /// Anything wrong with the output file just means that the program runs, and replaces it.
     fn cached_token(&self) -> Option<SecretString> {
-        let text = read_text(self.output_file.as_ref()?, &SUBJECT_TOKEN).ok()?;
+        let text = read_text(Path::new(self.output_file.as_ref()?), &SUBJECT_TOKEN).ok()?;
         let response: Response = serde_json::from_str(&text).ok()?;
         // With no end, a stale token would be used for ever.
         if !response.success || response.expiration_time.is_none() {
@@ -100,7 +108,7 @@ impl Executable {
         response.into_token().ok()
     }
 
-    async fn run(&self, workload: &Workload) -> Result<Output, AuthError> {
+    async fn run(&self) -> Result<Output, AuthError> {
         // A credentials file alone must never be enough to run a program.
         if variable(ALLOW_EXECUTABLES).as_deref() != Some("1") {
             return Err(AuthError::setup(
@@ -108,11 +116,11 @@ impl Executable {
                 format!("if you trust the file, set {ALLOW_EXECUTABLES}=1"),
             ));
         }
-        match tokio::time::timeout(self.timeout, self.command(workload).output()).await {
+        match tokio::time::timeout(self.timeout, self.command().output()).await {
             Ok(Ok(output)) => Ok(output),
             Ok(Err(error)) => Err(AuthError::setup(
                 format!("cannot run {SUBJECT}: {error}"),
-                "`command` must start with the program's path, and is split at every space",
+                "`command` must start with the program's path, in quotes if it has a space",
             )),
             Err(_) => {
                 let why = format!("{SUBJECT} did not finish in {}", seconds(self.timeout));
@@ -121,28 +129,20 @@ impl Executable {
         }
     }
 
-    fn command(&self, workload: &Workload) -> Command {
+    fn command(&self) -> Command {
         let mut command = Command::new(&self.program);
+        // It must not swallow the answer to calacl's prompt, nor outlive a timeout or a Ctrl-C.
         command
             .args(&self.arguments)
-            .env("GOOGLE_EXTERNAL_ACCOUNT_AUDIENCE", &workload.audience)
-            .env(
-                "GOOGLE_EXTERNAL_ACCOUNT_TOKEN_TYPE",
-                &workload.subject_token_type,
-            )
-            .env("GOOGLE_EXTERNAL_ACCOUNT_INTERACTIVE", "0")
-            // Inherited values would describe some other credential.
-            .env_remove(IMPERSONATED_EMAIL)
-            .env_remove(OUTPUT_FILE)
-            // It must not swallow the answer to calacl's own prompt.
             .stdin(Stdio::null())
-            // It must not outlive a timeout or a Ctrl-C.
             .kill_on_drop(true);
-        if let Some(account) = &workload.impersonated_account {
-            command.env(IMPERSONATED_EMAIL, account.as_str());
-        }
-        if let Some(path) = &self.output_file {
-            command.env(OUTPUT_FILE, path);
+        for (name, value) in &self.variables {
+            let name = format!("GOOGLE_EXTERNAL_ACCOUNT_{name}");
+            match value {
+                Some(value) => command.env(name, value),
+                // An inherited value would describe some other credential.
+                None => command.env_remove(name),
+            };
         }
         command
     }
