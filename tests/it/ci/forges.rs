@@ -46,10 +46,7 @@ fn an_issue_is_opened_once_whether_or_not_the_first_attempt_was_served() {
         repo.apply(3);
         assert_eq!(repo.open_issues().len(), 1);
         let forge = repo.forge.state();
-        let writes = forge.log.iter().filter(|request| request.method != "GET");
-        let to_issues = writes.filter(|request| request.path.ends_with(&["issues".into()]));
-        let methods = Vec::from_iter(to_issues.map(|request| &request.method));
-        assert_eq!(methods, ["POST", "POST"]);
+        assert!(forge.faults.iter().all(|(_, _, left, _)| *left == 0));
     }
 }
 
