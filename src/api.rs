@@ -6,13 +6,16 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
+use crate::commands::render;
+use crate::core::formats;
+use crate::core::observed::Scope;
+use crate::core::plan::{self, Outcome, Purpose, Summary, View};
+use crate::engine::apply::{ApplyOptions, JournalTo, Unattended, apply_plan};
+use crate::engine::{self, Endpoint, load};
+use crate::google::sandbox::Sandbox;
 use crate::google::{Connection, Reader, Tuning, Writer};
-use crate::plan::{self, Outcome, Purpose, Summary, View};
-use crate::run::{self, ApplyOptions, Endpoint, JournalTo, PlanFilter, Unattended};
-use crate::sandbox::Sandbox;
 use crate::support::events::Event;
 use crate::support::stop::Stop;
-use crate::{formats, load, render};
 
 /// Where the calendars are: at Google, or in a sandbox file. Its methods need a Tokio runtime.
 #[derive(Clone, Debug)]
@@ -60,7 +63,7 @@ impl Workspace {
         let policy = load::policy(path, None)?;
         let (connection, _sandbox) = self.connect().await?;
         let reader = Reader::new(connection);
-        run::plan(&reader, policy, &PlanFilter::default(), Purpose::Applying)
+        engine::plan(&reader, policy, Scope::default(), Purpose::Applying)
             .await
             .map(|plan| Plan(plan, Some(path.to_owned())))
     }
@@ -76,7 +79,7 @@ impl Workspace {
             policy: plan.1.as_deref(),
             ..ApplyOptions::default()
         };
-        run::apply(&Writer::new(connection), plan.0, &options, &Unattended)
+        apply_plan(&Writer::new(connection), plan.0, &options, &Unattended)
             .await
             .map(Report)
     }
@@ -96,7 +99,7 @@ impl Plan {
     /// If it is not one, has been edited, or was made with `--at`. One that is too old to be
     /// applied is not checked for edits: [`Workspace::apply`] holds it.
     pub fn from_json(json: &str) -> Result<Self> {
-        formats::plan::parse(json, run::today_utc()).map(|plan| Self(plan, None))
+        formats::plan::parse(json, engine::today_utc()).map(|plan| Self(plan, None))
     }
 
     /// The plan in full, as `calacl plan --out` saves it.

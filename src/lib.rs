@@ -16,37 +16,19 @@
 //! # }
 //! ```
 
-mod access;
 mod api;
-mod apply;
-mod audit;
-mod auth;
-mod ci;
-mod cli;
-mod doctor;
-mod edit;
-mod forge;
-mod formats;
+mod commands;
+mod core;
+mod engine;
 mod google;
-mod import;
-mod live;
-mod load;
-mod model;
-mod plan;
-mod policy;
-mod render;
-mod run;
-mod sandbox;
-mod scaffold;
 mod support;
 #[cfg(test)]
 mod testing;
-mod watch;
 
+pub use crate::core::plan::Summary;
 pub use api::{Plan, Report, Workspace};
 #[doc(hidden)]
-pub use cli::main;
-pub use plan::Summary;
+pub use commands::main;
 // For the contract tests, which make raw calls to it.
 #[doc(hidden)]
-pub use sandbox::Sandbox;
+pub use google::sandbox::Sandbox;

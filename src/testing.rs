@@ -7,17 +7,20 @@ use std::sync::Arc;
 use jiff::civil::{Date, date};
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::access::People;
-use crate::formats::journal;
-use crate::model::{
-    Address, CalendarId, Code, Custody, Delegation, Directory, Found, Limits, LiveCalendar,
-    LiveRole, Readiness, Role, Rule, Target, Who,
+use crate::core::access::People;
+use crate::core::formats::journal;
+use crate::core::model::{
+    Address, CalendarId, Code, Custody, Delegation, Directory, DirectoryFacts, Found, Identities,
+    Limits, LiveCalendar, LiveRole, Role, Rule, Target, Who,
 };
-use crate::plan::{
+use crate::core::observed::{Doubts, Observed, ObservedCalendar, Scope};
+use crate::core::plan::{
     self, CalendarPlan, Change, ChangeIndexes, Conditions, Context, Plan, Provenance, Purpose,
     Server, Step,
 };
-use crate::policy::{Caller, DatedPolicy, Learnt, Matches, ROOT_FILE, SourceFile, Sources, When};
+use crate::core::policy::{Caller, DatedPolicy, Inputs, ROOT_FILE, SourceFile, Sources, When};
+
+use crate::core::plan::{add_subscriptions, look_through_groups};
 
 pub const TODAY: Date = date(2031, 4, 1);
 pub const TEAM: &str = "c_team@group.calendar.google.com";
@@ -52,6 +55,8 @@ pub fn live(rules: &str) -> LiveCalendar {
         actor: Some(Address::fold("admin@example.com")),
         reader: Address::fold("admin@example.com"),
         stands_in_for: None,
+        reader_is_super_admin: true,
+        read_at: None,
         title: None,
         data_owner: None,
     };
@@ -88,17 +93,17 @@ pub fn policy_text(root: &str, entry: &str) -> String {
 }
 
 /// Everyone at example.com has an alias at old.test, and Ana has been given Leo's address.
-fn learnt() -> Learnt {
-    let mut learnt = Learnt::default();
+fn facts() -> DirectoryFacts {
+    let mut facts = DirectoryFacts::default();
     let address = |name: &str| who(name).address().unwrap().clone();
     for name in ["ana", "bo", "cy", "admin"] {
-        learnt
+        facts
             .aliases
             .insert(address(&format!("{name}@old.test")), address(name));
     }
-    learnt.aliases.insert(address("leo"), address("ana"));
-    learnt.reassignable.insert(address("leo"));
-    learnt
+    facts.aliases.insert(address("leo"), address("ana"));
+    facts.reassignable.insert(address("leo"));
+    facts
 }
 
 pub fn policy(text: &str) -> DatedPolicy {
@@ -107,7 +112,15 @@ pub fn policy(text: &str) -> DatedPolicy {
 
 pub fn saved_policy(bytes: Vec<u8>) -> DatedPolicy {
     let file = SourceFile::new(ROOT_FILE, ROOT_FILE.into(), bytes);
-    DatedPolicy::new(Sources::new(vec![file]), When::Day(TODAY), learnt()).unwrap()
+    DatedPolicy::new(
+        Sources::new(vec![file]),
+        When::Day(TODAY),
+        Inputs {
+            facts: facts().into(),
+            ..Inputs::default()
+        },
+    )
+    .unwrap()
 }
 
 /// What the policy wants of the team's calendar, if all its selectors match that.
@@ -124,27 +137,33 @@ pub fn target_of(dated: &DatedPolicy) -> Target {
 }
 
 fn teams_target(dated: &DatedPolicy, custody: Custody) -> Target {
-    let found = Arc::new(Found {
-        custody,
-        ..Found::new(CalendarId::fold(TEAM), Readiness::Ready)
-    });
-    let mut matches = Matches::new();
-    for (index, entry) in dated.policy.entries.iter().enumerate() {
-        if entry.selector().is_some() {
-            matches.insert(index, vec![found.clone()]);
-        }
-    }
+    let id = CalendarId::fold(TEAM);
+    let mut directory = Directory::default();
+    directory.shared.insert(
+        id.clone(),
+        Found {
+            custody,
+            ..Found::new(id.clone())
+        },
+    );
+    let selectors = dated
+        .policy
+        .entries
+        .iter()
+        .enumerate()
+        .filter(|(_, entry)| entry.selector().is_some());
+    let matches = selectors
+        .map(|(index, _)| (index, vec![id.clone()]))
+        .collect();
     dated
-        .targets(
-            &matches,
-            &Caller {
-                address: None,
-                delegation: Delegation::Available,
-            },
-            Some(&[CalendarId::fold(TEAM)].into()),
-        )
+        .targets(&matches, &directory, &CALLER, &|other| *other == id)
         .remove(0)
 }
+
+pub const CALLER: Caller = Caller {
+    address: None,
+    delegation: Delegation::Available,
+};
 
 fn whole(calendar: CalendarPlan, limits: Limits) -> Plan {
     let context = Context {
@@ -162,18 +181,10 @@ fn whole(calendar: CalendarPlan, limits: Limits) -> Plan {
 pub fn plan_with(text: &str, live: &LiveCalendar, limits: Limits) -> Plan {
     let target = target(text);
     let mut calendar = plan::plan_calendar(&target, live);
-    for rule in plan::subscribing_rules(&target.desired, live, calendar.changes()) {
-        let person = rule.address().unwrap().clone();
-        let change = plan::subscription(&target.desired, person, rule);
-        calendar.work_mut().unwrap().changes.push(change);
-    }
     let nobody = Directory::default();
-    plan::look_through_groups(
-        &mut calendar,
-        &target.desired,
-        live,
-        &People::new(&nobody, &[]),
-    );
+    add_subscriptions(&mut calendar, &target.desired, live, &nobody, &CALLER);
+    let people = People::new(&nobody, &target.desired.organisation.identities);
+    look_through_groups(&mut calendar, &target.desired, live, &people);
     whole(calendar, limits)
 }
 
@@ -183,7 +194,11 @@ pub fn plan(text: &str, live: &LiveCalendar) -> Plan {
 
 pub fn undo(text: &str, live: &LiveCalendar) -> Plan {
     let history = journal::parse(text, &"run.jsonl".into()).unwrap();
-    let calendar = history.calendars().next().unwrap().plan_undo(live, &[]);
+    let calendar = history
+        .calendars()
+        .next()
+        .unwrap()
+        .plan_undo(live, &Identities::default());
     whole(calendar, Limits::DEFAULT)
 }
 
@@ -241,7 +256,7 @@ pub fn conditions() -> Conditions<'static> {
         expect: None,
         spent: Limits::ZERO,
         tripped: Vec::new(),
-        unreviewed: ChangeIndexes::new(),
+        approval: None,
         made_already: ChangeIndexes::new(),
     }
 }
@@ -252,4 +267,22 @@ pub fn filtered(plan: Plan, keep: impl Fn(&Change) -> bool) -> Plan {
         calendar.retain(&keep);
         Some(calendar)
     })
+}
+
+/// One calendar, with nothing known of the Directory.
+pub fn observed(dated: Arc<DatedPolicy>, target: Target, live: LiveCalendar) -> Observed {
+    Observed {
+        dated,
+        scope: Scope::default(),
+        caller: CALLER,
+        directory: Arc::default(),
+        calendars: vec![ObservedCalendar {
+            target,
+            reading: Ok(live),
+        }],
+        unchanged: Vec::new(),
+        base: None,
+        notices: Vec::new(),
+        doubts: Doubts::default(),
+    }
 }

@@ -5,8 +5,10 @@ use std::sync::Mutex;
 
 use super::call::Call;
 use super::error::{ApiError, Fault};
-use crate::auth::{AuthError, Breadth, Credential, Scope, Token, Tokens, missing_project};
-use crate::model::{Actor, Address};
+use crate::core::model::{Actor, Address};
+use crate::google::auth::{
+    AuthError, Breadth, Credential, OAuthScope, Token, Tokens, missing_project,
+};
 use crate::support::http::Refusal;
 use crate::support::lock;
 use crate::support::problem::Problem;
@@ -16,9 +18,9 @@ pub struct Authorizer {
     breadth: Breadth,
     quota_project: Option<String>,
     /// Every scope that this run may ask for, so that one message can list them all.
-    expected_scopes: Mutex<BTreeSet<Scope>>,
+    expected_scopes: Mutex<BTreeSet<OAuthScope>>,
     /// Those of them that it cannot do without, which share a token.
-    needed_scopes: Mutex<BTreeSet<Scope>>,
+    needed_scopes: Mutex<BTreeSet<OAuthScope>>,
 }
 
 impl Authorizer {
@@ -36,11 +38,11 @@ impl Authorizer {
         self.tokens.credential()
     }
 
-    pub fn expect_scopes(&self, scopes: impl IntoIterator<Item = Scope>) {
+    pub fn expect_scopes(&self, scopes: impl IntoIterator<Item = OAuthScope>) {
         lock(&self.expected_scopes).extend(scopes);
     }
 
-    pub fn need_scopes(&self, scopes: impl IntoIterator<Item = Scope>) {
+    pub fn need_scopes(&self, scopes: impl IntoIterator<Item = OAuthScope>) {
         for scope in scopes {
             self.expect_scopes([scope]);
             if !scope.is_asked_alone() {
@@ -80,7 +82,7 @@ impl Authorizer {
     pub async fn token(
         &self,
         actor: &Actor,
-        scope: Scope,
+        scope: OAuthScope,
         refused: Option<&Token>,
     ) -> Result<Token, ApiError> {
         let subject = self.subject(actor);
@@ -94,7 +96,7 @@ impl Authorizer {
     }
 
     /// A token for `scope` and no other.
-    pub async fn token_alone(&self, actor: &Actor, scope: Scope) -> Result<Token, ApiError> {
+    pub async fn token_alone(&self, actor: &Actor, scope: OAuthScope) -> Result<Token, ApiError> {
         let no_others = BTreeSet::new();
         let token = self.tokens.get(
             self.subject(actor),
@@ -105,7 +107,7 @@ impl Authorizer {
         token.await.map_err(|error| self.explain(error, scope))
     }
 
-    fn explain(&self, error: AuthError, scope: Scope) -> ApiError {
+    fn explain(&self, error: AuthError, scope: OAuthScope) -> ApiError {
         match error {
             AuthError::Passing {
                 message,
@@ -170,7 +172,7 @@ impl Authorizer {
         ApiError::new(Fault::Setup, problem)
     }
 
-    fn not_delegated(&self, words: &str, scope: Scope) -> ApiError {
+    fn not_delegated(&self, words: &str, scope: OAuthScope) -> ApiError {
         let client = self.tokens.client();
         let scopes = self.scope_list(scope);
         let problem = Problem::new(format!(
@@ -184,7 +186,7 @@ impl Authorizer {
         ApiError::new(Fault::NotDelegated, problem)
     }
 
-    fn lacks_scope(&self, words: &str, scope: Scope) -> ApiError {
+    fn lacks_scope(&self, words: &str, scope: OAuthScope) -> ApiError {
         let scopes = self.scope_list(scope);
         let problem = Problem::new(format!(
             "the credential lacks a scope; Google says: {words}"
@@ -194,10 +196,10 @@ impl Authorizer {
     }
 
     /// The scope that was `missing`, and every other that this run may need.
-    fn scope_list(&self, missing: Scope) -> String {
+    fn scope_list(&self, missing: OAuthScope) -> String {
         let mut scopes = lock(&self.expected_scopes).clone();
         scopes.insert(missing);
-        Scope::list(scopes, self.breadth)
+        OAuthScope::list(scopes, self.breadth)
     }
 }
 

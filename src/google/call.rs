@@ -6,8 +6,8 @@ use serde_json::Value;
 use url::Url;
 
 use super::error::{ApiError, Fault};
-use crate::auth::Scope;
-use crate::model::{Actor, Address};
+use crate::core::model::{Actor, Address};
+use crate::google::auth::OAuthScope;
 use crate::support::problem::Problem;
 use crate::support::sha256;
 
@@ -79,7 +79,7 @@ pub trait Permit: Send + Sync {
 pub struct Call<'a> {
     pub method: Method,
     pub actor: &'a Actor,
-    pub scope: Scope,
+    pub scope: OAuthScope,
     pub path: &'a [&'a str],
     pub query: Vec<(&'a str, String)>,
     pub body: Option<Value>,
@@ -91,7 +91,7 @@ pub struct Call<'a> {
 }
 
 impl<'a> Call<'a> {
-    pub fn new(method: Method, actor: &'a Actor, scope: Scope, path: &'a [&'a str]) -> Self {
+    pub fn new(method: Method, actor: &'a Actor, scope: OAuthScope, path: &'a [&'a str]) -> Self {
         let traffic = if method == Method::GET {
             reads_with(scope)
         } else {
@@ -144,7 +144,7 @@ impl<'a> Call<'a> {
     }
 
     pub fn api(&self) -> &'static Api {
-        if self.scope == Scope::ReadAuditLog {
+        if self.scope == OAuthScope::ReadAuditLog {
             &REPORTS
         } else if self.scope.is_admin() {
             &DIRECTORY
@@ -181,8 +181,8 @@ impl<'a> Call<'a> {
     }
 }
 
-pub fn reads_with(scope: Scope) -> Traffic {
-    if scope == Scope::ReadAuditLog {
+pub fn reads_with(scope: OAuthScope) -> Traffic {
+    if scope == OAuthScope::ReadAuditLog {
         Traffic::AuditLog
     } else if scope.is_admin() {
         Traffic::DirectoryReads

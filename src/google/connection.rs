@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use url::Url;
 
-use crate::auth::{Breadth, Credential};
+use crate::google::auth::{Breadth, Credential};
 use crate::support::events::Listener;
 use crate::support::stop::Stop;
 

@@ -4,6 +4,7 @@
 //! never become a `Writer`.
 
 mod attempt;
+pub mod auth;
 mod authorizer;
 mod call;
 mod client;
@@ -15,6 +16,7 @@ mod quotas;
 mod rate_limiter;
 mod reader;
 mod reports;
+pub mod sandbox;
 mod schedule;
 mod transport;
 mod wire;

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use super::quota_window::{QuotaWindow, RateRefusal};
-use crate::model::Actor;
+use crate::core::model::Actor;
 use crate::support::lock;
 
 #[derive(Default)]
@@ -105,8 +105,8 @@ impl RateLimiter {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::core::model::Address;
     use crate::google::quotas::WINDOW;
-    use crate::model::Address;
 
     const RETRY_FOR: Duration = Duration::from_secs(180);
 

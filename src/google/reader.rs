@@ -14,8 +14,8 @@ use super::connection::{Connection, Tuning};
 use super::error::{ApiError, Fault};
 use super::transport::Transport;
 use super::wire::{AclPage, AclRule, CalendarResource, Page};
-use crate::auth::{Credential, Scope};
-use crate::model::{Actor, Address, CalendarDetails, CalendarId, ListEntry, LiveRole, Rule};
+use crate::core::model::{Actor, Address, CalendarDetails, CalendarId, ListEntry, LiveRole, Rule};
+use crate::google::auth::{Credential, OAuthScope};
 use crate::support::problem::Problem;
 use crate::support::retry::RetryBudget;
 use crate::support::stop::Stop;
@@ -27,7 +27,7 @@ pub(super) const MAX_PAGES: usize = 1_000;
 pub struct Reader {
     pub(super) transport: Box<Transport>,
     /// A writer's reads share its token, which halves the token requests.
-    acl_scope: Scope,
+    acl_scope: OAuthScope,
     identity: OnceCell<Address>,
     pub(super) super_admins: Mutex<HashMap<Address, Arc<OnceCell<Option<bool>>>>>,
 }
@@ -42,10 +42,10 @@ pub struct OpenedChannel {
 impl Reader {
     /// Asks for read-only scopes.
     pub fn new(connection: Connection) -> Self {
-        Self::with_scope(connection, Scope::ReadAcls)
+        Self::with_scope(connection, OAuthScope::ReadAcls)
     }
 
-    pub(super) fn with_scope(connection: Connection, acl_scope: Scope) -> Self {
+    pub(super) fn with_scope(connection: Connection, acl_scope: OAuthScope) -> Self {
         let reader = Self {
             transport: Box::new(Transport::new(connection)),
             acl_scope,
@@ -73,16 +73,16 @@ impl Reader {
     }
 
     pub fn can_write(&self) -> bool {
-        self.acl_scope == Scope::WriteAcls
+        self.acl_scope == OAuthScope::WriteAcls
     }
 
     /// Names scopes that may be needed later, so that a set-up error can list them all at once.
-    pub fn expect_scopes(&self, scopes: impl IntoIterator<Item = Scope>) {
+    pub fn expect_scopes(&self, scopes: impl IntoIterator<Item = OAuthScope>) {
         self.transport.authorizer.expect_scopes(scopes);
     }
 
     /// As [`Self::expect_scopes`], for those that the run fails without. They share one token.
-    pub fn need_scopes(&self, scopes: impl IntoIterator<Item = Scope>) {
+    pub fn need_scopes(&self, scopes: impl IntoIterator<Item = OAuthScope>) {
         self.transport.authorizer.need_scopes(scopes);
     }
 
@@ -92,7 +92,7 @@ impl Reader {
     }
 
     /// Checks that a token can be had.
-    pub async fn try_token(&self, actor: &Actor, scope: Scope) -> Result<(), ApiError> {
+    pub async fn try_token(&self, actor: &Actor, scope: OAuthScope) -> Result<(), ApiError> {
         self.transport.try_token(actor, scope).await
     }
 
@@ -168,7 +168,7 @@ impl Reader {
             let call = Call::new(
                 Method::GET,
                 &None,
-                Scope::ReadCalendars,
+                OAuthScope::ReadCalendars,
                 &["calendars", "primary"],
             );
             // Not `self.send`, which itself asks for this address.
@@ -226,7 +226,7 @@ impl Reader {
         id: &CalendarId,
     ) -> Result<CalendarDetails, ApiError> {
         let path = ["calendars", id.as_str()];
-        let call = Call::new(Method::GET, actor, Scope::ReadCalendars, &path);
+        let call = Call::new(Method::GET, actor, OAuthScope::ReadCalendars, &path);
         Ok(self.send::<CalendarResource>(&call).await?.into())
     }
 
@@ -236,7 +236,7 @@ impl Reader {
         let call = Call::new(
             Method::GET,
             &actor,
-            Scope::ReadLists,
+            OAuthScope::ReadLists,
             &["users", "me", "calendarList"],
         )
         .with("maxResults", 250)
@@ -256,7 +256,7 @@ impl Reader {
     ) -> Result<bool, ApiError> {
         let actor = Some(user.clone());
         let path = ["users", "me", "calendarList", calendar.as_str()];
-        let call = Call::new(Method::GET, &actor, Scope::ReadLists, &path);
+        let call = Call::new(Method::GET, &actor, OAuthScope::ReadLists, &path);
         match self.send::<Value>(&call).await {
             Ok(entry) => Ok(entry["deleted"] != true),
             Err(error) if error.fault == Fault::NotFound => Ok(false),

@@ -10,8 +10,8 @@ use super::call::Call;
 use super::error::ApiError;
 use super::reader::Reader;
 use super::wire::Page;
-use crate::auth::Scope;
-use crate::model::{Actor, Address, CalendarId, Role, Who};
+use crate::core::model::{Actor, Address, CalendarId, Role, Who};
+use crate::google::auth::OAuthScope;
 
 const EVENT: &str = "change_calendar_acls";
 const PUBLIC: &str = "__public_principal__@public.calendar.google.com";
@@ -69,7 +69,7 @@ impl Reader {
         calendar: &CalendarId,
     ) -> Result<Vec<AclEvent>, ApiError> {
         let path = ["activity", "users", "all", "applications", "calendar"];
-        let call = Call::new(Method::GET, admin, Scope::ReadAuditLog, &path)
+        let call = Call::new(Method::GET, admin, OAuthScope::ReadAuditLog, &path)
             .with("eventName", EVENT)
             .with("filters", format!("calendar_id=={calendar}"))
             .with("maxResults", 1000);

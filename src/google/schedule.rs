@@ -8,7 +8,7 @@ use futures_util::stream::FuturesUnordered;
 
 use super::reader::Reader;
 use super::writer::Writer;
-use crate::model::Actor;
+use crate::core::model::Actor;
 use crate::support::events::Event;
 
 /// One user's minute of quota, and six connections.

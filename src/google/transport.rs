@@ -16,8 +16,10 @@ use super::error::{ApiError, Fault};
 use super::quota_window::RateRefusal;
 use super::quotas::Quotas;
 use super::rate_limiter::{Admission, RateLimiter};
-use crate::auth::{Credential, QUOTA_PROJECT_HEADER, Scope, Token, Tokens, project_refusal};
-use crate::model::Actor;
+use crate::core::model::Actor;
+use crate::google::auth::{
+    Credential, OAuthScope, QUOTA_PROJECT_HEADER, Token, Tokens, project_refusal,
+};
 use crate::support::events::Event;
 use crate::support::http::{Answer, Http, Refusal};
 use crate::support::problem::Problem;
@@ -119,7 +121,7 @@ impl Transport {
     }
 
     /// Gets a token and does nothing with it.
-    pub async fn try_token(&self, actor: &Actor, scope: Scope) -> Result<(), ApiError> {
+    pub async fn try_token(&self, actor: &Actor, scope: OAuthScope) -> Result<(), ApiError> {
         let attempt = || async {
             let token = self.authorizer.token_alone(actor, scope);
             self.interruptible(token).await?.map(drop)
@@ -129,7 +131,7 @@ impl Transport {
 
     /// Not by [`Self::send`], since it must be done after Ctrl-C too.
     pub async fn flush_sandbox(&self) -> Result<(), Problem> {
-        let call = &Call::new(Method::POST, &None, Scope::WriteAcls, &["flush"]);
+        let call = &Call::new(Method::POST, &None, OAuthScope::WriteAcls, &["flush"]);
         let url = &call.url(self.api_url.as_ref())?;
         let token = self.authorizer.token_alone(call.actor, call.scope).await?;
         let number = 1;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::Deserialize;
 
-use crate::model::{
+use crate::core::model::{
     AccountState, Address, CalendarDetails, CalendarId, Group, ListEntry, LiveRole, Role, Room,
     RoomCategory, Rule, User, Who,
 };
@@ -14,7 +14,7 @@ use crate::model::{
 #[serde(rename_all = "camelCase")]
 pub struct Page<T> {
     kind: Option<String>,
-    #[serde(alias = "users", alias = "members")]
+    #[serde(alias = "users", alias = "members", alias = "groups")]
     pub items: Option<Vec<T>>,
     pub next_page_token: Option<String>,
 }
@@ -42,15 +42,15 @@ impl From<AclPage> for Page<AclRule> {
     }
 }
 
-/// A page of users, which a bare `{}` is not: there is always the admin.
+/// A page of the Directory that shows itself to be one. A bare `{}` would pass for nobody.
 #[derive(Deserialize)]
-#[serde(try_from = "Page<UserResource>")]
-pub struct UserPage(Page<UserResource>);
+#[serde(try_from = "Page<T>")]
+pub struct ProvenPage<T>(Page<T>);
 
-impl TryFrom<Page<UserResource>> for UserPage {
+impl<T> TryFrom<Page<T>> for ProvenPage<T> {
     type Error = &'static str;
 
-    fn try_from(page: Page<UserResource>) -> Result<Self, Self::Error> {
+    fn try_from(page: Page<T>) -> Result<Self, Self::Error> {
         if page.items.is_some() || page.kind.is_some() || page.next_page_token.is_some() {
             return Ok(Self(page));
         }
@@ -58,8 +58,8 @@ impl TryFrom<Page<UserResource>> for UserPage {
     }
 }
 
-impl From<UserPage> for Page<UserResource> {
-    fn from(page: UserPage) -> Self {
+impl<T> From<ProvenPage<T>> for Page<T> {
+    fn from(page: ProvenPage<T>) -> Self {
         page.0
     }
 }
@@ -136,6 +136,7 @@ impl From<CalendarResource> for CalendarDetails {
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct UserResource {
+    id: Option<Arc<str>>,
     primary_email: Address,
     #[serde(default)]
     aliases: Vec<Address>,
@@ -175,6 +176,7 @@ impl From<UserResource> for User {
             .filter(|each| each.r#type.as_deref() == Some("manager"));
         Self {
             address: user.primary_email,
+            id: user.id,
             aliases: user.aliases,
             fixed_aliases: user.non_editable_aliases,
             state,

@@ -11,8 +11,8 @@ use super::connection::Connection;
 use super::error::ApiError;
 use super::reader::Reader;
 use super::wire::AclRule;
-use crate::auth::Scope;
-use crate::model::{Actor, Address, CalendarId, Role, Rule, Who};
+use crate::core::model::{Actor, Address, CalendarId, Role, Rule, Who};
+use crate::google::auth::OAuthScope;
 use crate::support::problem::Problem;
 use crate::support::retry::RetryPolicy;
 
@@ -44,7 +44,7 @@ fn rule_body(who: &Who, role: Role) -> Value {
 impl Writer {
     pub fn new(connection: Connection) -> Self {
         Self {
-            reader: Arc::new(Reader::with_scope(connection, Scope::WriteAcls)),
+            reader: Arc::new(Reader::with_scope(connection, OAuthScope::WriteAcls)),
             permit: None,
         }
     }
@@ -96,8 +96,8 @@ impl Writer {
         mail: bool,
     ) -> Result<Rule, ApiError> {
         let path = ["calendars", calendar.as_str(), "acl"];
-        let call =
-            Call::new(Method::POST, actor, Scope::WriteAcls, &path).with_body(rule_body(who, role));
+        let call = Call::new(Method::POST, actor, OAuthScope::WriteAcls, &path)
+            .with_body(rule_body(who, role));
         self.write_rule(call, mail).await
     }
 
@@ -112,9 +112,9 @@ impl Writer {
     ) -> Result<Rule, ApiError> {
         let path = ["calendars", calendar.as_str(), "acl", &rule.id()];
         let call = match how {
-            RoleChange::Patch => Call::new(Method::PATCH, actor, Scope::WriteAcls, &path)
+            RoleChange::Patch => Call::new(Method::PATCH, actor, OAuthScope::WriteAcls, &path)
                 .with_body(json!({"role": role})),
-            RoleChange::Update => Call::new(Method::PUT, actor, Scope::WriteAcls, &path)
+            RoleChange::Update => Call::new(Method::PUT, actor, OAuthScope::WriteAcls, &path)
                 .with_body(rule_body(&rule.who, role)),
         };
         self.write_rule(call.if_match(rule.etag.as_deref()), mail)
@@ -129,7 +129,7 @@ impl Writer {
         rule: &Rule,
     ) -> Result<(), ApiError> {
         let path = ["calendars", calendar.as_str(), "acl", &rule.id()];
-        let call = Call::new(Method::DELETE, actor, Scope::WriteAcls, &path)
+        let call = Call::new(Method::DELETE, actor, OAuthScope::WriteAcls, &path)
             .if_match(rule.etag.as_deref());
         // The answer is empty or an object. Anything else is no proof that the rule is gone.
         self.send::<Option<Map<_, _>>>(call).await?;
@@ -144,7 +144,7 @@ impl Writer {
         heir: &Address,
     ) -> Result<(), ApiError> {
         let path = ["calendars", calendar.as_str(), "transferOwnership"];
-        let call = Call::new(Method::POST, admin, Scope::WriteCalendars, &path)
+        let call = Call::new(Method::POST, admin, OAuthScope::WriteCalendars, &path)
             .with("newDataOwner", heir)
             .with("useAdminAccess", true);
         self.send::<IgnoredAny>(call).await?;
@@ -155,7 +155,7 @@ impl Writer {
     pub async fn subscribe(&self, user: &Address, calendar: &CalendarId) -> Result<(), ApiError> {
         let actor = Some(user.clone());
         let path = ["users", "me", "calendarList"];
-        let call = Call::new(Method::POST, &actor, Scope::WriteLists, &path)
+        let call = Call::new(Method::POST, &actor, OAuthScope::WriteLists, &path)
             .with_body(json!({"id": calendar}));
         self.send::<IgnoredAny>(call).await?;
         Ok(())

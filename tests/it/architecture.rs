@@ -141,9 +141,18 @@ fn each_part_uses_only_those_above_it_in_the_table() {
     let parts = table
         .lines()
         .skip(2)
-        .map(|row| row.split(['`', '/', '.']).nth(1).unwrap());
-    let parts = Vec::from_iter(parts);
-    let rank = |module: &Module| parts.iter().position(|part| *part == module[0]).unwrap();
+        .map(|row| row.split('`').nth(1).unwrap());
+    let parts = Vec::from_iter(
+        parts.map(|part| Vec::from_iter(part.trim_end_matches(".rs").split_terminator('/'))),
+    );
+    // A module belongs to the longest part that it is in.
+    let rank = |module: &Module| {
+        let holds = |part: &&Vec<&str>| {
+            part.len() <= module.len() && part.iter().zip(module).all(|(a, b)| a == b)
+        };
+        let home = parts.iter().filter(holds).max_by_key(|part| part.len());
+        home.and_then(|home| parts.iter().position(|part| part == home))
+    };
     for (module, used) in imports()
         .into_iter()
         .filter(|(module, _)| !module.is_empty())
@@ -156,12 +165,8 @@ fn each_part_uses_only_those_above_it_in_the_table() {
 
 #[test]
 fn the_pure_parts_read_no_clock_call_nothing_and_know_no_flags() {
-    let pure = ["model", "policy", "plan", "formats"];
     for (module, code) in modules() {
-        if module
-            .first()
-            .is_some_and(|part| pure.contains(&part.as_str()))
-        {
+        if module.first().is_some_and(|part| part == "core") {
             for word in ["::now", "std::fs", "std::env", "async ", "tokio", "clap"] {
                 assert!(!code.contains(word), "{module:?} has {word}");
             }

@@ -1,0 +1,354 @@
+//! GitLab, as whoever holds the token in `CALACL_GITLAB_TOKEN`.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use reqwest::Method;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+use tokio::sync::OnceCell;
+
+use super::api::{Api, RetryBudget};
+use super::job::{Before, Event, Job, commit_id, required};
+use super::{APPLIED, Forge, Post, Pull, PullState, Slot};
+use crate::support::http::secure_url;
+use crate::support::problem::Problem;
+use crate::support::variable;
+
+const TOKEN: &str = "CALACL_GITLAB_TOKEN";
+
+pub struct GitLab {
+    api: Api,
+    job: Job,
+    project: String,
+    has_token: bool,
+    bot: OnceCell<u64>,
+}
+
+#[derive(Deserialize)]
+struct Account {
+    id: u64,
+}
+
+#[derive(Deserialize)]
+struct Status {
+    name: String,
+    status: String,
+    author: Option<Account>,
+}
+
+#[derive(Deserialize)]
+struct Note {
+    id: u64,
+    author: Account,
+    body: String,
+    #[serde(default)]
+    system: bool,
+}
+
+#[derive(Deserialize)]
+struct Issue {
+    iid: u64,
+    author: Account,
+    description: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct MergeRequest {
+    iid: u64,
+    state: String,
+    author: Account,
+    description: Option<String>,
+    source_branch: String,
+    target_branch: String,
+    sha: Option<String>,
+    source_project_id: Option<u64>,
+    target_project_id: Option<u64>,
+}
+
+impl MergeRequest {
+    fn into_pull(self, bot: u64) -> Pull {
+        Pull {
+            number: self.iid,
+            state: match self.state.as_str() {
+                // It is locked while it is being merged, and the push must not pass for a direct one.
+                "merged" | "locked" => PullState::Merged,
+                "closed" => PullState::Closed,
+                _ => PullState::Open,
+            },
+            branch: self.source_branch,
+            target: self.target_branch,
+            head: self.sha.unwrap_or_default(),
+            is_the_bots: self.author.id == bot,
+            body: self.description.unwrap_or_default(),
+        }
+    }
+}
+
+fn event() -> Result<Event> {
+    let commit_in = |name| variable(name).as_deref().and_then(commit_id);
+    let Some(number) = variable("CI_MERGE_REQUEST_IID") else {
+        let is_push = variable("CI_PIPELINE_SOURCE").is_some_and(|source| source == "push");
+        return Ok(Event::Branch {
+            name: required("CI_COMMIT_BRANCH")?,
+            before: Before::of(is_push, commit_in("CI_COMMIT_BEFORE_SHA")),
+        });
+    };
+    let pull = number
+        .parse()
+        .context("CI_MERGE_REQUEST_IID is not a number")?;
+    Ok(match variable("CI_MERGE_REQUEST_EVENT_TYPE").as_deref() {
+        Some("merge_train") => Event::MergeQueue,
+        Some("merged_result") => Event::Review { pull, base: None },
+        _ => Event::Review {
+            pull,
+            base: commit_in("CI_MERGE_REQUEST_DIFF_BASE_SHA"),
+        },
+    })
+}
+
+impl GitLab {
+    pub fn from_environment(patience: RetryBudget) -> Result<Self> {
+        // A fork's pipeline has no token, and must still be able to show its lines.
+        let token = variable(TOKEN);
+        let url_in = |name: &str, ending: &str| -> Result<url::Url> {
+            secure_url(&(required(name)? + ending)).with_context(|| format!("cannot use {name}"))
+        };
+        let headers = [("private-token", token.clone().unwrap_or_default())];
+        let hint = "CALACL_GITLAB_TOKEN needs the `api` scope, and a role that may merge to the default branch";
+        let api = Api::new(
+            "GitLab",
+            url_in("CI_API_V4_URL", "")?,
+            &headers,
+            hint,
+            patience,
+        )?;
+        let remote = url_in("CI_PROJECT_URL", ".git")?;
+        let job = Job {
+            event: event()?,
+            default_branch: required("CI_DEFAULT_BRANCH")?,
+            committer: (
+                "calacl",
+                format!("calacl@noreply.{}", remote.host_str().unwrap_or("invalid")),
+            ),
+            remote,
+            git_user: if token.is_some() {
+                "oauth2"
+            } else {
+                "gitlab-ci-token"
+            },
+            token: token
+                .clone()
+                .or_else(|| variable("CI_JOB_TOKEN"))
+                .unwrap_or_default()
+                .trim()
+                .into(),
+            url: variable("CI_JOB_URL"),
+            summary: variable("CALACL_SUMMARY").map(PathBuf::from),
+        };
+        Ok(Self {
+            api,
+            job,
+            project: required("CI_PROJECT_ID")?,
+            has_token: token.is_some(),
+            bot: OnceCell::new(),
+        })
+    }
+
+    async fn bot(&self) -> Result<u64> {
+        if !self.has_token {
+            return Err(Problem::new(format!("{TOKEN} is not set"))
+                .hint("`calacl ci setup --forge gitlab` says how to make it")
+                .into());
+        }
+        let ask = async || Ok::<_, anyhow::Error>(self.api.get::<Account>(&["user"]).await?.id);
+        self.bot.get_or_try_init(ask).await.copied()
+    }
+
+    fn path<'p>(&'p self, rest: &[&'p str]) -> Vec<&'p str> {
+        [&["projects", self.project.as_str()], rest].concat()
+    }
+
+    async fn list<T: DeserializeOwned>(
+        &self,
+        path: &[&str],
+        query: &[(&str, &str)],
+    ) -> Result<Vec<T>> {
+        self.api.list(&self.path(path), query).await
+    }
+
+    async fn change(&self, method: Method, path: &[&str], body: Value) -> Result<()> {
+        self.api.write(method, &self.path(path), body).await
+    }
+}
+
+impl Forge for GitLab {
+    fn job(&self) -> &Job {
+        &self.job
+    }
+
+    async fn tip(&self, branch: &str) -> Result<String> {
+        self.bot().await?;
+        let answer: Value = self
+            .api
+            .get(&self.path(&["repository", "branches", branch]))
+            .await?;
+        answer["commit"]["id"]
+            .as_str()
+            .and_then(commit_id)
+            .context("GitLab names no commit for the branch")
+    }
+
+    async fn is_marked(&self, commit: &str) -> Result<bool> {
+        let bot = self.bot().await?;
+        let query = [("name", APPLIED), ("all", "true")];
+        let all: Vec<Status> = self
+            .list(&["repository", "commits", commit, "statuses"], &query)
+            .await?;
+        let is_the_mark = |each: &Status| {
+            each.name == APPLIED
+                && each.status == "success"
+                && each.author.as_ref().is_some_and(|author| author.id == bot)
+        };
+        Ok(all.iter().any(is_the_mark))
+    }
+
+    async fn mark(&self, commit: &str) -> Result<()> {
+        let status = json!({"state": "success", "name": APPLIED, "ref": self.job.default_branch, "target_url": self.job.url});
+        self.change(Method::POST, &["statuses", commit], status)
+            .await
+    }
+
+    async fn pulls_with(&self, commit: &str) -> Result<Vec<Pull>> {
+        let bot = self.bot().await?;
+        let all: Vec<MergeRequest> = self
+            .list(&["repository", "commits", commit, "merge_requests"], &[])
+            .await?;
+        Ok(all.into_iter().map(|each| each.into_pull(bot)).collect())
+    }
+
+    async fn pulls_from(&self, branch: &str) -> Result<Vec<Pull>> {
+        let bot = self.bot().await?;
+        let mut all: Vec<MergeRequest> = self
+            .list(
+                &["merge_requests"],
+                &[("state", "all"), ("source_branch", branch)],
+            )
+            .await?;
+        all.retain(|each| each.source_project_id == each.target_project_id);
+        Ok(all.into_iter().map(|each| each.into_pull(bot)).collect())
+    }
+
+    async fn committers(&self, pull: u64) -> Result<Vec<String>> {
+        let commits: Vec<Value> = self
+            .list(&["merge_requests", &pull.to_string(), "commits"], &[])
+            .await?;
+        let mut emails = Vec::new();
+        for each in &commits {
+            for part in ["author_email", "committer_email"] {
+                emails.push(each[part].as_str().unwrap_or_default().to_owned());
+            }
+        }
+        Ok(emails)
+    }
+
+    async fn write_pull(&self, slot: Slot, branch: &str, title: &str, body: &str) -> Result<u64> {
+        if let Slot::Existing(iid) = slot {
+            let request = json!({"title": title, "description": body});
+            let path = ["merge_requests", &iid.to_string()];
+            self.change(Method::PUT, &path, request).await?;
+            return Ok(iid);
+        }
+        let request = json!({"title": title, "description": body, "source_branch": branch, "target_branch": self.job.default_branch, "remove_source_branch": true});
+        let list = || self.pulls_from(branch);
+        let path = self.path(&["merge_requests"]);
+        self.api.create_pull(&path, request, list).await
+    }
+
+    async fn close_pull(&self, pull: u64) -> Result<()> {
+        self.change(
+            Method::PUT,
+            &["merge_requests", &pull.to_string()],
+            json!({"state_event": "close"}),
+        )
+        .await
+    }
+
+    async fn comments(&self, pull: u64) -> Result<Vec<Post>> {
+        let bot = self.bot().await?;
+        let all: Vec<Note> = self
+            .list(&["merge_requests", &pull.to_string(), "notes"], &[])
+            .await?;
+        let own = all
+            .into_iter()
+            .filter(|note| note.author.id == bot && !note.system);
+        Ok(own
+            .map(|note| Post {
+                id: note.id,
+                body: note.body,
+            })
+            .collect())
+    }
+
+    async fn write_comment(&self, pull: u64, slot: Slot, body: &str) -> Result<()> {
+        let list = || self.comments(pull);
+        let (pull, note) = (pull.to_string(), json!({"body": body}));
+        match slot {
+            Slot::New => {
+                let path = self.path(&["merge_requests", &pull, "notes"]);
+                self.api.create_post(&path, note, body, list).await
+            }
+            Slot::Existing(id) => {
+                self.change(
+                    Method::PUT,
+                    &["merge_requests", &pull, "notes", &id.to_string()],
+                    note,
+                )
+                .await
+            }
+        }
+    }
+
+    async fn open_issues(&self) -> Result<Vec<Post>> {
+        let bot = self.bot().await?;
+        let all: Vec<Issue> = self
+            .list(
+                &["issues"],
+                &[("state", "opened"), ("author_id", &bot.to_string())],
+            )
+            .await?;
+        let own = all.into_iter().filter(|issue| issue.author.id == bot);
+        Ok(own
+            .filter_map(|issue| {
+                Some(Post {
+                    id: issue.iid,
+                    body: issue.description?,
+                })
+            })
+            .collect())
+    }
+
+    async fn write_issue(&self, slot: Slot, title: &str, body: &str) -> Result<()> {
+        let issue = json!({"title": title, "description": body});
+        match slot {
+            Slot::New => {
+                let (path, list) = (self.path(&["issues"]), || self.open_issues());
+                self.api.create_post(&path, issue, body, list).await
+            }
+            Slot::Existing(iid) => {
+                self.change(Method::PUT, &["issues", &iid.to_string()], issue)
+                    .await
+            }
+        }
+    }
+
+    async fn close_issue(&self, issue: u64) -> Result<()> {
+        self.change(
+            Method::PUT,
+            &["issues", &issue.to_string()],
+            json!({"state_event": "close"}),
+        )
+        .await
+    }
+}

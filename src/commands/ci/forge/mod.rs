@@ -1,0 +1,80 @@
+//! GitHub and GitLab, behind one trait.
+//!
+//! Only the bot's own comments, issues and statuses are ever handed out, since anyone can write
+//! the others. A look-up that fails is an error, and never an empty list.
+
+mod api;
+mod github;
+mod gitlab;
+mod job;
+mod repository;
+
+use anyhow::Result;
+
+pub use api::RetryBudget;
+pub use github::GitHub;
+pub use gitlab::GitLab;
+pub use job::{Before, Event, Job, Kind};
+pub use repository::Repository;
+
+/// The status of a commit whose policy has been applied.
+pub const APPLIED: &str = "calacl/applied";
+
+/// A comment or an issue.
+#[derive(Clone, Debug)]
+pub struct Post {
+    pub id: u64,
+    pub body: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PullState {
+    Open,
+    Merged,
+    Closed,
+}
+
+/// A pull request, or a merge request.
+#[derive(Clone, Debug)]
+pub struct Pull {
+    pub number: u64,
+    pub state: PullState,
+    pub branch: String,
+    pub target: String,
+    /// Its last commit.
+    pub head: String,
+    pub is_the_bots: bool,
+    pub body: String,
+}
+
+/// Where a text is written: in a new post, or over an old one.
+#[derive(Clone, Copy)]
+pub enum Slot {
+    New,
+    Existing(u64),
+}
+
+pub trait Forge {
+    fn job(&self) -> &Job;
+
+    async fn tip(&self, branch: &str) -> Result<String>;
+    async fn is_marked(&self, commit: &str) -> Result<bool>;
+    async fn mark(&self, commit: &str) -> Result<()>;
+
+    /// Those that hold `commit`, merged or not.
+    async fn pulls_with(&self, commit: &str) -> Result<Vec<Pull>>;
+    /// Those from a branch of this repository, in any state.
+    async fn pulls_from(&self, branch: &str) -> Result<Vec<Pull>>;
+    /// The email addresses of the authors and committers of its commits.
+    async fn committers(&self, pull: u64) -> Result<Vec<String>>;
+    /// Gives its number.
+    async fn write_pull(&self, slot: Slot, branch: &str, title: &str, body: &str) -> Result<u64>;
+    async fn close_pull(&self, pull: u64) -> Result<()>;
+
+    async fn comments(&self, pull: u64) -> Result<Vec<Post>>;
+    async fn write_comment(&self, pull: u64, slot: Slot, body: &str) -> Result<()>;
+
+    async fn open_issues(&self) -> Result<Vec<Post>>;
+    async fn write_issue(&self, slot: Slot, title: &str, body: &str) -> Result<()>;
+    async fn close_issue(&self, issue: u64) -> Result<()>;
+}

@@ -1,0 +1,186 @@
+//! `ci reconcile --propose`: one pull request that writes hand edits into the policy.
+
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+
+use super::posts::{marker_in, with_marker};
+use super::review::Review;
+use super::story::Story;
+use crate::commands::ci::forge::{Forge, Pull, PullState, Repository, Slot};
+use crate::commands::render;
+use crate::core::edit::{self, Adoption, OnRefusal};
+use crate::core::model::Unlisted;
+use crate::core::observed::{Depth, Scope};
+use crate::core::policy::DatedPolicy;
+use crate::engine;
+use crate::engine::observe::observe;
+use crate::google::Reader;
+use crate::support::sha256;
+
+pub const BRANCH: &str = "calacl/adopt";
+const MARKER: &str = "proposal";
+const TITLE: &str = "Adopt what was shared by hand";
+const DESCRIPTION: &str = "People have changed the sharing of calendars that have `unlisted: report`. \
+This writes their changes into the policy, as `calacl adopt --risky` and `calacl tidy` would. The comment below shows the risky ones.
+
+- **To accept**, merge it. Merged untouched, it changes no calendar.
+- **To refuse a share**, commit to this branch, for example with `calacl revoke`. calacl then leaves the branch alone, and applies all of it like any other pull request.
+- **To start the checks**, which a bot's pull request does not, close it and open it again. On GitLab, run its pipeline.
+
+If it is closed, it is not opened again with the same content.
+";
+const WITHDRAWN: &str = "calacl has closed this, since no hand edit is left to adopt.\n";
+
+/// An edit of the policy, ready to be committed.
+struct Draft {
+    before: Arc<DatedPolicy>,
+    after: Arc<DatedPolicy>,
+    /// Of the lines that it adds and removes, wherever they stand.
+    digest: String,
+    /// Of the files as it leaves them.
+    content: String,
+}
+
+async fn draft(reader: &Reader, policy: &Arc<DatedPolicy>) -> Result<Option<Draft>> {
+    let observed = observe(
+        reader,
+        policy.clone(),
+        Scope {
+            depth: Depth::Edit,
+            ..Scope::default()
+        },
+    )
+    .await?;
+    observed.refuse_doubts()?;
+    let dated = &observed.dated;
+    // The plan before this one has warned if the log cannot be read.
+    let plans = engine::decide_with_authors(reader, &observed)
+        .await?
+        .calendars;
+    let adoption = Adoption {
+        takes_risky: true,
+        only_reporting: true,
+        ..Adoption::default()
+    };
+    let mut proposal = edit::adopt(&observed, &plans, &adoption);
+    let reporting = observed
+        .all_targets()
+        .filter(|target| target.desired.unlisted == Unlisted::Report);
+    proposal.absorb(
+        edit::tidy(&observed, &plans),
+        reporting.filter_map(|target| dated.policy.own_entry(target)),
+    );
+    let Some(after) = edit::prove(dated, &mut proposal, Some(&observed), OnRefusal::LeaveIt)?
+    else {
+        return Ok(None);
+    };
+    let changed = dated.sources.changed_in(&after.sources);
+    let content: Vec<u8> = changed
+        .iter()
+        .flat_map(|(_, file)| file.bytes())
+        .copied()
+        .collect();
+    Ok(Some(Draft {
+        digest: sha256(render::edit::changed_lines(&dated.sources, &after.sources).as_bytes()),
+        content: sha256(&content),
+        before: dated.clone(),
+        after,
+    }))
+}
+
+fn words(pull: &Pull) -> Vec<&str> {
+    marker_in(&pull.body, MARKER).unwrap_or_default()
+}
+
+pub async fn propose(
+    forge: &impl Forge,
+    repository: &Repository<'_>,
+    reader: &Reader,
+    tip: &str,
+    policy: &Arc<DatedPolicy>,
+    story: &mut Story,
+) -> Result<()> {
+    let pulls = forge.pulls_from(BRANCH).await?;
+    let open = pulls.iter().find(|pull| pull.state == PullState::Open);
+    let branch = repository.fetch_branch_if_any(BRANCH)?;
+    let was_merged = |head: &&String| {
+        pulls
+            .iter()
+            .any(|pull| pull.state == PullState::Merged && pull.head == **head)
+    };
+    let mut is_someones = open.is_some_and(|pull| !pull.is_the_bots);
+    if let Some(head) = branch.as_ref().filter(|head| !was_merged(head)) {
+        is_someones |= repository
+            .committers(tip, head)?
+            .iter()
+            .any(|email| *email != forge.job().committer.1);
+    }
+    if is_someones {
+        story.say(&format!("Someone has committed to `{BRANCH}`, so it is left alone. Merge or delete it to get new proposals."));
+        return Ok(());
+    }
+    let Some(draft) = draft(reader, policy).await? else {
+        if let Some(pull) = open {
+            // Without its digest, so that it is not taken for a proposal that somebody refused.
+            let (slot, body) = (
+                Slot::Existing(pull.number),
+                with_marker(WITHDRAWN, MARKER, &[]),
+            );
+            forge.write_pull(slot, BRANCH, TITLE, &body).await?;
+            forge.close_pull(pull.number).await?;
+            story.say("No hand edit is left to adopt, so the proposal is closed.");
+        }
+        return Ok(());
+    };
+    let is_refusal = |pull: &Pull| {
+        pull.is_the_bots
+            && pull.state == PullState::Closed
+            && words(pull).first() == Some(&&*draft.digest)
+    };
+    if open.is_none() && pulls.iter().any(is_refusal) {
+        story.say("A proposal to adopt these same hand edits was closed, so none is opened.");
+        return Ok(());
+    }
+    // A push would dismiss the approvals of what is the same.
+    let is_current =
+        branch.is_some() && open.is_some_and(|pull| words(pull).get(1) == Some(&&*draft.content));
+    if !is_current {
+        let changed = draft.before.sources.changed_in(&draft.after.sources);
+        let mut files = Vec::new();
+        for (_, file) in changed {
+            files.push((
+                file.path
+                    .split_once(':')
+                    .context("the policy is not from a commit")?
+                    .1,
+                file.bytes(),
+            ));
+        }
+        let commit = repository.commit(tip, TITLE, &files)?;
+        repository.push(&commit, BRANCH, branch.as_deref())?;
+    }
+    let body = with_marker(DESCRIPTION, MARKER, &[draft.digest, draft.content]);
+    let number = forge
+        .write_pull(
+            open.map_or(Slot::New, |pull| Slot::Existing(pull.number)),
+            BRANCH,
+            TITLE,
+            &body,
+        )
+        .await?;
+    story.say(&format!(
+        "Pull request {number} proposes to adopt the hand edits."
+    ));
+
+    // Its keys must be those that the merged files give, without the Directory's aliases.
+    let mut review = Review::between(
+        Some(policy.clone()),
+        draft.after.with_facts(Arc::default())?,
+    );
+    let mut comment = Story::default();
+    comment
+        .say("These hand edits are live already, so merging this untouched changes no calendar.");
+    review.plan(reader, &mut comment).await;
+    review.comment(forge, number, &comment).await
+}

@@ -1,0 +1,57 @@
+//! The parts of a CI job's report that are not a plan.
+
+use super::escape::{code, prose, text, words};
+use super::section::Section;
+use crate::commands::render::wording;
+use crate::core::policy::Given;
+use crate::support::text::shorten;
+
+/// The hidden record of each row takes this many bytes more.
+const RECORD: usize = 21;
+
+pub fn paragraph(sentence: &str) -> String {
+    format!("\n{}\n", prose(sentence))
+}
+
+pub fn failure(message: &str, room: usize) -> String {
+    let lines = message.lines().map(|line| prose(&shorten(line, 600)));
+    Section::list("❌ What went wrong", 1, lines)
+        .unfolded()
+        .write(room)
+}
+
+pub fn run_link(url: &str) -> String {
+    format!(
+        "\n<sub>From [this run](<{}>).</sub>\n",
+        url.replace(['<', '>', '\n'], "")
+    )
+}
+
+/// A table, and how many of the grants it has room for.
+pub fn grants(title: &str, grants: &[Given], room: usize) -> (String, usize) {
+    let row = |given: &Given| {
+        let risks = wording::risks(&given.risks);
+        [
+            text(&given.entry),
+            code(&given.who.to_string()),
+            words(&wording::periods(given)),
+            if risks.is_empty() {
+                risks
+            } else {
+                format!("**{risks}**")
+            },
+            code(&given.source.to_string()),
+            text(&wording::reason_for(given)),
+        ]
+    };
+    let rows: Vec<_> = grants.iter().map(row).collect();
+    let section = Section::table(
+        title,
+        rows.len(),
+        ["Entry", "Who", "Role", "Risk", "Line", "Reason"],
+        &rows,
+    )
+    .unfolded();
+    let shown = section.lines_within(room, RECORD);
+    (section.write_first(shown), shown)
+}

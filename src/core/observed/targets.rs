@@ -1,0 +1,244 @@
+//! From a policy and the listings to the calendars of a run, and what is wanted of each.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::sync::Arc;
+
+use super::BaseTargets;
+use super::scope::{Extent, Scope};
+use super::select::select;
+use crate::core::model::{
+    CalendarId, CalendarKind, CalendarRef, Chosen, Code, Directory, Notice, Target,
+};
+use crate::core::policy::{Caller, DatedPolicy, Focus, Matches, Policy};
+use crate::support::problem::Problem;
+
+/// What a run depends on and lacks. With any, it makes only the removals that are sure.
+#[derive(Debug, Default)]
+pub struct Doubts {
+    pub reasons: Vec<Notice>,
+    /// The indexes of the selectors whose calendars are not known.
+    pub selectors: Vec<usize>,
+}
+
+/// The calendars of a run, before they are read.
+pub struct Located {
+    /// By name.
+    pub targets: Vec<Target>,
+    /// Those that need no reading, since a change of policy does not bear on them today.
+    pub unchanged: Vec<Target>,
+    pub base: Option<BaseTargets>,
+    pub notices: Vec<Notice>,
+    pub doubts: Doubts,
+}
+
+/// What the selectors match among some kinds of calendar.
+fn expand(policy: &Policy, directory: &Directory, kinds: &[CalendarKind]) -> (Matches, Doubts) {
+    let mut matches = Matches::new();
+    let mut doubts = Doubts::default();
+    for (index, entry) in policy.entries.iter().enumerate() {
+        let Some(selector) = entry.selector() else {
+            continue;
+        };
+        for kind in kinds.iter().filter(|kind| selector.kind.includes(**kind)) {
+            match select(selector, *kind, directory, policy.identities()) {
+                Ok(ids) => matches.entry(index).or_default().extend(ids),
+                Err(why) => {
+                    // Where the users are missing, that is said once.
+                    if !directory.failures.contains_key(&CalendarKind::Person)
+                        || *kind == CalendarKind::Room
+                    {
+                        let message = format!(
+                            "cannot tell which calendars `{}` selects: {why}",
+                            entry.name
+                        );
+                        doubts
+                            .reasons
+                            .push(Notice::new(Code::PolicyUnusable, message).at(&entry.source));
+                    }
+                    doubts.selectors.push(index);
+                }
+            }
+        }
+    }
+    (matches, doubts)
+}
+
+fn kinds_of(ids: &HashSet<CalendarId>) -> Vec<CalendarKind> {
+    Vec::from_iter(BTreeSet::from_iter(ids.iter().map(CalendarId::kind)))
+}
+
+fn uncovered(
+    dated: &DatedPolicy,
+    id: &CalendarId,
+    chosen: Chosen,
+    directory: &Directory,
+    caller: &Caller,
+) -> Target {
+    let found = directory.found(id);
+    dated.uncovered(CalendarRef::new(
+        id.clone(),
+        found.as_ref(),
+        chosen,
+        &dated.policy.organisation,
+        caller.delegation,
+    ))
+}
+
+/// What `dated` wants of each of `ids`. A selector that cannot be expanded matches nothing, since a
+/// pull request may be the one that stops naming a deleted group.
+pub(super) fn targets_among(
+    dated: &DatedPolicy,
+    directory: &Directory,
+    caller: &Caller,
+    ids: &HashSet<CalendarId>,
+) -> HashMap<CalendarId, Target> {
+    let (matches, _) = expand(&dated.policy, directory, &kinds_of(ids));
+    let covered = dated.targets(&matches, directory, caller, &|id| ids.contains(id));
+    let mut by_id = HashMap::from_iter(
+        covered
+            .into_iter()
+            .map(|target| (target.calendar.id.clone(), target)),
+    );
+    for id in ids {
+        by_id
+            .entry(id.clone())
+            .or_insert_with(|| uncovered(dated, id, Chosen::BySelector, directory, caller));
+    }
+    by_id
+}
+
+/// What a scope is worked out from.
+pub struct Locator<'a> {
+    pub dated: &'a DatedPolicy,
+    pub base: Option<&'a Arc<DatedPolicy>>,
+    pub scope: &'a Scope,
+    pub focus: Option<&'a Focus>,
+    pub directory: &'a Directory,
+    pub caller: &'a Caller,
+}
+
+impl Locator<'_> {
+    pub fn locate(&self) -> Result<Located, Problem> {
+        let Self {
+            dated,
+            scope,
+            directory,
+            caller,
+            ..
+        } = *self;
+        let policy = &dated.policy;
+        let mut kinds = Vec::from(CalendarKind::ALL);
+        kinds.retain(|kind| scope.may_have(*kind, policy, self.focus));
+        let (matches, mut doubts) = expand(policy, directory, &kinds);
+        let chosen = self.with_main_ids(scope.chosen_ids(policy, caller), false);
+        let focus = self
+            .focus
+            .map(|focus| self.with_main_ids(focus.calendars.iter().cloned(), true));
+        let is_wanted = |id: &CalendarId| match (&scope.extent, &focus) {
+            (Extent::Chosen { .. }, _) => {
+                chosen.contains(id) || scope.takes_uncovered(id.kind(), policy)
+            }
+            (_, Some(ids)) => ids.contains(id),
+            (_, None) => true,
+        };
+
+        let mut targets = dated.targets(&matches, directory, caller, &is_wanted);
+        let mut known: HashSet<_> = targets
+            .iter()
+            .map(|target| target.calendar.id.clone())
+            .collect();
+        for id in chosen.iter().filter(|id| known.insert((*id).clone())) {
+            targets.push(uncovered(dated, id, Chosen::ById, directory, caller));
+        }
+        for kind in kinds
+            .iter()
+            .filter(|kind| scope.takes_uncovered(**kind, policy))
+        {
+            for id in directory
+                .calendars(*kind)
+                .iter()
+                .filter(|id| is_wanted(id) && !known.contains(id))
+            {
+                targets.push(uncovered(dated, id, Chosen::BySelector, directory, caller));
+            }
+        }
+        targets.sort_by(|a, b| {
+            (&a.calendar.name, &a.calendar.id).cmp(&(&b.calendar.name, &b.calendar.id))
+        });
+
+        let mut notices = dated.warnings.clone();
+        notices.extend(self.empty_selectors(&matches, &doubts, &kinds));
+
+        if let Some(problem) = directory
+            .failures
+            .get(&CalendarKind::Person)
+            .filter(|_| policy.needs_users())
+        {
+            let mut message = problem.in_full();
+            if policy.uses_directory && !dated.is_blank() {
+                message += "; or, to do without aliases and accounts, write `directory: false` in `settings`";
+            }
+            doubts
+                .reasons
+                .insert(0, Notice::new(Code::UsersUnlisted, message));
+        }
+        // What is missing may be what `--only` names.
+        if let Err(problem) = scope.pick(&mut targets, policy.identities(), |each| {
+            (&each.calendar.id, &each.entries)
+        }) {
+            return Err(doubts
+                .reasons
+                .first()
+                .map_or(problem, |reason| Problem::new(&reason.message)));
+        }
+        notices.extend(self.searches_that_fell_short(&targets));
+        let base = scope.base.as_ref().map(|_| self.base_targets(&targets));
+        let mut unchanged = Vec::new();
+        if let Some(base) = base.as_ref().filter(|_| scope.is_changed_only()) {
+            unchanged.extend(targets.extract_if(.., |target| !base.bears_on(target)));
+        }
+        Ok(Located {
+            targets,
+            unchanged,
+            base,
+            notices,
+            doubts,
+        })
+    }
+
+    /// An id may be an alias of its user's.
+    fn with_main_ids(
+        &self,
+        ids: impl IntoIterator<Item = CalendarId>,
+        keep_typed: bool,
+    ) -> HashSet<CalendarId> {
+        let mut all = HashSet::new();
+        for id in ids {
+            let mut main = self.dated.policy.stored_address(&id.address());
+            if let Some(user) = self
+                .directory
+                .user(&main)
+                .filter(|_| self.scope.depth.has_people())
+            {
+                main = user.address.clone();
+            }
+            all.insert(main.calendar());
+            all.extend(keep_typed.then_some(id));
+        }
+        all
+    }
+
+    fn base_targets(&self, head: &[Target]) -> BaseTargets {
+        let Some(base) = self.base else {
+            return BaseTargets::default();
+        };
+        let ids = head
+            .iter()
+            .map(|target| target.calendar.id.clone())
+            .collect();
+        BaseTargets {
+            by_id: targets_among(base, self.directory, self.caller, &ids),
+            dated: Some(base.clone()),
+        }
+    }
+}

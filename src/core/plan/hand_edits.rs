@@ -1,0 +1,184 @@
+//! Tells what people may have done by hand from what the policy has decided.
+
+use std::collections::HashSet;
+
+use super::calendar::{Adoptable, CalendarPlan, Reported, Work};
+use super::change::{Authorship, Cause, Change, RequestedBy};
+use super::decision::{RuleDecision, broken_guardrails};
+use crate::core::access::People;
+use crate::core::model::{Desired, Grant, LiveRole, Role, Target, Unlisted, Who};
+use crate::core::policy::{Entry, Policy, Written};
+
+/// A live rule that the policy does not name, or that differs from it.
+#[derive(Clone)]
+pub struct HandEdit<'a> {
+    pub who: &'a Who,
+    pub live: &'a LiveRole,
+    /// The role that a line gives.
+    pub by_line: Option<Role>,
+    /// Why it does not count as a hand edit after all.
+    pub decided_by: Option<String>,
+    pub changed: Option<&'a Authorship>,
+}
+
+/// A hand edit is a rule that is unlisted under `remove` or `report`, or that differs from an
+/// undated line, not `none`, of the calendar's own entry. The other differences say why not.
+pub fn hand_edits<'a>(
+    policy: &Policy,
+    target: &Target,
+    plan: &'a CalendarPlan,
+) -> Vec<HandEdit<'a>> {
+    let Some(work) = plan.work() else {
+        return Vec::new();
+    };
+    let mut differing = Vec::new();
+    for change in &work.changes {
+        if let Some(edit) = change.edit() {
+            differing.push((&change.who, edit.from(), change.changed.as_deref()));
+        }
+    }
+    for rule in &work.reported {
+        differing.push((&rule.who, &rule.role, rule.changed.as_deref()));
+    }
+    let entries = policy.covering(target);
+    let mut edits = Vec::new();
+    for (who, live, changed) in differing {
+        let decided_by = decided_by(policy, target, &entries, who, live);
+        let by_line = target.desired.grant(who).map(|grant| grant.role);
+        edits.push(HandEdit {
+            who,
+            live,
+            by_line,
+            decided_by,
+            changed,
+        });
+    }
+    edits
+}
+
+/// Whether `adopt` would take any of what a plan shows. It stops looking once that is known.
+pub fn adoptable(policy: &Policy, target: &Target, work: &Work, people: &People) -> Adoptable {
+    let mut differing = Vec::from_iter(work.reported.iter().map(|rule| (&rule.who, &rule.role)));
+    for change in &work.changes {
+        // What the change under review asks for was not done by hand.
+        if let Some(edit) = change.edit()
+            && change.cause != Some(Cause::Policy)
+        {
+            differing.push((&change.who, edit.from()));
+        }
+    }
+
+    let entries = policy.covering(target);
+    let mut found = Adoptable::Nothing;
+    for (who, live) in differing {
+        let Some(role) = live.known() else { continue };
+        let is_raised = Some(role) > target.desired.grant(who).map(|grant| grant.role);
+        let risks = people.risks(who, Some(role));
+        let needs = if is_raised && !risks.is_empty() {
+            Adoptable::WithRisky
+        } else {
+            Adoptable::Plainly
+        };
+        if needs > found && decided_by(policy, target, &entries, who, live).is_none() {
+            found = needs;
+        }
+    }
+    found
+}
+
+/// Why a difference is no hand edit, if it is not. `entries` are those that cover `target`.
+fn decided_by(
+    policy: &Policy,
+    target: &Target,
+    entries: &[&Entry],
+    who: &Who,
+    live: &LiveRole,
+) -> Option<String> {
+    let is_own = |grant: &Grant| {
+        policy
+            .own_entry(target)
+            .is_some_and(|entry| entry.name == grant.origin.entry)
+    };
+    match RuleDecision::of(&target.desired, who, live) {
+        RuleDecision::Line(grant) if grant.role == Role::None && !grant.ended => {
+            Some(format!("{} says none", grant.source))
+        }
+        RuleDecision::Line(grant) if grant.origin.is_manager => {
+            Some(format!("the `manager` line decides it ({})", grant.source))
+        }
+        RuleDecision::Line(grant) if !is_own(grant) => {
+            Some(format!("a selector's line decides it ({})", grant.source))
+        }
+        decision @ (RuleDecision::Revoked(_) | RuleDecision::Cap(..)) => Some(decision.to_string()),
+        _ => decided_by_a_date(&policy.written(entries, who))
+            .or_else(|| decided_by_a_guardrail(&target.desired, who, live)),
+    }
+}
+
+/// An undated line of the entry itself hides whatever dates lie below it.
+fn decided_by_a_date(written: &Written) -> Option<String> {
+    let lines = if written.own.is_empty() {
+        &written.others
+    } else {
+        &written.own
+    };
+    let line = lines
+        .iter()
+        .find(|line| line.roles.iter().any(|role| role.is_dated()))?;
+    Some(format!("the dates at {} decide it", line.source))
+}
+
+fn decided_by_a_guardrail(desired: &Desired, who: &Who, live: &LiveRole) -> Option<String> {
+    let has_a_line = desired.grant(who).is_some();
+    let mut broken = broken_guardrails(desired, who, live.known()?);
+    // Lowering a reviewed line is no news to a guardrail that allows what is listed.
+    let is_lowered = desired
+        .grant(who)
+        .is_some_and(|grant| live.known() < Some(grant.role));
+    let rail = broken.find(|rail| !(rail.allow_listed && has_a_line && is_lowered))?;
+    Some(format!(
+        "the guardrail `{}` allows {} at most ({})",
+        rail.name, rail.max_role, rail.source
+    ))
+}
+
+/// On an `unlisted: report` calendar, turns each change that would undo a hand edit into a
+/// reported rule. `is_unapplied` says whether its line has changed, and is yet to be applied.
+pub fn leave_hand_edits(
+    policy: &Policy,
+    target: &Target,
+    plan: &mut CalendarPlan,
+    is_unapplied: impl Fn(&Change) -> bool,
+) {
+    if target.desired.unlisted != Unlisted::Report || plan.changes().is_empty() {
+        return;
+    }
+    let edits = hand_edits(policy, target, plan);
+    let by_hand: HashSet<Who> = edits
+        .iter()
+        .filter(|edit| edit.decided_by.is_none())
+        .map(|edit| edit.who.clone())
+        .collect();
+    let is_left = |change: &Change| {
+        // `target` may not know whose account is out of use, but the plan did.
+        let is_capped = change.requested_by == RequestedBy::Guardrail;
+        change.edit().is_some()
+            && !is_capped
+            && by_hand.contains(&change.who)
+            && !is_unapplied(change)
+    };
+    let mut left = Vec::new();
+    for change in plan.changes().iter().filter(|change| is_left(change)) {
+        left.extend(change.edit().map(|edit| Reported {
+            who: change.who.clone(),
+            role: edit.from().clone(),
+            risks: Vec::new(),
+            changed: change.changed.clone(),
+        }));
+    }
+    plan.retain_for_good(|change| !is_left(change));
+    if let Some(work) = plan.work_mut() {
+        work.reported.append(&mut left);
+        work.reported.sort_by(|a, b| a.who.cmp(&b.who));
+    }
+}

@@ -1,0 +1,61 @@
+//! Why a safeguard keeps a change back.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::core::model::Who;
+
+/// Why a change must not be made yet.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Wait {
+    /// A subscription is of no use without the rule that gives access.
+    Access(Who),
+    /// Google refuses every change to the data owner's rule.
+    Transfer,
+    /// An owner stays until the new ones are in, so that a calendar is never left without one.
+    NewOwner(Who),
+}
+
+impl fmt::Display for Wait {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Access(who) => write!(f, "{who} was not given access"),
+            Self::Transfer => f.write_str("they are still the data owner"),
+            Self::NewOwner(who) => write!(f, "{who} was not made owner"),
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Hold {
+    Brake,
+    /// The plan is too old.
+    Age,
+    /// The plan's digest is not the one that was reviewed.
+    DigestMismatch,
+    /// Its calendar has changed since it was planned.
+    Stale,
+    /// It waits for a change that is held.
+    #[serde(skip)]
+    Waits(Wait),
+    /// It is a risky grant that no comment on a merged pull request has shown.
+    Unreviewed,
+    /// It could lock the acting account out.
+    Lockout,
+}
+
+impl fmt::Display for Hold {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Brake => "a brake tripped",
+            Self::Age => "the plan is too old",
+            Self::DigestMismatch => "this is not the plan that was reviewed",
+            Self::Stale => "the calendar has changed since it was planned",
+            Self::Waits(wait) => return wait.fmt(f),
+            Self::Unreviewed => "no reviewer was shown it",
+            Self::Lockout => "it could lock the acting account out",
+        })
+    }
+}

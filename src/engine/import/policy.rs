@@ -1,0 +1,216 @@
+//! Writes imported calendars as policy files.
+
+use std::collections::{BTreeMap, HashMap};
+
+use anyhow::Result;
+use serde::Serialize;
+
+use super::imported::Imported;
+use super::layout::lay_out;
+use crate::core::model::{Actor, CalendarId, CalendarKind, Domain, Role, Who};
+use crate::core::policy::ROOT_FILE;
+use crate::support::sha256;
+use crate::support::text::{slug, thousands};
+
+/// Past this many entries, a kind is split into a file for each first letter.
+const MAX_ENTRIES_PER_FILE: usize = 200;
+/// A rule on fewer people's calendars than this is not worth a selector.
+const MIN_CALENDARS_FOR_SELECTOR: usize = 5;
+/// Past this many exceptions, a selector is better narrowed by unit.
+const MAX_EXCEPTIONS: usize = 5;
+
+/// What the import was told about the organisation.
+#[derive(Serialize)]
+pub struct Settings {
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub domains: Vec<Domain>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub act_as: Actor,
+}
+
+#[derive(Default, Serialize)]
+struct File<'a> {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    version: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    settings: Option<&'a Settings>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    calendars: BTreeMap<String, Entry<'a>>,
+}
+
+#[derive(Serialize)]
+struct Entry<'a> {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    id: Option<&'a CalendarId>,
+    unlisted: &'static str,
+    acl: &'a BTreeMap<Who, Role>,
+}
+
+/// A calendar, and the name of its entry.
+struct Named<'a> {
+    name: String,
+    calendar: &'a Imported,
+}
+
+impl<'a> File<'a> {
+    fn root(settings: &'a Settings) -> Self {
+        let mut file = Self {
+            version: Some(1),
+            ..Self::default()
+        };
+        if settings.act_as.is_some() || !settings.domains.is_empty() {
+            file.settings = Some(settings);
+        }
+        file
+    }
+
+    fn add(&mut self, Named { name, calendar }: Named<'a>) {
+        let id = if calendar.id.as_str() == name {
+            None
+        } else {
+            Some(&calendar.id)
+        };
+        let entry = Entry {
+            id,
+            unlisted: calendar.unlisted.as_str(),
+            acl: &calendar.rules,
+        };
+        self.calendars.insert(name, entry);
+    }
+
+    fn to_yaml(&self) -> Result<String> {
+        Ok(lay_out(&serde_yaml::to_string(self)?))
+    }
+}
+
+/// `None` for a calendar that is better known by its id.
+fn name_from_title(calendar: &Imported) -> Option<String> {
+    let title = calendar.title.as_deref()?;
+    if calendar.id.kind() == CalendarKind::Person
+        || title.eq_ignore_ascii_case(calendar.id.as_str())
+    {
+        return None;
+    }
+    let name = slug(title);
+    if name.is_empty() { None } else { Some(name) }
+}
+
+/// Calendars that share a title all get a suffix from their id, so order never decides a name.
+fn name_all<'a>(calendars: &[&'a Imported], taken: &[&str]) -> Vec<Named<'a>> {
+    let mut uses: HashMap<String, usize> = HashMap::new();
+    for name in taken {
+        uses.insert(name.to_lowercase(), 1);
+    }
+    for calendar in calendars {
+        if let Some(name) = name_from_title(calendar) {
+            *uses.entry(name).or_default() += 1;
+        }
+    }
+
+    let mut named = Vec::new();
+    for &calendar in calendars {
+        let name = match name_from_title(calendar) {
+            // No slug has two hyphens in a row, so this cannot meet another title's.
+            Some(name) if uses[&name] > 1 => {
+                let digest = sha256(calendar.id.as_str().as_bytes());
+                format!("{name}--{}", &digest[..8])
+            }
+            Some(name) => name,
+            None => calendar.id.to_string(),
+        };
+        named.push(Named { name, calendar });
+    }
+    named
+}
+
+pub fn as_one_file(calendars: &[Imported], settings: &Settings) -> Result<String> {
+    let calendars: Vec<_> = calendars.iter().collect();
+    let mut file = File::root(settings);
+    for named in name_all(&calendars, &[]) {
+        file.add(named);
+    }
+    file.to_yaml()
+}
+
+/// Relative paths and contents: the root file, and the calendars by kind. No name is one of `taken`.
+pub fn as_files(
+    calendars: &[&Imported],
+    taken: &[&str],
+    settings: &Settings,
+) -> Result<Vec<(String, String)>> {
+    let mut counts: BTreeMap<CalendarKind, usize> = BTreeMap::new();
+    for calendar in calendars {
+        *counts.entry(calendar.id.kind()).or_default() += 1;
+    }
+    let mut files = BTreeMap::from([(ROOT_FILE.to_owned(), File::root(settings))]);
+    for named in name_all(calendars, taken) {
+        let kind = named.calendar.id.kind();
+        let path = path_for(&named.name, kind, counts[&kind]);
+        files.entry(path).or_default().add(named);
+    }
+    let mut texts = Vec::new();
+    for (path, file) in files {
+        texts.push((path, file.to_yaml()?));
+    }
+    Ok(texts)
+}
+
+fn path_for(name: &str, kind: CalendarKind, entries_of_kind: usize) -> String {
+    let stem = match kind {
+        CalendarKind::Person => "people",
+        CalendarKind::Room => "rooms",
+        CalendarKind::Shared => "shared",
+    };
+    if entries_of_kind <= MAX_ENTRIES_PER_FILE {
+        return format!("{stem}.yaml");
+    }
+    match name.chars().next() {
+        Some(letter @ 'a'..='z') => format!("{stem}/{letter}.yaml"),
+        _ => format!("{stem}/other.yaml"),
+    }
+}
+
+/// For each rule that most people's calendars share, the selector that would replace those lines.
+pub fn suggestions(calendars: &[Imported]) -> Vec<String> {
+    let people: Vec<_> = calendars
+        .iter()
+        .filter(|calendar| calendar.id.kind() == CalendarKind::Person)
+        .collect();
+    let mut holders_by_rule: BTreeMap<(&Who, &Role), usize> = BTreeMap::new();
+    for calendar in &people {
+        for rule in &calendar.rules {
+            *holders_by_rule.entry(rule).or_default() += 1;
+        }
+    }
+
+    let mut suggestions = Vec::new();
+    for ((who, role), holders) in holders_by_rule {
+        let is_majority = holders * 2 > people.len();
+        if holders < MIN_CALENDARS_FOR_SELECTOR || !is_majority {
+            continue;
+        }
+        let except = exceptions(&people, who, role);
+        suggestions.push(format!(
+            "{} of {} people's calendars have `{who}: {role}`; one selector could replace those lines: \
+             `people: {{select: {{kind: users{except}}}, unlisted: keep, acl: {{\"{who}\": {role}}}}}`",
+            thousands(holders),
+            thousands(people.len())
+        ));
+    }
+    suggestions
+}
+
+/// The part of a selector that keeps it off the calendars that lack this rule.
+fn exceptions(people: &[&Imported], who: &Who, role: &Role) -> String {
+    let mut others = Vec::new();
+    for calendar in people {
+        if calendar.rules.get(who) != Some(role) {
+            others.push(calendar.id.as_str());
+        }
+    }
+    match others.len() {
+        0 => String::new(),
+        1..=MAX_EXCEPTIONS => format!(", except: [{}]", others.join(", ")),
+        _ => ", org_unit: /THEIR-UNIT".into(),
+    }
+}
