@@ -8,9 +8,13 @@ use anyhow::Result;
 
 use crate::commands::render;
 use crate::core::formats;
+use crate::core::ledger::Ledger;
 use crate::core::observed::Scope;
 use crate::core::plan::{self, Outcome, Purpose, Summary, View};
+use crate::core::policy::DatedPolicy;
 use crate::engine::apply::{ApplyOptions, JournalTo, Unattended, apply_plan};
+use crate::engine::ledger::Keeper;
+use crate::engine::observe::observe;
 use crate::engine::{self, Endpoint, load};
 use crate::google::sandbox::Sandbox;
 use crate::google::{Connection, Reader, Tuning, Writer};
@@ -61,36 +65,72 @@ impl Workspace {
     pub async fn plan(&self, policy: impl AsRef<Path>) -> Result<Plan> {
         let path = policy.as_ref();
         let policy = load::policy(path, None)?;
-        let (connection, _sandbox) = self.connect().await?;
+        let (connection, sandbox) = self.connect().await?;
+        let mut keeper = Keeper::for_checkout(
+            path,
+            None,
+            sandbox.as_ref().map(|sandbox| sandbox.ledgers.clone()),
+            &policy,
+        );
         let reader = Reader::new(connection);
-        engine::plan(&reader, policy, Scope::default(), Purpose::Applying)
-            .await
-            .map(|plan| Plan(plan, Some(path.to_owned())))
+        let observed = observe(&reader, policy.clone(), keeper.inform(Scope::default())).await?;
+        let plan = engine::conclude(&reader, &observed, &mut keeper, Purpose::Applying).await?;
+        let read = keeper.ledger.clone();
+        keeper.learn(&observed);
+        Ok(Plan(
+            plan,
+            Some(Origin {
+                path: path.to_owned(),
+                policy,
+                read,
+                learnt: keeper.ledger,
+            }),
+        ))
     }
 
-    /// Makes the changes that the plan's brakes allow, and records them in `journal`.
+    /// Makes the changes that the plan's brakes allow, and records them in `journal` and in
+    /// the policy's ledger. A plan that was read from JSON has no policy, and so keeps no ledger.
     ///
     /// # Errors
     /// Only before the first write. What happens after it is in the [`Report`].
     pub async fn apply(&self, plan: Plan, journal: impl AsRef<Path>) -> Result<Report> {
-        let (connection, _sandbox) = self.connect().await?;
+        let (connection, sandbox) = self.connect().await?;
         let options = ApplyOptions {
             journal: JournalTo::Always(journal.as_ref()),
-            policy: plan.1.as_deref(),
+            policy: plan.1.as_ref().map(|origin| &*origin.path),
             ..ApplyOptions::default()
         };
-        apply_plan(&Writer::new(connection), plan.0, &options, &Unattended)
-            .await
-            .map(Report)
+        let mut keeper = plan.1.as_ref().map(|origin| {
+            let ledgers = sandbox.as_ref().map(|sandbox| sandbox.ledgers.clone());
+            let mut keeper = Keeper::for_checkout(&origin.path, None, ledgers, &origin.policy);
+            keeper.edit().merge(&origin.read, &origin.learnt);
+            keeper
+        });
+        apply_plan(
+            &Writer::new(connection),
+            plan.0,
+            keeper.as_mut(),
+            &options,
+            &Unattended,
+        )
+        .await
+        .map(Report)
     }
 }
 
 /// What would change. Displays as `calacl plan` prints it, without colour.
 #[derive(Clone, Debug)]
-pub struct Plan(plan::Plan, Option<PolicyPath>);
+pub struct Plan(plan::Plan, Option<Origin>);
 
-/// Where a plan's policy was read from, so that the journal can name its commit.
-type PolicyPath = PathBuf;
+/// The policy that a plan was made from, for the journal and the ledger.
+#[derive(Clone, Debug)]
+struct Origin {
+    path: PathBuf,
+    policy: Arc<DatedPolicy>,
+    /// The ledger, before and after planning.
+    read: Arc<Ledger>,
+    learnt: Arc<Ledger>,
+}
 
 impl Plan {
     /// Reads a saved plan.

@@ -194,11 +194,12 @@ pub fn plan(text: &str, live: &LiveCalendar) -> Plan {
 
 pub fn undo(text: &str, live: &LiveCalendar) -> Plan {
     let history = journal::parse(text, &"run.jsonl".into()).unwrap();
-    let calendar = history
-        .calendars()
-        .next()
-        .unwrap()
-        .plan_undo(live, &Identities::default());
+    let calendar =
+        history
+            .calendars()
+            .next()
+            .unwrap()
+            .plan_undo(live, &Identities::default(), false);
     whole(calendar, Limits::DEFAULT)
 }
 
@@ -274,6 +275,7 @@ pub fn observed(dated: Arc<DatedPolicy>, target: Target, live: LiveCalendar) -> 
     Observed {
         dated,
         scope: Scope::default(),
+        ledger: Arc::default(),
         caller: CALLER,
         directory: Arc::default(),
         calendars: vec![ObservedCalendar {

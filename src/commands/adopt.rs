@@ -44,13 +44,14 @@ pub struct Args {
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let policy = globals.load_policy(None)?;
     let until = last_day(args.until, policy.day)?;
-    let (reader, _session) = args.connection.reader(globals).await?;
+    let (reader, session) = args.connection.reader(globals).await?;
     let scope = Scope {
         only: args.only.globs(),
         depth: Depth::Edit,
         ..Scope::default()
     };
-    let observed = observe(&reader, policy, scope).await?;
+    let mut keeper = session.ledger(globals, &policy);
+    let mut observed = observe(&reader, policy, keeper.inform(scope)).await?;
     observed.refuse_doubts()?;
     let decided = engine::decide_with_authors(&reader, &observed).await?;
     output::log(&render::text::warnings(
@@ -76,6 +77,14 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let exit = args
         .editing
         .finish(globals, &observed.dated, edited.as_deref(), &proposal)?;
+    if !args.editing.dry_run {
+        observed.reconsider(
+            edited.unwrap_or(observed.dated.clone()),
+            observed.ledger.clone(),
+        );
+        keeper.learn(&observed);
+        keeper.save().await?;
+    }
     Ok(
         if report_unread(&observed, &decided.calendars, Unread::is_error) {
             Exit::Failed

@@ -23,7 +23,7 @@ use crate::support::problem::Problem;
   calacl apply --yes --narrow-only --max-removals 40")]
 pub struct Args {
     /// A file from `calacl plan --out`. It needs no policy and no confirmation
-    #[arg(value_name = "PLAN", conflicts_with_all = ["base", "changed"])]
+    #[arg(value_name = "PLAN", conflicts_with_all = ["base", "changed", "restore"])]
     saved: Option<PathBuf>,
     #[command(flatten)]
     flags: ApplyFlags,
@@ -37,16 +37,30 @@ pub async fn run(mut args: Args, globals: &Globals) -> Result<Exit> {
     if let Some(path) = &args.saved {
         let plan = read_plan(path)?.cut(&args.filter.cut.scope())?;
         args.flags.yes = true;
-        let (client, _session) = args.flags.connect(&args.connection, globals).await?;
-        return args.flags.carry_out(&client, plan, globals).await;
+        let (client, session) = args.flags.connect(&args.connection, globals).await?;
+        let policy = globals.policy_if_usable()?.usable;
+        return args
+            .flags
+            .carry_out_beside(policy, (&client, &session), plan, globals)
+            .await;
     }
     let policy = globals.load_policy(None)?;
     let scope = args.filter.scope(globals.policy_path(), policy.day)?;
-    let (client, _session) = args.flags.connect(&args.connection, globals).await?;
-    let plan = engine::plan(client.reader(), policy.clone(), scope, Purpose::Applying).await?;
+    let (client, session) = args.flags.connect(&args.connection, globals).await?;
+    let mut keeper = session.ledger_to_plan(globals, &policy, args.filter.restore);
+    let plan = engine::plan(
+        client.reader(),
+        policy.clone(),
+        scope,
+        &mut keeper,
+        Purpose::Applying,
+    )
+    .await?;
     plan::annotate(&policy, &plan);
     args.flags.place = plan::place_flags(globals, &args.connection, &args.filter);
-    args.flags.carry_out(&client, plan, globals).await
+    args.flags
+        .carry_out(&client, plan, Some(&mut keeper), globals)
+        .await
 }
 
 fn read_plan(path: &Path) -> Result<Plan> {

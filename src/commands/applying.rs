@@ -1,7 +1,9 @@
 //! What `apply` and `rollback` share: asking, writing and reporting.
 
 use std::cell::Cell;
+use std::collections::HashSet;
 use std::io::IsTerminal;
+use std::sync::Arc;
 
 use anyhow::{Result, bail};
 
@@ -13,8 +15,12 @@ use super::output;
 use super::plan::{self, Format, SavingFlags};
 use crate::commands::render::style::{BOLD, paint};
 use crate::commands::render::text;
+use crate::core::observed::Scope;
 use crate::core::plan::{Approved, Outcome, Plan, View};
+use crate::core::policy::{DatedPolicy, Focus, PeopleFilter};
 use crate::engine::apply::{ApplyOptions, Gate, JournalTo, apply_plan};
+use crate::engine::ledger::Keeper;
+use crate::engine::observe::Observer;
 use crate::google::Client;
 use crate::support::problem::{ErrorKind, Problem};
 use crate::support::stop::Stop;
@@ -89,8 +95,63 @@ impl ApplyFlags {
             .map(|(writer, session)| (Client::Writing(writer), session))
     }
 
+    /// For a plan that was made without the policy, and still obeys its `revoked` and keeps its ledger.
+    pub async fn carry_out_beside(
+        &self,
+        policy: Option<Arc<DatedPolicy>>,
+        (client, session): (&Client, &Session),
+        plan: Plan,
+        globals: &Globals,
+    ) -> Result<Exit> {
+        // The policy in this folder may be another organisation's.
+        let is_theirs = |dated: &Arc<DatedPolicy>| {
+            let domains = &plan.context().domains;
+            domains.is_empty()
+                || domains
+                    .iter()
+                    .any(|domain| dated.policy.identities().domains.contains(domain))
+        };
+        let Some(dated) = policy.filter(is_theirs) else {
+            return self.carry_out(client, plan, None, globals).await;
+        };
+        let mut keeper = session.ledger(globals, &dated);
+        let mut informed = dated.clone();
+        if dated.policy.reaches_everywhere() && plan.changes().any(|change| !change.is_narrowing())
+        {
+            let gaining = plan
+                .changes()
+                .filter(|change| !change.is_narrowing())
+                .filter_map(|change| change.who.address());
+            let focus = Focus {
+                calendars: HashSet::new(),
+                people: PeopleFilter::Only(gaining.cloned().collect()),
+            };
+            let scope = keeper.inform(Scope {
+                focus: Some(focus),
+                ..Scope::default()
+            });
+            informed = Observer::locate(client.reader(), dated, scope)
+                .await?
+                .0
+                .dated;
+        }
+        self.carry_out(
+            client,
+            plan.obeying(&informed.policy.organisation.revoked),
+            Some(&mut keeper),
+            globals,
+        )
+        .await
+    }
+
     /// Takes `plan` through the brakes, the question and the writes; or on a dry run only shows it.
-    pub async fn carry_out(&self, client: &Client, plan: Plan, globals: &Globals) -> Result<Exit> {
+    pub async fn carry_out(
+        &self,
+        client: &Client,
+        plan: Plan,
+        keeper: Option<&mut Keeper>,
+        globals: &Globals,
+    ) -> Result<Exit> {
         let overrides = self.writing.overrides();
         let Client::Writing(writer) = client else {
             return plan::finish(
@@ -118,7 +179,7 @@ impl ApplyFlags {
             stop: writer.reader().stop(),
             was_shown: Cell::new(false),
         };
-        let report = apply_plan(writer, plan, &options, &prompt).await?;
+        let report = apply_plan(writer, plan, keeper, &options, &prompt).await?;
 
         let view = View::of_report(&report);
         let shown = if self.format == Format::Text && prompt.was_shown.get() {

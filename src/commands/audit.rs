@@ -116,13 +116,15 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     } else {
         globals.policy_if_usable()?
     };
-    let (reader, _session) = args.connection.reader(globals).await?;
+    let (reader, session) = args.connection.reader(globals).await?;
     let taken_at = jiff::Timestamp::now();
     let scope = Scope {
         only,
         ..args.calendars.scope(Depth::People)
     };
-    let mut observed = observe(&reader, args.settings.applied_to(found.usable)?, scope).await?;
+    let dated = args.settings.applied_to(found.usable)?;
+    let scope = session.with_ledger(globals, &dated, scope);
+    let mut observed = observe(&reader, dated, scope).await?;
     observed.notices.extend(found.fault);
     let acting_as = reader.address_of(&observed.organisation().act_as).await;
     let request = Request {

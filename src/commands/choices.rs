@@ -3,7 +3,6 @@
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
 
-use super::ci::Mode;
 use crate::core::model::{Risk, SelectKind};
 
 impl ValueEnum for SelectKind {
@@ -29,18 +28,5 @@ impl ValueEnum for Risk {
 
     fn to_possible_value(&self) -> Option<PossibleValue> {
         Some(PossibleValue::new(self.as_str()))
-    }
-}
-
-impl ValueEnum for Mode {
-    fn value_variants<'a>() -> &'a [Self] {
-        &[Self::Repair, Self::Report]
-    }
-
-    fn to_possible_value(&self) -> Option<PossibleValue> {
-        Some(PossibleValue::new(match self {
-            Self::Repair => "repair",
-            Self::Report => "report",
-        }))
     }
 }

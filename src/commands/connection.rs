@@ -15,9 +15,12 @@ use super::output;
 use super::progress::{Progress, Stages};
 use crate::commands::ci::forge::RetryBudget;
 use crate::commands::render::style::{CYAN, paint};
+use crate::core::observed::Scope;
+use crate::core::policy::DatedPolicy;
 use crate::engine::Endpoint;
+use crate::engine::ledger::Keeper;
 use crate::google::auth::{Breadth, Credential, JobIdentity};
-use crate::google::sandbox::Sandbox;
+use crate::google::sandbox::{Sandbox, SandboxLedgers};
 use crate::google::{Connection, Reader, Tuning, Writer};
 use crate::support::events::Event;
 use crate::support::http::secure_url;
@@ -61,13 +64,49 @@ pub struct ConnectionFlags {
 /// Keeps the sandbox running while a command does, and prints the closing line after it.
 pub struct Session {
     progress: Arc<Progress>,
-    _sandbox: Option<Sandbox>,
+    sandbox: Option<Sandbox>,
 }
 
 /// A job may have no credentials, as a fork's has not.
 pub enum JobConnection {
     Open(Box<Connection>, Session),
     Lacking(Problem),
+}
+
+impl Session {
+    pub fn sandbox_ledgers(&self) -> Option<SandboxLedgers> {
+        self.sandbox.as_ref().map(|sandbox| sandbox.ledgers.clone())
+    }
+
+    pub fn ledger(&self, globals: &Globals, dated: &DatedPolicy) -> Keeper {
+        Keeper::for_checkout(
+            globals.policy_path(),
+            globals.ledger.as_deref(),
+            self.sandbox_ledgers(),
+            dated,
+        )
+    }
+
+    /// `scope`, going by the ledger, for a command that only looks and may have no policy.
+    pub fn with_ledger(&self, globals: &Globals, dated: &DatedPolicy, scope: Scope) -> Scope {
+        if dated.is_blank() {
+            scope
+        } else {
+            self.ledger(globals, dated).inform(scope)
+        }
+    }
+
+    /// As [`Self::ledger`], for a command that plans, which does less without one.
+    pub fn ledger_to_plan(&self, globals: &Globals, dated: &DatedPolicy, restores: bool) -> Keeper {
+        let mut keeper = self.ledger(globals, dated);
+        keeper.recall.restores = restores;
+        if keeper.is_first() {
+            output::note(
+                "No ledger yet, so rules of lines that were deleted earlier are not known. The first apply starts one",
+            );
+        }
+        keeper
+    }
 }
 
 impl Drop for Session {
@@ -174,7 +213,7 @@ impl ConnectionFlags {
             connection,
             Session {
                 progress,
-                _sandbox: endpoint.sandbox,
+                sandbox: endpoint.sandbox,
             },
         ))
     }

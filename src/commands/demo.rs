@@ -14,6 +14,7 @@ use crate::commands::scaffold::{share_by_hand, write_demo};
 use crate::core::observed::Scope;
 use crate::core::plan::{Purpose, View};
 use crate::engine::apply::{ApplyOptions, JournalTo, Unattended, apply_plan};
+use crate::engine::ledger::Keeper;
 use crate::engine::{self, load};
 
 /// See it work with no account: plans and applies an example company's policy in a sandbox
@@ -39,25 +40,32 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
         .writer(globals)
         .await?;
 
-    let plan = || {
+    let globals = &Globals {
+        policy: Some(folder.join("policies")),
+        ledger: None,
+        verbose: globals.verbose,
+    };
+    let plan = async |keeper: &mut Keeper| {
         engine::plan(
             writer.reader(),
             policy.clone(),
             Scope::default(),
+            keeper,
             Purpose::Applying,
         )
+        .await
     };
-
-    let before = plan().await?;
+    let mut keeper = session.ledger(globals, &policy);
+    let before = plan(&mut keeper).await?;
     step("plan", text::plan(&View::of_plan(&before)))?;
     let journal = folder.join("demo.jsonl");
     let options = ApplyOptions {
         journal: JournalTo::Always(&journal),
         ..ApplyOptions::default()
     };
-    let report = apply_plan(&writer, before, &options, &Unattended).await?;
+    let report = apply_plan(&writer, before, Some(&mut keeper), &options, &Unattended).await?;
     step("apply --yes", text::verdict(&View::of_report(&report)))?;
-    let after = plan().await?;
+    let after = plan(&mut keeper).await?;
     step("plan", text::verdict(&View::of_plan(&after)))?;
 
     anyhow::ensure!(!after.has_changes(), "the demo's second plan is not empty");
@@ -93,16 +101,20 @@ fn step(command: &str, text: String) -> Result<()> {
 
 async fn adopt_a_hand_share(folder: &Path, globals: &Globals) -> Result<()> {
     let sandbox = folder.join("sandbox.json");
-    let globals = Globals {
-        policy: Some(folder.join("policies")),
-        verbose: globals.verbose,
-    };
     output::print(&format!("\n{}\n", paint(BOLD, share_by_hand(&sandbox)?)))?;
     let (reader, session) = ConnectionFlags::to_sandbox(&sandbox)
-        .reader(&globals)
+        .reader(globals)
         .await?;
     let policy = globals.load_policy(None)?;
-    let plan = engine::plan(&reader, policy, Scope::default(), Purpose::Applying).await?;
+    let mut keeper = session.ledger(globals, &policy);
+    let plan = engine::plan(
+        &reader,
+        policy,
+        Scope::default(),
+        &mut keeper,
+        Purpose::Applying,
+    )
+    .await?;
     step("plan", text::plan(&super::plan::view(&plan, "")))?;
     drop(session);
 
@@ -112,6 +124,6 @@ async fn adopt_a_hand_share(folder: &Path, globals: &Globals) -> Result<()> {
         adopt::Args::augment_args(clap::Command::new("adopt")).mut_args(|arg| arg.env(None));
     let matches =
         command.try_get_matches_from([Path::new("adopt"), Path::new("--sandbox"), &sandbox])?;
-    adopt::run(adopt::Args::from_arg_matches(&matches)?, &globals).await?;
+    adopt::run(adopt::Args::from_arg_matches(&matches)?, globals).await?;
     Ok(())
 }

@@ -39,7 +39,7 @@ pub enum Format {
 
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let policy = globals.load_policy(None)?;
-    let (reader, _session) = args.connection.reader(globals).await?;
+    let (reader, session) = args.connection.reader(globals).await?;
     let scope = Scope {
         extent: Extent::Organisation,
         only: args.only.globs(),
@@ -47,6 +47,7 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
         depth: Depth::People,
         ..Scope::default()
     };
+    let scope = session.with_ledger(globals, &policy, scope);
     let observed = observe(&reader, policy, scope).await?;
     let explanation = audit::explain(&observed, &args.who, args.min_role.min_role);
     match args.format {

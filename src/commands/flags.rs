@@ -106,6 +106,9 @@ pub struct FilterFlags {
     /// Only what differs from --base: other calendars are not read, and drift is left alone
     #[arg(long, requires = "base")]
     changed: bool,
+    /// Also put back what was changed by hand on calendars with `unlisted: report`
+    #[arg(long)]
+    pub restore: bool,
 }
 
 impl FilterFlags {

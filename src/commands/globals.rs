@@ -18,6 +18,9 @@ pub struct Globals {
     /// The policy: one file, or a folder of *.yaml and *.yml files [default: policies]
     #[arg(short, long, global = true, value_name = "PATH")]
     pub policy: Option<PathBuf>,
+    /// The file that remembers which rules the policy gave [default: .calacl/ledger.json in the policy's folder]
+    #[arg(long, global = true, env = "CALACL_LEDGER", value_name = "FILE")]
+    pub ledger: Option<PathBuf>,
     /// Log every request, and why each decision was made. Never shows a secret
     #[arg(short, long, global = true, action = ArgAction::SetTrue)]
     pub verbose: bool,

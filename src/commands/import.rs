@@ -10,9 +10,11 @@ use super::output;
 use crate::commands::render;
 use crate::core::audit;
 use crate::core::model::{CalendarId, Code, Notice, Unlisted};
-use crate::core::observed::Depth;
+use crate::core::observed::{Depth, facts_for};
 use crate::core::policy::{DatedPolicy, IdOrPrimary};
 use crate::engine::import::{self, Import, Settings};
+use crate::engine::ledger::Keeper;
+use crate::engine::load;
 use crate::engine::observe::Observer;
 use crate::support::problem::{ErrorKind, Problem};
 use crate::support::text::count;
@@ -96,7 +98,7 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
                 .hint("give calendar ids, `--select KIND` or `--from FILE`")
         );
     }
-    let (reader, _session) = args.connection.reader(globals).await?;
+    let (reader, session) = args.connection.reader(globals).await?;
     let (observer, mut located) =
         Observer::locate(&reader, dated, args.calendars.scope(Depth::Titles)).await?;
     if let Some(notice) = located
@@ -113,7 +115,7 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
             each.calendar.id.is_classroom() && !is_asked_for(&each.calendar.id)
         })
         .count();
-    let observed = observer.look(located).await?;
+    let mut observed = observer.look(located).await?;
     let is_news = |notice: &&Notice| notice.source.is_none() && notice.subject.is_none();
     for notice in observed.notices.iter().filter(is_news) {
         output::note(&notice.message);
@@ -126,6 +128,20 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
         ));
     }
     write(&import, &args, existing.as_deref(), &settings)?;
+    // The new lines are live already, so deleting one must take its rule away.
+    if let Some(folder) = &args.out {
+        let written = load::policy(folder, None)?;
+        let mut keeper = Keeper::for_checkout(
+            folder,
+            globals.ledger.as_deref(),
+            session.sandbox_ledgers(),
+            &written,
+        );
+        let facts = facts_for(&written, &observed.directory, &keeper.ledger, None);
+        observed.reconsider(written.with_facts(facts.into())?, keeper.ledger.clone());
+        keeper.learn(&observed);
+        keeper.save().await?;
+    }
     output::log(&render::audit::unread(&audit::unread(&observed)));
     Ok(Exit::failed_if(audit::has_errors(&observed)))
 }

@@ -17,6 +17,7 @@ use crate::core::observed::{Depth, Observed, Scope, calendar_named, no_such_cale
 use crate::core::plan::Purpose;
 use crate::core::policy::{DatedPolicy, IdOrPrimary};
 use crate::engine;
+use crate::engine::ledger::Keeper;
 use crate::engine::observe::{calendar_titled, observe};
 use crate::google::Client;
 use crate::support::problem::{ErrorKind, Problem};
@@ -132,12 +133,13 @@ impl OneLineFlags {
         propose: impl Propose,
     ) -> Result<Exit> {
         let named = calendar_named(calendar, Some(&dated.policy))?;
-        let Some((client, _session)) = self.connect(globals).await? else {
+        let Some((client, session)) = self.connect(globals).await? else {
             return self
                 .edit_offline(globals, &dated, calendar, named, who, propose)
                 .await;
         };
         let reader = client.reader();
+        let mut keeper = session.ledger(globals, &dated);
         let id = match named {
             Some(id) => id,
             None => IdOrPrimary::Id(calendar_titled(reader, dated.clone(), calendar).await?),
@@ -145,10 +147,10 @@ impl OneLineFlags {
         let observed = observe(
             reader,
             dated,
-            Scope {
+            keeper.inform(Scope {
                 whos: vec![who.clone()],
                 ..Scope::one(id, Depth::Edit)
-            },
+            }),
         )
         .await?;
         let dated = &observed.dated;
@@ -194,6 +196,7 @@ impl OneLineFlags {
             .apply_if_asked(
                 globals,
                 &client,
+                &mut keeper,
                 dated,
                 Some(&sight.target.calendar.id),
                 who,
@@ -260,6 +263,7 @@ impl OneLineFlags {
         &self,
         globals: &Globals,
         client: &Client,
+        keeper: &mut Keeper,
         dated: Arc<DatedPolicy>,
         calendar: Option<&CalendarId>,
         who: Who,
@@ -272,13 +276,15 @@ impl OneLineFlags {
             whos: vec![who],
             ..Scope::default()
         };
+        // Whoever runs this has just said what the rule should be.
+        keeper.recall.restores = true;
         let unapplied = "the policy is edited, but that is not applied";
-        let plan = engine::plan(client.reader(), dated, scope, Purpose::Applying)
+        let plan = engine::plan(client.reader(), dated, scope, keeper, Purpose::Applying)
             .await
             .context(unapplied)?;
         output::print("\n")?;
         let exit = ApplyFlags::asking_unless(self.yes)
-            .carry_out(client, plan, globals)
+            .carry_out(client, plan, Some(keeper), globals)
             .await;
         exit.context(unapplied).map(Some)
     }

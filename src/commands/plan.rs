@@ -62,8 +62,9 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     } else {
         Purpose::Applying
     };
-    let (reader, _session) = args.connection.reader(globals).await?;
-    let plan = engine::plan(&reader, policy.clone(), scope, purpose).await?;
+    let (reader, session) = args.connection.reader(globals).await?;
+    let mut keeper = session.ledger_to_plan(globals, &policy, args.filter.restore);
+    let plan = engine::plan(&reader, policy.clone(), scope, &mut keeper, purpose).await?;
     annotate(&policy, &plan);
     let place = place_flags(globals, &args.connection, &args.filter);
     finish(&plan, args.format, &args.saving, &place)
@@ -78,6 +79,9 @@ pub fn place_flags(
     let mut flags = String::new();
     if let Some(path) = &globals.policy {
         flags += &format!(" -p {}", output::shell_word(path));
+    }
+    if let Some(path) = &globals.ledger {
+        flags += &format!(" --ledger {}", output::shell_word(path));
     }
     if let Some(path) = connection.sandbox() {
         flags += &format!(" --sandbox {}", output::shell_word(path));

@@ -115,13 +115,20 @@ async fn everywhere(args: Args, globals: &Globals, dated: Arc<DatedPolicy>) -> R
     let exit = args
         .flags
         .finish(globals, &dated, edited.as_deref(), &mut proposal)?;
-    let Some((client, _)) = &connected else {
+    let Some((client, session)) = &connected else {
         return Ok(exit);
     };
     let who = Who::User(address.clone());
     let applied = args
         .flags
-        .apply_if_asked(globals, client, edited.unwrap_or(dated), None, who)
+        .apply_if_asked(
+            globals,
+            client,
+            &mut session.ledger(globals, &dated),
+            edited.unwrap_or(dated),
+            None,
+            who,
+        )
         .await?;
     Ok(applied.unwrap_or(exit))
 }

@@ -29,8 +29,11 @@ pub struct Args {
 
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let history = read_history(&args.undone)?;
-    let (client, _session) = args.flags.connect(&args.connection, globals).await?;
-    let plan = engine::plan_rollback(client.reader(), &history).await?;
+    let (client, session) = args.flags.connect(&args.connection, globals).await?;
+    let policy = globals.policy_if_usable()?.usable;
+    let plan = engine::plan_rollback(client.reader(), &history, policy.is_some()).await?;
     let plan = plan.cut(&args.cut.scope())?;
-    args.flags.carry_out(&client, plan, globals).await
+    args.flags
+        .carry_out_beside(policy, (&client, &session), plan, globals)
+        .await
 }

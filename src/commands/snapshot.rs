@@ -14,6 +14,7 @@ use crate::core::model::{CalendarKind, Code, Glob, Notice};
 use crate::core::observed::{Depth, Observed, Scope};
 use crate::core::policy::DatedPolicy;
 use crate::engine::import;
+use crate::engine::ledger::Keeper;
 use crate::engine::observe::observe;
 use crate::google::Reader;
 use crate::support::problem::Problem;
@@ -36,8 +37,16 @@ pub struct Args {
 
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let policy = globals.load_policy(None)?;
-    let (reader, _session) = args.connection.reader(globals).await?;
-    let observed = save(&reader, policy, args.only.globs(), &args.out).await?;
+    let (reader, session) = args.connection.reader(globals).await?;
+    let keeper = session.ledger(globals, &policy);
+    let observed = save(
+        &reader,
+        policy,
+        (&keeper, globals.policy_path()),
+        args.only.globs(),
+        &args.out,
+    )
+    .await?;
     let is_news = |notice: &&Notice| notice.code == Code::CannotDelegate || notice.code.is_a_gap();
     output::log(&render::text::warnings(
         observed.notices.iter().filter(is_news),
@@ -60,27 +69,30 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
 pub async fn save(
     reader: &Reader,
     policy: Arc<DatedPolicy>,
+    (keeper, policy_path): (&Keeper, &Path),
     only: Vec<Glob>,
     path: &Path,
 ) -> Result<Observed> {
     let observed = observe(
         reader,
         policy,
-        Scope {
+        keeper.inform(Scope {
             only,
             depth: Depth::Snapshot,
             ..Scope::default()
-        },
+        }),
     )
     .await?;
     // A rehearsal on part of the organisation would take the rest for gone.
-    if !observed.doubts.selectors.is_empty() {
+    if !observed.doubts.selectors.is_empty() || keeper.fault.is_some() {
         observed.refuse_doubts()?;
     }
     let admin = reader
         .address_of(&observed.dated.policy.admin())
         .await
         .map_err(Problem::from)?;
-    output::save(path, &import::snapshot(&observed, &admin).to_json()?)?;
+    let mut tenant = import::snapshot(&observed, &admin);
+    keeper.copy_into(&mut tenant, policy_path)?;
+    output::save(path, &tenant.to_json()?)?;
     Ok(observed)
 }

@@ -22,16 +22,12 @@ pub struct Args {
 
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let policy = globals.load_policy(None)?;
-    let (reader, _session) = args.connection.reader(globals).await?;
-    let observed = observe(
-        &reader,
-        policy,
-        Scope {
-            depth: Depth::Rules,
-            ..Scope::default()
-        },
-    )
-    .await?;
+    let (reader, session) = args.connection.reader(globals).await?;
+    let scope = session.ledger(globals, &policy).inform(Scope {
+        depth: Depth::Rules,
+        ..Scope::default()
+    });
+    let observed = observe(&reader, policy, scope).await?;
     observed.refuse_doubts()?;
     let plans = decide(&observed).calendars;
     let mut proposal = edit::tidy(&observed, &plans);

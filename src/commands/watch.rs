@@ -52,7 +52,7 @@ pub struct Args {
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     // Later on an invalid policy is waited out; at the start it is likelier to be a wrong path.
     globals.load_policy(None)?;
-    let (connection, _session) = args.connection.open(globals, Stages::Hidden).await?;
+    let (connection, session) = args.connection.open(globals, Stages::Hidden).await?;
     let client = if args.apply {
         Client::Writing(Writer::new(connection))
     } else {
@@ -60,6 +60,8 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     };
     let options = Options {
         policy: globals.policy_path().into(),
+        ledger: globals.ledger.clone(),
+        sandbox: session.sandbox_ledgers(),
         only: args.only.globs(),
         repairs: if args.widen {
             Direction::Both

@@ -4,6 +4,7 @@ pub mod access;
 pub mod audit;
 pub mod edit;
 pub mod formats;
+pub mod ledger;
 pub mod model;
 pub mod observed;
 pub mod plan;

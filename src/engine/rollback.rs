@@ -14,7 +14,7 @@ use crate::google::auth::OAuthScope;
 use crate::support::problem::Problem;
 
 /// Plans the undoing of whatever a journal's runs did that is still in effect.
-pub async fn plan_rollback(reader: &Reader, history: &History) -> Result<Plan> {
+pub async fn plan_rollback(reader: &Reader, history: &History, has_policy: bool) -> Result<Plan> {
     refuse_sandbox_origin(reader, history.server, "journal")?;
     reader.expect_scopes([OAuthScope::ReadCalendars]);
     let calendars = history.calendars().map(|each| &each.calendar);
@@ -33,7 +33,7 @@ pub async fn plan_rollback(reader: &Reader, history: &History) -> Result<Plan> {
         directory: &Directory::default(),
     };
     let identities = Identities::of_domains(&history.domains);
-    let work = |each| plan_calendar(source, each, &identities);
+    let work = |each| plan_calendar(source, each, &identities, has_policy);
     let calendars = reader.each("Reading calendars", jobs, work).await?;
     let context = Context {
         date: today_utc(),
@@ -51,11 +51,12 @@ async fn plan_calendar(
     source: CalendarReader<'_>,
     history: &CalendarHistory,
     identities: &Identities,
+    has_policy: bool,
 ) -> Result<CalendarPlan, Problem> {
     let reading = source.read(&history.calendar, |live| history.needs_data_owner(live));
     Ok(match reading.await? {
         Ok(live) => {
-            let mut plan = history.plan_undo(&live, identities);
+            let mut plan = history.plan_undo(&live, identities, has_policy);
             plan.remember(&live);
             plan
         }

@@ -10,13 +10,6 @@ pub enum Client {
 }
 
 impl Client {
-    pub fn writer(&self) -> Option<&Writer> {
-        match self {
-            Self::Reading(_) => None,
-            Self::Writing(writer) => Some(writer),
-        }
-    }
-
     pub fn reader(&self) -> &Reader {
         match self {
             Self::Reading(reader) => reader,

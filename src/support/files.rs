@@ -79,6 +79,11 @@ pub const SANDBOX: Kind = Kind {
     max_mib: 256,
     way_out: "take a snapshot of fewer calendars",
 };
+pub const LEDGER: Kind = Kind {
+    name: "ledger",
+    max_mib: 256,
+    way_out: "split the policy into several",
+};
 pub const SHEET: Kind = Kind {
     name: "sheet",
     max_mib: 256,
@@ -100,6 +105,18 @@ pub const SUBJECT_TOKEN: Kind = Kind {
 };
 
 impl Kind {
+    /// Refuses content of this many bytes, if it is over the limit.
+    pub fn check_size(&self, bytes: u64, place: &dyn std::fmt::Display) -> Result<(), Problem> {
+        if bytes <= self.max_mib << 20 {
+            return Ok(());
+        }
+        Err(Problem::new(format!(
+            "the {} {place} is over the limit of {} MiB",
+            self.name, self.max_mib
+        ))
+        .hint(self.way_out))
+    }
+
     fn unreadable(&self, path: &Path) -> String {
         format!("cannot read the {} {}", self.name, path.display())
     }
@@ -112,19 +129,13 @@ impl Kind {
     pub fn read(&self, file: &File, path: &Path) -> Result<Vec<u8>> {
         let max_bytes = self.max_mib << 20;
         let stated = file.metadata().map_or(0, |facts| facts.len());
-        if stated <= max_bytes {
-            let mut bytes = Vec::with_capacity(usize::try_from(stated)?);
-            let mut start = file.take(max_bytes + 1);
-            start
-                .read_to_end(&mut bytes)
-                .with_context(|| self.unreadable(path))?;
-            if start.limit() > 0 {
-                return Ok(bytes);
-            }
-        }
-        let (name, path, limit) = (self.name, path.display(), self.max_mib);
-        let message = format!("the {name} {path} is over the limit of {limit} MiB");
-        Err(Problem::new(message).hint(self.way_out).into())
+        self.check_size(stated, &path.display())?;
+        let mut bytes = Vec::with_capacity(usize::try_from(stated)?);
+        file.take(max_bytes + 1)
+            .read_to_end(&mut bytes)
+            .with_context(|| self.unreadable(path))?;
+        self.check_size(bytes.len() as u64, &path.display())?;
+        Ok(bytes)
     }
 }
 

@@ -11,6 +11,7 @@ use super::text::plain;
 use super::variable;
 
 /// The repository that holds one folder.
+#[derive(Clone)]
 pub struct Git {
     folder: PathBuf,
     /// Passed in the environment, so that a token is neither on a command line nor in a file.
@@ -137,6 +138,75 @@ impl Git {
         self.text(&["rev-parse", "--git-dir"])?;
         let problem = Problem::new(format!("git has no commit `{revision}`"));
         bail!(problem.hint(format!("{usual}; a shallow clone must fetch it first")))
+    }
+
+    /// Whether `ancestor` is `commit`, or leads up to it.
+    pub fn contains(&self, commit: &str, ancestor: &str) -> bool {
+        self.commit(ancestor).is_ok_and(|ancestor| {
+            self.text(&["merge-base", "--is-ancestor", &ancestor, commit])
+                .is_ok()
+        })
+    }
+
+    /// The entry at `path` from the top of a commit, if there is one.
+    pub fn item(&self, commit: &str, path: &str) -> Result<Option<Item>> {
+        let listed = self.text(&[
+            "--literal-pathspecs",
+            "ls-tree",
+            "--full-tree",
+            "--long",
+            "-z",
+            commit,
+            "--",
+            path,
+        ])?;
+        Ok(listed.split_terminator('\0').next().and_then(Item::parse))
+    }
+
+    /// A commit with these files replaced. Their paths are from the top of the repository. No
+    /// branch, index or work tree changes.
+    pub fn commit_files(
+        &self,
+        parent: Option<&str>,
+        committer: &str,
+        message: &str,
+        files: &[(&str, &[u8])],
+    ) -> Result<String> {
+        const DRAFT: &str = "refs/calacl/draft";
+        let now = jiff::Timestamp::now().as_second();
+        let from = parent
+            .map(|parent| format!("from {parent}\n"))
+            .unwrap_or_default();
+        let header = format!(
+            "commit {DRAFT}\ncommitter {committer} {now} +0000\ndata {}\n{message}\n{from}",
+            message.len()
+        );
+        let mut stream = header.into_bytes();
+        for (path, content) in files {
+            let listed = match parent {
+                Some(parent) => self.text(&[
+                    "--literal-pathspecs",
+                    "ls-tree",
+                    "--full-tree",
+                    parent,
+                    "--",
+                    path,
+                ])?,
+                None => String::new(),
+            };
+            let mode = listed.split_once(' ').map_or("100644", |(mode, _)| mode);
+            anyhow::ensure!(
+                mode.starts_with("100") && !path.contains(['\n', '"']),
+                "{path} is not a plain file"
+            );
+            stream.extend(format!("M {mode} inline {path}\ndata {}\n", content.len()).bytes());
+            stream.extend(*content);
+            stream.push(b'\n');
+        }
+        self.run(&["fast-import", "--quiet", "--force"], &stream)?;
+        let commit = self.commit(DRAFT)?;
+        self.text(&["update-ref", "-d", DRAFT])?;
+        Ok(commit)
     }
 
     /// What is directly in a tree, or at the top of a commit.

@@ -4,22 +4,24 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 
-use super::catch_up::{Mode, Run};
-use super::history::{History, Start};
+use super::evidence::Evidence;
 use super::posts::{Publication, publish};
 use super::propose::propose;
+use super::reconcile::{BranchJob, before_this_push};
+use super::repository::Repository;
 use super::story::Story;
-use crate::commands::ci::forge::{Forge, Repository};
+use crate::commands::ci::forge::Forge;
 use crate::commands::connection::{ConnectionFlags, JobConnection, Session};
 use crate::commands::flags::WriteFlags;
 use crate::commands::globals::Globals;
 use crate::engine::apply::{ApplyOptions, JournalTo};
 use crate::google::{Client, Reader, Writer};
+use crate::support::problem::Problem;
 
 /// On the default branch: apply all that has changed since the last applied commit
 #[derive(clap::Args)]
 pub struct ApplyArgs {
-    /// Make the held grants. It takes the digest that the report of their hold printed
+    /// Make the changes that were held for your decision. It takes the digest that their report printed
     #[arg(long, env = "CALACL_APPROVE", value_name = "DIGEST")]
     approve: Option<String>,
     #[command(flatten)]
@@ -28,7 +30,7 @@ pub struct ApplyArgs {
     pub connection: ConnectionFlags,
 }
 
-/// On a schedule: do that, then compare every calendar, and keep one issue
+/// On a schedule: compare every calendar with the policy, and keep one issue
 #[derive(clap::Args)]
 pub struct ReconcileArgs {
     /// Whether drift is repaired, or nothing is written to Google
@@ -54,6 +56,7 @@ impl ApplyArgs {
                 .as_deref()
                 .map_or(JournalTo::NewFile, JournalTo::IfWriting),
             role_change: self.writing.role_change,
+            approval: self.approve.as_deref(),
             ..ApplyOptions::default()
         }
     }
@@ -71,138 +74,123 @@ impl ApplyArgs {
     }
 }
 
-/// `None` if the job cannot go on, which the story then says.
-async fn history(
-    forge: &impl Forge,
-    repository: &Repository<'_>,
-    start: Start,
-    globals: &Globals,
-    story: &mut Story,
-) -> Option<History> {
-    let gathered = History::gather(forge, repository, globals.policy_path(), start).await;
-    let history = gathered.inspect_err(|error| story.fail(error)).ok()?;
-    for note in &history.notes {
-        story.say(note);
-    }
-    if let Err(error) = &history.policy {
-        story.fail(error);
-        story.say("Nothing is applied until the policy is mended.");
-    }
-    Some(history)
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum Mode {
+    Repair,
+    /// Nothing is written to Google or to the ledger
+    Report,
 }
 
-fn publication(history: Option<&History>, mode: Mode, is_whole: bool) -> Publication {
-    let has_news = |history: &&History| {
-        mode == Mode::Repair && (history.backlog.has_news || history.policy.is_err())
-    };
-    let pulls = history
-        .filter(has_news)
-        .map(|history| history.pulls.clone());
-    Publication {
-        pulls: pulls.unwrap_or_default(),
-        is_whole,
-    }
-}
-
-pub async fn apply(args: &ApplyArgs, forge: &impl Forge, globals: &Globals, story: &mut Story) {
-    let repository = Repository::around(globals.policy_path(), forge.job());
-    let history = history(forge, &repository, Start::BeforeThisPush, globals, story).await;
-    if let Some(
-        history @ History {
-            policy: Ok(policy), ..
-        },
-    ) = &history
-    {
-        let mut run = Run::begin(
-            forge,
-            history,
-            policy,
-            args.options(),
-            args.approve.as_deref(),
-            story,
-        );
-        let mut catch_up = async || {
-            if !run.has_work() {
-                return run.catch_up(None, story).await;
-            }
-            let (client, _session) = args.connect(Mode::Repair, globals).await?;
-            run.catch_up(client.writer(), story).await
-        };
-        if let Err(error) = catch_up().await {
-            story.fail(&error);
-        }
-    }
-    publish(
-        forge,
-        story,
-        &publication(history.as_ref(), Mode::Repair, false),
-    )
-    .await;
-}
-
-pub async fn reconcile(
-    args: &ReconcileArgs,
+/// `night` is set for `ci reconcile`.
+pub async fn run(
+    args: &ApplyArgs,
+    night: Option<&ReconcileArgs>,
     forge: &impl Forge,
     globals: &Globals,
     story: &mut Story,
 ) {
     let repository = Repository::around(globals.policy_path(), forge.job());
-    let history = history(forge, &repository, Start::AtTheTip, globals, story).await;
-    if let Some(history) = &history
-        && let Err(error) = reconcile_with(args, forge, &repository, history, globals, story).await
+    let mut to = Publication {
+        pulls: Vec::new(),
+        is_whole: night.is_some(),
+    };
+    // A job that was started on the wrong branch must not write over the issue.
+    if forge.job().default_branch_before().is_none() {
+        let problem = Problem::new(format!(
+            "this job is not on the default branch, `{}`",
+            forge.job().default_branch
+        ));
+        return story.fail(
+            &problem
+                .hint("for a pull request, run `calacl ci plan`")
+                .into(),
+        );
+    }
+    if let Err(error) = work(
+        args,
+        night,
+        forge,
+        &repository,
+        globals,
+        story,
+        &mut to.pulls,
+    )
+    .await
     {
         story.fail(&error);
     }
-    publish(
-        forge,
-        story,
-        &publication(history.as_ref(), args.mode, true),
-    )
-    .await;
+    publish(forge, &repository, story, &to).await;
 }
 
-async fn reconcile_with(
-    args: &ReconcileArgs,
+/// `pulls` gets the pull requests that are to hear how it went, even if it fails.
+async fn work(
+    args: &ApplyArgs,
+    night: Option<&ReconcileArgs>,
     forge: &impl Forge,
     repository: &Repository<'_>,
-    history: &History,
     globals: &Globals,
     story: &mut Story,
+    pulls: &mut Vec<u64>,
 ) -> Result<()> {
-    let Ok(policy) = &history.policy else {
-        return Ok(());
+    let mode = night.map_or(Mode::Repair, |night| night.mode);
+    // An overtaken policy must never be applied, so without the latest commit nothing is.
+    let tip = repository
+        .remote
+        .fetch_branch(&forge.job().default_branch)?;
+    if repository.head()? != tip {
+        story.say(&format!(
+            "This run's commit has been overtaken, so it goes by the latest, {}.",
+            &tip[..10]
+        ));
+    }
+    let is_sandbox = args.connection.sandbox().is_some();
+    let mut job = match BranchJob::begin(forge, repository, tip.clone(), is_sandbox).await {
+        Ok(job) => job,
+        Err(error) => {
+            let before = before_this_push(forge.job(), repository, &tip)?;
+            pulls.extend(
+                Evidence::gather(forge, repository, before.as_deref(), &tip)
+                    .await?
+                    .pulls,
+            );
+            story.say("Nothing is applied until this is mended.");
+            return Err(error);
+        }
     };
-    let applying = &args.applying;
-    // A run that makes nothing must not say that the hold is lifted.
-    let approval = applying.approve.as_deref();
-    let approval = approval.filter(|_| args.mode == Mode::Repair);
-    let mut run = Run::begin(forge, history, policy, applying.options(), approval, story);
-    let (client, _session) = applying.connect(args.mode, globals).await?;
-    if args.mode == Mode::Repair {
-        run.catch_up(client.writer(), story).await?;
-    }
-    // Without the look-up, catching up has been through every calendar already.
-    if args.mode == Mode::Report || history.blindness.is_none() {
-        run.compare_all(&client, story).await?;
-    }
-    if let Some(path) = &args.snapshot {
-        crate::commands::snapshot::save(client.reader(), policy.clone(), Vec::new(), path)
+    let result = async {
+        if night.is_none() && !job.has_work() {
+            story.say("The policy asks for nothing new since the last applied commit.");
+            return Ok(());
+        }
+        let (client, _session) = args.connect(mode, globals).await?;
+        job.reconcile(&client, night.is_none(), args.options(), story)
+            .await?;
+        if let Some(path) = night.and_then(|night| night.snapshot.as_ref()) {
+            let ledger = (&job.keeper, repository.path);
+            crate::commands::snapshot::save(
+                client.reader(),
+                job.policy.clone(),
+                ledger,
+                Vec::new(),
+                path,
+            )
             .await
             .context("cannot take the snapshot")?;
+        }
+        if night.is_some_and(|night| night.propose) {
+            propose(forge, repository, client.reader(), &mut job, story)
+                .await
+                .context("cannot propose the hand edits")?;
+        }
+        Ok(())
+    };
+    let result = result.await;
+    if let Some(error) = &job.evidence.failure {
+        story.fail(error);
+        story.say("Without that answer, no risky grant counts as reviewed.");
     }
-    if args.propose && !run.has_caught_up() {
-        story.say("No hand edit is proposed until the policy is applied, since an unapplied line would pass for one.");
-    } else if args.propose {
-        propose(
-            forge,
-            repository,
-            client.reader(),
-            &history.tip,
-            policy,
-            story,
-        )
-        .await
-        .context("cannot propose the hand edits")?;
+    if mode == Mode::Repair {
+        pulls.extend(&job.evidence.pulls);
     }
-    Ok(())
+    result
 }

@@ -1,22 +1,18 @@
 //! The commands that a policy repository's jobs run.
 
-mod backlog;
 mod branch;
-mod catch_up;
+mod evidence;
 pub mod forge;
-mod history;
 mod plan;
 mod posts;
 mod propose;
+mod reconcile;
+mod repository;
 mod review;
 mod setup;
-mod since;
 mod story;
-mod verdict;
 
-pub use catch_up::Mode;
-
-use anyhow::Result;
+use anyhow::{Result, bail};
 use posts::add_to_summary;
 use story::Story;
 
@@ -25,6 +21,8 @@ use super::exit::Exit;
 use super::globals::Globals;
 use super::output;
 use crate::commands::ci::forge::{Forge, GitHub, GitLab, Kind};
+use crate::support::problem::Problem;
+use crate::support::variable;
 
 /// Review, apply and reconcile in GitHub Actions or GitLab CI
 #[derive(clap::Args)]
@@ -65,11 +63,22 @@ impl Command {
     }
 
     async fn run_on(&self, forge: &impl Forge, globals: &Globals) -> Result<Exit> {
+        if forge.job().is_public && variable("CALACL_PUBLIC_REPOSITORY").as_deref() != Some("true")
+        {
+            let problem = Problem::new(
+                "this repository is public, and calacl's comments, logs and ledger would tell anyone who can see which calendar",
+            );
+            bail!(problem.hint(
+                "make it private; or, if that is meant, set CALACL_PUBLIC_REPOSITORY to `true`"
+            ));
+        }
         let mut story = Story::default();
         match self {
             Self::Plan(args) => plan::run(args, forge, globals, &mut story).await,
-            Self::Apply(args) => branch::apply(args, forge, globals, &mut story).await,
-            Self::Reconcile(args) => branch::reconcile(args, forge, globals, &mut story).await,
+            Self::Apply(args) => branch::run(args, None, forge, globals, &mut story).await,
+            Self::Reconcile(args) => {
+                branch::run(&args.applying, Some(args), forge, globals, &mut story).await
+            }
         }
         output::print(&story.log)?;
         add_to_summary(forge.job(), &story)?;

@@ -1,12 +1,14 @@
 use anyhow::Result;
 
+use super::posts::keep_review;
+use super::repository::Repository;
 use super::review::Review;
 use super::story::Story;
-use crate::commands::ci::forge::{Event, Forge, Repository};
+use crate::commands::ci::forge::{Event, Forge};
 use crate::commands::connection::{ConnectionFlags, JobConnection};
 use crate::commands::globals::Globals;
+use crate::commands::output;
 use crate::commands::render::annotations;
-use crate::commands::{output, plan};
 use crate::core::policy::PolicyError;
 use crate::google::Reader;
 
@@ -22,17 +24,18 @@ pub async fn run(args: &Args, forge: &impl Forge, globals: &Globals, story: &mut
     // Nobody reads what a merge queue would say, so it must not count as a review.
     let pull = match job.event {
         Event::Review { pull, .. } => Some(pull),
-        Event::MergeQueue | Event::Branch { .. } => None,
+        Event::MergeQueue { .. } | Event::Branch { .. } => None,
     };
-    let Err(error) = review(args, forge, pull, globals, story).await else {
+    let repository = Repository::around(globals.policy_path(), job);
+    let Err(error) = review(args, forge, &repository, pull, globals, story).await else {
         return;
     };
     story.fail(&error);
     if let Some(errors) = error.downcast_ref::<PolicyError>() {
         output::annotate(|| annotations::errors(errors));
-        // A fork's job may not comment, and fails all the same.
+        // This takes back whatever was recorded. A fork's job may not comment, and fails all the same.
         if let Some(pull) = pull {
-            let _ = Review::comment_on_failure(forge, pull, story).await;
+            let _ = keep_review(forge, &repository, pull, story, &[]).await;
         }
     }
 }
@@ -40,13 +43,12 @@ pub async fn run(args: &Args, forge: &impl Forge, globals: &Globals, story: &mut
 async fn review(
     args: &Args,
     forge: &impl Forge,
+    repository: &Repository<'_>,
     pull: Option<u64>,
     globals: &Globals,
     story: &mut Story,
 ) -> Result<()> {
-    let path = globals.policy_path();
-    let mut review =
-        Review::of_checkout(forge.job(), &Repository::around(path, forge.job()), path)?;
+    let mut review = Review::of_checkout(forge.job(), repository)?;
     if review.is_unchanged() {
         story.say("The policy is unchanged.");
         // There is nothing to review, so a forge that does not answer is no reason to fail.
@@ -61,8 +63,10 @@ async fn review(
             return Ok(());
         }
         JobConnection::Open(connection, _session) => {
-            if let Some(planned) = review.plan(&Reader::new(*connection), story).await {
-                plan::annotate(review.policy(), &planned);
+            let keeper = repository.ledger(args.connection.sandbox().is_some(), review.policy());
+            match review.plan(&Reader::new(*connection), &keeper, story).await {
+                Ok(planned) => crate::commands::plan::annotate(review.policy(), &planned),
+                Err(error) => story.fail(&error),
             }
         }
     }

@@ -4,6 +4,7 @@ use std::io::Write;
 
 use anyhow::{Context, Result};
 
+use super::repository::Repository;
 use super::story::Story;
 use crate::commands::ci::forge::{Forge, Job, Post, Slot};
 use crate::commands::render::markdown;
@@ -12,8 +13,6 @@ const REVIEW: &str = "review";
 const RESULT: &str = "result";
 const ISSUE: &str = "issue";
 const ISSUE_TITLE: &str = "calacl: calendar sharing needs a look";
-/// A new post whose answer was lost may be there, so each attempt looks first.
-const ATTEMPTS: usize = 3;
 /// GitHub refuses a longer post. It counts characters, of which there are no more than bytes.
 const MAX_BYTES: usize = 65_536;
 const CUT: &str = "\n\n_The rest is in the job's log._\n";
@@ -34,8 +33,8 @@ pub fn marker_in<'b>(body: &'b str, kind: &str) -> Option<Vec<&'b str>> {
 }
 
 /// The keys of the grants that a comment has shown.
-pub fn recorded_in(body: &str) -> Vec<&str> {
-    marker_in(body, REVIEW).unwrap_or_default()
+pub fn recorded_in<'b>(body: &'b str, repository: &Repository) -> Vec<&'b str> {
+    marker_in(body, &repository.own(REVIEW)).unwrap_or_default()
 }
 
 fn find<'p>(posts: &'p [Post], kind: &str) -> Option<&'p Post> {
@@ -70,53 +69,59 @@ fn fitted(text: &str, room: usize) -> String {
     kept + CUT
 }
 
-/// Writes over the post of this kind, or a new one if there is none.
-async fn keep(
+async fn keep_comment(
+    forge: &impl Forge,
+    pull: u64,
     kind: &str,
-    list: impl AsyncFn() -> Result<Vec<Post>>,
-    write: impl AsyncFn(Slot) -> Result<()>,
+    story: &Story,
+    words: &[String],
 ) -> Result<()> {
-    let mut result = Ok(());
-    for _ in 0..ATTEMPTS {
-        result = write(slot(find(&list().await?, kind))).await;
-        if result.is_ok() {
-            break;
-        }
-    }
-    result
-}
-
-async fn keep_comment(forge: &impl Forge, pull: u64, kind: &str, body: &str) -> Result<()> {
-    let write = async |slot| forge.write_comment(pull, slot, body).await;
-    keep(kind, async || forge.comments(pull).await, write).await
+    let write = async {
+        let place = slot(find(&forge.comments(pull).await?, kind));
+        forge
+            .write_comment(pull, place, &post(forge.job(), story, kind, words))
+            .await
+    };
+    write
+        .await
+        .with_context(|| format!("cannot comment on pull request {pull}"))
 }
 
 /// `shown` are the keys of the risky grants in `story`.
 pub async fn keep_review(
     forge: &impl Forge,
+    repository: &Repository<'_>,
     pull: u64,
     story: &Story,
     shown: &[String],
 ) -> Result<()> {
-    let body = post(forge.job(), story, REVIEW, shown);
-    keep_comment(forge, pull, REVIEW, &body)
+    keep_comment(forge, pull, &repository.own(REVIEW), story, shown).await
+}
+
+pub async fn has_review(
+    forge: &impl Forge,
+    repository: &Repository<'_>,
+    pull: u64,
+) -> Result<bool> {
+    Ok(find(&forge.comments(pull).await?, &repository.own(REVIEW)).is_some())
+}
+
+async fn keep_issue(forge: &impl Forge, repository: &Repository<'_>, story: &Story) -> Result<()> {
+    let kind = repository.own(ISSUE);
+    let title = if kind == ISSUE {
+        ISSUE_TITLE.into()
+    } else {
+        format!("{ISSUE_TITLE} ({})", repository.policy)
+    };
+    let place = slot(find(&forge.open_issues().await?, &kind));
+    forge
+        .write_issue(place, &title, &post(forge.job(), story, &kind, &[]))
         .await
-        .with_context(|| format!("cannot comment on pull request {pull}"))
 }
 
-pub async fn has_review(forge: &impl Forge, pull: u64) -> Result<bool> {
-    Ok(find(&forge.comments(pull).await?, REVIEW).is_some())
-}
-
-async fn keep_issue(forge: &impl Forge, story: &Story) -> Result<()> {
-    let body = post(forge.job(), story, ISSUE, &[]);
-    let write = async |slot| forge.write_issue(slot, ISSUE_TITLE, &body).await;
-    keep(ISSUE, async || forge.open_issues().await, write).await
-}
-
-async fn close_issues(forge: &impl Forge) -> Result<()> {
+async fn close_issues(forge: &impl Forge, repository: &Repository<'_>) -> Result<()> {
     for issue in forge.open_issues().await? {
-        if marker_in(&issue.body, ISSUE).is_some() {
+        if marker_in(&issue.body, &repository.own(ISSUE)).is_some() {
             forge.close_issue(issue.id).await?;
         }
     }
@@ -131,31 +136,30 @@ pub struct Publication {
 }
 
 /// What fails here is added to the story, and costs no other post.
-pub async fn publish(forge: &impl Forge, story: &mut Story, to: &Publication) {
-    // A job that was started on the wrong branch must not write over the issue.
-    if forge.job().default_branch_before().is_none() {
-        return;
-    }
+pub async fn publish(
+    forge: &impl Forge,
+    repository: &Repository<'_>,
+    story: &mut Story,
+    to: &Publication,
+) {
     let mut failures = Vec::new();
-    let body = post(forge.job(), story, RESULT, &[]);
     for pull in &to.pulls {
-        let kept = keep_comment(forge, *pull, RESULT, &body).await;
         // The rest would each wait as long.
-        if let Err(error) = kept.with_context(|| format!("cannot comment on pull request {pull}")) {
+        if let Err(error) = keep_comment(forge, *pull, &repository.own(RESULT), story, &[]).await {
             failures.push(error);
             break;
         }
     }
     if story.needs_attention {
         failures.extend(
-            keep_issue(forge, story)
+            keep_issue(forge, repository, story)
                 .await
                 .context("cannot keep the issue")
                 .err(),
         );
     } else if to.is_whole {
         failures.extend(
-            close_issues(forge)
+            close_issues(forge, repository)
                 .await
                 .context("cannot close the issue")
                 .err(),
@@ -194,9 +198,9 @@ mod tests {
     fn only_the_last_line_is_a_record() {
         let quoted = with_marker("", REVIEW, &["quoted".into()]);
         assert_eq!(
-            recorded_in(&with_marker(&quoted, REVIEW, &["own".into()])),
+            marker_in(&with_marker(&quoted, REVIEW, &["own".into()]), REVIEW).unwrap(),
             ["own"]
         );
-        assert!(recorded_in(&with_marker(&quoted, RESULT, &[])).is_empty());
+        assert!(marker_in(&with_marker(&quoted, RESULT, &[]), REVIEW).is_none());
     }
 }

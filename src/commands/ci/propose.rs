@@ -5,27 +5,31 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 
 use super::posts::{marker_in, with_marker};
+use super::reconcile::BranchJob;
+use super::repository::Repository;
 use super::review::Review;
 use super::story::Story;
-use crate::commands::ci::forge::{Forge, Pull, PullState, Repository, Slot};
+use crate::commands::ci::forge::{Forge, Pull, PullState, Slot};
 use crate::commands::render;
 use crate::core::edit::{self, Adoption, OnRefusal};
-use crate::core::model::Unlisted;
-use crate::core::observed::{Depth, Scope};
+use crate::core::ledger::Ledger;
+use crate::core::model::{Recall, Role, Target, Unlisted};
+use crate::core::observed::{Depth, Observed, Scope};
 use crate::core::policy::DatedPolicy;
 use crate::engine;
+use crate::engine::ledger::Keeper;
 use crate::engine::observe::observe;
 use crate::google::Reader;
 use crate::support::sha256;
 
-pub const BRANCH: &str = "calacl/adopt";
+const BRANCH: &str = "calacl/adopt";
 const MARKER: &str = "proposal";
 const TITLE: &str = "Adopt what was shared by hand";
 const DESCRIPTION: &str = "People have changed the sharing of calendars that have `unlisted: report`. \
 This writes their changes into the policy, as `calacl adopt --risky` and `calacl tidy` would. The comment below shows the risky ones.
 
 - **To accept**, merge it. Merged untouched, it changes no calendar.
-- **To refuse a share**, commit to this branch, for example with `calacl revoke`. calacl then leaves the branch alone, and applies all of it like any other pull request.
+- **To refuse a share**, commit to this branch, for example with `calacl revoke`. calacl then leaves the branch alone, and applies what you change like any other pull request.
 - **To start the checks**, which a bot's pull request does not, close it and open it again. On GitLab, run its pipeline.
 
 If it is closed, it is not opened again with the same content.
@@ -42,14 +46,18 @@ struct Draft {
     content: String,
 }
 
-async fn draft(reader: &Reader, policy: &Arc<DatedPolicy>) -> Result<Option<Draft>> {
+async fn draft(
+    reader: &Reader,
+    policy: &Arc<DatedPolicy>,
+    keeper: &mut Keeper,
+) -> Result<Option<Draft>> {
     let observed = observe(
         reader,
         policy.clone(),
-        Scope {
+        keeper.inform(Scope {
             depth: Depth::Edit,
             ..Scope::default()
-        },
+        }),
     )
     .await?;
     observed.refuse_doubts()?;
@@ -71,8 +79,9 @@ async fn draft(reader: &Reader, policy: &Arc<DatedPolicy>) -> Result<Option<Draf
         edit::tidy(&observed, &plans),
         reporting.filter_map(|target| dated.policy.own_entry(target)),
     );
-    let Some(after) = edit::prove(dated, &mut proposal, Some(&observed), OnRefusal::LeaveIt)?
-    else {
+    let after = edit::prove(dated, &mut proposal, Some(&observed), OnRefusal::LeaveIt)?;
+    note_proposed(keeper.edit(), &observed, after.as_deref());
+    let Some(after) = after else {
         return Ok(None);
     };
     let changed = dated.sources.changed_in(&after.sources);
@@ -89,21 +98,64 @@ async fn draft(reader: &Reader, policy: &Arc<DatedPolicy>) -> Result<Option<Draf
     }))
 }
 
+/// So that merging it writes nothing, even if those shares change again before then.
+fn note_proposed(ledger: &mut Ledger, observed: &Observed, after: Option<&DatedPolicy>) {
+    let targets = after
+        .map(|after| observed.targets_under(after))
+        .unwrap_or_default();
+    for (old, _) in observed.live() {
+        let role_in = |target: &Target, identity| {
+            target
+                .desired
+                .grants
+                .get(identity)
+                .map_or(Role::None, |grant| grant.role)
+        };
+        ledger.edit(&old.calendar.id, |record| {
+            record.proposed.clear();
+            let Some(new) = targets.get(&old.calendar.id) else {
+                return;
+            };
+            for (identity, _) in old.desired.grants.iter().chain(new.desired.grants.iter()) {
+                if role_in(old, identity) != role_in(new, identity) {
+                    record
+                        .proposed
+                        .insert(identity.clone(), role_in(new, identity));
+                }
+            }
+        });
+    }
+}
+
 fn words(pull: &Pull) -> Vec<&str> {
     marker_in(&pull.body, MARKER).unwrap_or_default()
 }
 
-pub async fn propose(
-    forge: &impl Forge,
+pub async fn propose<F: Forge>(
+    forge: &F,
     repository: &Repository<'_>,
     reader: &Reader,
-    tip: &str,
-    policy: &Arc<DatedPolicy>,
+    job: &mut BranchJob<'_, F>,
     story: &mut Story,
 ) -> Result<()> {
-    let pulls = forge.pulls_from(BRANCH).await?;
+    let BranchJob {
+        tip,
+        policy,
+        keeper,
+        ..
+    } = job;
+    if keeper.ledger.commit.is_none() {
+        story.say("No hand edit is proposed until there is a ledger, since an unapplied line would pass for one.");
+        return Ok(());
+    }
+    keeper.recall = Recall {
+        exists: true,
+        ..Recall::default()
+    };
+    let name = &repository.own(BRANCH);
+    let pulls = forge.pulls_from(name).await?;
     let open = pulls.iter().find(|pull| pull.state == PullState::Open);
-    let branch = repository.fetch_branch_if_any(BRANCH)?;
+    let branch = repository.remote.fetch_branch_if_any(name)?;
     let was_merged = |head: &&String| {
         pulls
             .iter()
@@ -111,23 +163,23 @@ pub async fn propose(
     };
     let mut is_someones = open.is_some_and(|pull| !pull.is_the_bots);
     if let Some(head) = branch.as_ref().filter(|head| !was_merged(head)) {
-        is_someones |= repository
-            .committers(tip, head)?
-            .iter()
-            .any(|email| *email != forge.job().committer.1);
+        is_someones |= repository.has_others_commits(tip, head, &forge.job().committer.1)?;
     }
     if is_someones {
-        story.say(&format!("Someone has committed to `{BRANCH}`, so it is left alone. Merge or delete it to get new proposals."));
+        story.say(&format!("Someone has committed to `{name}`, so it is left alone. Merge or delete it to get new proposals."));
         return Ok(());
     }
-    let Some(draft) = draft(reader, policy).await? else {
+    let draft = draft(reader, policy, keeper).await?;
+    keeper.title = format!("Note what is proposed for {}", repository.policy);
+    keeper.save().await?;
+    let Some(draft) = draft else {
         if let Some(pull) = open {
             // Without its digest, so that it is not taken for a proposal that somebody refused.
             let (slot, body) = (
                 Slot::Existing(pull.number),
                 with_marker(WITHDRAWN, MARKER, &[]),
             );
-            forge.write_pull(slot, BRANCH, TITLE, &body).await?;
+            forge.write_pull(slot, name, TITLE, &body).await?;
             forge.close_pull(pull.number).await?;
             story.say("No hand edit is left to adopt, so the proposal is closed.");
         }
@@ -157,14 +209,19 @@ pub async fn propose(
                 file.bytes(),
             ));
         }
-        let commit = repository.commit(tip, TITLE, &files)?;
-        repository.push(&commit, BRANCH, branch.as_deref())?;
+        let commit = repository.remote.git.commit_files(
+            Some(tip),
+            &repository.remote.committer,
+            TITLE,
+            &files,
+        )?;
+        repository.remote.push(&commit, name, branch.as_deref())?;
     }
     let body = with_marker(DESCRIPTION, MARKER, &[draft.digest, draft.content]);
     let number = forge
         .write_pull(
             open.map_or(Slot::New, |pull| Slot::Existing(pull.number)),
-            BRANCH,
+            name,
             TITLE,
             &body,
         )
@@ -175,12 +232,13 @@ pub async fn propose(
 
     // Its keys must be those that the merged files give, without the Directory's aliases.
     let mut review = Review::between(
+        repository,
         Some(policy.clone()),
         draft.after.with_facts(Arc::default())?,
     );
     let mut comment = Story::default();
     comment
         .say("These hand edits are live already, so merging this untouched changes no calendar.");
-    review.plan(reader, &mut comment).await;
+    review.plan(reader, keeper, &mut comment).await?;
     review.comment(forge, number, &comment).await
 }

@@ -1,24 +1,27 @@
 //! `ci plan`: what a pull request changes, and the record of its risky grants.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Result, bail};
 
 use super::posts::{has_review, keep_review};
+use super::repository::Repository;
 use super::story::Story;
-use crate::commands::ci::forge::{Event, Forge, Job, Repository};
+use crate::commands::ci::forge::{Event, Forge, Job};
 use crate::core::observed::{Base, Compare, Scope};
-use crate::core::plan::{Plan, Purpose, View};
-use crate::core::policy::{DatedPolicy, Difference, Given, PolicyError};
-use crate::engine::{self, load};
+use crate::core::plan::{Plan, PolicyChange, Purpose, View};
+use crate::core::policy::{DatedPolicy, DeclaredGrant, Difference};
+use crate::engine::ledger::Keeper;
+use crate::engine::observe::observe;
+use crate::engine::{self, server_of};
 use crate::google::Reader;
 use crate::support::problem::{ErrorKind, Problem};
 use crate::support::text::{count, some_of};
 
-const RISKY: &str = "Public, external and owner grants that this adds or extends";
+const RISKY: &str = "Risky grants that this adds or extends";
 
-pub struct Review {
+pub struct Review<'a> {
+    repository: &'a Repository<'a>,
     head: Arc<DatedPolicy>,
     /// `None` if there is no valid policy before it.
     base: Option<Arc<DatedPolicy>>,
@@ -26,40 +29,41 @@ pub struct Review {
     shown: Vec<String>,
 }
 
-impl Review {
-    pub fn between(base: Option<Arc<DatedPolicy>>, head: Arc<DatedPolicy>) -> Self {
+impl<'a> Review<'a> {
+    pub fn between(
+        repository: &'a Repository<'a>,
+        base: Option<Arc<DatedPolicy>>,
+        head: Arc<DatedPolicy>,
+    ) -> Self {
         Self {
+            repository,
             head,
             base,
             shown: Vec::new(),
         }
     }
 
-    /// Of the checkout, against its first parent.
-    pub fn of_checkout(job: &Job, repository: &Repository, path: &Path) -> Result<Self> {
+    /// Of the commit that is checked out, which is what would be applied, whatever the work tree has.
+    pub fn of_checkout(job: &Job, repository: &'a Repository<'a>) -> Result<Self> {
+        let commit = repository.head()?;
         let base = match &job.event {
             Event::Review {
                 base: Some(base), ..
-            } => Some(base.clone()),
-            Event::Review { base: None, .. } | Event::MergeQueue => {
-                repository.first_parent(&repository.head()?)?
             }
+            | Event::MergeQueue { base: Some(base) } => Some(base.clone()),
+            Event::Review { .. } | Event::MergeQueue { .. } => repository.first_parent(&commit)?,
             Event::Branch { .. } => bail!(
                 Problem::new("this job is not for a pull request")
                     .hint("on the default branch, run `calacl ci apply`")
             ),
         };
-        let head = load::policy(path, None)?;
-        let Some(commit) = base else {
-            return Ok(Self::between(None, head));
-        };
-        repository.obtain(&commit)?;
-        let base = match load::policy_at(path, &commit, Some(head.day)) {
-            // The request may be the one that mends it.
-            Err(error) if error.is::<PolicyError>() => None,
-            other => other?,
-        };
-        Ok(Self::between(base, head))
+        let head = repository.policy_at(&commit)?;
+        if let Some(base) = &base {
+            repository.remote.obtain(base)?;
+        }
+        // The request may be the one that mends the policy.
+        let base = base.and_then(|base| repository.earlier_policy(&base, head.day));
+        Ok(Self::between(repository, base, head))
     }
 
     pub fn is_unchanged(&self) -> bool {
@@ -77,10 +81,9 @@ impl Review {
     }
 
     /// Only what a reviewer can see is recorded.
-    fn show_risky(&mut self, story: &mut Story) {
-        let risky = self.difference().risky();
+    fn show_risky(&mut self, risky: Vec<DeclaredGrant>, story: &mut Story) {
         let shown = story.list(RISKY, &risky);
-        self.shown = risky[..shown].iter().map(Given::key).collect();
+        self.shown = risky[..shown].iter().map(DeclaredGrant::key).collect();
         if shown < risky.len() {
             let left = count(risky.len() - shown, "grant");
             story.say(&format!("There is no room here for {left}, which will be held after the merge until they are approved. The job's log lists them."));
@@ -92,7 +95,7 @@ impl Review {
         story.say(&format!(
             "Nothing was compared with Google: {why}. These are the lines that change."
         ));
-        self.show_risky(story);
+        self.show_risky(self.difference().risky(), story);
         let mut difference = self.difference();
         difference.widened.retain(|given| given.risks.is_empty());
         story.list(
@@ -116,8 +119,12 @@ impl Review {
     }
 
     /// Gives the plan, for its warnings.
-    pub async fn plan(&mut self, reader: &Reader, story: &mut Story) -> Option<Plan> {
-        self.show_risky(story);
+    pub async fn plan(
+        &mut self,
+        reader: &Reader,
+        keeper: &Keeper,
+        story: &mut Story,
+    ) -> Result<Plan> {
         let scope = Scope {
             base: Some(Base {
                 policy: self.base.clone(),
@@ -125,17 +132,22 @@ impl Review {
             }),
             ..Scope::default()
         };
-        match engine::plan(reader, self.head.clone(), scope, Purpose::Applying).await {
-            Ok(plan) => {
-                story.show(&View::of_plan(&plan));
-                self.judge_errors(&plan, story);
-                Some(plan)
-            }
-            Err(error) => {
-                story.fail(&error);
-                None
-            }
+        let observed = observe(reader, self.head.clone(), keeper.inform(scope)).await?;
+        let decided = engine::decide_with_authors(reader, &observed).await?;
+        // With a part of the picture missing, a comment must not pass for a review.
+        if observed.doubts.reasons.is_empty() {
+            let change = PolicyChange {
+                before: self.base.as_deref(),
+                after: &self.head,
+            };
+            self.show_risky(change.risky_grants(&observed, &decided.calendars), story);
+        } else {
+            story.fall_short(Some(ErrorKind::Remote));
         }
+        let plan = decided.into_plan(&observed, server_of(reader), Purpose::Applying);
+        story.show(&View::of_plan(&plan));
+        self.judge_errors(&plan, story);
+        Ok(plan)
     }
 
     /// One dead calendar must not block an offboarding, so only an entry that was touched can fail.
@@ -175,14 +187,9 @@ impl Review {
 
     pub async fn comment(&self, forge: &impl Forge, pull: u64, story: &Story) -> Result<()> {
         // A request that never touched the policy needs no comment, but an old one must not stand.
-        if self.is_unchanged() && !has_review(forge, pull).await? {
+        if self.is_unchanged() && !has_review(forge, self.repository, pull).await? {
             return Ok(());
         }
-        keep_review(forge, pull, story, &self.shown).await
-    }
-
-    /// For a policy that cannot be read. It takes back whatever was recorded.
-    pub async fn comment_on_failure(forge: &impl Forge, pull: u64, story: &Story) -> Result<()> {
-        keep_review(forge, pull, story, &[]).await
+        keep_review(forge, self.repository, pull, story, &self.shown).await
     }
 }

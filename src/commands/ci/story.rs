@@ -2,8 +2,8 @@
 
 use crate::commands::render::markdown::{self, ROOM};
 use crate::commands::render::{self, text};
-use crate::core::plan::View;
-use crate::core::policy::Given;
+use crate::core::plan::{CalendarPlan, Plan, View};
+use crate::core::policy::DeclaredGrant;
 use crate::support::problem::{ErrorKind, Problem};
 
 #[derive(Default)]
@@ -32,6 +32,14 @@ impl Story {
         }
     }
 
+    /// What keeps the issue open although the run has done all that it can.
+    pub fn note_standing_risks(&mut self, plan: &Plan) {
+        self.needs_attention |= plan
+            .calendars()
+            .iter()
+            .any(CalendarPlan::has_standing_risks);
+    }
+
     pub fn say(&mut self, sentence: &str) {
         self.log += &text::paragraph(sentence);
         self.markdown += &markdown::paragraph(sentence);
@@ -49,7 +57,7 @@ impl Story {
     }
 
     /// Gives how many of them there was room for.
-    pub fn list(&mut self, title: &str, grants: &[Given]) -> usize {
+    pub fn list(&mut self, title: &str, grants: &[DeclaredGrant]) -> usize {
         if grants.is_empty() {
             return 0;
         }

@@ -11,9 +11,17 @@ const MAX_COMMANDS: usize = 50;
 
 fn command(level: &str, path: &str, position: &str, message: &str) -> String {
     let escape = |text: &str| plain(text).replace('%', "%25");
-    let path = escape(path.trim_start_matches("./"))
-        .replace(':', "%3A")
-        .replace(',', "%2C");
+    // A file that was read from a commit is shown as `COMMIT:PATH`.
+    let in_commit = path.split_once(':').filter(|(commit, _)| {
+        commit.len() >= 40 && commit.bytes().all(|byte| byte.is_ascii_hexdigit())
+    });
+    let path = escape(
+        in_commit
+            .map_or(path, |(_, path)| path)
+            .trim_start_matches("./"),
+    )
+    .replace(':', "%3A")
+    .replace(',', "%2C");
     format!("::{level} file={path},{position}::{}\n", escape(message))
 }
 

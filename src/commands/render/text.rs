@@ -10,7 +10,7 @@ use super::style::{
 use super::wording;
 use crate::core::model::{Code, Notice, Upcoming};
 use crate::core::plan::{Action, Heading, Outcome, Status, Tense, View};
-use crate::core::policy::Given;
+use crate::core::policy::DeclaredGrant;
 use crate::support::problem::ErrorKind;
 
 /// The whole plan: changes by calendar, then errors and warnings, then one line that sums it up.
@@ -252,8 +252,8 @@ pub fn paragraph(sentence: &str) -> String {
 }
 
 /// What entries give, whatever is live.
-pub fn grants(title: &str, grants: &[Given]) -> String {
-    let row = |given: &Given| {
+pub fn grants(title: &str, grants: &[DeclaredGrant]) -> String {
+    let row = |given: &DeclaredGrant| {
         vec![
             (BOLD, given.entry.to_string()),
             (PLAIN, given.who.to_string()),

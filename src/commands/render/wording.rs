@@ -7,7 +7,7 @@ use crate::core::model::{Code, Notice, Risk};
 use crate::core::plan::{
     Action, Authorship, Cause, Change, Heading, Outcome, Reported, RequestedBy, Step, Tense, View,
 };
-use crate::core::policy::Given;
+use crate::core::policy::DeclaredGrant;
 use crate::support::text::{count, shorten, some_of, thousands};
 
 pub fn sign(change: &Change) -> &'static str {
@@ -84,6 +84,7 @@ pub fn origin(row: &ChangeRow) -> String {
         RequestedBy::Line => place,
         RequestedBy::Revoked => format!("{place} (revoked)"),
         RequestedBy::Guardrail => format!("{place} (guardrail)"),
+        RequestedBy::Withdrawn => "no line gives it any more".into(),
         RequestedBy::Unlisted => "not in the policy".into(),
     }
 }
@@ -229,6 +230,9 @@ pub fn verdict(view: &View) -> String {
             count(summary.reported, "unlisted rule")
         ));
     }
+    if view.warns_of(Code::RemovalsOnly) {
+        sentences.push("Removals only".into());
+    }
     if summary.errors > 0 {
         sentences.push(format!("{} in error", count(summary.errors, "calendar")));
     }
@@ -255,7 +259,7 @@ fn headline(view: &View) -> String {
         .iter()
         .filter(|calendar| !calendar.changes.is_empty())
         .count();
-    if touched == 0 && summary.errors > 0 {
+    if touched == 0 && view.plan.shortfall().is_some() {
         return "Incomplete: no changes found".into();
     }
     if touched == 0 {
@@ -296,12 +300,12 @@ fn headline(view: &View) -> String {
 }
 
 /// A role with each of its periods.
-pub fn periods(given: &Given) -> String {
+pub fn periods(given: &DeclaredGrant) -> String {
     let periods: Vec<_> = given.periods.iter().map(ToString::to_string).collect();
     some_of(&periods, 4)
 }
 
-pub fn reason_for(given: &Given) -> String {
+pub fn reason_for(given: &DeclaredGrant) -> String {
     let reason = given
         .periods
         .iter()

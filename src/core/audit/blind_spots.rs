@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::core::access::{People, Unseen};
 use crate::core::model::{Address, CalendarKind, Code, Notice, Unread, Who};
-use crate::core::observed::{Extent, Observed, ObservedCalendar};
+use crate::core::observed::{Observed, ObservedCalendar};
 use crate::support::text::{count, some_of};
 
 /// The notices that are blind spots, gravest first.

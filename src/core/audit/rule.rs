@@ -21,7 +21,7 @@ pub enum Judgement {
     Granted,
     /// A line gives another role.
     Differs,
-    /// By `none`, an ended line, `revoked` or a guardrail.
+    /// By `none`, an ended or deleted line, `revoked` or a guardrail.
     Forbidden,
     /// The data owner's or the acting account's.
     Protected,
@@ -157,7 +157,8 @@ impl AuditedRule {
             RuleDecision::Revoked(source) => {
                 self.decide(Judgement::Forbidden, Some(Role::None), Some(source))
             }
-            RuleDecision::Line(grant) => self.judge_by_line(grant),
+            RuleDecision::Line(grant) | RuleDecision::HandEdit(grant) => self.judge_by_line(grant),
+            RuleDecision::Withdrawn(role) => self.decide(Judgement::Forbidden, Some(role), None),
             // The line does not give this much, so its reason is not this rule's.
             RuleDecision::AboveLine(grant) => {
                 self.decide(Judgement::Unlisted, None, Some(&grant.source))

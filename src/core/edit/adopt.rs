@@ -83,7 +83,7 @@ pub fn adopt(observed: &Observed, plans: &[CalendarPlan], adoption: &Adoption) -
             }
         }
     }
-    if has_overwritten {
+    if has_overwritten && !observed.ledger.exists() {
         let caution = "a line that is changed or dropped here may simply not have been applied yet; check the diff";
         proposal.say(NoteKind::Caution, caution.into());
     }

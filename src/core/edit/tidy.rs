@@ -160,7 +160,10 @@ impl Tidier<'_> {
     fn alias_at(&self, at: Span, stored: &Address) -> Option<Address> {
         let typed = self.dated.typed_at(at)?;
         // From its day the address is no longer its holder's, and the line must not be by then.
-        let is_a_leavers = self.dated.revoked_later.contains(&typed)
+        let is_a_leavers = self
+            .dated
+            .revoked_later()
+            .any(|(leaver, _)| *leaver == typed)
             && self.dated.inputs.facts.reassignable.contains(&typed);
         (typed != *stored && !is_a_leavers).then_some(typed)
     }

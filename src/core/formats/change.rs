@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::core::access::Reach;
-use crate::core::model::{Address, LiveRole, Risk, Role, Source, Who};
+use crate::core::model::{Address, Given, Giver, LiveRole, Risk, Role, Source, Who};
 use crate::core::plan::{
     Action, Authorship, Cause, Change, Hold, Outcome, RequestedBy, RuleEdit, Step, Transfer,
 };
@@ -35,6 +35,8 @@ pub struct ChangeRecord {
     via: Option<Who>,
     #[serde(skip_serializing_if = "Option::is_none")]
     hold: Option<Hold>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ledger: Option<Given>,
     #[serde(skip_serializing_if = "Option::is_none")]
     cause: Option<Cause>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -67,6 +69,7 @@ impl ChangeRecord {
                 Step::Rule(_) | Step::Transfer(_) => None,
             },
             hold: change.hold.clone(),
+            ledger: change.given.clone(),
             cause: change.cause,
             reach: change.reach.clone(),
             changed_by: change.changed.as_ref().map(|changed| changed.by.clone()),
@@ -99,7 +102,22 @@ impl ChangeRecord {
                 self.who, self.action
             )
         })?;
+        let to = self
+            .to
+            .as_deref()
+            .and_then(|role| Role::parse(role).ok())
+            .filter(|_| self.basis == RequestedBy::Line);
+        // A plan that was saved before there was a ledger does not say which kind of line it was.
+        let before = role_or_absent(self.from.as_deref())
+            .known()
+            .unwrap_or(Role::Owner);
+        let given = self
+            .ledger
+            .or(to.map(|role| Given::new(role, before, Giver::Selector)));
         Ok(Change {
+            given,
+            is_urgent: self.action == Action::Delete
+                && matches!(self.basis, RequestedBy::Line | RequestedBy::Revoked),
             who: self.who,
             step,
             requested_by: self.basis,

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::change::role_or_absent;
 use crate::core::model::{Actor, Address, CalendarId, CalendarRef, Domain, LiveRole, Source, Who};
-use crate::core::plan::{Action, History, PastEnd, PastWrite, Server};
+use crate::core::plan::{Action, History, PastEnd, PastWrite, RequestedBy, Server};
 use crate::support::files::check_version;
 use crate::support::problem::Problem;
 
@@ -68,6 +68,8 @@ pub struct Intent {
     pub to: Option<String>,
     pub source: Option<Source>,
     pub reason: Option<Arc<str>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub basis: Option<RequestedBy>,
 }
 
 /// A rule as Google stored it, which may not be the one that was sent.
@@ -201,6 +203,7 @@ fn intended(intent: Intent, source: Source) -> PastWrite {
     PastWrite {
         calendar: CalendarRef::by_id(intent.calendar, intent.name, intent.acts_as),
         action: intent.action,
+        basis: intent.basis,
         who: intent.who,
         before: role_or_absent(intent.from.as_deref()),
         after: role_or_absent(intent.to.as_deref()),

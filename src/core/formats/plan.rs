@@ -274,7 +274,7 @@ impl CalendarRecord {
                     .map(ReportedRecord::into_reported)
                     .collect(),
                 adoptable: Adoptable::Nothing,
-                keeps_an_owner: false,
+
                 unmanaged: unmanaged
                     .map(|RuleRecord { who, role }| Unmanaged { who, role })
                     .collect(),

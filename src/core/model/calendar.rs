@@ -45,6 +45,8 @@ pub enum Chosen {
     ById,
     /// A selector or a search has found it.
     BySelector,
+    /// The policy covered it once, and no longer does.
+    ByLedger,
 }
 
 /// Whether the credential can act as other people.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::calendar::{Chosen, Custody, Unread};
 use super::found::Found;
+use super::given::Memory;
 use super::guardrails::CalendarGuardrails;
 use super::identity::{Identities, Identity, Spelt};
 use super::notice::Notice;
@@ -109,6 +110,7 @@ pub struct Desired {
     pub notify: bool,
     pub data_owner: Option<(Address, Source)>,
     pub subscribe: Option<(Subscribe, Source)>,
+    pub memory: Memory,
 }
 
 impl Desired {
@@ -196,6 +198,25 @@ pub struct Target {
 }
 
 impl Target {
+    /// Who gets something here from what the entry of this name gives `written`, if that is what counts.
+    pub fn beneficiary(&self, entry: &str, written: &Who) -> Option<Identity> {
+        let identities = &self.desired.organisation.identities;
+        let identity = match written {
+            Who::Unknown(_) => Identity::of_address(self.manager.as_ref()?),
+            named => Identity::of(&named.map_address(|typed| identities.of_line(typed).clone())),
+        };
+        let is_its_line = self
+            .desired
+            .grants
+            .get(&identity)
+            .is_some_and(|grant| *grant.origin.entry == *entry);
+        let is_its_heir = self
+            .desired
+            .expected_data_owner()
+            .is_some_and(|heir| identity.is(heir));
+        (is_its_line || is_its_heir).then_some(identity)
+    }
+
     pub fn is_covered(&self) -> bool {
         !self.entries.is_empty()
     }

@@ -178,6 +178,13 @@ impl Directory {
         }
     }
 
+    pub fn is_group(&self, address: &Address) -> bool {
+        let has_it = |group: &GroupAddresses| group.aliases.contains(address);
+        matches!(self.listing(address), Some(GroupListing::Listed(_)))
+            || self.group_addresses.contains_key(address)
+            || (self.user(address).is_none() && self.group_addresses.values().any(has_it))
+    }
+
     /// Everyone in `group`, or why that is not known for sure.
     pub fn all_members(
         &self,

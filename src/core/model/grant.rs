@@ -21,12 +21,22 @@ pub struct Grant {
     pub origin: Arc<Origin>,
     pub reason: Option<Arc<str>>,
     pub until: Option<Date>,
+    /// Its line has dates, in this period or in another.
+    pub is_dated: bool,
     /// The line's last day has passed, so `role` is `none`.
     pub ended: bool,
     /// The last day of this line if it has ended, or of one whose end makes this apply.
     pub last_end: Option<Date>,
     /// The most that any of those lines gave.
     pub ended_role: Role,
+}
+
+impl Grant {
+    /// Whether a change by hand can stand against it. Nobody overrules a date, `none`, the
+    /// organisation chart or a selector from one calendar's sharing page.
+    pub fn is_the_owners_to_edit(&self) -> bool {
+        self.origin.is_own && !self.origin.is_manager && !self.is_dated && self.role > Role::None
+    }
 }
 
 pub type GrantMap = BTreeMap<Identity, Grant>;
@@ -103,6 +113,8 @@ pub struct Upcoming {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Origin {
     pub entry: Arc<str>,
+    /// That entry is the calendar's own, and no selector.
+    pub is_own: bool,
     /// The template that holds the line, unless it is in the entry's own `acl`.
     pub template: Option<Arc<str>>,
     /// The team that the line names.

@@ -1,6 +1,7 @@
 //! One person, several spellings: the one place that says who an address is, and who is ours.
 
 use std::collections::{HashMap, HashSet};
+use std::fmt;
 use std::sync::Arc;
 
 use super::absence::Manager;
@@ -8,6 +9,7 @@ use super::address::{Address, Domain};
 use super::pattern::Glob;
 use super::role::Role;
 use super::who::{Principal, Risk, Who};
+use crate::support::text::serde_as_text;
 
 /// Another address → the main one.
 pub type Aliases = HashMap<Address, Address>;
@@ -23,8 +25,22 @@ pub struct DirectoryFacts {
     pub users_elsewhere: HashSet<Address>,
     /// The addresses that the policy writes with no prefix, and what each is.
     pub bare: HashMap<Address, Who>,
+    /// The addresses in lines that have left the account which the ledger knows them by.
+    pub moved: HashMap<Address, Moved>,
+    /// The same for the items of `revoked`.
+    pub revoked_moved: HashMap<Address, Moved>,
     /// Each user's, if the policy asks and the Directory has been read.
     pub managers: Option<HashMap<Address, Manager>>,
+}
+
+/// What has become of the account that once had an address.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Moved {
+    /// It has this main address now.
+    Renamed(Address),
+    /// It is gone, and another account or a group has the address.
+    PassedOn,
+    Deleted,
 }
 
 /// What two lines or rules share if they are about the same person, group or domain.
@@ -46,10 +62,33 @@ impl Identity {
         Self(Principal::Address(address.canonical()))
     }
 
+    pub fn address(&self) -> Option<&Address> {
+        self.0.address()
+    }
+
     pub fn is(&self, address: &Address) -> bool {
         self.0.address() == Some(&address.canonical())
     }
 }
+
+impl fmt::Display for Identity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.0 {
+            Principal::Address(address) => address.fmt(f),
+            Principal::Domain(domain) => write!(f, "domain:{domain}"),
+            Principal::Public => f.write_str("public"),
+            Principal::Unknown(text) => f.write_str(text),
+        }
+    }
+}
+
+serde_as_text!(Identity, |text: &str| Ok(Identity::of(
+    &match text.split_once(':') {
+        Some((kind, value)) => Who::from_scope(kind, value),
+        None if text == "public" => Who::Public,
+        None => Who::User(Address::fold(text)),
+    }
+)));
 
 /// A who as it is written, and what it stands for.
 #[derive(Debug, Clone)]
@@ -121,7 +160,22 @@ impl Identities {
 
     /// The main address behind one that the policy or a flag gives.
     pub fn of_line<'a>(&'a self, typed: &'a Address) -> &'a Address {
-        self.of_rule(self.as_written(typed))
+        let written = self.as_written(typed);
+        match self.facts.moved.get(written) {
+            Some(Moved::Renamed(main)) => main,
+            Some(Moved::PassedOn) => written,
+            Some(Moved::Deleted) | None => self.of_rule(written),
+        }
+    }
+
+    /// Whom an item of `revoked` is about. `None` if its address is now a newcomer's own.
+    pub fn of_revoked<'a>(&'a self, typed: &'a Address) -> Option<&'a Address> {
+        let written = self.as_written(typed);
+        match self.facts.revoked_moved.get(written) {
+            Some(Moved::Renamed(main)) => Some(main),
+            Some(Moved::PassedOn) => self.facts.aliases.contains_key(written).then_some(written),
+            Some(Moved::Deleted) | None => Some(self.of_rule(written)),
+        }
     }
 
     /// `glob`, or if it is an alias with no wildcard, the main address.
@@ -137,7 +191,7 @@ impl Identities {
     /// Every alias, with its main address.
     pub fn aliases(&self) -> impl Iterator<Item = (&Address, &Address)> {
         let all = self.facts.aliases.keys().chain(self.written.keys());
-        all.map(|alias| (alias, self.of_line(alias)))
+        all.map(|alias| (alias, self.of_rule(self.as_written(alias))))
     }
 
     pub fn is_internal(&self, address: &Address) -> bool {

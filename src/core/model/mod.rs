@@ -8,6 +8,7 @@ mod directory;
 mod users;
 
 mod found;
+mod given;
 mod grant;
 mod guardrail;
 mod guardrails;
@@ -31,10 +32,11 @@ pub use directory::{
     ListingFailure, Members, Room, RoomCategory,
 };
 pub use found::{CalendarDetails, Found};
+pub use given::{CalendarRecord, Given, Giver, Memory, Recall};
 pub use grant::{Grant, GrantMap, Grants, Origin, Upcoming};
 pub use guardrail::{Audience, Guardrail, Requirement};
 pub use guardrails::{CalendarGuardrails, Guardrails};
-pub use identity::{Aliases, DirectoryFacts, Identities, Identity, Spelt};
+pub use identity::{Aliases, DirectoryFacts, Identities, Identity, Moved, Spelt};
 pub use limits::{Brake, Limits};
 pub use live::{LiveCalendar, Protection, Reading, Rule, Rules};
 pub use notice::{Code, Notice, sort_notices};

@@ -61,7 +61,7 @@ pub enum Code {
     CannotDelegate,
     /// The calendar cannot be put in someone's list
     NotSubscribed,
-    /// With `--base`: a grant or a calendar was managed, and is now left live and unmanaged
+    /// No line gives a rule any more, but it was there before calacl gave it, so it stays
     LeftUnmanaged,
     /// A brake would trip, or has tripped
     Brake,
@@ -79,6 +79,10 @@ pub enum Code {
     Stopped,
     /// `rollback` leaves something as it is: a later edit, a transfer or a subscription
     NotRolledBack,
+    /// An address has passed from the account that the policy meant to another account, or to a group
+    AddressPassedOn,
+    /// A calendar that others use has a suspended or archived data owner, and will be deleted with that account
+    SuspendedDataOwner,
     /// Changes are held until someone passes `--approve DIGEST`
     NeedsApproval,
     /// Something that the run depends on is missing, so only the removals that `revoked`, `none` and end dates ask for are made
@@ -145,6 +149,14 @@ pub fn sort_notices(warnings: &mut Vec<Notice>) {
 }
 
 impl Notice {
+    /// Whether it is about something that stays wrong until someone acts.
+    pub fn needs_a_person(&self) -> bool {
+        matches!(
+            self.code,
+            Code::Guardrail | Code::RevokedDataOwner | Code::SuspendedDataOwner
+        )
+    }
+
     pub fn new(code: Code, message: impl Into<String>) -> Self {
         Self {
             code,

@@ -7,9 +7,10 @@ use crate::support::problem::Problem;
 use crate::support::text::{did_you_mean, serde_as_text, shorten, trim};
 
 /// A level of access, lowest first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Default)]
 pub enum Role {
     /// No rule at all.
+    #[default]
     None,
     FreeBusyReader,
     Reader,

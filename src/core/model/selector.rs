@@ -60,6 +60,44 @@ pub struct Selector {
     pub orphans: bool,
 }
 
+/// In the words of a policy, on one line. A review is of this text, so it has every key.
+impl std::fmt::Display for Selector {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        fn texts<T: ToString>(prefix: &str, items: impl IntoIterator<Item = T>) -> Vec<String> {
+            items
+                .into_iter()
+                .map(|item| format!("{prefix}{}", item.to_string()))
+                .collect()
+        }
+        let category = self.category.map(|category| match category {
+            RoomCategory::ConferenceRoom => "conference_room",
+            RoomCategory::Other => "other",
+        });
+        let except = [
+            texts("", &self.except),
+            texts("group:", &self.except_groups),
+            texts("org_unit:", &self.except_units),
+        ];
+        let keys = [
+            ("org_unit", texts("", &self.org_units)),
+            ("children", texts("", (!self.children).then_some(false))),
+            ("member_of", texts("", &self.member_of)),
+            ("suspended", texts("", self.suspended.then_some(true))),
+            ("building", texts("", &self.building)),
+            ("category", texts("", category)),
+            ("name", texts("", &self.name)),
+            ("data_owner", texts("", &self.data_owner)),
+            ("except", except.concat()),
+            ("orphans", texts("", self.orphans.then_some(true))),
+        ];
+        write!(f, "kind: {}", self.kind.as_str())?;
+        for (key, values) in keys.iter().filter(|(_, values)| !values.is_empty()) {
+            write!(f, ", {key}: {values:?}")?;
+        }
+        Ok(())
+    }
+}
+
 impl Selector {
     pub fn every(kind: SelectKind) -> Self {
         Self {

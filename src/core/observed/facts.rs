@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use crate::core::ledger::Ledger;
 use crate::core::model::{
     Absence, Absences, Account, Address, CalendarId, Code, Directory, DirectoryFacts, Glob,
     GroupListing, Manager, Notice, User, Who,
@@ -12,6 +13,7 @@ use crate::core::policy::{DatedPolicy, Entry, Focus, Mention, Policy};
 pub fn facts_for(
     dated: &DatedPolicy,
     directory: &Directory,
+    ledger: &Ledger,
     concerned: Option<&Focus>,
 ) -> DirectoryFacts {
     let Some(users) = &directory.users else {
@@ -61,6 +63,7 @@ pub fn facts_for(
     if policy.uses_directory {
         add_groups(&mut facts, dated, directory);
     }
+    ledger.follow_accounts(&mut facts, policy, directory);
     if policy.uses_managers {
         let managers = facts.managers.get_or_insert_default();
         for user in users

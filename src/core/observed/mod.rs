@@ -20,6 +20,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::core::access::People;
+use crate::core::ledger::Ledger;
 use crate::core::model::{
     CalendarId, Directory, LiveCalendar, Notice, Organisation, Reading, Target,
 };
@@ -63,6 +64,8 @@ pub struct Observed {
     /// It knows what the Directory has said.
     pub dated: Arc<DatedPolicy>,
     pub scope: Scope,
+    /// With every address as it is now.
+    pub ledger: Arc<Ledger>,
     pub caller: Caller,
     pub directory: Arc<Directory>,
     /// By name.
@@ -104,7 +107,37 @@ impl Observed {
             .calendars
             .iter()
             .map(|each| each.target.calendar.id.clone());
-        targets::targets_among(dated, &self.directory, &self.caller, &ids.collect())
+        let mut by_id =
+            targets::targets_among(dated, &self.directory, &self.caller, &ids.collect());
+        for target in by_id.values_mut() {
+            self.ledger
+                .remember(target, dated, &self.directory, self.scope.recall);
+        }
+        by_id
+    }
+
+    /// The same readings, under another policy or another ledger.
+    pub fn reconsider(&mut self, dated: Arc<DatedPolicy>, ledger: Arc<Ledger>) {
+        self.ledger = ledger;
+        let mut targets = self.targets_under(&dated);
+        for ObservedCalendar { target, .. } in &mut self.calendars {
+            if let Some(mut new) = targets.remove(&target.calendar.id) {
+                new.desired.absences = target.desired.absences.take();
+                new.warnings = std::mem::take(&mut target.warnings);
+                *target = new;
+            }
+        }
+        if let Some(BaseTargets {
+            dated: Some(base),
+            by_id,
+        }) = &mut self.base
+        {
+            for target in by_id.values_mut() {
+                self.ledger
+                    .remember(target, base, &self.directory, self.scope.recall);
+            }
+        }
+        self.dated = dated;
     }
 
     /// For a command that must not go on with a part of the picture.

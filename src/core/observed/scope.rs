@@ -3,7 +3,10 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use crate::core::model::{Address, CalendarId, CalendarKind, Glob, Identities, SelectKind, Who};
+use crate::core::ledger::Ledger;
+use crate::core::model::{
+    Address, CalendarId, CalendarKind, Glob, Identities, Recall, SelectKind, Who,
+};
 use crate::core::policy::{Caller, DatedPolicy, Focus, IdOrPrimary, PeopleFilter, Policy};
 use crate::support::problem::Problem;
 use crate::support::text::did_you_mean;
@@ -76,6 +79,8 @@ pub enum Compare {
     Label,
     /// Also, only what differs from it is planned.
     ChangedOnly,
+    /// That, and what the ledger shows to be left undone.
+    CatchUp,
 }
 
 #[derive(Debug, Clone)]
@@ -98,8 +103,10 @@ pub struct Scope {
     pub direction: Direction,
     pub base: Option<Base>,
     pub depth: Depth,
-    /// On `report` calendars, hand edits to lines are only reported.
-    pub leaves_hand_edits: bool,
+    pub ledger: Arc<Ledger>,
+    pub recall: Recall,
+    /// Why the ledger cannot be used, if it cannot.
+    pub ledger_fault: Option<String>,
 }
 
 impl Scope {
@@ -118,7 +125,23 @@ impl Scope {
     pub fn is_changed_only(&self) -> bool {
         self.base
             .as_ref()
-            .is_some_and(|base| base.compare == Compare::ChangedOnly)
+            .is_some_and(|base| base.compare != Compare::Label)
+    }
+
+    pub fn catches_up(&self) -> bool {
+        self.base
+            .as_ref()
+            .is_some_and(|base| base.compare == Compare::CatchUp)
+    }
+
+    /// Whether it plans every calendar and person of the policy.
+    pub fn is_whole(&self) -> bool {
+        self.depth.has_subscriptions()
+            && self.extent == Extent::Policy
+            && self.only.is_empty()
+            && self.focus.is_none()
+            && self.whos.is_empty()
+            && !self.is_changed_only()
     }
 
     /// The ids that were asked for, whether or not the policy covers them.
@@ -147,7 +170,12 @@ impl Scope {
             _ if !self.only.is_empty() => calendars_named(&dated.policy, &self.only)?,
             _ => {
                 let base = self.base.as_ref().filter(|_| self.is_changed_only())?;
-                return Focus::on_nothing().with_change(base.policy.as_ref()?, dated);
+                let mut focus = Focus::on_nothing();
+                for id in self.ledger.unfinished().filter(|_| self.catches_up()) {
+                    focus.calendars.insert(id.clone());
+                    focus.people = PeopleFilter::All;
+                }
+                return focus.with_change(base.policy.as_ref()?, dated);
             }
         };
         let people = if self.whos.is_empty() || self.depth.has_people() {

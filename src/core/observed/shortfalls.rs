@@ -7,7 +7,8 @@ use tracing::debug;
 use super::scope::Extent;
 use super::targets::{Doubts, Locator};
 use crate::core::model::{
-    Address, CalendarKind, CalendarList, Code, Delegation, Directory, Notice, SelectKind, User,
+    Address, CalendarKind, CalendarList, Code, Delegation, Directory, Notice, SelectKind, Target,
+    User,
 };
 use crate::core::policy::Matches;
 use crate::support::text::{count, some_of};

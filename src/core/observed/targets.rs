@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::BaseTargets;
 use super::scope::{Extent, Scope};
 use super::select::select;
+use crate::core::ledger::Ledger;
 use crate::core::model::{
     CalendarId, CalendarKind, CalendarRef, Chosen, Code, Directory, Notice, Target,
 };
@@ -22,6 +23,8 @@ pub struct Doubts {
 
 /// The calendars of a run, before they are read.
 pub struct Located {
+    /// With every address as it is now.
+    pub ledger: Arc<Ledger>,
     /// By name.
     pub targets: Vec<Target>,
     /// Those that need no reading, since a change of policy does not bear on them today.
@@ -157,9 +160,30 @@ impl Locator<'_> {
             for id in directory
                 .calendars(*kind)
                 .iter()
-                .filter(|id| is_wanted(id) && !known.contains(id))
+                .filter(|id| is_wanted(id) && known.insert((*id).clone()))
             {
                 targets.push(uncovered(dated, id, Chosen::BySelector, directory, caller));
+            }
+        }
+        let ledger = scope.ledger.respelt(policy.identities());
+        for target in &mut targets {
+            ledger.remember(target, dated, directory, scope.recall);
+        }
+        // Calendars that the policy has let go of may still have rules to take back.
+        let base_only = self.covered_by_a_first_base(&kinds, &is_wanted);
+        for id in ledger.calendars.keys().chain(&base_only) {
+            if kinds.contains(&id.kind())
+                && is_wanted(id)
+                && scope.extent == Extent::Policy
+                && known.insert(id.clone())
+            {
+                let mut target = uncovered(dated, id, Chosen::BySelector, directory, caller);
+                ledger.remember(&mut target, dated, directory, scope.recall);
+                if target.desired.memory.has_rules_at_stake() || !ledger.calendars.contains_key(id)
+                {
+                    target.calendar.chosen = Chosen::ByLedger;
+                    targets.push(target);
+                }
             }
         }
         targets.sort_by(|a, b| {
@@ -182,6 +206,12 @@ impl Locator<'_> {
                 .reasons
                 .insert(0, Notice::new(Code::UsersUnlisted, message));
         }
+        doubts.reasons.extend(
+            scope
+                .ledger_fault
+                .iter()
+                .map(|why| Notice::new(Code::PolicyUnusable, why)),
+        );
         // What is missing may be what `--only` names.
         if let Err(problem) = scope.pick(&mut targets, policy.identities(), |each| {
             (&each.calendar.id, &each.entries)
@@ -192,12 +222,27 @@ impl Locator<'_> {
                 .map_or(problem, |reason| Problem::new(&reason.message)));
         }
         notices.extend(self.searches_that_fell_short(&targets));
-        let base = scope.base.as_ref().map(|_| self.base_targets(&targets));
+        let base = scope
+            .base
+            .as_ref()
+            .map(|_| self.base_targets(&targets, &ledger));
         let mut unchanged = Vec::new();
+        let is_unfinished = |target: &Target| {
+            scope.catches_up()
+                && target
+                    .desired
+                    .memory
+                    .record
+                    .as_ref()
+                    .is_some_and(|record| record.unfinished)
+        };
         if let Some(base) = base.as_ref().filter(|_| scope.is_changed_only()) {
-            unchanged.extend(targets.extract_if(.., |target| !base.bears_on(target)));
+            unchanged.extend(targets.extract_if(.., |target| {
+                !base.bears_on(target) && !is_unfinished(target)
+            }));
         }
         Ok(Located {
+            ledger,
             targets,
             unchanged,
             base,
@@ -228,7 +273,7 @@ impl Locator<'_> {
         all
     }
 
-    fn base_targets(&self, head: &[Target]) -> BaseTargets {
+    fn base_targets(&self, head: &[Target], ledger: &Ledger) -> BaseTargets {
         let Some(base) = self.base else {
             return BaseTargets::default();
         };
@@ -236,9 +281,29 @@ impl Locator<'_> {
             .iter()
             .map(|target| target.calendar.id.clone())
             .collect();
+        let mut by_id = targets_among(base, self.directory, self.caller, &ids);
+        for target in by_id.values_mut() {
+            ledger.remember(target, base, self.directory, self.scope.recall);
+        }
         BaseTargets {
-            by_id: targets_among(base, self.directory, self.caller, &ids),
+            by_id,
             dated: Some(base.clone()),
         }
+    }
+
+    /// With no ledger yet, the base stands in for one.
+    fn covered_by_a_first_base(
+        &self,
+        kinds: &[CalendarKind],
+        is_wanted: &dyn Fn(&CalendarId) -> bool,
+    ) -> Vec<CalendarId> {
+        let Some(base) = self.base.filter(|_| !self.scope.ledger.complete) else {
+            return Vec::new();
+        };
+        let (matches, _) = expand(&base.policy, self.directory, kinds);
+        base.targets(&matches, self.directory, self.caller, is_wanted)
+            .into_iter()
+            .map(|target| target.calendar.id)
+            .collect()
     }
 }

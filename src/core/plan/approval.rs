@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::calendar::CalendarPlan;
+use super::hold::Hold;
 use crate::core::model::{Code, Notice};
 use crate::support::sha256;
 use crate::support::text::count;
@@ -17,14 +18,15 @@ pub struct ApprovalRequest {
 
 impl ApprovalRequest {
     /// `None` if nothing waits.
-    pub(super) fn of(calendars: &[CalendarPlan]) -> Option<Self> {
-        let mut lines = BTreeSet::new();
+    pub(super) fn of(calendars: &[CalendarPlan], later_grants: &[String]) -> Option<Self> {
+        let mut lines = BTreeSet::from_iter(later_grants.iter().cloned());
         for calendar in calendars {
-            for change in calendar
-                .changes()
-                .iter()
-                .filter(|change| change.hold.is_some())
-            {
+            for change in calendar.changes().iter().filter(|change| {
+                change
+                    .hold
+                    .as_ref()
+                    .is_some_and(|hold| *hold != Hold::Revoked)
+            }) {
                 lines.insert(
                     serde_json::json!([calendar.heading.id, change.who, change.step.after()])
                         .to_string(),

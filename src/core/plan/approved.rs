@@ -139,6 +139,7 @@ impl Approved {
     }
 
     fn hold_unless_approved(&mut self, approval: Option<&str>) {
+        self.hold(|change| change.hold.clone().filter(|hold| *hold == Hold::Revoked));
         let Some(request) = self.plan.approval_request() else {
             return;
         };

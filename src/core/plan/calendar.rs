@@ -62,6 +62,12 @@ pub struct Reported {
     pub changed: Option<Arc<Authorship>>,
 }
 
+impl Reported {
+    pub fn is_risky(&self) -> bool {
+        !self.risks.is_empty()
+    }
+}
+
 /// What `adopt` would take of a plan. Each covers those before it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Adoptable {
@@ -88,8 +94,6 @@ pub struct Work {
     pub reported: Vec<Reported>,
     /// Known only where the policy was at hand.
     pub adoptable: Adoptable,
-    /// Some person is an owner whom no change narrows.
-    pub keeps_an_owner: bool,
     /// The role that the policy gives each address, where a write may land on one unexpectedly.
     pub named: BTreeMap<Address, Role>,
     /// Absent in a saved plan, whose calendars are read again.
@@ -164,6 +168,12 @@ impl CalendarPlan {
 
     pub fn status(&self) -> Status {
         self.state.as_ref().err().map_or(Status::Ok, Status::of)
+    }
+
+    /// Whether something stays as it is here that an admin should look at.
+    pub fn has_standing_risks(&self) -> bool {
+        self.warnings.iter().any(Notice::needs_a_person)
+            || self.reported().iter().any(Reported::is_risky)
     }
 
     pub fn has_failed(&self) -> bool {

@@ -1,9 +1,9 @@
-//! Tells what a pull request changes from what had drifted anyway. Needs no state.
+//! Tells what a pull request changes from what had drifted anyway.
 
-use super::calendar::{CalendarPlan, Unmanaged};
+use super::calendar::CalendarPlan;
 use super::change::{Cause, Change, Step};
 use super::decision::RuleDecision;
-use crate::core::model::{Code, Desired, LiveRole, Notice, Role, Who};
+use crate::core::model::{Desired, LiveRole, Who};
 
 /// Gives each change its cause. `base` is `None` if there was no policy before.
 pub fn label_causes(plan: &mut CalendarPlan, head: &Desired, base: Option<&Desired>) {
@@ -28,13 +28,6 @@ pub fn label_causes(plan: &mut CalendarPlan, head: &Desired, base: Option<&Desir
             } else {
                 Cause::Drift
             },
-        );
-    }
-    if let Some(base) = &base {
-        plan.warnings.extend(
-            work.unmanaged
-                .iter()
-                .filter_map(|rule| left_unmanaged(base, rule)),
         );
     }
 }
@@ -62,15 +55,4 @@ fn differ_on(base: &Desired, head: &Desired, change: &Change, outgoing: Option<&
 fn follows_an_end(head: &Desired, who: &Who) -> bool {
     head.grant(who)
         .is_some_and(|grant| grant.last_end.is_some())
-}
-
-/// Deleting a line does not take its rule away under `unlisted: keep`, which surprises people.
-fn left_unmanaged(base: &Desired, Unmanaged { who, role }: &Unmanaged) -> Option<Notice> {
-    let grant = base.grant(who)?;
-    if grant.role == Role::None && !grant.ended {
-        return None;
-    }
-    let message =
-        format!("{who} stays {role} although its line is gone; to revoke it, write `{who}: none`");
-    Some(Notice::new(Code::LeftUnmanaged, message))
 }

@@ -8,7 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use super::hold::Hold;
 use crate::core::access::Reach;
-use crate::core::model::{Address, Identities, LiveRole, Risk, Role, Rule, Rules, Source, Who};
+use crate::core::model::{
+    Address, Given, Identities, LiveRole, Risk, Role, Rule, Rules, Source, Who,
+};
 
 /// The call that a change takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -129,6 +131,8 @@ pub enum RequestedBy {
     Revoked,
     Unlisted,
     Guardrail,
+    /// A line gave it, and none does now.
+    Withdrawn,
 }
 
 /// Why a change is needed now, judged against the policy before a pull request.
@@ -163,6 +167,10 @@ pub struct Change {
     pub changed: Option<Arc<Authorship>>,
     /// Why it waits for a person to approve it.
     pub hold: Option<Hold>,
+    /// What the ledger gets once it is made.
+    pub given: Option<Given>,
+    /// `revoked`, `none` or an end date asks for it, so it is made even when much else is in doubt.
+    pub is_urgent: bool,
 }
 
 impl Change {
@@ -189,6 +197,8 @@ impl Change {
             reach: None,
             changed: None,
             hold: None,
+            given: None,
+            is_urgent: false,
         }
     }
 
@@ -207,6 +217,14 @@ impl Change {
         match &self.step {
             Step::Transfer(transfer) => Some(transfer),
             Step::Rule(_) | Step::Subscribe { .. } => None,
+        }
+    }
+
+    /// The rule that it changes, or that a subscription follows from.
+    pub fn rule(&self) -> &Who {
+        match &self.step {
+            Step::Subscribe { via } => via,
+            Step::Rule(_) | Step::Transfer(_) => &self.who,
         }
     }
 

@@ -4,15 +4,17 @@ use std::collections::HashSet;
 
 use super::calendar::CalendarPlan;
 use super::cause::label_causes;
-use super::change::{Cause, Change, RequestedBy};
+use super::change::{Cause, Change, RequestedBy, Step};
 use super::diff::plan_calendar;
-use super::hand_edits::{adoptable, leave_hand_edits};
+use super::hand_edits::adoptable;
+use super::hold::Hold;
 use super::subscribe::add_subscriptions;
 use super::through_groups::{look_through_groups, unlisted_groups};
 use super::whole::{Context, Plan, Provenance, Purpose, Server};
 use crate::core::access::People;
 use crate::core::model::{
-    Code, Desired, Identities, Identity, Notice, Role, Target, Unread, Upcoming, Who,
+    Code, Desired, Identities, Identity, LiveCalendar, Notice, Revoked, Role, Target, Unread,
+    Upcoming, Who,
 };
 use crate::core::observed::{BaseTargets, Direction, Doubts, Observed, ObservedCalendar, Scope};
 use crate::core::policy::{Entry, Policy, upcoming};
@@ -113,10 +115,12 @@ fn plan_one(observed: &Observed, calendar: &ObservedCalendar, people: &People) -
             base.by_id.get(&target.calendar.id).map(|old| &old.desired),
         );
     }
-    if scope.leaves_hand_edits {
-        leave_hand_edits(policy, target, &mut plan, |change| {
-            change.cause == Some(Cause::Policy)
-        });
+    if plan
+        .changes()
+        .iter()
+        .all(|change| change.transfer().is_none())
+    {
+        plan.warnings.extend(inactive_data_owner(live, observed));
     }
     keep_what_is_asked(&mut plan, scope, desired);
     // Only now, because a wider rule's removal may just have been left out.
@@ -132,7 +136,7 @@ fn plan_one(observed: &Observed, calendar: &ObservedCalendar, people: &People) -
 
 /// Whether `revoked`, `none` or an end date asks for it, and nothing that is missing could say otherwise.
 fn is_a_sure_removal(change: &Change, target: &Target, policy: &Policy, doubts: &Doubts) -> bool {
-    if !change.is_asked_for_narrowing() {
+    if !change.is_urgent {
         return false;
     }
     let Some(grant) = target
@@ -142,10 +146,7 @@ fn is_a_sure_removal(change: &Change, target: &Target, policy: &Policy, doubts: 
     else {
         return true;
     };
-    let is_own = policy
-        .own_entry(target)
-        .is_some_and(|own| own.name == grant.origin.entry);
-    if is_own && grant.role == Role::None && !grant.ended {
+    if grant.origin.is_own && grant.role == Role::None && !grant.ended {
         return true;
     }
     let may_say_otherwise = |entry: &Entry| {
@@ -154,8 +155,7 @@ fn is_a_sure_removal(change: &Change, target: &Target, policy: &Policy, doubts: 
             .is_some_and(|selector| selector.may_cover(&target.calendar.id))
             && (entry.names(&Identity::of(&grant.who)) || entry.manager_lines().next().is_some())
     };
-    (grant.role == Role::None || grant.last_end.is_some())
-        && target.fault.is_none()
+    target.fault.is_none()
         && !doubts
             .selectors
             .iter()
@@ -168,11 +168,13 @@ fn keep_what_is_asked(plan: &mut CalendarPlan, scope: &Scope, desired: &Desired)
             && scope
                 .whos
                 .iter()
-                .any(|who| desired.is_about(who, &change.who))
+                .any(|who| desired.is_about(who, &change.who) || change.rule() == who)
     };
     plan.retain(|change| {
         (scope.direction == Direction::Both || change.is_narrowing())
-            && (!scope.is_changed_only() || change.cause == Some(Cause::Policy))
+            && (!scope.is_changed_only()
+                || change.cause == Some(Cause::Policy)
+                || (scope.catches_up() && is_unapplied(change, desired)))
             && (scope.whos.is_empty() || is_theirs(change))
     });
     if let Some(work) = plan
@@ -181,6 +183,37 @@ fn keep_what_is_asked(plan: &mut CalendarPlan, scope: &Scope, desired: &Desired)
     {
         work.reported.clear();
     }
+}
+
+/// Whether it follows from the policy and has yet to be made, as against undoing someone's doing.
+fn is_unapplied(change: &Change, desired: &Desired) -> bool {
+    let identity = desired.organisation.spelt(change.rule()).identity();
+    match (&change.step, change.requested_by) {
+        (Step::Subscribe { .. }, _) => desired
+            .memory
+            .given(&identity)
+            .is_none_or(|given| given.unsure || given.owes_subscription),
+        (Step::Rule(edit), RequestedBy::Line) => !desired.memory.has_applied(&identity, edit.to()),
+        (_, RequestedBy::Unlisted | RequestedBy::Guardrail) => false,
+        _ => true,
+    }
+}
+
+fn inactive_data_owner(live: &LiveCalendar, observed: &Observed) -> Option<Notice> {
+    let owner = observed
+        .directory
+        .user(live.data_owner.as_ref()?)
+        .filter(|owner| !owner.state.is_active())?;
+    let is_used = live
+        .shares()
+        .any(|rule| rule.who.address() != live.data_owner.as_ref());
+    let message = format!(
+        "its data owner {} is {}, and it will be deleted with their account: move it with `data_owner`",
+        owner.address,
+        owner.state.as_str()
+    );
+    (is_used && !observed.organisation().revoked.contains(&owner.address))
+        .then(|| Notice::new(Code::SuspendedDataOwner, message))
 }
 
 /// The grants that the policy adds or alters for a later day.
@@ -220,6 +253,38 @@ impl Decided {
 }
 
 impl Plan {
+    /// For when the ledger turns out not to be writable.
+    #[must_use]
+    pub fn removals_only(self, why: &str) -> Self {
+        let urgent = self.narrowed(|mut calendar| {
+            calendar.retain(|change| change.is_urgent);
+            Some(calendar)
+        });
+        urgent.with_notice(removals_only(why))
+    }
+
+    /// For a saved plan or a rollback, which know nothing of who has been revoked since.
+    #[must_use]
+    pub fn obeying(self, revoked: &Revoked) -> Self {
+        self.narrowed(|mut calendar| {
+            for change in calendar
+                .work_mut()
+                .into_iter()
+                .flat_map(|work| &mut work.changes)
+            {
+                if !change.is_narrowing()
+                    && change
+                        .who
+                        .address()
+                        .is_some_and(|address| revoked.contains(address))
+                {
+                    change.hold = Some(Hold::Revoked);
+                }
+            }
+            Some(calendar)
+        })
+    }
+
     /// Narrows a plan that was made without `scope`, as a saved one was.
     pub fn cut(self, scope: &Scope) -> Result<Self, Problem> {
         let mut headings = Vec::from_iter(self.calendars().iter().map(|each| each.heading.clone()));

@@ -4,12 +4,16 @@ use std::fmt;
 
 use super::change::RequestedBy;
 use crate::core::model::{
-    Desired, Grant, Guardrail, LiveRole, Pattern, Prefix, Role, Source, Spelt, Unlisted, Who,
+    Desired, Giver, Grant, Guardrail, LiveRole, Pattern, Prefix, Role, Source, Spelt, Unlisted, Who,
 };
 
 pub enum RuleDecision<'a> {
     Revoked(&'a Source),
     Line(&'a Grant),
+    /// Changed by hand since its line was applied, on a calendar where that is only reported.
+    HandEdit(&'a Grant),
+    /// A line gave it and none does now, so it goes back to this role.
+    Withdrawn(Role),
     /// Not named, on a calendar whose unlisted rules are removed.
     Remove,
     /// Above an `at_least` line, and so kept.
@@ -68,6 +72,12 @@ impl<'a> RuleDecision<'a> {
         if *live == LiveRole::ABSENT || is_ignored(&desired.organisation.ignore, &spelt) {
             return Self::Leave;
         }
+        if let Some(role) = live
+            .known()
+            .and_then(|role| Self::taken_back_to(desired, &spelt, role))
+        {
+            return Self::Withdrawn(role);
+        }
         // Without its groups' rules, a course's teachers and pupils would lose its calendar.
         let is_own_group = matches!(who, Who::Group(_)) && !spelt.is_outside;
         if desired.leaves_groups_to_classroom && is_own_group {
@@ -105,8 +115,39 @@ impl<'a> RuleDecision<'a> {
             }
             // It may well be a higher one.
             None if grant.at_least => Self::Unknown,
+            _ if Self::is_left_as_edited(desired, who, live, grant) => Self::HandEdit(grant),
             Some(_) | None => Self::Line(grant),
         }
+    }
+
+    fn is_left_as_edited(desired: &Desired, who: &Spelt, live: &LiveRole, grant: &Grant) -> bool {
+        let is_capped = |role: Role| {
+            role > grant.role
+                && broken_guardrails(desired, who.listed, role).any(|rail| rail.enforce)
+        };
+        desired.unlisted == Unlisted::Report
+            && !desired.memory.recall.restores
+            && !live.is(grant.role)
+            && grant.is_the_owners_to_edit()
+            && desired.memory.has_applied(&who.identity(), grant.role)
+            && !live.known().is_some_and(is_capped)
+    }
+
+    /// The role that a rule goes back to, if a line gave it and calacl has anything to take back.
+    fn taken_back_to(desired: &Desired, who: &Spelt, live: Role) -> Option<Role> {
+        let memory = &desired.memory;
+        let identity = who.identity();
+        let given = memory
+            .given(&identity)
+            .filter(|given| given.accounts_for(live))?;
+        if desired.ignores(who.listed) || memory.dormant.contains(&identity) {
+            return None;
+        }
+        if (given.by == Giver::Entry && memory.has_own_entry) || desired.prunes(who.listed) {
+            return Some(Role::None);
+        }
+        let caps = broken_guardrails(desired, who.listed, given.before).filter(|rail| rail.enforce);
+        (given.before < live).then(|| caps.map(|rail| rail.max_role).fold(given.before, Role::min))
     }
 
     /// What guardrails make of a rule that would otherwise stay. None takes it below `floor`.
@@ -126,9 +167,11 @@ impl<'a> RuleDecision<'a> {
         match self {
             Self::Revoked(_) => target(Role::None, RequestedBy::Revoked),
             Self::Line(grant) => target(grant.role, RequestedBy::Line),
+            Self::Withdrawn(role) => target(*role, RequestedBy::Withdrawn),
             Self::Remove => target(Role::None, RequestedBy::Unlisted),
             Self::Cap(_, role) => target(*role, RequestedBy::Guardrail),
-            Self::AboveLine(_)
+            Self::HandEdit(_)
+            | Self::AboveLine(_)
             | Self::Leave
             | Self::LeaveAbove(_)
             | Self::Classroom
@@ -139,9 +182,13 @@ impl<'a> RuleDecision<'a> {
     pub fn source(&self) -> Option<&'a Source> {
         match self {
             Self::Revoked(source) => Some(source),
-            Self::Line(grant) | Self::AboveLine(grant) => Some(&grant.source),
+            Self::Line(grant) | Self::HandEdit(grant) | Self::AboveLine(grant) => {
+                Some(&grant.source)
+            }
             Self::Cap(rail, _) | Self::LeaveAbove(rail) => Some(&rail.source),
-            Self::Remove | Self::Leave | Self::Classroom | Self::Unknown => None,
+            Self::Withdrawn(_) | Self::Remove | Self::Leave | Self::Classroom | Self::Unknown => {
+                None
+            }
         }
     }
 }
@@ -162,6 +209,12 @@ impl fmt::Display for RuleDecision<'_> {
                 write!(f, "{} says {} ({})", grant.source, grant.role, grant.origin)
             }
             Self::AboveLine(grant) => write!(f, "{} says at least {}", grant.source, grant.role),
+            Self::HandEdit(grant) => write!(
+                f,
+                "it was changed by hand since {} was applied",
+                grant.source
+            ),
+            Self::Withdrawn(_) => f.write_str("a line gave it, and none does now"),
             Self::Remove => f.write_str("no line names it, and `unlisted` is `remove`"),
             Self::Cap(rail, _) => {
                 write!(

@@ -7,44 +7,11 @@ use tracing::debug;
 use super::calendar::{CalendarPlan, Heading, Reported, Unmanaged, Work};
 use super::change::{Action, Change, RequestedBy, RuleEdit, Step, Transfer};
 use super::decision::{RuleDecision, broken_guardrails};
-use super::retain::keeps_an_owner;
-use super::side_effects::{hold_possible_lockouts, protected_rule};
+use super::side_effects::{hold_for, hold_possible_lockouts, keep_the_last_owner, protected_rule};
 use crate::core::model::{
-    Absence, Address, CalendarKind, Code, Desired, Grant, Identity, LiveCalendar, LiveRole, Notice,
+    Absence, Address, Code, Desired, Given, Grant, Identity, LiveCalendar, LiveRole, Moved, Notice,
     Protection, Role, Rule, Source, Target, Who,
 };
-
-/// Whether the plan depends on who the data owner is: their rule looks like any other owner's.
-pub fn needs_data_owner(desired: &Desired, live: &LiveCalendar) -> bool {
-    if live.id.kind() != CalendarKind::Shared || live.data_owner.is_some() {
-        return false;
-    }
-    desired.data_owner.is_some()
-        || live
-            .shares()
-            .any(|rule| is_owner_in_doubt(desired, live, rule))
-}
-
-fn is_owner_in_doubt(desired: &Desired, live: &LiveCalendar, rule: &Rule) -> bool {
-    if !rule.role.is(Role::Owner) || !matches!(rule.who, Who::User(_)) {
-        return false;
-    }
-    match RuleDecision::of(desired, &rule.who, &rule.role) {
-        RuleDecision::Line(grant) => grant.role != Role::Owner,
-        RuleDecision::Revoked(_) => true,
-        RuleDecision::Remove
-        | RuleDecision::Cap(..)
-        | RuleDecision::AboveLine(_)
-        | RuleDecision::Leave
-        | RuleDecision::LeaveAbove(_)
-        | RuleDecision::Classroom
-        | RuleDecision::Unknown => {
-            let organisation = &desired.organisation;
-            let person = organisation.spelt(&rule.who).identity();
-            live.protection(&person, &organisation.identities).is_none()
-        }
-    }
-}
 
 /// The changes that make `live` what `target` wants.
 pub fn plan_calendar(target: &Target, live: &LiveCalendar) -> CalendarPlan {
@@ -82,6 +49,15 @@ impl<'a> Planner<'a> {
 
     fn revocation(&self, address: &Address) -> Option<&'a Source> {
         self.desired.organisation.revoked.line_for(address)
+    }
+
+    fn moved(&self, address: &Address) -> Option<&'a Moved> {
+        self.desired
+            .organisation
+            .identities
+            .facts
+            .moved
+            .get(address)
     }
 
     fn warn_of_revoked_data_owner(&mut self) {
@@ -164,13 +140,15 @@ impl<'a> Planner<'a> {
             from: current.clone(),
             to: heir.clone(),
         };
-        self.work.changes.push(Change::new(
+        let mut change = Change::new(
             Who::User(heir.clone()),
             Step::Transfer(transfer),
             RequestedBy::Line,
             Some(source),
             &self.desired.organisation.identities,
-        ));
+        );
+        change.hold = hold_for(&change, self.desired, self.live);
+        self.work.changes.push(change);
         self.heir = Some(heir);
     }
 
@@ -216,7 +194,9 @@ impl<'a> Planner<'a> {
             return false;
         }
         match RuleDecision::of(self.desired, &rule.who, &rule.role) {
-            RuleDecision::Line(grant) => rule.role.known().is_some_and(|role| role <= grant.role),
+            RuleDecision::Line(grant) | RuleDecision::HandEdit(grant) => {
+                rule.role.known().is_some_and(|role| role <= grant.role)
+            }
             _ => false,
         }
     }
@@ -252,6 +232,37 @@ impl<'a> Planner<'a> {
             &self.desired.organisation.identities,
         );
 
+        if change.is_grant()
+            && who
+                .address()
+                .is_some_and(|address| self.moved(address) == Some(&Moved::Deleted))
+        {
+            // Whoever is given the address next would inherit the rule.
+            return debug!(
+                "{}: {who} gets nothing, since that account has been deleted",
+                self.name
+            );
+        }
+        change.hold = hold_for(&change, self.desired, self.live);
+        change.is_urgent = change.is_narrowing()
+            && match decision {
+                RuleDecision::Line(grant) => grant.role == Role::None || grant.last_end.is_some(),
+                ref other => matches!(other, RuleDecision::Revoked(_)),
+            };
+        if let RuleDecision::Line(grant) = decision
+            && grant.role > Role::None
+        {
+            let known = self
+                .desired
+                .memory
+                .given(&spelt.identity())
+                .filter(|given| !given.unsure);
+            let before = known
+                .map(|given| given.before)
+                .or(role.known())
+                .unwrap_or(Role::Owner);
+            change.given = Some(Given::by_line(grant, before));
+        }
         change.reason = match (decision, who.address()) {
             (RuleDecision::Line(grant), _) => grant.reason.clone(),
             (RuleDecision::Revoked(_), Some(address)) => self
@@ -298,16 +309,38 @@ impl<'a> Planner<'a> {
     }
 
     fn leave_unmanaged(&mut self, who: &Who, role: &LiveRole, decision: &RuleDecision) {
-        self.work.unmanaged.push(Unmanaged {
-            who: who.clone(),
-            role: role.clone(),
-        });
+        if *role != LiveRole::ABSENT {
+            self.work.unmanaged.push(Unmanaged {
+                who: who.clone(),
+                role: role.clone(),
+            });
+        }
         let is_kept = matches!(decision, RuleDecision::Leave | RuleDecision::LeaveAbove(_));
-        if is_kept && self.desired.reports(who) && self.desired.grant(who).is_none() {
+        let identity = self.desired.organisation.spelt(who).identity();
+        let is_dormant = self.desired.memory.dormant.contains(&identity);
+        let was_given = self
+            .desired
+            .memory
+            .given(&identity)
+            .is_some_and(|given| role.known().is_some_and(|role| given.accounts_for(role)));
+        if is_kept && was_given && !is_dormant && !self.desired.ignores(who) {
+            let message = format!(
+                "no line gives {who} anything here now, but it stays {role}, which it was before calacl gave it; to remove it, write `{who}: none`"
+            );
+            self.warn(Code::LeftUnmanaged, message, None);
+        }
+        let is_lowered = matches!(decision, RuleDecision::HandEdit(grant) if role.known().is_some_and(|role| role < grant.role));
+        if (is_kept && !is_dormant && self.desired.reports(who))
+            || matches!(decision, RuleDecision::HandEdit(_))
+        {
             self.work.reported.push(Reported {
                 who: who.clone(),
                 role: role.clone(),
-                risks: self.desired.organisation.spelt(who).risks(role.known()),
+                risks: if is_lowered {
+                    Vec::new()
+                } else {
+                    self.desired.organisation.spelt(who).risks(role.known())
+                },
                 changed: None,
             });
         }
@@ -346,8 +379,8 @@ impl<'a> Planner<'a> {
             // A revoked data owner has a warning of their own.
             RuleDecision::Revoked(_) if protection == Protection::DataOwner => return,
             RuleDecision::Revoked(_) => Role::None,
-            RuleDecision::Line(grant) => grant.role,
-            RuleDecision::Cap(_, role) => *role,
+            RuleDecision::Line(grant) | RuleDecision::HandEdit(grant) => grant.role,
+            RuleDecision::Cap(_, role) | RuleDecision::Withdrawn(role) => *role,
             RuleDecision::LeaveAbove(rail) => rail.max_role,
             RuleDecision::Remove => {
                 let Some(known) = role.known() else { return };
@@ -386,7 +419,7 @@ impl<'a> Planner<'a> {
                 }
             }
         }
-        work.keeps_an_owner = keeps_an_owner(&work.changes, self.live);
+        warnings.extend(keep_the_last_owner(&mut work, self.desired, self.live));
         work.unmanaged.sort_by(|a, b| a.who.cmp(&b.who));
         work.unmanaged.shrink_to_fit();
         work.reported.sort_by(|a, b| a.who.cmp(&b.who));

@@ -1,12 +1,11 @@
 //! Tells what people may have done by hand from what the policy has decided.
 
-use std::collections::HashSet;
-
-use super::calendar::{Adoptable, CalendarPlan, Reported, Work};
-use super::change::{Authorship, Cause, Change, RequestedBy};
+use super::calendar::{Adoptable, CalendarPlan, Work};
+use super::change::{Authorship, Cause};
 use super::decision::{RuleDecision, broken_guardrails};
+use super::side_effects::may_be_withdrawn;
 use crate::core::access::People;
-use crate::core::model::{Desired, Grant, LiveRole, Role, Target, Unlisted, Who};
+use crate::core::model::{Desired, Identity, LiveRole, Role, Target, Who};
 use crate::core::policy::{Entry, Policy, Written};
 
 /// A live rule that the policy does not name, or that differs from it.
@@ -94,11 +93,7 @@ fn decided_by(
     who: &Who,
     live: &LiveRole,
 ) -> Option<String> {
-    let is_own = |grant: &Grant| {
-        policy
-            .own_entry(target)
-            .is_some_and(|entry| entry.name == grant.origin.entry)
-    };
+    let memory = &target.desired.memory;
     match RuleDecision::of(&target.desired, who, live) {
         RuleDecision::Line(grant) if grant.role == Role::None && !grant.ended => {
             Some(format!("{} says none", grant.source))
@@ -106,10 +101,23 @@ fn decided_by(
         RuleDecision::Line(grant) if grant.origin.is_manager => {
             Some(format!("the `manager` line decides it ({})", grant.source))
         }
-        RuleDecision::Line(grant) if !is_own(grant) => {
+        RuleDecision::Line(grant) if !grant.origin.is_own => {
             Some(format!("a selector's line decides it ({})", grant.source))
         }
-        decision @ (RuleDecision::Revoked(_) | RuleDecision::Cap(..)) => Some(decision.to_string()),
+        RuleDecision::Line(grant)
+            if memory.recall.exists
+                && grant.is_the_owners_to_edit()
+                && !memory.has_applied(&Identity::of(&grant.who), grant.role)
+                && !may_be_withdrawn(grant, &target.desired) =>
+        {
+            Some(format!(
+                "the line at {} has not been applied yet",
+                grant.source
+            ))
+        }
+        decision @ (RuleDecision::Revoked(_)
+        | RuleDecision::Withdrawn(_)
+        | RuleDecision::Cap(..)) => Some(decision.to_string()),
         _ => decided_by_a_date(&policy.written(entries, who))
             .or_else(|| decided_by_a_guardrail(&target.desired, who, live)),
     }
@@ -140,45 +148,4 @@ fn decided_by_a_guardrail(desired: &Desired, who: &Who, live: &LiveRole) -> Opti
         "the guardrail `{}` allows {} at most ({})",
         rail.name, rail.max_role, rail.source
     ))
-}
-
-/// On an `unlisted: report` calendar, turns each change that would undo a hand edit into a
-/// reported rule. `is_unapplied` says whether its line has changed, and is yet to be applied.
-pub fn leave_hand_edits(
-    policy: &Policy,
-    target: &Target,
-    plan: &mut CalendarPlan,
-    is_unapplied: impl Fn(&Change) -> bool,
-) {
-    if target.desired.unlisted != Unlisted::Report || plan.changes().is_empty() {
-        return;
-    }
-    let edits = hand_edits(policy, target, plan);
-    let by_hand: HashSet<Who> = edits
-        .iter()
-        .filter(|edit| edit.decided_by.is_none())
-        .map(|edit| edit.who.clone())
-        .collect();
-    let is_left = |change: &Change| {
-        // `target` may not know whose account is out of use, but the plan did.
-        let is_capped = change.requested_by == RequestedBy::Guardrail;
-        change.edit().is_some()
-            && !is_capped
-            && by_hand.contains(&change.who)
-            && !is_unapplied(change)
-    };
-    let mut left = Vec::new();
-    for change in plan.changes().iter().filter(|change| is_left(change)) {
-        left.extend(change.edit().map(|edit| Reported {
-            who: change.who.clone(),
-            role: edit.from().clone(),
-            risks: Vec::new(),
-            changed: change.changed.clone(),
-        }));
-    }
-    plan.retain_for_good(|change| !is_left(change));
-    if let Some(work) = plan.work_mut() {
-        work.reported.append(&mut left);
-        work.reported.sort_by(|a, b| a.who.cmp(&b.who));
-    }
 }

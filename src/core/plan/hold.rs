@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::core::model::Who;
+use crate::core::model::{Address, Who};
 
 /// Why a change must not be made yet.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -44,6 +44,14 @@ pub enum Hold {
     Unreviewed,
     /// It could lock the acting account out.
     Lockout,
+    /// The first ledger cannot tell a line that was never applied from a share that was withdrawn.
+    MayBeWithdrawn,
+    /// This address is no longer that of the account which the line was written for.
+    PassedOn(Address),
+    /// The ledger is from a commit that this checkout does not contain.
+    OldCheckout,
+    /// It would give something to someone who is revoked. No approval lifts this.
+    Revoked,
 }
 
 impl fmt::Display for Hold {
@@ -56,6 +64,14 @@ impl fmt::Display for Hold {
             Self::Waits(wait) => return wait.fmt(f),
             Self::Unreviewed => "no reviewer was shown it",
             Self::Lockout => "it could lock the acting account out",
+            Self::MayBeWithdrawn => "an owner may have withdrawn it",
+            Self::PassedOn(address) => {
+                return write!(f, "{address} now belongs to another account or a group");
+            }
+            Self::OldCheckout => {
+                "this checkout is older than the ledger, and may only lack the line"
+            }
+            Self::Revoked => "they are revoked",
         })
     }
 }

@@ -20,8 +20,6 @@ pub struct CalendarReport {
     pub misdirected: Vec<Principal>,
     /// The indexes of failed changes that may have been made all the same.
     pub uncertain: Vec<usize>,
-    /// Those of failed changes that a later run may well make.
-    pub passing: Vec<usize>,
 }
 
 impl CalendarReport {
@@ -80,6 +78,10 @@ impl Report {
 
     pub fn plan(&self) -> &Plan {
         self.approved.plan()
+    }
+
+    pub fn has_approval(&self) -> bool {
+        self.approved.has_approval
     }
 
     pub fn journal(&self) -> Option<&Path> {

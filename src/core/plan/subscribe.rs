@@ -7,7 +7,7 @@ use tracing::debug;
 use super::calendar::CalendarPlan;
 use super::change::{Action, Change, RequestedBy, Step};
 use crate::core::model::{
-    Address, CalendarList, Code, Delegation, Desired, Directory, LiveCalendar, Notice,
+    Address, CalendarList, Code, Delegation, Desired, Directory, Identity, LiveCalendar, Notice,
     Organisation, Role, Subscribe, Who,
 };
 use crate::core::policy::Caller;
@@ -16,7 +16,21 @@ use crate::core::policy::Caller;
 pub fn subscribing_rules(desired: &Desired, live: &LiveCalendar, changes: &[Change]) -> Vec<Who> {
     match desired.subscribe_mode() {
         None => Vec::new(),
-        Some(Subscribe::OnGrant) => internal(inserted(changes), desired),
+        Some(Subscribe::OnGrant) => {
+            let is_owed = |who: &Who| {
+                desired
+                    .memory
+                    .given(&Identity::of(who))
+                    .is_some_and(|given| given.owes_subscription)
+            };
+            let mut rules = inserted(changes);
+            rules.extend(
+                rules_that_give_access(desired, live)
+                    .into_iter()
+                    .filter(|who| is_owed(who) && live.rules.iter().any(|rule| rule.who == *who)),
+            );
+            internal(rules, desired)
+        }
         Some(Subscribe::Always) => rules_that_give_access(desired, live),
     }
 }

@@ -73,7 +73,13 @@ pub fn look_through_groups(
     for change in work.changes.iter_mut().filter(|change| change.is_grant()) {
         count_reach(change, people);
     }
-    for rule in &mut work.reported {
+    for rule in work.reported.iter_mut().filter(|rule| {
+        !rule.risks.is_empty()
+            || (rule.who.group().is_some()
+                && desired
+                    .grant(&rule.who)
+                    .is_none_or(|grant| rule.role.known() > Some(grant.role)))
+    }) {
         rule.risks = people.risks(&rule.who, rule.role.known());
     }
     if work.changes.is_empty() && live.rules.iter().all(|rule| rule.who.group().is_none()) {

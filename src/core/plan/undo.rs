@@ -8,11 +8,12 @@ use tracing::debug;
 use super::calendar::{CalendarPlan, Heading, Work};
 use super::change::{Action, Change, RequestedBy, RuleEdit, Step};
 use super::diff::may_land_elsewhere;
+use super::hold::Hold;
 use super::side_effects::{hold_possible_lockouts, protected_rule};
 use super::whole::Server;
 use crate::core::model::{
-    CalendarId, CalendarKind, CalendarRef, Code, Domain, Identities, Identity, LiveCalendar,
-    LiveRole, Notice, Principal, Role, Rule, Source, Unread, Who,
+    CalendarId, CalendarKind, CalendarRef, Code, Domain, Given, Giver, Identities, Identity,
+    LiveCalendar, LiveRole, Notice, Principal, Role, Rule, Source, Unread, Who,
 };
 
 /// How sure a journal is of a write.
@@ -28,6 +29,8 @@ pub enum PastEnd {
 pub struct PastWrite {
     pub calendar: CalendarRef,
     pub action: Action,
+    /// Older journals do not say.
+    pub basis: Option<RequestedBy>,
     pub who: Who,
     pub before: LiveRole,
     pub after: LiveRole,
@@ -45,6 +48,7 @@ struct Touched {
     ours: Vec<LiveRole>,
     source: Source,
     last_end: PastEnd,
+    basis: Option<RequestedBy>,
     /// The address has had both a user's and a group's rule, which a plan cannot tell apart.
     has_twin: bool,
 }
@@ -64,6 +68,7 @@ impl Touched {
             ours: Vec::new(),
             source: write.source.clone(),
             last_end: write.end,
+            basis: write.basis,
             has_twin: false,
         }
     }
@@ -79,6 +84,7 @@ impl Touched {
         }
         self.has_twin = has_twin;
         self.last_end = write.end;
+        self.basis = write.basis;
         self.ours = match write.end {
             PastEnd::Confirmed => vec![write.after],
             PastEnd::Unknown => vec![write.before, write.after],
@@ -185,7 +191,12 @@ impl CalendarHistory {
     }
 
     /// Puts back each touched rule that is still as our writes left it.
-    pub fn plan_undo(&self, live: &LiveCalendar, identities: &Identities) -> CalendarPlan {
+    pub fn plan_undo(
+        &self,
+        live: &LiveCalendar,
+        identities: &Identities,
+        has_policy: bool,
+    ) -> CalendarPlan {
         let mut live_rules: BTreeMap<Principal, Vec<&Rule>> = BTreeMap::new();
         for rule in &live.rules {
             live_rules
@@ -226,13 +237,25 @@ impl CalendarHistory {
                     self.calendar.name
                 );
                 let step = Step::Rule(edit);
-                let change = Change::new(
+                let mut change = Change::new(
                     who.clone(),
                     step,
                     RequestedBy::Line,
                     Some(source),
                     identities,
                 );
+                match touched.basis {
+                    Some(RequestedBy::Revoked) if change.is_grant() && !has_policy => {
+                        change.hold = Some(Hold::Revoked)
+                    }
+                    // It is the policy's rule again, so it goes again unless its line comes back.
+                    Some(RequestedBy::Withdrawn) => {
+                        change.given = now
+                            .known()
+                            .map(|now| Given::new(original, now, Giver::Selector))
+                    }
+                    _ => {}
+                }
                 work.changes.push(change);
             }
         }

@@ -44,8 +44,13 @@ impl ChangeView<'_> {
         self.outcome.as_ref().is_some_and(picks)
     }
 
-    pub fn note(&self) -> Option<&str> {
-        self.outcome.as_ref()?.note()
+    /// Why it has failed, was not attempted, or waits for a person.
+    pub fn note(&self) -> Option<String> {
+        match (&self.outcome, &self.change.hold) {
+            (None, Some(hold)) => Some(format!("will be held: {hold}")),
+            (Some(Outcome::Held(_)), Some(hold)) => Some(hold.to_string()),
+            (outcome, _) => Some(outcome.as_ref()?.note()?.into()),
+        }
     }
 }
 

@@ -84,6 +84,8 @@ pub struct Plan {
     forecast: Vec<Notice>,
     /// `None` without a base. They are only shown, so no digest or brake counts them.
     upcoming: Option<Vec<Upcoming>>,
+    /// Grants for a later day that wait for a review, in words.
+    awaiting_review: Vec<String>,
     summary: Summary,
     digest: String,
 }
@@ -106,6 +108,7 @@ impl Plan {
             calendars,
             warnings,
             upcoming: None,
+            awaiting_review: Vec::new(),
         }
         .with_forecast()
     }
@@ -134,14 +137,28 @@ impl Plan {
     }
 
     pub fn approval_request(&self) -> Option<ApprovalRequest> {
-        ApprovalRequest::of(&self.calendars)
+        ApprovalRequest::of(&self.calendars, &self.awaiting_review)
     }
 
     /// A plan of what `narrow` leaves of each calendar.
     #[must_use]
     pub fn narrowed(self, narrow: impl FnMut(CalendarPlan) -> Option<CalendarPlan>) -> Self {
         let calendars = self.calendars.into_iter().filter_map(narrow).collect();
-        Self::new(self.context, calendars, self.warnings).with_upcoming(self.upcoming)
+        Self::new(self.context, calendars, self.warnings)
+            .with_upcoming(self.upcoming)
+            .awaiting_review(self.awaiting_review)
+    }
+
+    #[must_use]
+    pub fn awaiting_review(mut self, grants: Vec<String>) -> Self {
+        self.awaiting_review = grants;
+        self.with_forecast()
+    }
+
+    #[must_use]
+    pub fn with_notice(mut self, notice: Notice) -> Self {
+        self.warnings.push(notice);
+        self
     }
 
     pub fn ids(&self) -> Vec<CalendarId> {

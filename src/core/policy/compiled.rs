@@ -1,7 +1,9 @@
 //! The third layer: a policy with every name resolved. It knows no day.
 
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
+use jiff::civil::Date;
 use jiff::tz::TimeZone;
 
 use super::acl::{Acl, Line};
@@ -31,6 +33,8 @@ pub struct Policy {
     pub limits: Limits,
     /// Sorted by name.
     pub entries: Vec<Entry>,
+    /// The indexes of those with a selector, which are few.
+    pub(super) selecting: Vec<usize>,
     pub(super) timezone: TimeZone,
     pub(super) notify: bool,
 
@@ -41,6 +45,10 @@ pub struct Policy {
     pub(super) acls: Vec<Arc<Acl>>,
     /// Every address in a team.
     pub(super) team_members: Vec<Mention>,
+    /// Every address that a line, a team, an entry's id or `data_owner` gives, as it is written.
+    pub written_addresses: HashSet<Address>,
+    /// Each item of `revoked`, as it is written and whether or not its day has come.
+    pub written_revoked: BTreeMap<Address, Option<Date>>,
     /// Those that hold on any day.
     pub(super) warnings: Vec<Notice>,
 }
@@ -62,6 +70,16 @@ pub enum Subject {
     /// The credential's own calendar, whose address only Google can tell.
     Primary,
     Select(Selector),
+}
+
+impl std::fmt::Display for Subject {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Id(id) => id.fmt(f),
+            Self::Primary => f.write_str("primary"),
+            Self::Select(selector) => selector.fmt(f),
+        }
+    }
 }
 
 /// One entry under `calendars`.
@@ -159,7 +177,11 @@ impl Policy {
     }
 
     pub fn selectors(&self) -> impl Iterator<Item = &Selector> {
-        self.entries.iter().filter_map(Entry::selector)
+        self.selecting_entries().filter_map(Entry::selector)
+    }
+
+    pub fn selecting_entries(&self) -> impl Iterator<Item = &Entry> {
+        self.selecting.iter().map(|index| &self.entries[*index])
     }
 
     /// Every organisational unit that it names.
@@ -177,13 +199,6 @@ impl Policy {
                 .chain(&rail.except_calendars);
             globs.any(|glob| glob.matches(name))
         })
-    }
-
-    /// Whether any entry has `unlisted: report`.
-    pub fn reports_anywhere(&self) -> bool {
-        self.entries
-            .iter()
-            .any(|entry| entry.unlisted == Unlisted::Report)
     }
 
     pub fn selects(&self, kind: CalendarKind) -> bool {
@@ -225,10 +240,7 @@ impl Policy {
 
     /// Whom the Directory is asked as: `settings.act_as`, or else the first selector's.
     pub fn admin(&self) -> Actor {
-        let mut selecting = self
-            .entries
-            .iter()
-            .filter(|entry| entry.selector().is_some());
+        let mut selecting = self.selecting_entries();
         let usual = self.organisation.act_as.clone();
         usual.or_else(|| selecting.find_map(|entry| entry.act_as.clone()))
     }

@@ -8,8 +8,8 @@ use jiff::tz::TimeZone;
 
 use super::checks::{self, Findings};
 use super::compiled::{Inputs, Mention, Policy};
+use super::declared::Difference;
 use super::diagnostic::{Diagnostics, PolicyError};
-use super::given::Difference;
 use super::limits::Budget;
 use super::merged::OnDay;
 use super::resolve::{self, Caller, Matches};
@@ -17,7 +17,7 @@ use super::sources::Sources;
 use super::{compile, document};
 use crate::core::model::{
     Address, CalendarGuardrails, CalendarId, CalendarRef, Delegation, Desired, Directory,
-    DirectoryFacts, Grants, Guardrail, Notice, Pattern, Selector, Target, Unlisted,
+    DirectoryFacts, Grants, Guardrail, Memory, Notice, Pattern, Selector, Target, Unlisted,
 };
 
 /// Which day `from` and `until` are compared with.
@@ -46,8 +46,6 @@ pub struct DatedPolicy {
     pub warnings: Vec<Notice>,
     /// Every address that a team, or a line that has not ended, gives something to.
     pub mentions: Vec<Mention>,
-    /// The addresses that `revoked` names from a later day.
-    pub revoked_later: Vec<Address>,
     /// What it was compiled with, besides its files.
     pub inputs: Inputs,
 }
@@ -68,10 +66,19 @@ impl DatedPolicy {
         let mut budget = Budget::new();
         let mut document = document::parse(&mut found, &mut budget);
         let day = when.day_in(document.settings.timezone.get().unwrap_or(&TimeZone::UTC));
-        let revoked_later = document.revoked_after(day);
+        let revoked = Vec::from_iter(
+            document
+                .revoked
+                .items()
+                .map(|item| (item.value.address.clone(), item.value.from)),
+        );
         let notices = document.defer_revocations(day, &mut found);
         let mut policy = compile::compile(document, &inputs, &mut found, &mut budget);
         policy.warnings.extend(notices);
+        policy.written_revoked = revoked
+            .iter()
+            .map(|(typed, from)| (policy.identities().as_written(typed).clone(), *from))
+            .collect();
         if !budget.is_exhausted() {
             find_errors(&policy, day, &mut found);
         }
@@ -83,7 +90,6 @@ impl DatedPolicy {
             day,
             warnings,
             mentions,
-            revoked_later,
             inputs,
         })
     }
@@ -119,6 +125,12 @@ impl DatedPolicy {
             .filter_map(|given| given.who.group())
             .cloned()
             .collect()
+    }
+
+    /// The people whom `revoked` names from a later day, and that day.
+    pub fn revoked_later(&self) -> impl Iterator<Item = (&Address, Date)> {
+        let items = self.policy.written_revoked.iter();
+        items.filter_map(|(address, from)| Some((address, from.filter(|from| *from > self.day)?)))
     }
 
     /// Whether it stands in for a policy, in a command that has none.
@@ -179,6 +191,7 @@ impl DatedPolicy {
             organisation: self.policy.organisation.clone(),
             grants: Grants::default(),
             absences: None,
+            memory: Memory::default(),
             unlisted: Unlisted::Keep,
             ignore: Arc::default(),
             guardrails: CalendarGuardrails::default(),

@@ -13,7 +13,7 @@ use super::syntax::{
 };
 use super::values::{Name, WhoOrTeam};
 use super::{typos, yaml};
-use crate::core::model::{Address, Code, Glob, Notice};
+use crate::core::model::{Code, Glob, Notice};
 use crate::support::problem::Problem;
 
 #[derive(Default)]
@@ -52,17 +52,6 @@ pub fn parse(found: &mut Diagnostics, budget: &mut Budget) -> Document {
 }
 
 impl Document {
-    /// Those in `revoked` whose day is after `day`, as they are spelt.
-    pub fn revoked_after(&self, day: Date) -> Vec<Address> {
-        let mut later = Vec::new();
-        for person in self.revoked.items() {
-            if person.value.from.is_some_and(|from| from > day) {
-                later.push(person.value.address.clone());
-            }
-        }
-        later
-    }
-
     /// Takes out of `revoked` those whose day has not come: until then they are as anyone else.
     /// Gives a warning of each whose day is near.
     pub fn defer_revocations(&mut self, day: Date, found: &mut Diagnostics) -> Vec<Notice> {

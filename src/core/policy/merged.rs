@@ -15,7 +15,7 @@ use super::precedence::{
 use super::selector_lines::{SelectorLines, is_heard, take_manager};
 use crate::core::model::{
     Address, CalendarGuardrails, CalendarId, CalendarKind, CalendarRef, Chosen, Code, Custody,
-    Delegation, Desired, Found, Grant, Grants, Identity, Manager, Notice, Pattern, Target,
+    Delegation, Desired, Found, Grant, Grants, Identity, Manager, Memory, Notice, Pattern, Target,
     Unlisted, Who,
 };
 
@@ -140,6 +140,7 @@ impl<'a> MergedEntries<'a> {
             ignore: self.ignore.clone(),
             guardrails: policy.guardrails.on(Some(&id), self.trusted_names.clone()),
             absences: None,
+            memory: Memory::default(),
             leaves_groups_to_classroom: chosen == Chosen::BySelector && id.is_classroom(),
             notify: self.lead.notify.unwrap_or(policy.notify),
             data_owner: match id.kind() {

@@ -123,6 +123,7 @@ fn within_rank<'l>(
         };
         let origin = Origin {
             entry: entry.name.clone(),
+            is_own: entry.selector().is_none(),
             template: acl.template.clone(),
             team: line.team.clone(),
             is_manager: line.is_for_manager(),
@@ -146,6 +147,7 @@ fn within_rank<'l>(
                 origin: origin.clone(),
                 reason: deciding.dated.reason.clone(),
                 until: deciding.dated.until,
+                is_dated: line.roles.iter().any(DatedRole::is_dated),
                 ended: deciding.ended,
                 last_end: deciding.last_end,
                 ended_role: deciding.ended_role,

@@ -36,7 +36,6 @@ pub struct Applier<'a> {
     pub(super) warnings: Vec<Notice>,
     pub(super) misdirected: Vec<Principal>,
     uncertain: Vec<usize>,
-    passing: Vec<usize>,
 }
 
 /// How one change's turn went.
@@ -70,7 +69,6 @@ impl<'a> Applier<'a> {
             warnings: Vec::new(),
             misdirected: Vec::new(),
             uncertain: Vec::new(),
-            passing: Vec::new(),
         }
     }
 
@@ -147,7 +145,6 @@ impl<'a> Applier<'a> {
             warnings: self.warnings,
             misdirected: self.misdirected,
             uncertain: self.uncertain,
-            passing: self.passing,
         }
     }
 
@@ -173,10 +170,7 @@ impl<'a> Applier<'a> {
             if !error.is_fatal() {
                 error.problem = Problem::new(format!("cannot read the calendar again: {error}"));
             }
-            if error.may_pass() {
-                self.passing
-                    .extend(Vec::from_iter(self.pending_by(Wave::Rest)));
-            }
+
             self.settle_the_rest(&self.failure(&error));
         }
     }
@@ -193,7 +187,7 @@ impl<'a> Applier<'a> {
         };
         let mut first_move = None;
         let changes = self.work.changes.iter().zip(&mut self.outcomes);
-        for (index, (change, outcome)) in changes.enumerate() {
+        for (change, outcome) in changes {
             if outcome.is_some() {
                 continue;
             }
@@ -204,7 +198,6 @@ impl<'a> Applier<'a> {
                 Progress::Moved(how) => {
                     let why = format!("someone else has changed it meanwhile: {how}; plan again");
                     *outcome = Some(Outcome::Failed(why));
-                    self.passing.push(index);
                 }
             }
         }
@@ -250,17 +243,13 @@ impl<'a> Applier<'a> {
             Attempt::Halted => return Some(Outcome::NotAttempted(None)),
             Attempt::Barred(why) => {
                 debug!("{}: {change} is not attempted: {why}", self.heading.name);
-                if change.is_grant() && self.run.is_out_of_shares(self.actor()) {
-                    self.passing.push(index);
-                }
+
                 return Some(Outcome::NotAttempted(Some(why)));
             }
             Attempt::Sent(Ok(())) => return Some(Outcome::Done),
             Attempt::Sent(Err(error)) => error,
         };
-        if error.may_pass() {
-            self.passing.push(index);
-        }
+
         if error.fault == Fault::Uncertain {
             self.uncertain.push(index);
         }

@@ -7,12 +7,13 @@ use anyhow::Result;
 
 use super::origin;
 use crate::core::formats::journal::Header;
-use crate::core::model::{Brake, Limits, Rules};
+use crate::core::model::{Brake, Code, Limits, Rules};
 use crate::core::plan::{
     self, Approved, CalendarPlan, Change, ChangeIndexes, Conditions, Plan, Progress, Provenance,
     Report, Step,
 };
 use crate::engine::apply::{Journal, execute};
+use crate::engine::ledger::Keeper;
 use crate::engine::scopes::expect_admin_among;
 use crate::engine::server::{refuse_sandbox_origin, today_utc};
 use crate::google::auth::OAuthScope;
@@ -90,12 +91,13 @@ impl Gate for Unattended {
     }
 }
 
-/// Takes `plan` through the brakes and the gate, and makes its writes.
+/// Takes `plan` through the brakes and the gate, makes its writes, and keeps the ledger.
 ///
 /// An error comes only before the first write. What happens after it is in the report.
 pub async fn apply_plan(
     writer: &Writer,
     plan: Plan,
+    mut keeper: Option<&mut Keeper>,
     options: &ApplyOptions<'_>,
     gate: &impl Gate,
 ) -> Result<Report> {
@@ -110,7 +112,7 @@ pub async fn apply_plan(
         );
     }
     let made_already = made_already(reader, &plan).await?;
-    let conditions = Conditions {
+    let mut conditions = Conditions {
         today_utc: today_utc(),
         expect: options.expect,
         spent: gate.spent(),
@@ -118,8 +120,31 @@ pub async fn apply_plan(
         approval: options.approval,
         made_already,
     };
-    let approved = plan::approve(plan, &conditions);
+    let mut approved = plan::approve(plan, &conditions);
     gate.admit(&approved).await?;
+    if let Some(keeper) = &mut keeper
+        && let Err(why) = keeper.save_intents(&approved).await
+    {
+        // These were about the whole plan, which has passed them.
+        conditions.expect = None;
+        conditions.made_already.clear();
+        approved = plan::approve(approved.plan().clone().removals_only(&why), &conditions);
+    }
+    let is_refused = approved
+        .warnings()
+        .any(|notice| matches!(notice.code, Code::PlanOld | Code::DigestMismatch));
+    let report = write(writer, approved, options).await?;
+    Ok(match keeper.filter(|_| !is_refused) {
+        Some(keeper) => match keeper.save_results(&report).await {
+            Some(problem) => report.stopped_by(&problem),
+            None => report,
+        },
+        None => report,
+    })
+}
+
+async fn write(writer: &Writer, approved: Approved, options: &ApplyOptions<'_>) -> Result<Report> {
+    let reader = writer.reader();
 
     let path = match options.journal {
         JournalTo::NewFile | JournalTo::IfWriting(_) if !approved.has_pending() => {

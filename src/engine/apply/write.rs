@@ -69,6 +69,7 @@ impl<'a> Writes<'a> {
             to: step.after(),
             source: why.and_then(|change| change.source.clone()),
             reason: why.and_then(|change| change.reason.clone()),
+            basis: why.map(|change| change.requested_by),
         };
         let entry = self.run.journal.intend(intent).await;
         entry.map_err(|problem| ApiError::new(Fault::Setup, problem))

@@ -7,9 +7,9 @@ use anyhow::{Context, Result};
 
 use super::listings::Listings;
 use crate::core::model::{
-    Address, CalendarId, CalendarKind, CalendarRef, Delegation, Role, Selector, Target, User,
+    Address, CalendarId, CalendarKind, CalendarRef, Delegation, Role, Selector, Target, User, Who,
 };
-use crate::core::observed::{Extent, Located, Locator, Scope, facts_for};
+use crate::core::observed::{Depth, Extent, Located, Locator, Scope, facts_for};
 use crate::core::policy::{Caller, DatedPolicy, Focus, IdOrPrimary, PeopleFilter, Policy, Subject};
 use crate::engine::scopes::{Access, scopes_for, scopes_to_find};
 use crate::google::Reader;
@@ -114,7 +114,15 @@ impl<'a> Observer<'a> {
     /// Compiles the policies again if the Directory has said anything new. Gives whether it has.
     pub(super) fn take_in_facts(&mut self) -> Result<bool> {
         let informed = |dated: &Arc<DatedPolicy>| {
-            dated.with_facts(facts_for(dated, &self.listings.known, self.focus.as_ref()).into())
+            dated.with_facts(
+                facts_for(
+                    dated,
+                    &self.listings.known,
+                    &self.scope.ledger,
+                    self.focus.as_ref(),
+                )
+                .into(),
+            )
         };
         let dated = informed(&self.dated)?;
         let base = self
@@ -137,6 +145,15 @@ impl<'a> Observer<'a> {
             return Ok(());
         }
         self.listings.fetch_users(addresses.clone()).await?;
+        if self
+            .listings
+            .known
+            .users
+            .as_ref()
+            .is_some_and(|users| self.scope.ledger.misses_accounts(users))
+        {
+            self.listings.all_users().await?;
+        }
         if self.dated.policy.uses_directory {
             addresses.retain(|address| self.dated.policy.organisation.is_internal(address));
             self.listings.identify_strangers(addresses).await?;

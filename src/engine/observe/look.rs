@@ -18,7 +18,7 @@ use crate::core::observed::{
 };
 use crate::core::plan::{
     Subscribers, groups_that_matter, needs_data_owner, plan_calendar, rules_that_give_access,
-    subscribing_rules,
+    subscribing_rules, take_base_as_given,
 };
 use crate::core::policy::PeopleFilter;
 use crate::google::auth::OAuthScope;
@@ -67,7 +67,8 @@ impl Observer<'_> {
             notices.extend(doubtful_people(&self.dated, &self.listings.known));
         }
         sort_notices(&mut notices);
-        Ok(Observed {
+        let mut observed = Observed {
+            ledger: located.ledger,
             dated: self.dated,
             scope: self.scope,
             caller: self.caller,
@@ -77,7 +78,11 @@ impl Observer<'_> {
             base: located.base,
             notices,
             doubts: located.doubts,
-        })
+        };
+        if !observed.ledger.complete && observed.base.is_some() {
+            take_base_as_given(&mut observed);
+        }
+        Ok(observed)
     }
 
     async fn read_rules(&self, targets: Vec<Target>) -> Result<Vec<ObservedCalendar>, Problem> {
@@ -232,7 +237,12 @@ impl Observer<'_> {
                 }
             }
             if self.scope.base.is_some() {
-                groups.extend(dated.groups_given_more(self.base.as_deref()));
+                // With no ledger, CI takes nothing as reviewed.
+                let reviewed = self
+                    .base
+                    .as_deref()
+                    .filter(|_| !self.scope.recall.holds_first_grants);
+                groups.extend(dated.groups_given_more(reviewed));
             }
         }
         self.listings.fetch_members(groups.clone()).await?;

@@ -241,6 +241,16 @@ impl CalendarReader<'_> {
                 return Unread::Skipped(why);
             }
         }
+        if calendar.chosen == Chosen::ByLedger
+            && matches!(
+                error.fault,
+                Fault::NotFound | Fault::NotACalendarUser | Fault::BadSubject
+            )
+        {
+            return Unread::Skipped(format!(
+                "it has left the policy and seems to be gone, so nothing is taken back there: {error}"
+            ));
+        }
         if error.may_pass() {
             return Unread::Unanswered(error.to_string());
         }

@@ -10,9 +10,13 @@ use crate::core::model::Glob;
 use crate::core::observed::Direction;
 use crate::engine::apply::Overrides;
 use crate::google::RoleChange;
+use crate::google::sandbox::SandboxLedgers;
 
 pub struct Options {
     pub policy: PathBuf,
+    /// From `--ledger`.
+    pub ledger: Option<PathBuf>,
+    pub sandbox: Option<SandboxLedgers>,
     pub only: Vec<Glob>,
     /// Which changes are made, if the client can write.
     pub repairs: Direction,

@@ -6,15 +6,17 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 
 use super::event::{EventKind, WatchEvent};
+use super::options::Options;
 use super::repair::PolicyGuard;
 use super::watcher::Watcher;
 use crate::core::model::CalendarId;
 use crate::core::observed::{Depth, Direction, Observed, Scope};
 use crate::core::plan::{Change, Decided, Plan, Purpose, decide};
 use crate::core::policy::{DatedPolicy, Focus, PeopleFilter};
-use crate::engine::load;
+use crate::engine::ledger::Keeper;
 use crate::engine::observe::{Observer, observe};
 use crate::engine::server::server_of;
+use crate::engine::{self, load};
 use crate::google::{Client, Permit};
 use crate::support::lock;
 use crate::support::text::count;
@@ -49,6 +51,17 @@ impl Watcher<'_> {
         policy.context("nothing is written until this is mended")
     }
 
+    /// Read afresh for each pass, since `apply` and other passes write it too.
+    fn ledger(&self, dated: &DatedPolicy) -> Keeper {
+        let Options {
+            policy,
+            ledger,
+            sandbox,
+            ..
+        } = self.options;
+        Keeper::for_checkout(policy, ledger.as_deref(), sandbox.clone(), dated).unattended()
+    }
+
     fn may_repair(&self, change: &Change) -> bool {
         matches!(self.client, Client::Writing(_))
             && (self.options.repairs == Direction::Both || change.is_narrowing())
@@ -59,6 +72,7 @@ impl Watcher<'_> {
         &self,
         dated: Arc<DatedPolicy>,
         calendars: HashSet<CalendarId>,
+        keeper: &Keeper,
         subscribes: bool,
     ) -> Result<Observed> {
         let scope = Scope {
@@ -66,7 +80,7 @@ impl Watcher<'_> {
                 calendars,
                 people: PeopleFilter::Differing,
             }),
-            leaves_hand_edits: true,
+
             depth: if subscribes {
                 Depth::Repair
             } else {
@@ -74,7 +88,7 @@ impl Watcher<'_> {
             },
             ..Scope::default()
         };
-        let observed = observe(self.client.reader(), dated, scope).await?;
+        let observed = observe(self.client.reader(), dated, keeper.inform(scope)).await?;
         self.keep_facts(&observed.dated);
         Ok(observed)
     }
@@ -92,12 +106,14 @@ impl Watcher<'_> {
     pub async fn sweep(&self) -> Result<Ending> {
         let scope = Scope {
             only: self.options.only.clone(),
-            leaves_hand_edits: true,
+
             depth: Depth::Repair,
             ..Scope::default()
         };
+        let dated = self.load()?;
+        let mut keeper = self.ledger(&dated);
         let (observer, located) =
-            Observer::locate(self.client.reader(), self.load()?, scope).await?;
+            Observer::locate(self.client.reader(), dated, keeper.inform(scope)).await?;
         if let Some(channels) = self
             .channels
             .as_ref()
@@ -109,10 +125,11 @@ impl Watcher<'_> {
         }
         let observed = observer.look(located).await?;
         self.keep_facts(&observed.dated);
+        keeper.learn(&observed);
         let mut decided = decide(&observed);
         self.publish(|findings| findings.policy_warnings(&observed.notices));
         if observed.dated.policy.follows_directory() && observed.doubts.reasons.is_empty() {
-            self.confirm(&mut decided, &observed).await?;
+            self.confirm(&mut decided, &observed, &keeper).await?;
         }
         let plan = decided.into_plan(
             &observed,
@@ -129,7 +146,7 @@ impl Watcher<'_> {
         lock(&self.state).findings.begin_sweep(&plan);
         self.publish(|findings| findings.drift_in(&plan, Direction::Both));
         let ending = self
-            .settle(plan, observed.dated.clone(), Breadth::Sweep)
+            .settle(plan, observed.dated.clone(), &mut keeper, Breadth::Sweep)
             .await?;
         observed.refuse_doubts()?;
         if ending == Ending::Finished {
@@ -140,7 +157,12 @@ impl Watcher<'_> {
     }
 
     /// A sweep can take minutes, so its listings are too old to write from.
-    async fn confirm(&self, decided: &mut Decided, swept: &Observed) -> Result<()> {
+    async fn confirm(
+        &self,
+        decided: &mut Decided,
+        swept: &Observed,
+        keeper: &Keeper,
+    ) -> Result<()> {
         let to_repair = decided
             .calendars
             .iter()
@@ -150,30 +172,35 @@ impl Watcher<'_> {
             decided
                 .calendars
                 .retain(|each| !ids.contains(&each.heading.id));
-            decided
-                .calendars
-                .extend(decide(&self.look_at(swept.dated.clone(), ids, true).await?).calendars);
+            decided.calendars.extend(
+                decide(&self.look_at(swept.dated.clone(), ids, keeper, true).await?).calendars,
+            );
         }
         Ok(())
     }
 
     pub async fn push(&self, calendars: &HashSet<CalendarId>) -> Result<Ending> {
         let direction = self.options.repairs;
+        let dated = self.load()?;
+        let mut keeper = self.ledger(&dated);
         let observed = self
             .look_at(
-                self.load()?,
+                dated,
                 calendars.clone(),
+                &keeper,
                 direction == Direction::Both,
             )
             .await?;
-        let plan = decide(&observed).into_plan(
+        let plan = engine::conclude(
+            self.client.reader(),
             &observed,
-            server_of(self.client.reader()),
+            &mut keeper,
             Purpose::Applying,
-        );
+        )
+        .await?;
         self.publish(|findings| findings.drift_in(&plan, direction));
         let ending = self
-            .settle(plan, observed.dated.clone(), Breadth::Few)
+            .settle(plan, observed.dated.clone(), &mut keeper, Breadth::Few)
             .await?;
         observed.refuse_doubts()?;
         Ok(ending)
@@ -184,6 +211,7 @@ impl Watcher<'_> {
         &self,
         plan: Plan,
         planned_from: Arc<DatedPolicy>,
+        keeper: &mut Keeper,
         breadth: Breadth,
     ) -> Result<Ending> {
         let passed = plan.ids();
@@ -198,10 +226,12 @@ impl Watcher<'_> {
                 lock(&self.state).budget.judge_sweep(&plan);
             }
             if plan.has_changes() {
-                let report = self.repair(writer, plan, guard.clone()).await?;
+                let report = self.repair(writer, plan, keeper, guard.clone()).await?;
 
                 self.publish(|findings| findings.results(&report));
                 failed = lock(&self.state).findings.failed_repairs(&report);
+            } else {
+                keeper.save().await?;
             }
             if guard.has_changed() {
                 return Ok(Ending::Overtaken);

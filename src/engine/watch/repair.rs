@@ -15,6 +15,7 @@ use crate::core::model::{Brake, Limits};
 use crate::core::plan::{Approved, Plan, Report};
 use crate::core::policy::DatedPolicy;
 use crate::engine::apply::{ApplyOptions, Gate, JournalTo, apply_plan};
+use crate::engine::ledger::Keeper;
 use crate::engine::load;
 use crate::google::{Permit, Writer};
 use crate::support::lock;
@@ -94,6 +95,7 @@ impl Watcher<'_> {
         &self,
         writer: &Writer,
         plan: Plan,
+        keeper: &mut Keeper,
         guard: Arc<PolicyGuard>,
     ) -> Result<Report> {
         let mut journal = JournalTo::NewFile;
@@ -106,7 +108,7 @@ impl Watcher<'_> {
         let claimed = plan.ids();
         let options = ApplyOptions {
             overrides: self.options.overrides,
-            expect: None,
+
             journal,
             role_change: self.options.role_change,
             policy: Some(&self.options.policy),
@@ -116,7 +118,14 @@ impl Watcher<'_> {
             state: &self.state,
             reserved: Cell::new(None),
         };
-        let report = apply_plan(&writer.only_with(guard), plan, &options, &reservation).await;
+        let report = apply_plan(
+            &writer.only_with(guard),
+            plan,
+            Some(keeper),
+            &options,
+            &reservation,
+        )
+        .await;
         let mut state = lock(&self.state);
         state.release(&claimed);
         if let Some(reserved) = reservation.reserved.get() {

@@ -18,4 +18,4 @@ mod store;
 pub mod tenant;
 mod turn;
 
-pub use server::Sandbox;
+pub use server::{Sandbox, SandboxLedgers};

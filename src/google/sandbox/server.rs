@@ -32,6 +32,7 @@ pub struct Sandbox {
     pub url: String,
     /// Without this, any other user of the machine could change the file through the port.
     pub secret: String,
+    pub(crate) ledgers: SandboxLedgers,
     _tasks: JoinSet<()>,
 }
 
@@ -54,6 +55,7 @@ impl Sandbox {
         });
         let app = Router::new().fallback(handle).with_state(server.clone());
 
+        let ledgers = SandboxLedgers(server.clone());
         let mut tasks = JoinSet::new();
         tasks.spawn(async move {
             let _ = axum::serve(listener, app).await;
@@ -68,8 +70,44 @@ impl Sandbox {
         Ok(Self {
             url,
             secret,
+            ledgers,
             _tasks: tasks,
         })
+    }
+}
+
+/// The ledgers in a sandbox file, which it keeps as they are given.
+#[derive(Clone)]
+pub struct SandboxLedgers(Arc<Server>);
+
+impl SandboxLedgers {
+    pub fn read(&self, policy: &str) -> Option<String> {
+        self.0
+            .store
+            .read(|tenant| Some(tenant.ledgers.get(policy)?.get().to_owned()))
+    }
+
+    /// Replaces a ledger by what `change` makes of it, while no other run can.
+    pub async fn update(
+        &self,
+        policy: &str,
+        change: impl FnOnce(Option<&str>) -> Result<String>,
+    ) -> Result<()> {
+        let mut result = Ok(());
+        let replace = |tenant: &mut Tenant| {
+            let changed = change(tenant.ledgers.get(policy).map(|raw| raw.get()));
+            let raw = changed.and_then(|json| Ok(serde_json::value::RawValue::from_string(json)?));
+            result = raw.map(|raw| tenant.ledgers.extend([(policy.into(), raw)]));
+            Ok(Value::Null)
+        };
+        let written = self
+            .0
+            .store
+            .write(replace, |calendar| self.0.channels.notify(calendar))
+            .await;
+        let saved = written.and(self.0.store.flush().await);
+        anyhow::ensure!(saved.is_ok(), "the sandbox file cannot be saved");
+        result
     }
 }
 

@@ -55,6 +55,9 @@ pub struct Tenant {
     /// Changes to rules, oldest first. Writes are added only if the file has a log, even an empty one.
     #[serde(default, skip_serializing_if = "is_default")]
     pub audit_log: Option<Vec<Logged>>,
+    /// The ledger of each policy that has been rehearsed here, by the policy's path.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub ledgers: BTreeMap<String, Box<serde_json::value::RawValue>>,
     /// Each data owner's calendars when the file was read, so that a list needs no search.
     #[serde(skip)]
     pub owned: BTreeMap<String, Vec<String>>,

@@ -170,11 +170,11 @@ impl Api {
         body: Value,
         text: &str,
         list: impl Fn() -> Posts,
-    ) -> Result<()> {
+    ) -> Result<Value> {
         // A forge may drop the white space around a text.
         let is_it = |post: &Post| post.body.trim() == text.trim();
-        let look = || async { Ok(list().await?.iter().any(is_it).then_some(IgnoredAny)) };
-        self.create(path, body, look).await.map(drop)
+        let look = || async { Ok(list().await?.iter().any(is_it).then_some(Value::Null)) };
+        self.create(path, body, look).await
     }
 
     /// As [`Self::create`], for a pull request, of which a branch can have one open. Gives its number.

@@ -10,10 +10,10 @@ use serde_json::{Value, json};
 
 use super::api::{Api, RetryBudget};
 use super::job::{Before, Event, Job, commit_id, required};
-use super::{APPLIED, Forge, Post, Pull, PullState, Slot};
+use super::{Forge, Post, Pull, PullState, Slot};
 use crate::support::files::{CI_EVENT, read_text};
 use crate::support::http::secure_url;
-use crate::support::problem::Problem;
+use crate::support::problem::{ErrorKind, Problem};
 use crate::support::variable;
 
 const API_VERSION: &str = "2022-11-28";
@@ -32,16 +32,35 @@ struct Account {
     login: String,
 }
 
-/// A deleted account is null.
-fn is_bot(account: Option<&Account>) -> bool {
-    account.is_some_and(|account| account.login == BOT)
+/// The login whose posts are believed. A job that has a GitHub App's token posts as that app.
+fn bot() -> String {
+    variable("CALACL_BOT").unwrap_or(BOT.into())
 }
 
-#[derive(Deserialize)]
-struct Status {
-    context: String,
-    state: String,
-    creator: Option<Account>,
+/// A deleted account is null.
+fn is_bot(account: Option<&Account>) -> bool {
+    account.is_some_and(|account| account.login.eq_ignore_ascii_case(&bot()))
+}
+
+/// A post by another author would never be found again, and would not count as a review.
+fn check_author(post: &Value) -> Result<()> {
+    match post["user"]["login"]
+        .as_str()
+        .filter(|login| !login.eq_ignore_ascii_case(&bot()))
+    {
+        Some(login) => {
+            let problem = Problem::new(format!(
+                "this job posts as {login}, but calacl believes only posts by {}",
+                bot()
+            ));
+            bail!(
+                problem
+                    .hint(format!("set CALACL_BOT to `{login}` in every job"))
+                    .kind(ErrorKind::Setup)
+            )
+        }
+        None => Ok(()),
+    }
 }
 
 /// A comment, or an issue.
@@ -72,6 +91,9 @@ struct PullRequest {
     body: Option<String>,
     base: End,
     head: End,
+    /// In a stack, only this has the branch that they are all merged into.
+    #[serde(default)]
+    stack: Value,
 }
 
 impl From<PullRequest> for Pull {
@@ -84,8 +106,9 @@ impl From<PullRequest> for Pull {
         Self {
             number: pull.number,
             state,
-            branch: pull.head.r#ref,
-            target: pull.base.r#ref,
+            target: pull.stack["base"]["ref"]
+                .as_str()
+                .map_or(pull.base.r#ref, Into::into),
             head: pull.head.sha,
             is_the_bots: is_bot(pull.user.as_ref()),
             body: pull.body.unwrap_or_default(),
@@ -106,7 +129,11 @@ fn event_of(payload: &Value) -> Result<Event> {
                 "calacl does not run on `pull_request_target`, which gives a fork credentials";
             bail!(Problem::new(why).hint("use `pull_request`"))
         }
-        "merge_group" => Event::MergeQueue,
+        "merge_group" => Event::MergeQueue {
+            base: payload["merge_group"]["base_sha"]
+                .as_str()
+                .and_then(commit_id),
+        },
         event => {
             let name = required("GITHUB_REF")?;
             Event::Branch {
@@ -156,11 +183,12 @@ impl GitHub {
         let payload: Value =
             serde_json::from_str(&payload).context("GITHUB_EVENT_PATH is not JSON")?;
         let mut repository = payload["repository"].clone();
-        if !repository["default_branch"].is_string() {
+        if !repository["default_branch"].is_string() || !repository["private"].is_boolean() {
             repository = api.get(&[]).await?;
         }
         let job = Job {
             event: event_of(&payload)?,
+            is_public: repository["private"] != true,
             default_branch: repository["default_branch"]
                 .as_str()
                 .context("GitHub names no default branch")?
@@ -187,33 +215,6 @@ impl Forge for GitHub {
         &self.job
     }
 
-    async fn tip(&self, branch: &str) -> Result<String> {
-        let path = [vec!["git", "ref", "heads"], branch.split('/').collect()].concat();
-        let answer: Value = self.api.get(&path).await?;
-        answer["object"]["sha"]
-            .as_str()
-            .and_then(commit_id)
-            .context("GitHub names no commit for the branch")
-    }
-
-    async fn is_marked(&self, commit: &str) -> Result<bool> {
-        // Not the combined status, which does not say who made each.
-        let all: Vec<Status> = self.api.list(&["commits", commit, "statuses"], &[]).await?;
-        let is_the_mark = |status: &Status| {
-            status.context == APPLIED
-                && status.state == "success"
-                && is_bot(status.creator.as_ref())
-        };
-        Ok(all.iter().any(is_the_mark))
-    }
-
-    async fn mark(&self, commit: &str) -> Result<()> {
-        let status = json!({"state": "success", "context": APPLIED, "description": "The policy is applied up to here", "target_url": self.job.url});
-        self.api
-            .write(Method::POST, &["statuses", commit], status)
-            .await
-    }
-
     async fn pulls_with(&self, commit: &str) -> Result<Vec<Pull>> {
         let all: Vec<PullRequest> = self.api.list(&["commits", commit, "pulls"], &[]).await?;
         Ok(all.into_iter().map(Pull::from).collect())
@@ -229,25 +230,6 @@ impl Forge for GitHub {
             pull.head.r#ref == branch && pull.head.repo["full_name"] == self.full_name
         });
         Ok(all.into_iter().map(Pull::from).collect())
-    }
-
-    async fn committers(&self, pull: u64) -> Result<Vec<String>> {
-        let commits: Vec<Value> = self
-            .api
-            .list(&["pulls", &pull.to_string(), "commits"], &[])
-            .await?;
-        let mut emails = Vec::new();
-        for each in &commits {
-            for part in ["author", "committer"] {
-                emails.push(
-                    each["commit"][part]["email"]
-                        .as_str()
-                        .unwrap_or_default()
-                        .to_owned(),
-                );
-            }
-        }
-        Ok(emails)
     }
 
     async fn write_pull(&self, slot: Slot, branch: &str, title: &str, body: &str) -> Result<u64> {
@@ -293,7 +275,7 @@ impl Forge for GitHub {
             Slot::New => {
                 let path = ["issues", &pull.to_string(), "comments"];
                 let list = || self.comments(pull);
-                self.api.create_post(&path, comment, body, list).await
+                check_author(&self.api.create_post(&path, comment, body, list).await?)
             }
             Slot::Existing(id) => {
                 self.api
@@ -310,7 +292,7 @@ impl Forge for GitHub {
     async fn open_issues(&self) -> Result<Vec<Post>> {
         let all: Vec<Written> = self
             .api
-            .list(&["issues"], &[("state", "open"), ("creator", BOT)])
+            .list(&["issues"], &[("state", "open"), ("creator", &bot())])
             .await?;
         // GitHub lists pull requests among the issues.
         let own = all
@@ -331,7 +313,7 @@ impl Forge for GitHub {
         match slot {
             Slot::New => {
                 let list = || self.open_issues();
-                self.api.create_post(&["issues"], issue, body, list).await
+                check_author(&self.api.create_post(&["issues"], issue, body, list).await?)
             }
             Slot::Existing(number) => {
                 self.api

@@ -11,7 +11,7 @@ use tokio::sync::OnceCell;
 
 use super::api::{Api, RetryBudget};
 use super::job::{Before, Event, Job, commit_id, required};
-use super::{APPLIED, Forge, Post, Pull, PullState, Slot};
+use super::{Forge, Post, Pull, PullState, Slot};
 use crate::support::http::secure_url;
 use crate::support::problem::Problem;
 use crate::support::variable;
@@ -29,13 +29,6 @@ pub struct GitLab {
 #[derive(Deserialize)]
 struct Account {
     id: u64,
-}
-
-#[derive(Deserialize)]
-struct Status {
-    name: String,
-    status: String,
-    author: Option<Account>,
 }
 
 #[derive(Deserialize)]
@@ -77,7 +70,6 @@ impl MergeRequest {
                 "closed" => PullState::Closed,
                 _ => PullState::Open,
             },
-            branch: self.source_branch,
             target: self.target_branch,
             head: self.sha.unwrap_or_default(),
             is_the_bots: self.author.id == bot,
@@ -99,7 +91,7 @@ fn event() -> Result<Event> {
         .parse()
         .context("CI_MERGE_REQUEST_IID is not a number")?;
     Ok(match variable("CI_MERGE_REQUEST_EVENT_TYPE").as_deref() {
-        Some("merge_train") => Event::MergeQueue,
+        Some("merge_train") => Event::MergeQueue { base: None },
         Some("merged_result") => Event::Review { pull, base: None },
         _ => Event::Review {
             pull,
@@ -127,6 +119,8 @@ impl GitLab {
         let remote = url_in("CI_PROJECT_URL", ".git")?;
         let job = Job {
             event: event()?,
+            is_public: variable("CI_PROJECT_VISIBILITY")
+                .is_some_and(|visibility| visibility == "public"),
             default_branch: required("CI_DEFAULT_BRANCH")?,
             committer: (
                 "calacl",
@@ -188,38 +182,6 @@ impl Forge for GitLab {
         &self.job
     }
 
-    async fn tip(&self, branch: &str) -> Result<String> {
-        self.bot().await?;
-        let answer: Value = self
-            .api
-            .get(&self.path(&["repository", "branches", branch]))
-            .await?;
-        answer["commit"]["id"]
-            .as_str()
-            .and_then(commit_id)
-            .context("GitLab names no commit for the branch")
-    }
-
-    async fn is_marked(&self, commit: &str) -> Result<bool> {
-        let bot = self.bot().await?;
-        let query = [("name", APPLIED), ("all", "true")];
-        let all: Vec<Status> = self
-            .list(&["repository", "commits", commit, "statuses"], &query)
-            .await?;
-        let is_the_mark = |each: &Status| {
-            each.name == APPLIED
-                && each.status == "success"
-                && each.author.as_ref().is_some_and(|author| author.id == bot)
-        };
-        Ok(all.iter().any(is_the_mark))
-    }
-
-    async fn mark(&self, commit: &str) -> Result<()> {
-        let status = json!({"state": "success", "name": APPLIED, "ref": self.job.default_branch, "target_url": self.job.url});
-        self.change(Method::POST, &["statuses", commit], status)
-            .await
-    }
-
     async fn pulls_with(&self, commit: &str) -> Result<Vec<Pull>> {
         let bot = self.bot().await?;
         let all: Vec<MergeRequest> = self
@@ -238,19 +200,6 @@ impl Forge for GitLab {
             .await?;
         all.retain(|each| each.source_project_id == each.target_project_id);
         Ok(all.into_iter().map(|each| each.into_pull(bot)).collect())
-    }
-
-    async fn committers(&self, pull: u64) -> Result<Vec<String>> {
-        let commits: Vec<Value> = self
-            .list(&["merge_requests", &pull.to_string(), "commits"], &[])
-            .await?;
-        let mut emails = Vec::new();
-        for each in &commits {
-            for part in ["author_email", "committer_email"] {
-                emails.push(each[part].as_str().unwrap_or_default().to_owned());
-            }
-        }
-        Ok(emails)
     }
 
     async fn write_pull(&self, slot: Slot, branch: &str, title: &str, body: &str) -> Result<u64> {
@@ -297,7 +246,10 @@ impl Forge for GitLab {
         match slot {
             Slot::New => {
                 let path = self.path(&["merge_requests", &pull, "notes"]);
-                self.api.create_post(&path, note, body, list).await
+                self.api
+                    .create_post(&path, note, body, list)
+                    .await
+                    .map(drop)
             }
             Slot::Existing(id) => {
                 self.change(
@@ -330,11 +282,15 @@ impl Forge for GitLab {
     }
 
     async fn write_issue(&self, slot: Slot, title: &str, body: &str) -> Result<()> {
-        let issue = json!({"title": title, "description": body});
+        // Guests can read every issue that is not confidential.
+        let issue = json!({"title": title, "description": body, "confidential": true});
         match slot {
             Slot::New => {
                 let (path, list) = (self.path(&["issues"]), || self.open_issues());
-                self.api.create_post(&path, issue, body, list).await
+                self.api
+                    .create_post(&path, issue, body, list)
+                    .await
+                    .map(drop)
             }
             Slot::Existing(iid) => {
                 self.change(Method::PUT, &["issues", &iid.to_string()], issue)

@@ -38,7 +38,9 @@ pub enum Event {
         pull: u64,
         base: Option<String>,
     },
-    MergeQueue,
+    MergeQueue {
+        base: Option<String>,
+    },
     /// A push, a schedule or a button.
     Branch {
         name: String,
@@ -68,6 +70,8 @@ impl Before {
 pub struct Job {
     pub event: Event,
     pub default_branch: String,
+    /// Anyone can read its logs, comments and branches.
+    pub is_public: bool,
     /// Where git reaches the repository, and the user name that goes with the token.
     pub remote: Url,
     pub git_user: &'static str,
@@ -85,7 +89,7 @@ impl Job {
     pub fn default_branch_before(&self) -> Option<&Before> {
         match &self.event {
             Event::Branch { name, before } if *name == self.default_branch => Some(before),
-            Event::Branch { .. } | Event::Review { .. } | Event::MergeQueue => None,
+            Event::Branch { .. } | Event::Review { .. } | Event::MergeQueue { .. } => None,
         }
     }
 }

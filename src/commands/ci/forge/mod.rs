@@ -1,13 +1,12 @@
 //! GitHub and GitLab, behind one trait.
 //!
-//! Only the bot's own comments, issues and statuses are ever handed out, since anyone can write
+//! Only the bot's own comments and issues are ever handed out, since anyone can write
 //! the others. A look-up that fails is an error, and never an empty list.
 
 mod api;
 mod github;
 mod gitlab;
 mod job;
-mod repository;
 
 use anyhow::Result;
 
@@ -15,10 +14,6 @@ pub use api::RetryBudget;
 pub use github::GitHub;
 pub use gitlab::GitLab;
 pub use job::{Before, Event, Job, Kind};
-pub use repository::Repository;
-
-/// The status of a commit whose policy has been applied.
-pub const APPLIED: &str = "calacl/applied";
 
 /// A comment or an issue.
 #[derive(Clone, Debug)]
@@ -39,7 +34,6 @@ pub enum PullState {
 pub struct Pull {
     pub number: u64,
     pub state: PullState,
-    pub branch: String,
     pub target: String,
     /// Its last commit.
     pub head: String,
@@ -57,16 +51,10 @@ pub enum Slot {
 pub trait Forge {
     fn job(&self) -> &Job;
 
-    async fn tip(&self, branch: &str) -> Result<String>;
-    async fn is_marked(&self, commit: &str) -> Result<bool>;
-    async fn mark(&self, commit: &str) -> Result<()>;
-
     /// Those that hold `commit`, merged or not.
     async fn pulls_with(&self, commit: &str) -> Result<Vec<Pull>>;
     /// Those from a branch of this repository, in any state.
     async fn pulls_from(&self, branch: &str) -> Result<Vec<Pull>>;
-    /// The email addresses of the authors and committers of its commits.
-    async fn committers(&self, pull: u64) -> Result<Vec<String>>;
     /// Gives its number.
     async fn write_pull(&self, slot: Slot, branch: &str, title: &str, body: &str) -> Result<u64>;
     async fn close_pull(&self, pull: u64) -> Result<()>;

@@ -198,7 +198,7 @@ pub fn explanation(explanation: &Explanation) -> String {
     let calendars =
         count(explanation.access.len(), "calendar") + &as_at_least(explanation.min_role);
     let verdict = if explanation.unexpanded.is_empty() && explanation.shortfall().is_none() {
-        format!("{who} can reach {calendars} of those that the policy covers.")
+        format!("{who} can reach {calendars}.")
     } else {
         format!("Incomplete: {who} can reach at least {calendars}, and maybe more.")
     };

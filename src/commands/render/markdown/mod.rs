@@ -158,7 +158,8 @@ fn cells(row: &ChangeRow, cause_in: CauseIn) -> [String; COLUMNS.len()] {
     };
     let mut result = wording::outcome(row.item.outcome.as_ref()).to_owned();
     if let Some(note) = row.item.note() {
-        result += &format!(": {}", prose(note));
+        result += if result.is_empty() { "" } else { ": " };
+        result += &prose(&note);
     }
     let mut who = match wording::subscribers(row) {
         Some(people) => format!("{sign} {}", words(&people)),

@@ -3,7 +3,7 @@
 use super::escape::{code, prose, text, words};
 use super::section::Section;
 use crate::commands::render::wording;
-use crate::core::policy::Given;
+use crate::core::policy::DeclaredGrant;
 use crate::support::text::shorten;
 
 /// The hidden record of each row takes this many bytes more.
@@ -28,8 +28,8 @@ pub fn run_link(url: &str) -> String {
 }
 
 /// A table, and how many of the grants it has room for.
-pub fn grants(title: &str, grants: &[Given], room: usize) -> (String, usize) {
-    let row = |given: &Given| {
+pub fn grants(title: &str, grants: &[DeclaredGrant], room: usize) -> (String, usize) {
+    let row = |given: &DeclaredGrant| {
         let risks = wording::risks(&given.risks);
         [
             text(&given.entry),

@@ -1,6 +1,6 @@
 //! What every step of compiling needs: aliases, delegations, and a place for errors.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::aliases;
@@ -37,6 +37,7 @@ pub struct Compiler<'c, 'f> {
     pub acls: Vec<Arc<Acl>>,
     pub team_members: Vec<Mention>,
     pub warnings: Vec<Notice>,
+    pub written_addresses: HashSet<Address>,
 }
 
 impl<'c, 'f> Compiler<'c, 'f> {
@@ -56,6 +57,7 @@ impl<'c, 'f> Compiler<'c, 'f> {
             is_partial: document.is_partial,
             has_domains: !identities.domains.is_empty() || document.is_partial,
             identities,
+            written_addresses: HashSet::new(),
             acls: Vec::new(),
             team_members: Vec::new(),
             warnings,
@@ -138,8 +140,15 @@ impl<'c, 'f> Compiler<'c, 'f> {
         field.get().map(|person| self.address(&person.0))
     }
 
-    pub fn named(&self, typed: &Named) -> Named {
-        let who = typed.who.map_address(|address| self.address(address));
+    /// As [`Self::address`], for one whose account the ledger is to remember.
+    pub fn account(&mut self, typed: &Address) -> Address {
+        self.written_addresses
+            .insert(self.identities.as_written(typed).clone());
+        self.address(typed)
+    }
+
+    pub fn named(&mut self, typed: &Named) -> Named {
+        let who = typed.who.map_address(|address| self.account(address));
         let known = who
             .address()
             .and_then(|address| self.identities.facts.bare.get(address));

@@ -99,15 +99,17 @@ impl Compiler<'_, '_> {
         self.check_keys_fit(name, written, &subject);
         self.check_may_use("act_as", written.act_as.key);
         self.check_may_use("data_owner", written.data_owner.key);
+        let heir = written
+            .data_owner
+            .get()
+            .map(|person| self.account(&person.0));
         let source_of = |key: Option<Span>| key.map(|span| self.found.source(span));
         Some(Entry {
             name: name.value.clone(),
             source: self.found.source(name.span),
             subject,
             act_as: own_actor,
-            data_owner: self
-                .person(&written.data_owner)
-                .zip(source_of(written.data_owner.key)),
+            data_owner: heir.zip(source_of(written.data_owner.key)),
             subscribe: written
                 .subscribe
                 .get()
@@ -188,7 +190,7 @@ impl Compiler<'_, '_> {
     }
 
     fn subject_with_id(&mut self, typed: &CalendarId, span: Span) -> Subject {
-        let id = self.address(&typed.address()).calendar();
+        let id = self.account(&typed.address()).calendar();
         self.report(span, self.delegations.may_manage(span.file, &id));
         Subject::Id(id)
     }

@@ -9,7 +9,7 @@ mod selectors;
 mod settings;
 mod teams;
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use context::Compiler;
@@ -57,12 +57,17 @@ pub fn compile(
             .iter()
             .any(|entry| entry.manager_lines().next().is_some()),
         uses_audit_log: settings.audit_log.is_on(),
+        selecting: (0..entries.len())
+            .filter(|index| entries[*index].selector().is_some())
+            .collect(),
         limits: settings::limits(settings),
         entries,
         timezone: settings.timezone.get().cloned().unwrap_or(TimeZone::UTC),
         notify: settings.notify.is_on(),
         guardrails: Arc::new(guardrails),
         guardrail_spans,
+        written_addresses: compiler.written_addresses,
+        written_revoked: BTreeMap::new(),
         acls: compiler.acls,
         team_members: compiler.team_members,
         warnings: compiler.warnings,

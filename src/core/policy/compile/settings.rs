@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::context::Compiler;
 use crate::core::model::{
-    Audience, Guardrail, Guardrails, Limits, Organisation, Requirement, Revoked, Role,
+    Audience, Code, Guardrail, Guardrails, Limits, Notice, Organisation, Requirement, Revoked, Role,
 };
 use crate::core::policy::compiled::Inputs;
 use crate::core::policy::decode::{At, Field, List, Map};
@@ -25,12 +25,23 @@ pub fn limits(settings: &SettingsSyntax) -> Limits {
 }
 
 impl Compiler<'_, '_> {
-    pub fn organisation(&self, document: &Document, inputs: &Inputs) -> Organisation {
+    pub fn organisation(&mut self, document: &Document, inputs: &Inputs) -> Organisation {
         let settings = &document.settings;
         let mut revoked = BTreeMap::new();
         let mut reasons = HashMap::new();
         for person in document.revoked.items() {
-            let address = self.address(&person.value.address);
+            let typed = &person.value.address;
+            let Some(address) = self.identities.of_revoked(typed).cloned() else {
+                let message = format!(
+                    "{typed} has passed to another account or a group, which `revoked` leaves alone. To revoke that one too, run `calacl revoke {typed} --everywhere`"
+                );
+                self.warnings.push(
+                    Notice::new(Code::AddressPassedOn, message)
+                        .about(typed)
+                        .at(&self.found.source(person.span)),
+                );
+                continue;
+            };
             reasons.extend(
                 person
                     .value

@@ -78,7 +78,7 @@ impl Policy {
                 .selector()
                 .is_some_and(|selector| selector.may_cover(&target.calendar.id))
         };
-        entries.extend(self.entries.iter().filter(may_cover));
+        entries.extend(self.selecting_entries().filter(may_cover));
         entries
     }
 

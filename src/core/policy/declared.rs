@@ -1,6 +1,6 @@
 //! What a policy's entries give, whatever the day and whatever is live. Known offline.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::Arc;
 
 use jiff::civil::Date;
@@ -13,38 +13,50 @@ use crate::support::sha256;
 
 /// One role that one entry gives one who, today or later.
 #[derive(Clone, Debug)]
-pub struct Given {
+pub struct DeclaredGrant {
     pub entry: Arc<str>,
+    /// The calendar's id, or the selector in full.
+    pub on: Arc<str>,
     pub who: Who,
     pub role: Role,
-    /// By its address, since who is in a group can change after any review.
+    /// By its address alone, until the Directory has been asked.
     pub risks: Vec<Risk>,
     pub periods: Vec<DatedRole>,
     pub source: Source,
 }
 
-impl Given {
-    /// Whether the Directory says whom it goes to.
-    pub fn is_for_manager(&self) -> bool {
-        self.who == super::acl::manager()
+impl DeclaredGrant {
+    /// A short name for its calendars, who, role and dates, that a comment can carry.
+    pub fn key(&self) -> String {
+        let dates = BTreeSet::from_iter(
+            self.periods
+                .iter()
+                .map(|period| (period.from, period.until)),
+        );
+        let named = serde_json::json!([self.on, Identity::of(&self.who), self.role, dates]);
+        sha256(named.to_string().as_bytes())[..20].to_owned()
     }
 
-    /// A short name for its entry, who and role, that a comment can carry.
-    pub fn key(&self) -> String {
-        let main = self.who.map_address(|address| address.canonical());
-        let who = main.scope().1.unwrap_or("public").to_owned();
-        let named = serde_json::json!([self.entry, who, self.role]);
-        sha256(named.to_string().as_bytes())[..20].to_owned()
+    /// `None` if it has no end.
+    pub fn last_day(&self) -> Option<Date> {
+        self.periods
+            .iter()
+            .try_fold(Date::MIN, |last, period| Some(last.max(period.until?)))
+    }
+
+    pub fn begins_after(&self, day: Date) -> bool {
+        self.periods.iter().any(|period| period.from > Some(day))
     }
 }
 
 type Key = (Arc<str>, Identity, Role);
 
 /// All that a policy gives from `day` on.
-fn all_given(policy: &Policy, day: Date) -> BTreeMap<Key, Given> {
+fn all_given(policy: &Policy, day: Date) -> BTreeMap<Key, DeclaredGrant> {
     let organisation = &policy.organisation;
-    let mut all: BTreeMap<Key, Given> = BTreeMap::new();
+    let mut all: BTreeMap<Key, DeclaredGrant> = BTreeMap::new();
     for entry in &policy.entries {
+        let on: Arc<str> = entry.subject.to_string().into();
         let mut add = |who: &Who, dated: &DatedRole, source: &Source| {
             if who
                 .address()
@@ -52,8 +64,9 @@ fn all_given(policy: &Policy, day: Date) -> BTreeMap<Key, Given> {
             {
                 return;
             }
-            let first = || Given {
+            let first = || DeclaredGrant {
                 entry: entry.name.clone(),
+                on: on.clone(),
                 who: who.clone(),
                 role: dated.role,
                 risks: organisation.spelt(who).risks(Some(dated.role)),
@@ -115,9 +128,9 @@ fn covers(ranges: &[(Date, Date)], (mut first, last): (Date, Date)) -> bool {
 #[derive(Default)]
 pub struct Difference {
     /// What is new, is higher, lasts longer, or reaches other calendars.
-    pub widened: Vec<Given>,
+    pub widened: Vec<DeclaredGrant>,
     /// What is given less, or no longer; and each new `none`.
-    pub narrowed: Vec<Given>,
+    pub narrowed: Vec<DeclaredGrant>,
 }
 
 impl Difference {
@@ -155,7 +168,7 @@ impl Difference {
         difference
     }
 
-    pub fn risky(self) -> Vec<Given> {
+    pub fn risky(self) -> Vec<DeclaredGrant> {
         let mut risky = self.widened;
         risky.retain(|given| !given.risks.is_empty());
         risky
@@ -170,9 +183,9 @@ enum Bound {
 
 /// Whether `others` give as much on each of its days.
 fn is_within(
-    given: &Given,
+    given: &DeclaredGrant,
     key: &Key,
-    others: &BTreeMap<Key, Given>,
+    others: &BTreeMap<Key, DeclaredGrant>,
     day: Date,
     bound: Bound,
 ) -> bool {
@@ -190,7 +203,7 @@ fn is_within(
 
 /// A selector's line reaches further when a lower role that stood above it is taken away.
 fn is_unmasked(
-    given: &Given,
+    given: &DeclaredGrant,
     who: &Identity,
     uncovered: &HashSet<(Identity, Arc<str>, Role)>,
     base: Option<&Policy>,
@@ -211,11 +224,12 @@ fn is_unmasked(
 }
 
 impl Policy {
-    /// The keys of the risky grants that it gives on `day` or later, each with the grant.
-    pub fn risky_grants(&self, day: Date) -> BTreeMap<String, Given> {
-        let all = all_given(self, day).into_values();
-        let risky = all.filter(|given| given.role > Role::None && !given.risks.is_empty());
-        risky.map(|given| (given.key(), given)).collect()
+    /// All that it grants on `day` or later.
+    pub fn declared_grants(&self, day: Date) -> Vec<DeclaredGrant> {
+        all_given(self, day)
+            .into_values()
+            .filter(|given| given.role > Role::None)
+            .collect()
     }
 }
 

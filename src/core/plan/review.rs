@@ -1,0 +1,181 @@
+//! Which grants need a review, and which of those have had none.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use super::calendar::CalendarPlan;
+use super::change::{Cause, Change, RuleEdit};
+use crate::core::access::People;
+use crate::core::ledger::{Ledger, Unreviewed};
+use crate::core::model::{CalendarRecord, Identity, LiveCalendar, Role, Target};
+use crate::core::observed::{Observed, ObservedCalendar};
+use crate::core::policy::{DatedPolicy, DeclaredGrant, Difference, Entry, Policy};
+
+/// One change of policy, as a pull request or a push makes it.
+pub struct PolicyChange<'a> {
+    /// `None` if nothing is known to have been reviewed.
+    pub before: Option<&'a DatedPolicy>,
+    /// Without the Directory's facts, so that its grants are spelt alike in every run.
+    pub after: &'a DatedPolicy,
+}
+
+impl DeclaredGrant {
+    pub fn as_unreviewed(&self) -> Unreviewed {
+        Unreviewed {
+            on: self.on.clone(),
+            who: self.who.clone(),
+        }
+    }
+}
+
+impl PolicyChange<'_> {
+    /// The grants that it brings about, today or later, that are risky by the settings before or after.
+    pub fn risky_grants(&self, observed: &Observed, plans: &[CalendarPlan]) -> Vec<DeclaredGrant> {
+        let day = self.after.day;
+        let mut grants = Difference::between(
+            self.before.map(|before| &before.policy),
+            &self.after.policy,
+            day,
+        )
+        .widened;
+        // Any other edit can bring a grant about too, such as a guardrail that goes.
+        let by_policy =
+            |change: &Change| change.cause == Some(Cause::Policy) && self.before.is_some();
+        let keys: HashSet<_> = grants.iter().map(DeclaredGrant::key).collect();
+        grants.extend(
+            self.behind(observed, plans, by_policy)
+                .into_iter()
+                .filter(|grant| !keys.contains(&grant.key())),
+        );
+
+        let people = observed.people();
+        let earlier = observed.base.as_ref().and_then(|base| base.dated.as_ref());
+        for grant in &mut grants {
+            let who = grant
+                .who
+                .map_address(|typed| observed.dated.policy.stored_address(typed));
+            let who = who
+                .address()
+                .and_then(|address| observed.dated.inputs.facts.bare.get(address))
+                .unwrap_or(&who);
+            grant.risks = people.risks(who, Some(grant.role));
+            if let Some(earlier) = earlier {
+                for risk in People::new(&observed.directory, earlier.policy.identities())
+                    .risks(who, Some(grant.role))
+                {
+                    risk.add_to(&mut grant.risks);
+                }
+            }
+        }
+        grants.retain(|grant| !grant.risks.is_empty());
+        grants
+    }
+
+    /// The declared grants that lead to the planned grants and transfers which `picks` accepts.
+    pub fn behind(
+        &self,
+        observed: &Observed,
+        plans: &[CalendarPlan],
+        picks: impl Fn(&Change) -> bool,
+    ) -> Vec<DeclaredGrant> {
+        let mut granted: HashMap<&Arc<str>, Vec<(&Target, Identity, Role)>> = HashMap::new();
+        for (ObservedCalendar { target, .. }, plan) in observed.calendars.iter().zip(plans) {
+            for change in plan.changes().iter().filter(|change| {
+                (change.is_grant() || change.transfer().is_some()) && picks(change)
+            }) {
+                let identity = target.desired.organisation.spelt(&change.who).identity();
+                for entry in target.entries.iter() {
+                    granted.entry(entry).or_default().push((
+                        target,
+                        identity.clone(),
+                        change.edit().map_or(Role::Owner, RuleEdit::to),
+                    ));
+                }
+            }
+        }
+        if granted.is_empty() {
+            return Vec::new();
+        }
+        let mut declared = self.after.policy.declared_grants(self.after.day);
+        declared.retain(|grant| {
+            let mut candidates = granted.get(&grant.entry).into_iter().flatten();
+            candidates.any(|(target, identity, role)| {
+                *role == grant.role
+                    && target.beneficiary(&grant.entry, &grant.who).as_ref() == Some(identity)
+            })
+        });
+        declared
+    }
+
+    /// The grants that are new and risky, or were held before, and are not live already.
+    pub fn in_need_of_review(
+        &self,
+        observed: &Observed,
+        plans: &[CalendarPlan],
+    ) -> Vec<DeclaredGrant> {
+        let mut grants = self.risky_grants(observed, plans);
+        grants.extend(self.held(&observed.ledger));
+        let by_id: HashMap<_, _> = observed
+            .live()
+            .map(|(target, live)| (target.calendar.id.as_str(), (target, live)))
+            .collect();
+        grants.retain(|grant| {
+            let is_live = by_id
+                .get(&*grant.on)
+                .is_some_and(|(target, live)| is_live(grant, target, live));
+            !is_live || self.is_for_later(grant, &observed.ledger, &observed.dated.policy)
+        });
+        grants
+    }
+
+    fn held(&self, ledger: &Ledger) -> Vec<DeclaredGrant> {
+        if ledger.unreviewed.is_empty() {
+            return Vec::new();
+        }
+        let mut declared = self.after.policy.declared_grants(self.after.day);
+        declared.retain(|grant| ledger.unreviewed.contains(&grant.as_unreviewed()));
+        declared
+    }
+
+    /// The held grants that no plan for today shows.
+    pub fn held_for_later(&self, observed: &Observed) -> Vec<DeclaredGrant> {
+        let mut held = self.held(&observed.ledger);
+        held.retain(|grant| self.is_for_later(grant, &observed.ledger, &observed.dated.policy));
+        held
+    }
+
+    /// Whether it begins on a later day, or ends later than what was applied.
+    fn is_for_later(&self, grant: &DeclaredGrant, ledger: &Ledger, policy: &Policy) -> bool {
+        let identity = Identity::of(&grant.who.map_address(|typed| policy.stored_address(typed)));
+        let ends_earlier = |record: &Arc<CalendarRecord>| {
+            let until = record.rules.get(&identity).and_then(|given| given.until);
+            until.is_some_and(|until| grant.last_day().is_none_or(|last| last > until))
+        };
+        grant.begins_after(self.after.day)
+            || match policy.entry(&grant.entry).and_then(Entry::id) {
+                Some(id) => ledger.calendars.get(id).is_some_and(ends_earlier),
+                None => ledger.calendars.values().any(ends_earlier),
+            }
+    }
+}
+
+fn is_live(grant: &DeclaredGrant, target: &Target, live: &LiveCalendar) -> bool {
+    let Some(identity) = target.beneficiary(&grant.entry, &grant.who) else {
+        return false;
+    };
+    if target
+        .desired
+        .expected_data_owner()
+        .is_some_and(|heir| identity.is(heir))
+    {
+        return live
+            .data_owner
+            .as_ref()
+            .is_some_and(|owner| identity.is(owner));
+    }
+    let mut theirs = live
+        .rules
+        .iter()
+        .filter(|rule| target.desired.organisation.spelt(&rule.who).identity() == identity);
+    theirs.any(|rule| rule.role.known() >= Some(grant.role))
+}
