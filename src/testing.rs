@@ -185,6 +185,8 @@ pub fn plan_with(text: &str, live: &LiveCalendar, limits: Limits) -> Plan {
     add_subscriptions(&mut calendar, &target.desired, live, &nobody, &CALLER);
     let people = People::new(&nobody, &target.desired.organisation.identities);
     look_through_groups(&mut calendar, &target.desired, live, &people);
+    let unmet = plan::Checker::new(&people).check(&target.desired, live, calendar.changes(), &[]);
+    calendar.warnings.extend(unmet);
     whole(calendar, limits)
 }
 

@@ -11,7 +11,7 @@ templates:
 #   on-call:
 #     # In Calendar: Settings, Integrate calendar.
 #     id: c_91f3ac@group.calendar.google.com
-#     unlisted: report  # `remove` deletes the live rules that are not listed here
+#     unlisted: report  # `remove` deletes the rules that are not listed here
 #     use: [company-visible]
 #     acl:
 #       ana@example.com: owner

@@ -31,6 +31,9 @@ pub struct Args {
     /// Only rules with this risk. Repeatable
     #[arg(long, value_name = "KIND", value_delimiter = ',')]
     risk: Vec<Risk>,
+    /// Leave out the rules that a line grants, and those that cannot be changed
+    #[arg(long)]
+    unapproved: bool,
     /// Only rules that are new, changed or gone since this earlier audit in JSON
     #[arg(long, value_name = "FILE")]
     since: Option<PathBuf>,
@@ -90,13 +93,15 @@ impl Args {
                 .map(ToString::to_string)
                 .collect(),
             since: None,
+            unapproved: self.unapproved,
         }
     }
 }
 
-fn read_earlier(path: &Path) -> Result<EarlierAudit> {
+fn read_earlier(path: &Path, is_unapproved: bool) -> Result<EarlierAudit> {
     let text = read_text(path, &AUDIT)?;
-    EarlierAudit::parse(&text).with_context(|| format!("cannot compare with {}", path.display()))
+    EarlierAudit::parse(&text, is_unapproved)
+        .with_context(|| format!("cannot compare with {}", path.display()))
 }
 
 pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
@@ -107,7 +112,11 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
         only.is_empty() || args.calendars.is_empty(),
         "`--only` narrows a policy; leave it out beside ids or `--select`"
     );
-    let earlier = args.since.as_deref().map(read_earlier).transpose()?;
+    let earlier = args
+        .since
+        .as_deref()
+        .map(|path| read_earlier(path, args.unapproved))
+        .transpose()?;
     let found = if args.calendars.is_empty() && args.settings.act_as.is_none() {
         FoundPolicy {
             usable: Some(globals.load_policy(None)?),

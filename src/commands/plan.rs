@@ -124,7 +124,7 @@ pub fn show(view: &View, format: Format) -> Result<()> {
     })?;
     match format {
         // A diff has no place for errors and warnings.
-        Format::Diff => output::log(&(render::text::remarks(view) + &render::text::verdict(view))),
+        Format::Diff => output::log(&render::text::beside_a_diff(view)),
         // These may be going to a file, and whoever is watching must still learn that it went wrong.
         Format::Json | Format::Markdown if view.shortfall.is_some() => {
             output::log(&render::text::verdict(view));
@@ -149,6 +149,7 @@ pub fn finish(plan: &Plan, format: Format, saving: &SavingFlags, place: &str) ->
     Ok(match plan.shortfall() {
         Some(kind) => kind.into(),
         None if saving.detailed_exitcode && plan.has_changes() => Exit::ChangesPending,
+        None if saving.detailed_exitcode && plan.summary().unmet > 0 => Exit::Held,
         None => Exit::Done,
     })
 }

@@ -17,6 +17,7 @@ use crate::engine::apply::{ApplyOptions, Unattended, apply_plan};
 use crate::engine::ledger::Keeper;
 use crate::engine::observe::observe;
 use crate::google::{Client, Reader};
+use crate::support::problem::ErrorKind;
 
 const HAND_EDITS: &str = "The reported rules were added, changed or (`none`) removed by hand. \
     `calacl adopt` writes them into the policy, and `calacl apply --restore` puts back what a line gives.";
@@ -180,7 +181,10 @@ impl<'a, F: Forge> BranchJob<'a, F> {
         } else {
             let plan = options.overrides.applied_to(plan);
             story.show(&View::of_plan(&plan));
-            story.fall_short(plan.shortfall());
+            story.fall_short(
+                plan.shortfall()
+                    .or((plan.summary().unmet > 0).then_some(ErrorKind::Held)),
+            );
             story.needs_attention |= plan.approval_request().is_some();
         }
         if has_hand_edits {

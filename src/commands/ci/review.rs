@@ -10,7 +10,7 @@ use super::story::Story;
 use crate::commands::ci::forge::{Event, Forge, Job};
 use crate::core::observed::{Base, Compare, Scope};
 use crate::core::plan::{Plan, PolicyChange, Purpose, View};
-use crate::core::policy::{DatedPolicy, DeclaredGrant, Difference};
+use crate::core::policy::{DatedPolicy, DeclaredGrant, Difference, safeguard_changes};
 use crate::engine::ledger::Keeper;
 use crate::engine::observe::observe;
 use crate::engine::{self, server_of};
@@ -80,6 +80,18 @@ impl<'a> Review<'a> {
         )
     }
 
+    /// Gives whether there are any.
+    fn show_safeguards(&self, story: &mut Story) -> bool {
+        let changes = self
+            .base
+            .iter()
+            .flat_map(|base| safeguard_changes(base, &self.head));
+        story.points(
+            "⚠️ Changes to settings and safeguards",
+            &Vec::from_iter(changes),
+        )
+    }
+
     /// Only what a reviewer can see is recorded.
     fn show_risky(&mut self, risky: Vec<DeclaredGrant>, story: &mut Story) {
         let shown = story.list(RISKY, &risky);
@@ -95,6 +107,7 @@ impl<'a> Review<'a> {
         story.say(&format!(
             "Nothing was compared with Google: {why}. These are the lines that change."
         ));
+        self.show_safeguards(story);
         self.show_risky(self.difference().risky(), story);
         let mut difference = self.difference();
         difference.widened.retain(|given| given.risks.is_empty());
@@ -115,7 +128,7 @@ impl<'a> Review<'a> {
         if !revoked.is_empty() {
             story.say(&format!("Revoked everywhere: {}.", some_of(revoked, 20)));
         }
-        story.say("Changes to settings, guardrails, `unlisted` and `ignore` are not shown. Risky grants are held after the merge unless a plan with credentials has shown them.");
+        story.say("Changes to an entry's `unlisted` and `ignore` are not shown. Risky grants are held after the merge unless a plan with credentials has shown them.");
     }
 
     /// Gives the plan, for its warnings.
@@ -125,6 +138,7 @@ impl<'a> Review<'a> {
         keeper: &Keeper,
         story: &mut Story,
     ) -> Result<Plan> {
+        let has_other_changes = self.show_safeguards(story);
         let scope = Scope {
             base: Some(Base {
                 policy: self.base.clone(),
@@ -145,7 +159,18 @@ impl<'a> Review<'a> {
             story.fall_short(Some(ErrorKind::Remote));
         }
         let plan = decided.into_plan(&observed, server_of(reader), Purpose::Applying);
-        story.show(&View::of_plan(&plan));
+        story.show(&View {
+            has_other_changes,
+            ..View::of_plan(&plan)
+        });
+        let mut notices = plan
+            .calendars()
+            .iter()
+            .flat_map(|calendar| &calendar.warnings);
+        if notices.any(|notice| notice.is_new_breach) {
+            story.say("This fails because one of its own grants or removals would break a guardrail; see what is unmet.");
+            story.fall_short(Some(ErrorKind::Input));
+        }
         self.judge_errors(&plan, story);
         Ok(plan)
     }

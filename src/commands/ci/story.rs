@@ -56,6 +56,15 @@ impl Story {
         self.markdown += &format!("\n{}", markdown::part(view, self.room()));
     }
 
+    /// A list that is never folded. Gives whether it has anything in it.
+    pub fn points(&mut self, title: &str, points: &[String]) -> bool {
+        if !points.is_empty() {
+            self.log += &text::paragraph(&format!("{title}: {}", points.join("; ")));
+            self.markdown += &markdown::points(title, points, self.room());
+        }
+        !points.is_empty()
+    }
+
     /// Gives how many of them there was room for.
     pub fn list(&mut self, title: &str, grants: &[DeclaredGrant]) -> usize {
         if grants.is_empty() {

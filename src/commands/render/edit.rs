@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use similar::{ChangeTag, TextDiff};
 
 use super::diff::coloured;
-use super::fold::{Folded, fold};
+use super::fold::{Folded, TO_SEE_ALL, fold};
 use super::style::{ALARM, CAUTION, DIM, GREEN, PLAIN, paint};
 use super::wording;
 use crate::core::edit::{Note, NoteKind};
@@ -116,7 +116,7 @@ pub fn notes<'a>(notes: impl IntoIterator<Item = &'a Note>) -> String {
         let note = match each {
             Folded::One(note) => note,
             Folded::Rest(rest) => {
-                text += &line(NoteKind::Done, &rest);
+                text += &line(NoteKind::Done, &(rest + TO_SEE_ALL));
                 text.push('\n');
                 continue;
             }

@@ -25,6 +25,9 @@ pub enum Folded<T> {
     Rest(String),
 }
 
+/// What only a terminal can do about that.
+pub const TO_SEE_ALL: &str = "; `-v` lists them";
+
 /// `kind` gives `None` for what is never folded. `size` is how many things an item stands for.
 pub fn fold<T, K: Hash + Eq>(
     items: Vec<T>,
@@ -55,7 +58,7 @@ pub fn fold<T, K: Hash + Eq>(
             folded.extend(other.filter(|_| place < EXAMPLES).map(Folded::One));
         }
         folded.push(Folded::Rest(format!(
-            "and {} more, of {} such {noun}; `-v` lists them",
+            "and {} more, of {} such {noun}",
             total(&indexes[EXAMPLES..]),
             total(indexes)
         )));

@@ -1,6 +1,6 @@
 //! Says once what is the same on many calendars.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::hash::Hash;
 
 use super::fold::{Folded, fold, is_verbose, max_alike};
@@ -9,7 +9,7 @@ use crate::core::plan::{Action, CalendarPlan, ChangeView, Heading, Plan, Reporte
 use crate::support::text::thousands;
 
 /// Up to this many calendars are each shown by themselves.
-const MAX_APART: usize = 20;
+pub const MAX_APART: usize = 20;
 
 /// One thing, and the calendars that it is true of: one, or more than anyone would read through.
 pub struct Row<'a, T> {
@@ -61,10 +61,11 @@ fn gather<'a, T: Copy + PartialEq, K: Hash + Eq>(
     rows
 }
 
-pub fn changes<'a>(view: &'a View) -> Vec<ChangeRow<'a>> {
+/// More than `max_apart` calendars with the same change share a row.
+pub fn changes<'a>(view: &'a View, max_apart: usize) -> Vec<ChangeRow<'a>> {
     let rows = gather(
         view.changes().collect(),
-        MAX_APART,
+        max_apart,
         |each: &'a ChangeView| {
             let change = each.change;
             // Not the outcome itself: why a change is held is not shown, so must not split a row.
@@ -93,7 +94,7 @@ pub struct ReportedRows<'a> {
     pub rest: Option<String>,
 }
 
-/// The risky come first, so that they are the last to be folded away.
+/// The risky come first, and are never folded away.
 pub fn reported(plan: &Plan) -> ReportedRows<'_> {
     let mut all = Vec::new();
     for calendar in plan.calendars() {
@@ -102,16 +103,16 @@ pub fn reported(plan: &Plan) -> ReportedRows<'_> {
     let total = all.len();
     let max_apart = if is_verbose() { usize::MAX } else { MAX_APART };
     let mut rows = Vec::new();
-    for row in gather(all, max_apart, |rule| (&rule.who, &rule.role)) {
+    for row in gather(all, max_apart, |rule| (&rule.who, &rule.role, &rule.risks)) {
         let risks = row.item.risks.clone();
         rows.push((row, risks));
     }
     rows.sort_by_key(|(_, risks)| (risks.is_empty(), risks.first().copied()));
-    rows.truncate(max_apart);
+    rows.truncate(max_apart.max(rows.partition_point(|(_, risks)| !risks.is_empty())));
     let shown: usize = rows.iter().map(|(row, _)| row.calendars.len()).sum();
     let rest = (shown < total).then(|| {
         format!(
-            "and {} more, of {} reported rules; `-v` lists them",
+            "and {} more, of {} reported rules",
             thousands(total - shown),
             thousands(total)
         )
@@ -173,19 +174,23 @@ pub fn general_warnings<'a>(warnings: impl IntoIterator<Item = &'a Notice>) -> V
     alike(warnings).into_iter().map(row).collect()
 }
 
-/// What stops a run is always said in full.
+/// What stops a run, or needs a person, is always said in full.
 pub fn fold_warnings(rows: Vec<WarningRow<'_>>) -> Vec<Folded<WarningRow<'_>>> {
-    let kind = |row: &WarningRow| Some(row.same[0].code).filter(|code| !code.is_obstacle());
+    let kind = |row: &WarningRow| {
+        Some(row.same[0].code).filter(|code| !code.is_obstacle() && !row.same[0].unmet)
+    };
     fold(rows, "warnings", kind, WarningRow::size)
 }
 
-pub fn warnings<'a>(view: &'a View) -> Vec<WarningRow<'a>> {
+/// Those that `picks` accepts, in general and then on calendars.
+pub fn warnings<'a>(view: &'a View, picks: fn(&Notice) -> bool) -> Vec<WarningRow<'a>> {
     let mut all = Vec::new();
     for calendar in &view.calendars {
         all.extend(
             calendar
                 .warnings
                 .iter()
+                .filter(|warning| picks(warning))
                 .map(|warning| (calendar.plan, *warning)),
         );
     }
@@ -194,7 +199,29 @@ pub fn warnings<'a>(view: &'a View) -> Vec<WarningRow<'a>> {
         same: vec![row.item],
         calendars: row.calendars,
     };
-    rows.into_iter().map(row).collect()
+    let general = view
+        .warnings
+        .iter()
+        .copied()
+        .filter(|warning| picks(warning));
+    general_warnings(general)
+        .into_iter()
+        .chain(rows.into_iter().map(row))
+        .collect()
+}
+
+/// Who gains and who loses, said once for the calendars where it is the same.
+pub fn headcounts<'a>(
+    plan: &'a Plan,
+    words: impl Fn(&CalendarPlan) -> Option<String>,
+) -> Vec<(String, Vec<&'a Heading>)> {
+    let mut by_words: BTreeMap<String, Vec<&Heading>> = BTreeMap::new();
+    for calendar in plan.calendars() {
+        if let Some(words) = words(calendar) {
+            by_words.entry(words).or_default().push(&calendar.heading);
+        }
+    }
+    Vec::from_iter(by_words)
 }
 
 /// The messages of the calendars that have this status.

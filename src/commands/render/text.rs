@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::fold::Folded;
+use super::fold::{Folded, TO_SEE_ALL};
 use super::rows::{self, ChangeRow, WarningRow};
 use super::style::{
     ALARM, BOLD, CAUTION, CYAN, Cell, Columns, DIM, GREEN, PLAIN, RED, YELLOW, paint, table,
@@ -15,7 +15,9 @@ use crate::support::problem::ErrorKind;
 
 /// The whole plan: changes by calendar, then errors and warnings, then one line that sums it up.
 pub fn plan(view: &View) -> String {
-    let mut blocks = changes(view);
+    let mut blocks = vec![unmet(view)];
+    blocks.extend(changes(view));
+    blocks.push(headcounts(view));
     blocks.push(reported(view));
     blocks.push(upcoming(view));
     blocks.push(remarks(view));
@@ -77,7 +79,7 @@ fn heading(calendars: &[&Heading]) -> String {
 
 /// A block for each calendar, after one for each set of calendars that change alike.
 fn changes(view: &View) -> Vec<String> {
-    let rows = rows::changes(view);
+    let rows = rows::changes(view, rows::MAX_APART);
     let cells: Vec<_> = rows.iter().map(cells).collect();
     // A row of many names must not push every other row's role to the right.
     let single = rows
@@ -114,6 +116,22 @@ fn changes(view: &View) -> Vec<String> {
     blocks.into_values().collect()
 }
 
+fn unmet(view: &View) -> String {
+    warning_lines(rows::warnings(view, |notice| notice.unmet))
+}
+
+fn headcounts(view: &View) -> String {
+    let rows = rows::headcounts(view.plan, wording::headcount);
+    let line = |(words, calendars): &(String, Vec<&Heading>)| {
+        format!(
+            "{} {}\n",
+            paint(DIM, "people:"),
+            paint(PLAIN, format!("{}: {words}", wording::calendars(calendars)))
+        )
+    };
+    rows.iter().map(line).collect()
+}
+
 /// The rules that no line names, and that stay.
 fn reported(view: &View) -> String {
     let reported = rows::reported(view.plan);
@@ -135,7 +153,7 @@ fn reported(view: &View) -> String {
     let title = paint(BOLD, "Reported: not in the policy, and left as it is");
     let mut text = format!("{title}\n{}", table(&lines));
     if let Some(rest) = reported.rest {
-        text += &format!("  {}\n", paint(DIM, rest));
+        text += &format!("  {}\n", paint(DIM, rest + TO_SEE_ALL));
     }
     text
 }
@@ -180,6 +198,7 @@ fn warning(same: &[&Notice], calendars: &[&Heading]) -> String {
     let places = wording::places(same).map(|places| paint(DIM, format!(" ({places})")));
     let label = match same[0].code {
         Code::Stopped => paint(ALARM, "error:"),
+        _ if same[0].unmet => paint(ALARM, "unmet:"),
         _ => paint(CAUTION, "warning:"),
     };
     format!(
@@ -199,7 +218,11 @@ fn warning_lines(rows: Vec<WarningRow>) -> String {
     for line in rows::fold_warnings(rows) {
         text += &match line {
             Folded::One(row) => warning(&row.same, &row.calendars),
-            Folded::Rest(rest) => format!("{} {}\n", paint(CAUTION, "warning:"), paint(DIM, rest)),
+            Folded::Rest(rest) => format!(
+                "{} {}\n",
+                paint(CAUTION, "warning:"),
+                paint(DIM, rest + TO_SEE_ALL)
+            ),
         };
     }
     text
@@ -210,7 +233,7 @@ fn unread(view: &View, status: Status, label: &str) -> String {
     for line in rows::messages(view, status) {
         let line = match line {
             Folded::One(row) => format!("{}: {}", wording::calendars(&row.calendars), row.item),
-            Folded::Rest(rest) => rest,
+            Folded::Rest(rest) => rest + TO_SEE_ALL,
         };
         text += &format!("{label} {}\n", paint(PLAIN, line));
     }
@@ -218,14 +241,19 @@ fn unread(view: &View, status: Status, label: &str) -> String {
 }
 
 /// Everything but the changes, with the gravest last, where the eye ends up.
-pub fn remarks(view: &View) -> String {
+fn remarks(view: &View) -> String {
     let general = || view.warnings.iter().copied();
     let mut text = unread(view, Status::Skipped, &paint(DIM, "skipped:"));
-    let mut all = rows::general_warnings(general().filter(|warning| !warning.code.is_obstacle()));
-    all.extend(rows::warnings(view));
-    text += &warning_lines(all);
+    text += &warning_lines(rows::warnings(view, |notice| {
+        !notice.code.is_obstacle() && !notice.unmet
+    }));
     text += &unread(view, Status::Error, &paint(ALARM, "error:"));
     text + &warnings(general().filter(|warning| warning.code.is_obstacle()))
+}
+
+/// All that a diff has no place for.
+pub fn beside_a_diff(view: &View) -> String {
+    unmet(view) + &remarks(view) + &verdict(view)
 }
 
 /// For someone who has just read the plan: only what did not go as it said.

@@ -3,9 +3,10 @@
 use super::fold::{EXAMPLES, max_alike};
 use super::rows::{ChangeRow, Row};
 use crate::core::access::Reach;
-use crate::core::model::{Code, Notice, Risk};
+use crate::core::model::{Code, Notice, Risk, Who};
 use crate::core::plan::{
-    Action, Authorship, Cause, Change, Heading, Outcome, Reported, RequestedBy, Step, Tense, View,
+    Action, Authorship, CalendarPlan, Cause, Change, Heading, Outcome, Reported, RequestedBy, Step,
+    Tense, View,
 };
 use crate::core::policy::DeclaredGrant;
 use crate::support::text::{count, shorten, some_of, thousands};
@@ -62,6 +63,43 @@ pub fn reach(reach: Option<&Reach>) -> String {
     }
 }
 
+/// Who gains and who loses on a calendar, where its rows do not say that by themselves.
+pub fn headcount(calendar: &CalendarPlan) -> Option<String> {
+    let wide = Vec::from_iter(
+        calendar
+            .changes()
+            .iter()
+            .filter(|change| change.edit().is_some() && change.who.user().is_none()),
+    );
+    let mut parts = Vec::new();
+    for change in &wide {
+        let verb = if change.is_grant() { "gains" } else { "loses" };
+        match &change.who {
+            Who::Public => parts.push(format!("anyone on the internet {verb} access")),
+            Who::Domain(domain) => parts.push(format!("everyone at {domain} {verb} access")),
+            _ => {}
+        }
+    }
+    if parts.len() < wide.len() {
+        match &calendar.work()?.people {
+            Some(count) => {
+                parts.push(format!(
+                    "{} can do more, and {} less",
+                    people(count.gain),
+                    thousands(count.lose)
+                ));
+                parts
+                    .extend((!count.outsiders.is_empty()).then(|| {
+                        format!("outsiders among them: {}", some_of(&count.outsiders, 5))
+                    }));
+            }
+            None => parts
+                .push("how many people that is cannot be told, since a group is not known".into()),
+        }
+    }
+    (!parts.is_empty()).then(|| parts.join("; "))
+}
+
 /// A count and a few names, for a row that stands for many people's subscriptions.
 pub fn subscribers(row: &ChangeRow) -> Option<String> {
     if row.others.is_empty() {
@@ -114,7 +152,7 @@ pub fn reported_by(row: &Row<&Reported>) -> String {
 
 /// Comes before the command that adopts hand edits.
 pub const TO_ADOPT: &str =
-    "If a difference was made by hand and should stay, write it into the policy:";
+    "To keep what was shared by hand, as far as the policy's rules allow it:";
 
 pub fn cause(change: &Change) -> &'static str {
     match change.cause {
@@ -204,6 +242,9 @@ pub fn verdict(view: &View) -> String {
     let summary = view.plan.summary();
     let is_planned = view.tense == Tense::Planned;
     let mut sentences = vec![headline(view)];
+    if summary.unmet > 0 {
+        sentences.push(format!("{} unmet", thousands(summary.unmet)));
+    }
     let risky = view
         .plan
         .changes()
@@ -265,6 +306,8 @@ fn headline(view: &View) -> String {
     if touched == 0 {
         let read = summary.calendars - summary.skipped;
         let finding = match view.plan.upcoming() {
+            None | Some([]) if view.has_other_changes => "No rule is touched today",
+            None | Some([]) if summary.unmet > 0 => "Nothing that calacl can change",
             None | Some([]) => "No changes",
             Some(_) => "Nothing to do today",
         };

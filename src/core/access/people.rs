@@ -1,7 +1,7 @@
 //! Who is behind an address: one person under several spellings, or everyone in a group.
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -49,6 +49,12 @@ pub struct Reach {
     /// The outsiders in it, and other organisations' groups.
     pub external: Vec<Address>,
 }
+
+static NOBODY: Group = Group {
+    people: BTreeMap::new(),
+    groups: BTreeSet::new(),
+    has_everyone: false,
+};
 
 /// A member of a group.
 pub struct Member {
@@ -158,6 +164,33 @@ impl<'a> People<'a> {
         (self.is_stranger(address) && is_no_group).then_some(Standing::Deleted)
     }
 
+    /// Anyone may, unless the Directory says otherwise.
+    pub fn can_sign_in(&self, address: &Address) -> bool {
+        match (self.directory.user(address), &self.directory.users) {
+            (Some(user), _) => user.state.is_active(),
+            (None, Some(users)) => {
+                !(users.has_answer_for(address) && self.is_stranger(address))
+                    || self.directory.is_group(address)
+            }
+            (None, None) => true,
+        }
+    }
+
+    /// Everyone in a group, by main address.
+    pub fn members(&self, group: &Address) -> Vec<Address> {
+        let expansion = self.expand(group);
+        let mut people = BTreeSet::from_iter(
+            expansion
+                .people
+                .values()
+                .map(|member| member.address.clone()),
+        );
+        if expansion.everyone.is_some() {
+            people.extend(self.whole_organisation().cloned());
+        }
+        Vec::from_iter(people)
+    }
+
     /// Whether a group that holds the whole organisation holds this address.
     pub fn is_of_the_organisation(&self, address: &Address) -> bool {
         match &self.directory.users {
@@ -196,12 +229,9 @@ impl<'a> People<'a> {
             return risks;
         };
         let members = self.expand(group);
-        // A group that does not exist holds nobody.
-        let is_unchecked =
-            |group| !matches!(self.directory.listing(group), Some(GroupListing::NotAGroup));
         if members.has_outsiders() {
             Risk::External.add_to(&mut risks);
-        } else if members.unseen.keys().any(is_unchecked) && !risks.contains(&Risk::External) {
+        } else if !members.unseen.is_empty() && !risks.contains(&Risk::External) {
             Risk::Unchecked.add_to(&mut risks);
         }
         risks
@@ -248,6 +278,8 @@ impl<'a> People<'a> {
             || (self.identities.domains.is_empty() && group.domain() == top.domain());
         match self.directory.listing(group) {
             Some(GroupListing::Listed(direct)) => Ok(direct),
+            // A rule can outlive its group, and then gives nobody anything.
+            Some(GroupListing::NotAGroup) if self.identities.is_internal(group) => Ok(&NOBODY),
             Some(GroupListing::Unlisted(failure)) if is_ours || !failure.is_refusal => {
                 Err(Unseen {
                     why: failure.cause.clone(),

@@ -34,6 +34,8 @@ enum Closeness {
     Own,
 }
 
+pub type WideRules = Vec<(Who, LiveRole)>;
+
 struct Share {
     who: Who,
     role: LiveRole,
@@ -214,6 +216,55 @@ impl<'a> Sharing<'a> {
         people
     }
 
+    /// The rules that reach many people. Calendars that have the same give the same to everyone
+    /// who has no rule of their own, which spares asking about thousands of people for each.
+    pub fn wide_rules(&self) -> WideRules {
+        let shares = self
+            .groups
+            .iter()
+            .map(|(share, _)| share)
+            .chain(&self.broad);
+        shares
+            .map(|share| (share.who.clone(), share.role.clone()))
+            .collect()
+    }
+
+    pub fn of_wide_rules(rules: &WideRules, people: &'a People<'a>) -> Self {
+        let mut sharing = Self {
+            people,
+            own: HashMap::new(),
+            groups: Vec::new(),
+            broad: Vec::new(),
+        };
+        for (who, role) in rules.iter().cloned() {
+            sharing.add(Share { who, role });
+        }
+        sharing
+    }
+
+    /// Those who have a rule of their own, by main address.
+    pub fn people_with_rules(&self) -> impl Iterator<Item = Address> {
+        let listed = self
+            .own
+            .values()
+            .filter_map(|shares| shares.first()?.who.address());
+        listed.map(|address| self.people.main_address(address))
+    }
+
+    /// The most that one person can do.
+    pub fn role_of(&self, person: &Address) -> Role {
+        let route = self.route(&Who::User(person.clone()));
+        route
+            .and_then(|route| route.role.known())
+            .unwrap_or(Role::None)
+    }
+
+    pub fn has_unknown_groups(&self) -> bool {
+        self.groups
+            .iter()
+            .any(|(_, members)| !members.unseen.is_empty())
+    }
+
     /// The rules of domains and of the public.
     pub fn broad_rules(&self) -> impl Iterator<Item = (&Who, &LiveRole)> {
         self.broad.iter().map(|share| (&share.who, &share.role))
@@ -237,17 +288,13 @@ impl<'a> Sharing<'a> {
             return Some(route);
         }
         let members = self.people.expand(group);
-        let mut all = Vec::from_iter(members.people.values().map(|member| &member.address));
-        if members.everyone.is_some() {
-            all.extend(self.people.whole_organisation());
-        }
         let lacks_users = members.everyone.is_some() && !self.people.knows_users();
         if lacks_users || !members.unseen.is_empty() {
             return None;
         }
         let mut first = None;
-        for member in all {
-            let route = as_much(&Who::User(member.clone()))?;
+        for member in self.people.members(group) {
+            let route = as_much(&Who::User(member))?;
             first.get_or_insert(route);
         }
         first

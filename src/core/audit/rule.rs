@@ -118,6 +118,12 @@ impl AuditedRule {
         audited.look_behind(people);
         if !observed.dated.is_blank() && each.fault.is_none() {
             audited.judge(&each.desired, live);
+            if let Some(last) = main
+                .user()
+                .and_then(|person| observed.dated.last_day_of(person))
+            {
+                audited.until = Some(audited.until.map_or(last, |until| until.min(last)));
+            }
         }
         audited
     }

@@ -8,7 +8,7 @@ use jiff::civil::Date;
 use serde::Serialize;
 
 use super::blind_spots::{blind_spots, sort_blind_spots, undecided_accounts, unseen_groups};
-use super::rule::AuditedRule;
+use super::rule::{AuditedRule, Judgement};
 use super::since::{EarlierAudit, Narrowed};
 use super::unread::{UnreadCalendar, has_errors, unread};
 use crate::core::access::{People, Sharing, Standing};
@@ -74,7 +74,7 @@ pub struct LeavingOwner {
     pub id: CalendarId,
     pub title: Option<Arc<str>>,
     pub data_owner: Address,
-    /// `revoked`, `suspended` or `archived`.
+    /// `revoked`, `leaving` (revoked from a later day), `suspended` or `archived`.
     pub state: &'static str,
 }
 
@@ -126,6 +126,8 @@ impl LeavingOwner {
 
         let state = if observed.organisation().revoked.contains(owner) {
             "revoked"
+        } else if observed.dated.last_day_of(owner).is_some() {
+            "leaving"
         } else {
             match Standing::from(directory.user(owner)?.state) {
                 Standing::Active => return None,
@@ -174,6 +176,11 @@ impl Audit {
             narrowed.since = Some(earlier.taken_at);
         } else {
             rules.retain(|rule| rule.has_any_of(&only_risks));
+        }
+        if narrowed.unapproved {
+            rules.retain(|rule| {
+                !matches!(rule.policy, Some(Judgement::Granted | Judgement::Protected))
+            });
         }
         let unread = unread(observed);
         Self {

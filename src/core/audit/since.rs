@@ -21,6 +21,9 @@ pub struct Narrowed {
     pub except: Vec<String>,
     /// When the audit that it is compared with was taken.
     pub since: Option<Timestamp>,
+    /// Rules that a line grants, or that are protected, are left out.
+    #[serde(default)]
+    pub unapproved: bool,
 }
 
 impl Narrowed {
@@ -55,7 +58,8 @@ pub struct Comparison {
 }
 
 impl EarlierAudit {
-    pub fn parse(text: &str) -> Result<Self> {
+    /// `is_unapproved` says whether the new audit is narrowed so.
+    pub fn parse(text: &str, is_unapproved: bool) -> Result<Self> {
         let hint = "give a file that `calacl audit --out FILE.json` wrote";
         let earlier: Self = serde_json::from_str(text)
             .map_err(|error| Problem::new(format!("this is not an audit: {error}")).hint(hint))?;
@@ -69,6 +73,12 @@ impl EarlierAudit {
                     "it was made with `--since`, so it lacks the rules that had not changed"
                 )
                 .hint("compare with a whole audit")
+            );
+        }
+        if earlier.narrowed.as_ref().is_some_and(|how| how.unapproved) && !is_unapproved {
+            bail!(
+                Problem::new("it was made with `--unapproved`, so it lacks the approved rules")
+                    .hint("pass that now too, or compare with a whole audit")
             );
         }
         Ok(earlier)

@@ -103,7 +103,7 @@ impl Adoption {
         let organisation = &sight.target.desired.organisation;
         let who = organisation.spelt(edit.who).main;
         let mut text = format!("{}: {} as {}", sight.label(), edit.who, edit.live);
-        if let Some(role) = edit.by_line {
+        if let Some(role) = edit.by_line.filter(|role| !edit.live.is(*role)) {
             text += &format!(", not {role}");
         }
         let written = sight.written(dated, &who);

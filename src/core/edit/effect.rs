@@ -27,7 +27,7 @@ pub fn side_effect(
         others
     };
     let mut new = new.clone();
-    new.desired.absences.clone_from(&old.desired.absences);
+    new.desired.census.clone_from(&old.desired.census);
     let (before, after) = (others(old), others(&new));
     let (who, _) = before.symmetric_difference(&after).next()?;
     Some(format!("it would also change what is planned for {who}"))

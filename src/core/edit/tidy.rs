@@ -203,14 +203,14 @@ fn shut_out_for_good(
 ) -> HashSet<Address> {
     let mut gone = HashSet::new();
     for (sight, _) in calendars.iter().take(1) {
-        let absences = sight
+        let census = sight
             .target
             .desired
-            .absences
+            .census
             .iter()
-            .flat_map(|absences| &absences.by_address);
+            .flat_map(|census| &census.by_address);
         gone.extend(
-            absences
+            census
                 .filter(|(_, absence)| **absence == Absence::Deleted)
                 .map(|(address, _)| address.clone()),
         );
@@ -222,11 +222,8 @@ fn shut_out_for_good(
             let shuts_out = |rail: &Guardrail| {
                 let is_total = rail.enforce && !rail.allow_listed && rail.max_role == Role::None;
                 is_total
-                    && rail.forbids_absent(
-                        &desired.organisation.spelt(&who),
-                        Some(Absence::Deleted),
-                        Role::Owner,
-                    )
+                    && rail.watches(Absence::Deleted)
+                    && rail.is_about(&desired.organisation.spelt(&who), desired.census.as_deref())
             };
             desired.guardrails.broad().any(shuts_out) || {
                 let written = sight.written(dated, &who);

@@ -14,8 +14,8 @@ use crate::core::model::{
     Actor, Address, CalendarId, Code, Domain, Limits, LiveRole, Notice, Role, Unread, Upcoming, Who,
 };
 use crate::core::plan::{
-    Adoptable, CalendarPlan, CalendarView, ChangeIndexes, Conditions, Context, Heading, Plan,
-    Provenance, Purpose, Reported, Server, Status, Summary, Unmanaged, View, Work, approve,
+    Adoptable, CalendarPlan, CalendarView, ChangeIndexes, Conditions, Context, Headcount, Heading,
+    Plan, Provenance, Purpose, Reported, Server, Status, Summary, Unmanaged, View, Work, approve,
 };
 use crate::support::files::parse_versioned;
 use crate::support::problem::Problem;
@@ -52,6 +52,9 @@ struct CalendarRecord {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     message: Option<String>,
     changes: Vec<ChangeRecord>,
+    /// Left out where there are no changes, and null where a group is not known.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    people: Option<Option<Box<Headcount>>>,
     unmanaged: Vec<RuleRecord>,
     #[serde(default)]
     reported: Vec<ReportedRecord>,
@@ -234,6 +237,9 @@ impl CalendarRecord {
             id,
             title,
             status: view.plan.status(),
+            people: work
+                .filter(|work| !work.changes.is_empty())
+                .map(|work| work.people.clone()),
             message: view.plan.message().map(str::to_owned),
             changes: changes
                 .map(|each| ChangeRecord::new(each.change, each.outcome.as_ref()))
@@ -273,6 +279,7 @@ impl CalendarRecord {
                     .into_iter()
                     .map(ReportedRecord::into_reported)
                     .collect(),
+                people: self.people.flatten(),
                 adoptable: Adoptable::Nothing,
 
                 unmanaged: unmanaged

@@ -42,11 +42,11 @@ impl Unread {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Chosen {
     /// An entry, a flag or a journal gives its id.
-    ById,
+    Named,
     /// A selector or a search has found it.
-    BySelector,
+    Found,
     /// The policy covered it once, and no longer does.
-    ByLedger,
+    Remembered,
 }
 
 /// Whether the credential can act as other people.
@@ -104,7 +104,7 @@ impl CalendarRef {
             data_owner: None,
             expected_data_owner: None,
             custody: Custody::Owned,
-            chosen: Chosen::ById,
+            chosen: Chosen::Named,
             actor,
             unread: None,
         }

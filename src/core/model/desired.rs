@@ -9,7 +9,7 @@ use super::guardrails::CalendarGuardrails;
 use super::identity::{Identities, Identity, Spelt};
 use super::notice::Notice;
 use super::{
-    Absence, Absences, Actor, Address, CalendarId, CalendarRef, Delegation, Grant, Grants, Pattern,
+    Absence, Actor, Address, CalendarId, CalendarRef, Census, Delegation, Grant, Grants, Pattern,
     Prefix, Revoked, Role, Source, Who,
 };
 
@@ -104,7 +104,7 @@ pub struct Desired {
     pub ignore: Arc<[Pattern]>,
     pub guardrails: CalendarGuardrails,
     /// Learnt once the calendar has been read, if one of those guardrails asks.
-    pub absences: Option<Arc<Absences>>,
+    pub census: Option<Arc<Census>>,
     /// Classroom manages the rules of the organisation's groups here.
     pub leaves_groups_to_classroom: bool,
     pub notify: bool,
@@ -167,7 +167,7 @@ impl Desired {
     /// What has become of the account behind a user's rule or line, if it is out of use.
     pub fn absence(&self, who: &Who) -> Option<Absence> {
         let Who::User(address) = who else { return None };
-        self.absences.as_ref()?.by_address.get(address).copied()
+        self.census.as_ref()?.by_address.get(address).copied()
     }
 
     /// The `revoked` line that names `who`, under any spelling.
@@ -242,7 +242,7 @@ impl CalendarRef {
             actor: organisation.usual_actor(&id, found.custody, delegation),
             unread: match found.unread {
                 // If someone asked for a calendar by its id, passing over it is not enough.
-                Some(Unread::Skipped(why)) if chosen == Chosen::ById => Some(Unread::Failed(why)),
+                Some(Unread::Skipped(why)) if chosen == Chosen::Named => Some(Unread::Failed(why)),
                 other => other,
             },
             id,

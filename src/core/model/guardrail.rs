@@ -1,5 +1,6 @@
 //! Caps on what anyone may be given, and what a line must state.
 
+use super::census::{Census, Cohort};
 use super::identity::Spelt;
 use super::{Absence, Glob, Pattern, Prefix, Role, Source};
 
@@ -11,16 +12,33 @@ pub enum Audience {
     External,
     /// Only the Directory can tell, so no line is ever an error for it.
     Absent(Absence),
+    /// The same.
+    Among(Cohort),
     Matching(Pattern),
 }
 
 impl Audience {
-    fn includes(&self, who: &Spelt, prefix: Prefix) -> bool {
+    /// With no `census`, only an address can tell.
+    fn includes(&self, who: &Spelt, prefix: Prefix, census: Option<&Census>) -> bool {
+        match (self, census.zip(who.main.user())) {
+            (Self::Anyone, _) => true,
+            (Self::External, _) => who.is_external(),
+            (Self::Matching(pattern), _) => pattern.matches(who, prefix),
+            (Self::Absent(absence), Some((census, person))) => {
+                census.by_address.get(person) == Some(absence)
+            }
+            (Self::Among(cohort), Some((census, person))) => census
+                .cohorts
+                .get(cohort)
+                .is_some_and(|people| people.contains(&person.canonical())),
+            (Self::Absent(_) | Self::Among(_), None) => false,
+        }
+    }
+
+    pub fn cohort(&self) -> Option<&Cohort> {
         match self {
-            Self::Anyone => true,
-            Self::External => who.is_external(),
-            Self::Absent(_) => false,
-            Self::Matching(pattern) => pattern.matches(who, prefix),
+            Self::Among(cohort) => Some(cohort),
+            _ => None,
         }
     }
 }
@@ -40,9 +58,11 @@ pub struct Guardrail {
     pub name: String,
     pub source: Source,
     pub who: Vec<Audience>,
-    pub except: Vec<Pattern>,
-    /// `owner`, which caps nothing, if it only has requirements.
+    pub except: Vec<Audience>,
+    /// `owner`, which caps nothing, if it only has a floor or requirements.
     pub max_role: Role,
+    /// The least that they must be able to do, by any route. It only checks.
+    pub min_role: Role,
     pub requirements: Vec<Requirement>,
     /// `None` is every calendar.
     pub calendars: Option<Vec<Glob>>,
@@ -54,41 +74,64 @@ pub struct Guardrail {
 impl Guardrail {
     /// Those in `who` and in `except`.
     pub fn patterns(&self) -> impl Iterator<Item = &Pattern> {
-        let matching = self.who.iter().filter_map(|audience| match audience {
-            Audience::Matching(pattern) => Some(pattern),
-            _ => None,
-        });
-        matching.chain(&self.except)
-    }
-
-    fn exempts(&self, who: &Spelt, prefix: Prefix) -> bool {
-        self.except
-            .iter()
-            .any(|pattern| pattern.matches(who, prefix))
-    }
-
-    /// Whether it is about `who`, going by their address alone.
-    pub fn concerns(&self, who: &Spelt, prefix: Prefix) -> bool {
         self.who
             .iter()
-            .any(|audience| audience.includes(who, prefix))
-            && !self.exempts(who, prefix)
+            .chain(&self.except)
+            .filter_map(|audience| match audience {
+                Audience::Matching(pattern) => Some(pattern),
+                _ => None,
+            })
     }
 
-    /// Whether `who` holding `role` is over the cap, going by their address alone.
-    pub fn forbids(&self, who: &Spelt, prefix: Prefix, role: Role) -> bool {
-        role > self.max_role && self.concerns(who, prefix)
+    /// The same for units, groups and teams.
+    pub fn cohorts(&self) -> impl Iterator<Item = &Cohort> {
+        self.who
+            .iter()
+            .chain(&self.except)
+            .filter_map(Audience::cohort)
+    }
+
+    pub fn exempts(&self, who: &Spelt, prefix: Prefix, census: Option<&Census>) -> bool {
+        self.except
+            .iter()
+            .any(|audience| audience.includes(who, prefix, census))
+    }
+
+    /// Whether it is sure to be about `who`, going by their address alone.
+    pub fn concerns(&self, who: &Spelt, prefix: Prefix) -> bool {
+        let may_be_excepted = who.main.user().is_some()
+            && self
+                .except
+                .iter()
+                .any(|audience| audience.cohort().is_some());
+        !may_be_excepted
+            && self
+                .who
+                .iter()
+                .any(|audience| audience.includes(who, prefix, None))
+            && !self.exempts(who, prefix, None)
+    }
+
+    /// Whether it is about the `who` of a live rule, going by all that is known.
+    pub fn is_about(&self, who: &Spelt, census: Option<&Census>) -> bool {
+        self.who
+            .iter()
+            .any(|audience| audience.includes(who, Prefix::Given, census))
+            && !self.exempts(who, Prefix::Given, census)
+    }
+
+    pub fn forbids(&self, who: &Spelt, role: Role, census: Option<&Census>) -> bool {
+        role > self.max_role && self.is_about(who, census)
+    }
+
+    pub fn needs_census(&self) -> bool {
+        self.watches(Absence::Suspended)
+            || self.watches(Absence::Deleted)
+            || self.cohorts().next().is_some()
     }
 
     pub fn watches(&self, absence: Absence) -> bool {
         self.who.contains(&Audience::Absent(absence))
-    }
-
-    /// Whether `who` holding `role` is over the cap because of what has become of their account.
-    pub fn forbids_absent(&self, who: &Spelt, absence: Option<Absence>, role: Role) -> bool {
-        role > self.max_role
-            && absence.is_some_and(|absence| self.watches(absence))
-            && !self.exempts(who, Prefix::Given)
     }
 
     /// Whether it holds on a calendar that goes by `names`: its id and its entries' names.
@@ -102,11 +145,11 @@ impl Guardrail {
     }
 
     /// All that decides what it does to a live rule.
-    pub fn effect(&self) -> (&[Audience], &[Pattern], Role, bool, bool) {
+    pub fn effect(&self) -> (&[Audience], &[Audience], [Role; 2], bool, bool) {
         (
             &self.who,
             &self.except,
-            self.max_role,
+            [self.min_role, self.max_role],
             self.enforce,
             self.allow_listed,
         )

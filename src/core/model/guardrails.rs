@@ -4,11 +4,11 @@ use std::collections::{BTreeSet, HashMap};
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use super::absence::Absence;
 use super::address::CalendarId;
 use super::guardrail::{Audience, Guardrail};
 use super::identity::Spelt;
 use super::pattern::{Glob, Pattern};
+use super::role::Role;
 
 /// Each is in one of three lists, by its place among all.
 #[derive(Debug, Default)]
@@ -29,7 +29,11 @@ fn named_calendars(rail: &Guardrail) -> Option<Vec<&str>> {
 }
 
 fn named_domains(rail: &Guardrail) -> Option<Vec<&str>> {
-    if rail.calendars.is_some() || !rail.except_calendars.is_empty() {
+    if rail.calendars.is_some()
+        || !rail.except_calendars.is_empty()
+        || rail.needs_census()
+        || rail.min_role > Role::None
+    {
         return None;
     }
     let mut domains = Vec::new();
@@ -94,9 +98,8 @@ impl Guardrails {
         }
     }
 
-    pub fn watch_accounts(&self) -> bool {
-        self.iter()
-            .any(|rail| rail.watches(Absence::Suspended) || rail.watches(Absence::Deleted))
+    pub fn need_census(&self) -> bool {
+        self.iter().any(Guardrail::needs_census)
     }
 
     /// Whether it matters to any of them that a bare address is a user's and not a group's.

@@ -4,8 +4,8 @@ use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::sync::Arc;
 
-use super::absence::Manager;
 use super::address::{Address, Domain};
+use super::census::Manager;
 use super::pattern::Glob;
 use super::role::Role;
 use super::who::{Principal, Risk, Who};

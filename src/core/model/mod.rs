@@ -1,8 +1,8 @@
 //! The words of the domain: parsed once, valid ever after.
 
-mod absence;
 mod address;
 mod calendar;
+mod census;
 mod desired;
 mod directory;
 mod users;
@@ -23,9 +23,9 @@ mod selector;
 mod source;
 mod who;
 
-pub use absence::{Absence, Absences, Manager};
 pub use address::{Address, CalendarId, CalendarKind, Domain};
 pub use calendar::{Actor, CalendarRef, Chosen, Custody, Delegation, Unread, actor_name};
+pub use census::{Absence, Census, Cohort, Manager};
 pub use desired::{Desired, Organisation, Subscribe, Target, Unlisted};
 pub use directory::{
     Account, CalendarList, Directory, Group, GroupAddresses, GroupListing, ListEntry,

@@ -35,11 +35,11 @@ pub enum Code {
     ActorMayLoseAccess,
     /// A live rule has a role or scope type that calacl does not know, and is left alone
     UnknownRule,
-    /// A live rule is above a guardrail with `enforce: false`, or a bare address has slipped past one
+    /// A guardrail does not hold: it has `enforce: false`, a group or a domain takes someone past it, or its `min_role` is not met
     Guardrail,
     /// A removal or lowering changes nothing, because a group's, a domain's or the public's rule gives as much
     StillHasAccess,
-    /// A group takes an outsider past a guardrail. This is never enforced
+    /// A group takes an outsider past a guardrail. calacl never removes the group for that
     OutsiderInGroup,
     /// A `revoked` person still has access through a group
     RevokedInGroup,
@@ -140,6 +140,12 @@ pub struct Notice {
     /// Whom it is about, if that is one person or group.
     #[serde(skip)]
     pub subject: Option<Address>,
+    /// The policy demands something that will still be false after the run, and that only a person can mend.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub unmet: bool,
+    /// It is unmet because of a grant or a removal that the change under review asks for.
+    #[serde(skip)]
+    pub is_new_breach: bool,
 }
 
 /// Sorts by line, with those that have none first, and drops repeats.
@@ -151,10 +157,14 @@ pub fn sort_notices(warnings: &mut Vec<Notice>) {
 impl Notice {
     /// Whether it is about something that stays wrong until someone acts.
     pub fn needs_a_person(&self) -> bool {
-        matches!(
-            self.code,
-            Code::Guardrail | Code::RevokedDataOwner | Code::SuspendedDataOwner
-        )
+        self.unmet
+            || matches!(
+                self.code,
+                Code::Guardrail
+                    | Code::OutsiderInGroup
+                    | Code::RevokedDataOwner
+                    | Code::SuspendedDataOwner
+            )
     }
 
     pub fn new(code: Code, message: impl Into<String>) -> Self {
@@ -163,7 +173,14 @@ impl Notice {
             message: message.into(),
             source: None,
             subject: None,
+            unmet: false,
+            is_new_breach: false,
         }
+    }
+
+    #[must_use]
+    pub fn unmet_if(self, unmet: bool) -> Self {
+        Self { unmet, ..self }
     }
 
     #[must_use]

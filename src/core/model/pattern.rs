@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::address::fold;
+use super::address::{Domain, fold};
 use super::identity::Spelt;
 use super::who::{is_public, split_prefix};
 use super::{Address, Who};
@@ -116,8 +116,16 @@ impl Pattern {
             return Ok(Self::Public);
         }
         let not_a_pattern = || Problem::new(format!("`{}` is not a pattern", shorten(text, 100)));
-        if prefix.as_deref() == Some("team") {
-            return Err(not_a_pattern().hint("a pattern cannot name a team; list its addresses"));
+        match prefix.as_deref() {
+            Some("team") => {
+                return Err(
+                    not_a_pattern().hint("a pattern cannot name a team; list its addresses")
+                );
+            }
+            None | Some("user" | "group" | "domain" | "mailto" | "default" | "public") => {}
+            Some(_) => {
+                return Err(not_a_pattern().hint("the prefixes are user:, group: and domain:"));
+            }
         }
         if !rest.contains('*') {
             // Without a wildcard, a slip of the keyboard would silently match nobody.
@@ -153,6 +161,16 @@ impl Pattern {
                 prefix == Prefix::Omitted && glob.matches_address(address)
             }
             _ => false,
+        }
+    }
+
+    /// The one who that it matches, if it has no wildcard.
+    pub fn who(&self) -> Option<Who> {
+        match self {
+            Self::Address(_) | Self::User(_) => self.address().map(Who::User),
+            Self::Group(_) => self.address().map(Who::Group),
+            Self::Domain(glob) => glob.literal().map(|name| Who::Domain(Domain::fold(name))),
+            Self::Public => Some(Who::Public),
         }
     }
 

@@ -69,11 +69,6 @@ impl Revoked {
         self.people.keys()
     }
 
-    /// Every spelling of each, in its canonical form and in no order.
-    pub fn spellings(&self) -> impl Iterator<Item = &Address> {
-        self.spellings.keys()
-    }
-
     pub fn lines(&self) -> impl Iterator<Item = &Source> {
         self.people.values()
     }

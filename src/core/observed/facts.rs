@@ -4,8 +4,8 @@ use std::collections::HashSet;
 
 use crate::core::ledger::Ledger;
 use crate::core::model::{
-    Absence, Absences, Account, Address, CalendarId, Code, Directory, DirectoryFacts, Glob,
-    GroupListing, Manager, Notice, User, Who,
+    Account, Address, CalendarId, Code, Directory, DirectoryFacts, Glob, GroupListing, Manager,
+    Notice, User, Who,
 };
 use crate::core::policy::{DatedPolicy, Entry, Focus, Mention, Policy};
 
@@ -146,33 +146,6 @@ fn manager_of(user: &User, directory: &Directory) -> Manager {
             manager.state.as_str()
         ))
     }
-}
-
-/// The accounts that are out of use. This takes access away, so only what is sure counts.
-pub fn absences(directory: &Directory) -> Absences {
-    let mut absences = Absences::default();
-    for user in directory
-        .known_users()
-        .filter(|user| !user.state.is_active())
-    {
-        absences.by_address.extend(
-            user.addresses()
-                .map(|address| (address.clone(), Absence::Suspended)),
-        );
-    }
-    for (address, account) in &directory.accounts {
-        match account {
-            Account::User(user) if !user.state.is_active() => absences
-                .by_address
-                .extend([(address.clone(), Absence::Suspended)]),
-            Account::Deleted => absences
-                .by_address
-                .extend([(address.clone(), Absence::Deleted)]),
-            Account::Unsure(why) => absences.doubts.extend([(address.clone(), why.clone())]),
-            Account::User(_) | Account::Group | Account::Elsewhere => {}
-        }
-    }
-    absences
 }
 
 /// Google takes a rule for an address that belongs to nobody, so a typo would go unseen.

@@ -1,5 +1,6 @@
 //! What one run has seen of the organisation. Every command works from this alone.
 
+mod census;
 mod doubles;
 mod facts;
 mod named;
@@ -10,8 +11,9 @@ mod targets;
 #[cfg(test)]
 mod tests;
 
+pub use census::{doubt_about, take_census};
 pub use doubles::refuse_doubles;
-pub use facts::{absences, doubtful_people, facts_for};
+pub use facts::{doubtful_people, facts_for};
 pub use named::{calendar_named, no_such_calendar};
 pub use scope::{Base, Compare, Depth, Direction, Extent, Scope};
 pub use targets::{Doubts, Located, Locator};
@@ -122,7 +124,7 @@ impl Observed {
         let mut targets = self.targets_under(&dated);
         for ObservedCalendar { target, .. } in &mut self.calendars {
             if let Some(mut new) = targets.remove(&target.calendar.id) {
-                new.desired.absences = target.desired.absences.take();
+                new.desired.census = target.desired.census.take();
                 new.warnings = std::mem::take(&mut target.warnings);
                 *target = new;
             }

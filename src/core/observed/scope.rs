@@ -128,6 +128,10 @@ impl Scope {
             .is_some_and(|base| base.compare != Compare::Label)
     }
 
+    pub fn is_a_review(&self) -> bool {
+        self.is_changed_only() && !self.catches_up()
+    }
+
     pub fn catches_up(&self) -> bool {
         self.base
             .as_ref()

@@ -105,7 +105,7 @@ pub(super) fn targets_among(
     for id in ids {
         by_id
             .entry(id.clone())
-            .or_insert_with(|| uncovered(dated, id, Chosen::BySelector, directory, caller));
+            .or_insert_with(|| uncovered(dated, id, Chosen::Found, directory, caller));
     }
     by_id
 }
@@ -151,7 +151,7 @@ impl Locator<'_> {
             .map(|target| target.calendar.id.clone())
             .collect();
         for id in chosen.iter().filter(|id| known.insert((*id).clone())) {
-            targets.push(uncovered(dated, id, Chosen::ById, directory, caller));
+            targets.push(uncovered(dated, id, Chosen::Named, directory, caller));
         }
         for kind in kinds
             .iter()
@@ -162,7 +162,7 @@ impl Locator<'_> {
                 .iter()
                 .filter(|id| is_wanted(id) && known.insert((*id).clone()))
             {
-                targets.push(uncovered(dated, id, Chosen::BySelector, directory, caller));
+                targets.push(uncovered(dated, id, Chosen::Found, directory, caller));
             }
         }
         let ledger = scope.ledger.respelt(policy.identities());
@@ -177,11 +177,11 @@ impl Locator<'_> {
                 && scope.extent == Extent::Policy
                 && known.insert(id.clone())
             {
-                let mut target = uncovered(dated, id, Chosen::BySelector, directory, caller);
+                let mut target = uncovered(dated, id, Chosen::Found, directory, caller);
                 ledger.remember(&mut target, dated, directory, scope.recall);
                 if target.desired.memory.has_rules_at_stake() || !ledger.calendars.contains_key(id)
                 {
-                    target.calendar.chosen = Chosen::ByLedger;
+                    target.calendar.chosen = Chosen::Remembered;
                     targets.push(target);
                 }
             }

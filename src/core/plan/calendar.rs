@@ -7,6 +7,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::change::{Authorship, Change, Transfer};
+use super::headcount::Headcount;
 use crate::core::model::{
     Actor, Address, CalendarId, LiveCalendar, LiveRole, Notice, Risk, Role, Rule, Target, Unread,
     Who,
@@ -92,6 +93,8 @@ pub struct Work {
     pub unmanaged: Vec<Unmanaged>,
     /// Those of the unmanaged that are shown. They are no changes.
     pub reported: Vec<Reported>,
+    /// `None` if there are no changes, or a group is not known.
+    pub people: Option<Box<Headcount>>,
     /// Known only where the policy was at hand.
     pub adoptable: Adoptable,
     /// The role that the policy gives each address, where a write may land on one unexpectedly.

@@ -10,7 +10,7 @@ pub fn label_causes(plan: &mut CalendarPlan, head: &Desired, base: Option<&Desir
     let Ok(work) = &mut plan.state else { return };
     // What has become of an account is no change of policy, so each side knows the same.
     let base = base.map(|base| Desired {
-        absences: head.absences.clone(),
+        census: head.census.clone(),
         ..base.clone()
     });
     let outgoing = work

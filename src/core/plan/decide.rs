@@ -7,16 +7,20 @@ use super::cause::label_causes;
 use super::change::{Cause, Change, RequestedBy, Step};
 use super::diff::plan_calendar;
 use super::hand_edits::adoptable;
+use super::headcount::Counter;
 use super::hold::Hold;
 use super::subscribe::add_subscriptions;
 use super::through_groups::{look_through_groups, unlisted_groups};
+use super::unmet::Checker;
 use super::whole::{Context, Plan, Provenance, Purpose, Server};
 use crate::core::access::People;
 use crate::core::model::{
-    Code, Desired, Identities, Identity, LiveCalendar, Notice, Revoked, Role, Target, Unread,
-    Upcoming, Who,
+    Address, Code, Desired, Identities, Identity, Notice, Revoked, Role, Target, Unread, Upcoming,
+    Who,
 };
-use crate::core::observed::{BaseTargets, Direction, Doubts, Observed, ObservedCalendar, Scope};
+use crate::core::observed::{
+    BaseTargets, Direction, Doubts, Observed, ObservedCalendar, Scope, doubtful_people,
+};
 use crate::core::policy::{Entry, Policy, upcoming};
 use crate::support::problem::Problem;
 
@@ -30,10 +34,11 @@ pub struct Decided {
 
 pub fn decide(observed: &Observed) -> Decided {
     let people = observed.people();
-    let calendars = observed
+    let (checker, counter) = (Checker::new(&people), Counter::new(&people));
+    let calendars: Vec<_> = observed
         .calendars
         .iter()
-        .map(|each| plan_one(observed, each, &people))
+        .map(|each| plan_one(observed, each, &people, &checker, &counter))
         .collect();
     let mut notices = observed.notices.clone();
     for reason in &observed.doubts.reasons {
@@ -49,18 +54,29 @@ pub fn decide(observed: &Observed) -> Decided {
             .into_iter()
             .filter(|each| !said.contains(&each.subject)),
     );
-    // Remarks on other people's lines would bury one person's change.
-    if !observed.scope.whos.is_empty() {
-        let typed = observed.scope.whos.iter().filter_map(Who::address);
-        let concerned = HashSet::<_>::from_iter(
-            typed.flat_map(|typed| [typed.clone(), observed.dated.policy.stored_address(typed)]),
-        );
-        notices.retain(|notice| {
-            notice.code == Code::GroupUnlisted
-                || notice
-                    .subject
-                    .as_ref()
-                    .is_none_or(|subject| concerned.contains(subject))
+    notices.retain(|notice| notice.code == Code::GroupUnlisted || is_concerned(notice, observed));
+    if let Some(base) = observed
+        .base
+        .as_ref()
+        .filter(|_| observed.scope.is_a_review())
+        .and_then(|base| base.dated.as_ref())
+    {
+        let mut before = base.warnings.clone();
+        before.extend(doubtful_people(base, &observed.directory));
+        let granted: HashSet<_> = calendars
+            .iter()
+            .flat_map(CalendarPlan::changes)
+            .filter_map(|change| change.who.group())
+            .collect();
+        notices.retain(|notice| match notice.code {
+            Code::GroupUnlisted if notice.source.is_none() => notice
+                .subject
+                .as_ref()
+                .is_some_and(|group| granted.contains(group)),
+            Code::SelectorEmpty => {
+                !is_of_an_old_selector(notice, &observed.dated.policy, &base.policy)
+            }
+            _ => is_news(notice, &before),
         });
     }
     let upcoming = observed
@@ -74,6 +90,38 @@ pub fn decide(observed: &Observed) -> Decided {
     }
 }
 
+/// Remarks on other people would bury one person's change.
+fn is_concerned(notice: &Notice, observed: &Observed) -> bool {
+    let whos = &observed.scope.whos;
+    let is_them = |subject: &Address| {
+        whos.iter().filter_map(Who::address).any(|typed| {
+            typed == subject || observed.dated.policy.stored_address(typed) == *subject
+        })
+    };
+    whos.is_empty() || notice.subject.as_ref().is_none_or(is_them)
+}
+
+/// A reviewer is told only what the change causes, and what is unmet.
+fn is_news(notice: &Notice, before: &[Notice]) -> bool {
+    // Some messages name a line, which any edit above it moves.
+    let is_same = |old: &Notice| {
+        old.code == notice.code
+            && (old.message == notice.message
+                || (notice.code == Code::RevokedNamed && old.subject == notice.subject))
+    };
+    notice.unmet || notice.code.is_a_gap() || !before.iter().any(is_same)
+}
+
+fn is_of_an_old_selector(notice: &Notice, policy: &Policy, base: &Policy) -> bool {
+    let entry = policy
+        .selecting_entries()
+        .find(|entry| notice.source.as_ref() == Some(&entry.source));
+    entry.is_some_and(|entry| {
+        base.entry(&entry.name)
+            .is_some_and(|old| old.subject == entry.subject)
+    })
+}
+
 fn removals_only(why: &str) -> Notice {
     Notice::new(
         Code::RemovalsOnly,
@@ -81,7 +129,13 @@ fn removals_only(why: &str) -> Notice {
     )
 }
 
-fn plan_one(observed: &Observed, calendar: &ObservedCalendar, people: &People) -> CalendarPlan {
+fn plan_one(
+    observed: &Observed,
+    calendar: &ObservedCalendar,
+    people: &People,
+    checker: &Checker,
+    counter: &Counter,
+) -> CalendarPlan {
     let ObservedCalendar { target, reading } = calendar;
     let live = match reading {
         Ok(live) => live,
@@ -115,20 +169,32 @@ fn plan_one(observed: &Observed, calendar: &ObservedCalendar, people: &People) -
             base.by_id.get(&target.calendar.id).map(|old| &old.desired),
         );
     }
-    if plan
-        .changes()
-        .iter()
-        .all(|change| change.transfer().is_none())
-    {
-        plan.warnings.extend(inactive_data_owner(live, observed));
-    }
     keep_what_is_asked(&mut plan, scope, desired);
     // Only now, because a wider rule's removal may just have been left out.
     if scope.depth.has_groups() {
         look_through_groups(&mut plan, desired, live, people);
         if let Some(work) = plan.work_mut() {
             work.adoptable = adoptable(policy, target, work, people);
+            work.people = (!work.changes.is_empty())
+                .then(|| counter.count(live, &work.changes))
+                .flatten()
+                .map(Box::new);
         }
+        let mut notices = checker.check(desired, live, plan.changes(), &scope.whos);
+        notices.retain(|notice| is_concerned(notice, observed));
+        plan.warnings.append(&mut notices);
+    }
+    if let Some(old) = observed
+        .base
+        .as_ref()
+        .filter(|_| scope.is_a_review())
+        .and_then(|base| base.by_id.get(&target.calendar.id))
+    {
+        let mut old = old.clone();
+        old.desired.census.clone_from(&desired.census);
+        let mut before = plan_calendar(&old, live).warnings;
+        before.extend(checker.check(&old.desired, live, &[], &[]));
+        plan.warnings.retain(|notice| is_news(notice, &before));
     }
     plan.remember(live);
     plan
@@ -197,23 +263,6 @@ fn is_unapplied(change: &Change, desired: &Desired) -> bool {
         (_, RequestedBy::Unlisted | RequestedBy::Guardrail) => false,
         _ => true,
     }
-}
-
-fn inactive_data_owner(live: &LiveCalendar, observed: &Observed) -> Option<Notice> {
-    let owner = observed
-        .directory
-        .user(live.data_owner.as_ref()?)
-        .filter(|owner| !owner.state.is_active())?;
-    let is_used = live
-        .shares()
-        .any(|rule| rule.who.address() != live.data_owner.as_ref());
-    let message = format!(
-        "its data owner {} is {}, and it will be deleted with their account: move it with `data_owner`",
-        owner.address,
-        owner.state.as_str()
-    );
-    (is_used && !observed.organisation().revoked.contains(&owner.address))
-        .then(|| Notice::new(Code::SuspendedDataOwner, message))
 }
 
 /// The grants that the policy adds or alters for a later day.

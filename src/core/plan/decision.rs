@@ -50,11 +50,8 @@ pub fn broken_guardrails<'a>(
     role: Role,
 ) -> impl Iterator<Item = &'a Guardrail> {
     let who = desired.organisation.spelt(who);
-    let absence = desired.absence(who.listed);
     let rails = desired.guardrails.about(&who);
-    rails.filter(move |rail| {
-        rail.forbids(&who, Prefix::Given, role) || rail.forbids_absent(&who, absence, role)
-    })
+    rails.filter(move |rail| rail.forbids(&who, role, desired.census.as_deref()))
 }
 
 impl<'a> RuleDecision<'a> {
@@ -97,13 +94,14 @@ impl<'a> RuleDecision<'a> {
     }
 
     fn by_line(desired: &'a Desired, who: &Spelt, live: &LiveRole, grant: &'a Grant) -> Self {
-        // The line stays in the policy, so its access comes back with the account.
-        let absence = desired.absence(who.listed);
+        // The line stays in the policy, so its access comes back when the guardrail lets go of them.
+
         let enforced = desired
             .guardrails
             .broad()
-            .filter(|rail| rail.enforce && !rail.allow_listed);
-        let capping = enforced.filter(|rail| rail.forbids_absent(who, absence, grant.role));
+            .filter(|rail| rail.enforce && !rail.allow_listed && rail.needs_census());
+        let capping =
+            enforced.filter(|rail| rail.forbids(who, grant.role, desired.census.as_deref()));
         if let Some(rail) = capping.min_by_key(|rail| rail.max_role) {
             return Self::Cap(rail, rail.max_role);
         }

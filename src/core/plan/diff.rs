@@ -23,7 +23,7 @@ pub fn plan_calendar(target: &Target, live: &LiveCalendar) -> CalendarPlan {
         work: Work::default(),
         warnings: target.warnings.clone(),
     };
-    planner.warn_of_revoked_data_owner();
+
     planner.warn_of_doubtful_accounts();
     planner.plan_transfer();
     planner.plan_rules();
@@ -60,32 +60,12 @@ impl<'a> Planner<'a> {
             .get(address)
     }
 
-    fn warn_of_revoked_data_owner(&mut self) {
-        let Some(owner) = &self.live.data_owner else {
-            return;
-        };
-        let Some(source) = self.revocation(owner) else {
-            return;
-        };
-        let heir = self.desired.expected_data_owner();
-        let advice = if heir.is_some_and(|heir| self.revocation(heir).is_none()) {
-            "see that this transfer is done first"
-        } else {
-            "move it with `data_owner`"
-        };
-        let message = format!(
-            "{owner} is revoked, and while they are its data owner this calendar will be \
-             deleted with their account: {advice}"
-        );
-        self.warn(Code::RevokedDataOwner, message, Some(source));
-    }
-
     fn warn_of_doubtful_accounts(&mut self) {
-        let Some(absences) = self
+        let Some(census) = self
             .desired
-            .absences
+            .census
             .as_ref()
-            .filter(|absences| !absences.doubts.is_empty())
+            .filter(|census| !census.doubts.is_empty())
         else {
             return;
         };
@@ -105,7 +85,7 @@ impl<'a> Planner<'a> {
             .chain(lines)
             .filter_map(Who::user);
         for address in BTreeSet::from_iter(people) {
-            if let Some(why) = absences.doubts.get(address) {
+            if let Some(why) = census.doubts.get(address) {
                 let message = format!(
                     "{address} may have been deleted, but that is not sure, so they are left alone: {why}"
                 );

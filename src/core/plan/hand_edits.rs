@@ -5,7 +5,7 @@ use super::change::{Authorship, Cause};
 use super::decision::{RuleDecision, broken_guardrails};
 use super::side_effects::may_be_withdrawn;
 use crate::core::access::People;
-use crate::core::model::{Desired, Identity, LiveRole, Role, Target, Who};
+use crate::core::model::{Desired, Identity, LiveRole, Prefix, Role, Target, Who};
 use crate::core::policy::{Entry, Policy, Written};
 
 /// A live rule that the policy does not name, or that differs from it.
@@ -78,7 +78,18 @@ pub fn adoptable(policy: &Policy, target: &Target, work: &Work, people: &People)
         } else {
             Adoptable::Plainly
         };
-        if needs > found && decided_by(policy, target, &entries, who, live).is_none() {
+        // `adopt` would refuse a line that lacks what a guardrail requires.
+        let spelt = target.desired.organisation.spelt(who);
+        let lacks_something =
+            || {
+                target.desired.guardrails.about(&spelt).any(|rail| {
+                    !rail.requirements.is_empty() && rail.concerns(&spelt, Prefix::Given)
+                })
+            };
+        if needs > found
+            && !lacks_something()
+            && decided_by(policy, target, &entries, who, live).is_none()
+        {
             found = needs;
         }
     }

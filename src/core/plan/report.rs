@@ -124,7 +124,10 @@ impl Report {
             Some(kind)
         } else if self.count(Outcome::is_failed) > 0 {
             Some(ErrorKind::Remote)
-        } else if self.approved.is_refused() || self.count(Outcome::is_held) > 0 {
+        } else if self.approved.is_refused()
+            || self.plan().summary().unmet > 0
+            || self.count(Outcome::is_held) > 0
+        {
             Some(ErrorKind::Held)
         } else {
             None

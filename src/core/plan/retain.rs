@@ -36,9 +36,11 @@ impl CalendarPlan {
                     "{} stays owner until {successor} is made one, which this run leaves out",
                     change.who
                 );
-                self.warnings.push(Notice::new(Code::OwnerKept, message));
+                self.warnings
+                    .push(Notice::new(Code::OwnerKept, message).unmet_if(true));
             }
         }
         work.changes = kept;
+        work.people = None;
     }
 }

@@ -136,6 +136,6 @@ pub fn keep_the_last_owner(work: &mut Work, desired: &Desired, live: &LiveCalend
         )
     };
     staying
-        .map(|change| Notice::new(Code::OwnerKept, say(change)))
+        .map(|change| Notice::new(Code::OwnerKept, say(change)).unmet_if(true))
         .collect()
 }

@@ -5,12 +5,10 @@ use std::collections::BTreeSet;
 use super::calendar::CalendarPlan;
 use super::change::{Change, RuleEdit};
 use super::diff::plan_calendar;
-use crate::core::access::{Expansion, People, Sharing};
+use crate::core::access::{People, Sharing};
 use crate::core::model::{
-    Address, Code, Desired, Directory, GroupListing, Guardrail, LiveCalendar, Notice, Prefix, Role,
-    Target, Who,
+    Address, Code, Desired, Directory, GroupListing, LiveCalendar, Notice, Role, Target, Who,
 };
-use crate::support::text::some_of;
 
 /// The groups whose members could change what is said of this calendar.
 pub fn groups_that_matter(target: &Target, live: &LiveCalendar) -> BTreeSet<Address> {
@@ -62,7 +60,7 @@ pub fn unlisted_groups(directory: &Directory, people: &People) -> Vec<Notice> {
     notices
 }
 
-/// Counts the people whom each grant reaches, and warns of what the changes leave open.
+/// Counts the people whom each grant reaches, and warns of removals that take nothing away.
 pub fn look_through_groups(
     plan: &mut CalendarPlan,
     desired: &Desired,
@@ -82,7 +80,7 @@ pub fn look_through_groups(
     }) {
         rule.risks = people.risks(&rule.who, rule.role.known());
     }
-    if work.changes.is_empty() && live.rules.iter().all(|rule| rule.who.group().is_none()) {
+    if !work.changes.iter().any(Change::is_narrowing) {
         return;
     }
     let narrowing = || work.changes.iter().filter(|change| change.is_narrowing());
@@ -96,29 +94,10 @@ pub fn look_through_groups(
         let left = if is_group { &without_grants } else { &after };
         warnings.extend(idle_removal(change, left, people));
     }
-    for (group, role, members) in after.group_rules() {
-        warnings.extend(revoked_members(desired, group, members, &after, people));
-        let outsiders = members
-            .reach
-            .iter()
-            .flat_map(|reach| &reach.external)
-            .map(|outsider| Who::User(outsider.clone()));
-        let rails = Vec::from_iter(outsiders.flat_map(|who| {
-            Vec::from_iter(
-                desired
-                    .guardrails
-                    .places_about(&desired.organisation.spelt(&who)),
-            )
-        }));
-        for rail in desired.guardrails.at(rails) {
-            let role = role.known().unwrap_or(Role::None);
-            warnings.extend(outsiders_past(rail, desired, group, role, members));
-        }
-    }
     plan.warnings.extend(warnings);
 }
 
-fn new_role(change: &Change) -> Option<(&Who, Role)> {
+pub fn new_role(change: &Change) -> Option<(&Who, Role)> {
     Some((&change.who, change.edit()?.to()))
 }
 
@@ -148,67 +127,4 @@ fn idle_removal(change: &Change, after: &Sharing, people: &People) -> Option<Not
         )
     };
     Some(Notice::new(Code::StillHasAccess, message).at(&change.source))
-}
-
-fn revoked_members(
-    desired: &Desired,
-    group: &Who,
-    members: &Expansion,
-    after: &Sharing,
-    people: &People,
-) -> Vec<Notice> {
-    let revoked = &desired.organisation.revoked;
-    let mut warnings = Vec::new();
-    for spelling in revoked.spellings() {
-        let Some(path) = after.way_into(members, spelling) else {
-            continue;
-        };
-        // An alias is either warned of by its main address, or now someone else's.
-        if people.key(spelling) != *spelling {
-            continue;
-        }
-        let member = members.people.get(spelling);
-        let person = member.map_or(spelling, |member| &member.address);
-        let nested = match path.last() {
-            Some(inner) => format!(", as a member of {inner}"),
-            None => String::new(),
-        };
-        let message = format!(
-            "{person} is revoked but still has access through {group}{nested}; take them out of the group"
-        );
-        warnings.push(Notice::new(Code::RevokedInGroup, message).at(revoked.line_for(person)));
-    }
-    warnings.sort();
-    warnings
-}
-
-/// Never enforced: that would shut out the whole group.
-fn outsiders_past(
-    rail: &Guardrail,
-    desired: &Desired,
-    group: &Who,
-    role: Role,
-    members: &Expansion,
-) -> Option<Notice> {
-    let organisation = &desired.organisation;
-    let forbids = |who: &Who| rail.forbids(&organisation.spelt(who), Prefix::Given, role);
-    let spelt = organisation.spelt(group);
-    let mut exemptions = rail.except.iter().chain(&organisation.ignore);
-    let is_exempt = exemptions.any(|pattern| pattern.matches(&spelt, Prefix::Given))
-        || (rail.allow_listed && desired.grant(group).is_some());
-    if is_exempt || forbids(group) {
-        return None;
-    }
-    let mut outsiders = Vec::from_iter(&members.reach.as_ref()?.external);
-    outsiders.retain(|outsider| forbids(&Who::User((*outsider).clone())));
-    if outsiders.is_empty() {
-        return None;
-    }
-    let message = format!(
-        "{group} makes {} {role}, but the guardrail `{}` allows {} at most",
-        some_of(outsiders, 3),
-        rail.name,
-        rail.max_role
-    );
-    Some(Notice::new(Code::OutsiderInGroup, message).at(&rail.source))
 }

@@ -25,6 +25,8 @@ pub struct View<'a> {
     pub shortfall: Option<ErrorKind>,
     /// The command that would adopt the hand edits, which only the command line can know.
     pub adopt_command: Option<String>,
+    /// The policy changes in a way that is said elsewhere.
+    pub has_other_changes: bool,
 }
 
 pub struct CalendarView<'a> {
@@ -77,6 +79,7 @@ impl<'a> View<'a> {
             warnings: plan.warnings().iter().chain(plan.forecast()).collect(),
             shortfall: plan.shortfall(),
             adopt_command: None,
+            has_other_changes: false,
         }
     }
 
@@ -95,6 +98,7 @@ impl<'a> View<'a> {
             warnings: approved.warnings().collect(),
             shortfall: approved.plan().shortfall(),
             adopt_command: None,
+            has_other_changes: false,
         }
     }
 
@@ -112,6 +116,7 @@ impl<'a> View<'a> {
             warnings: report.warnings().collect(),
             shortfall: report.shortfall(),
             adopt_command: None,
+            has_other_changes: false,
         }
     }
 

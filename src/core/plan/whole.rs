@@ -72,6 +72,9 @@ pub struct Summary {
     /// Rules that no line names, on calendars with `unlisted: report`.
     #[serde(default)]
     pub reported: usize,
+    /// What the policy demands, will still be false afterwards, and only a person can mend.
+    #[serde(default)]
+    pub unmet: usize,
 }
 
 /// Sorted, and never edited: each way of changing one makes a new plan with its own digest.
@@ -102,7 +105,7 @@ impl Plan {
         }
         Self {
             forecast: Vec::new(),
-            summary: summarise(&calendars),
+            summary: summarise(&calendars, &warnings),
             digest: digest(&calendars),
             context,
             calendars,
@@ -229,9 +232,15 @@ impl Plan {
     }
 }
 
-fn summarise(calendars: &[CalendarPlan]) -> Summary {
+fn summarise(calendars: &[CalendarPlan], general: &[Notice]) -> Summary {
     let mut summary = Summary {
         calendars: calendars.len(),
+        unmet: calendars
+            .iter()
+            .flat_map(|calendar| &calendar.warnings)
+            .chain(general)
+            .filter(|notice| notice.unmet)
+            .count(),
         ..Summary::default()
     };
     for calendar in calendars {

@@ -160,7 +160,8 @@ pub fn data_owner_breaches<'p>(
         .places_about(&spelt)
         .map(|place| &policy.guardrails[place])
     {
-        if !rail.allow_listed && rail.forbids(&spelt, Prefix::Given, Role::Owner) {
+        if !rail.allow_listed && rail.max_role < Role::Owner && rail.concerns(&spelt, Prefix::Given)
+        {
             let problem = over_the_cap(&who, Role::Owner, rail);
             found.push(Breach {
                 rail,

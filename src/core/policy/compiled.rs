@@ -9,9 +9,9 @@ use jiff::tz::TimeZone;
 use super::acl::{Acl, Line};
 use super::diagnostic::Span;
 use crate::core::model::{
-    Actor, Address, CalendarId, CalendarKind, DirectoryFacts, Domain, Guardrails, Identities,
-    Identity, Limits, Notice, Organisation, Pattern, Prefix, Selector, Source, Spelt, Subscribe,
-    Target, Unlisted,
+    Actor, Address, CalendarId, CalendarKind, Cohort, DirectoryFacts, Domain, Guardrail,
+    Guardrails, Identities, Identity, Limits, Notice, Organisation, Pattern, Prefix, Selector,
+    Source, Spelt, Subscribe, Target, Unlisted,
 };
 
 /// What a policy is compiled with, besides its files.
@@ -186,7 +186,14 @@ impl Policy {
 
     /// Every organisational unit that it names.
     pub fn units(&self) -> impl Iterator<Item = &String> {
-        self.selectors().flat_map(Selector::units)
+        let of_guardrails = self
+            .guardrails
+            .iter()
+            .flat_map(Guardrail::cohorts)
+            .filter_map(Cohort::unit);
+        self.selectors()
+            .flat_map(Selector::units)
+            .chain(of_guardrails)
     }
 
     /// Whether any guardrail's `calendars` or `except_calendars` matches an entry of this name.

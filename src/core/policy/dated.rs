@@ -16,7 +16,7 @@ use super::resolve::{self, Caller, Matches};
 use super::sources::Sources;
 use super::{compile, document};
 use crate::core::model::{
-    Address, CalendarGuardrails, CalendarId, CalendarRef, Delegation, Desired, Directory,
+    Address, CalendarGuardrails, CalendarId, CalendarRef, Cohort, Delegation, Desired, Directory,
     DirectoryFacts, Grants, Guardrail, Memory, Notice, Pattern, Selector, Target, Unlisted,
 };
 
@@ -105,6 +105,13 @@ impl DatedPolicy {
         let addresses = members
             .chain(policy.team_members.iter().map(|mention| &mention.address))
             .chain(policy.selectors().flat_map(Selector::groups))
+            .chain(
+                policy
+                    .guardrails
+                    .iter()
+                    .flat_map(Guardrail::cohorts)
+                    .flat_map(Cohort::groups),
+            )
             .chain(policy.organisation.revoked.addresses());
         let patterns = policy
             .guardrails
@@ -131,6 +138,21 @@ impl DatedPolicy {
     pub fn revoked_later(&self) -> impl Iterator<Item = (&Address, Date)> {
         let items = self.policy.written_revoked.iter();
         items.filter_map(|(address, from)| Some((address, from.filter(|from| *from > self.day)?)))
+    }
+
+    /// The last day of access of someone whom `revoked` names from a later day.
+    pub fn last_day_of(&self, person: &Address) -> Option<Date> {
+        let is_them = |typed: &Address| {
+            self.policy
+                .identities()
+                .of_revoked(typed)
+                .is_some_and(|main| main.canonical() == person.canonical())
+        };
+        self.revoked_later()
+            .find(|(typed, _)| is_them(typed))?
+            .1
+            .yesterday()
+            .ok()
     }
 
     /// Whether it stands in for a policy, in a command that has none.
@@ -190,7 +212,7 @@ impl DatedPolicy {
         let desired = Desired {
             organisation: self.policy.organisation.clone(),
             grants: Grants::default(),
-            absences: None,
+            census: None,
             memory: Memory::default(),
             unlisted: Unlisted::Keep,
             ignore: Arc::default(),

@@ -129,8 +129,8 @@ impl<'a> MergedEntries<'a> {
     pub fn target(&self, id: CalendarId, found: Option<&Found>, delegation: Delegation) -> Target {
         let policy = self.dated.policy;
         let chosen = match self.lead.selector() {
-            Some(_) => Chosen::BySelector,
-            None => Chosen::ById,
+            Some(_) => Chosen::Found,
+            None => Chosen::Named,
         };
         let managed = self.managed(&id);
         let desired = Desired {
@@ -139,9 +139,9 @@ impl<'a> MergedEntries<'a> {
             unlisted: self.unlisted,
             ignore: self.ignore.clone(),
             guardrails: policy.guardrails.on(Some(&id), self.trusted_names.clone()),
-            absences: None,
+            census: None,
             memory: Memory::default(),
-            leaves_groups_to_classroom: chosen == Chosen::BySelector && id.is_classroom(),
+            leaves_groups_to_classroom: chosen == Chosen::Found && id.is_classroom(),
             notify: self.lead.notify.unwrap_or(policy.notify),
             data_owner: match id.kind() {
                 CalendarKind::Shared => self.full_lead.and_then(|lead| lead.data_owner.clone()),
@@ -154,7 +154,7 @@ impl<'a> MergedEntries<'a> {
             .or_else(|| self.tie_that_matters(&id, &desired, &managed))
             .or_else(|| self.breach(&desired.guardrails, &managed));
         let mut calendar = CalendarRef::new(id, found, chosen, &policy.organisation, delegation);
-        if chosen == Chosen::ById {
+        if chosen == Chosen::Named {
             calendar.name = self.lead.name.clone();
         }
         calendar.actor = self.lead.act_as.clone().or(calendar.actor);

@@ -77,16 +77,19 @@ record! {
 
     /// A cap on the role of some people on some calendars.
     struct GuardrailSyntax requires [who] {
-        /// Patterns of whos; or `external`, `anyone`, `suspended` or `deleted`.
+        /// Patterns of whos; `org_unit:/PATH`, `member_of:GROUP` or `team:NAME`; or `external`, `anyone`,
+        /// `suspended` or `deleted`.
         who: List<Audience>,
-        /// The highest role allowed. May be left out beside `require` or `max_days`.
+        /// The highest role allowed. May be left out beside `min_role`, `require` or `max_days`.
         max_role: Role,
+        /// The least that they must be able to do, by any route. It only checks, and grants nothing.
+        min_role: Role,
         /// What each line that grants them something must have.
         require: List<Requirement>,
         /// The most days that such a line may last, from its `from`, or from today if that is later.
         max_days: usize,
-        /// Patterns of whos that are exempt.
-        except: List<Pattern>,
+        /// Who is exempt: patterns, `org_unit:/PATH`, `member_of:GROUP` or `team:NAME`.
+        except: List<Audience>,
         /// Patterns of the ids and entry names that it holds on. Default all.
         calendars: List<Glob>,
         /// Patterns of ids and entry names that are exempt.

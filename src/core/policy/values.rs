@@ -10,8 +10,8 @@ use super::acl::Named;
 use super::decode::{Decode, NodeDecoder};
 use super::yaml::Node;
 use crate::core::model::{
-    Absence, Address, Audience, CalendarId, Domain, Glob, Pattern, Prefix, Requirement, Role,
-    RoomCategory, SelectKind, Subscribe, Unlisted, Who,
+    Absence, Address, Audience, CalendarId, Cohort, Domain, Glob, Pattern, Prefix, Requirement,
+    Role, RoomCategory, SelectKind, Subscribe, Unlisted, Who,
 };
 use crate::support::problem::Problem;
 use crate::support::text::{did_you_mean, shorten, trim};
@@ -310,18 +310,18 @@ fn exception(text: &str) -> Result<Exception, Problem> {
 }
 
 fn audience(text: &str) -> Result<Audience, Problem> {
-    match trim(text).to_ascii_lowercase().as_str() {
-        "anyone" => Ok(Audience::Anyone),
-        "external" => Ok(Audience::External),
-        "suspended" => Ok(Audience::Absent(Absence::Suspended)),
-        "deleted" => Ok(Audience::Absent(Absence::Deleted)),
-        word => Pattern::parse(text)
-            .map(Audience::Matching)
-            .map_err(|problem| {
-                match did_you_mean(word, ["anyone", "external", "suspended", "deleted"]) {
-                    Some(hint) => Problem::new(problem.message).hint(hint),
-                    None => problem,
-                }
-            }),
+    let (prefix, rest) = text.split_once(':').unwrap_or((text, ""));
+    let rest = trim(rest);
+    match (trim(prefix).to_lowercase().as_str(), text.contains(':')) {
+        ("anyone", false) => Ok(Audience::Anyone),
+        ("external", false) => Ok(Audience::External),
+        ("suspended", false) => Ok(Audience::Absent(Absence::Suspended)),
+        ("deleted", false) => Ok(Audience::Absent(Absence::Deleted)),
+        ("org_unit", true) => Ok(Audience::Among(Cohort::Unit(rest.into()))),
+        ("member_of", true) => Address::parse(rest).map(|group| Audience::Among(Cohort::Group(group))),
+        ("team", true) => Ok(Audience::Among(Cohort::Team(rest.into(), Arc::default()))),
+        _ => Pattern::parse(text).map(Audience::Matching).map_err(|problem| {
+            problem.hint("a guardrail also takes `org_unit:/PATH`, `member_of:GROUP`, `team:NAME`, `external`, `anyone`, `suspended` and `deleted`")
+        }),
     }
 }

@@ -350,7 +350,7 @@ fn sample(targets: Vec<Target>) -> Vec<CalendarRef> {
     } in targets
     {
         calendar.unread = calendar.unread.or(fault.map(Unread::Failed));
-        if calendar.chosen == Chosen::ById {
+        if calendar.chosen == Chosen::Named {
             named.push(calendar);
         } else if calendar.unread.as_ref().is_some_and(Unread::is_error) {
             failed.push(calendar);

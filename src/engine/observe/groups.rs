@@ -33,7 +33,8 @@ impl Listings<'_> {
                         is_refusal: true,
                         problem,
                     };
-                    vec![Arc::new(GroupListing::Unlisted(failure)); wanted.len()]
+                    let listing = Arc::new(GroupListing::Unlisted(failure));
+                    vec![listing; wanted.len()]
                 }
             };
             let mut nested = BTreeSet::new();

@@ -216,12 +216,7 @@ impl<'a> Observer<'a> {
             .fetch_members(selectors().flat_map(Selector::groups).cloned().collect())
             .await?;
         self.listings
-            .check_units(
-                policies
-                    .iter()
-                    .flat_map(|dated| dated.policy.units())
-                    .collect(),
-            )
+            .check_units(selectors().flat_map(Selector::units).collect())
             .await
     }
 

@@ -1,6 +1,6 @@
-//! The last stages: the calendars' rules, and then the people whom those rules name.
+//! Reads the calendars' rules, and then whatever they lead to.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -8,19 +8,11 @@ use anyhow::Result;
 use super::locate::Observer;
 use super::owners::Owners;
 use super::read::CalendarReader;
-use crate::core::model::{
-    Absence, Address, CalendarKind, CalendarList, Delegation, LiveCalendar, Role, Target, Who,
-    sort_notices,
-};
+use crate::core::model::{CalendarKind, LiveCalendar, Target, sort_notices};
 use crate::core::observed::{
-    Depth, Direction, Extent, Located, Observed, ObservedCalendar, absences, doubtful_people,
-    refuse_doubles,
+    Extent, Located, Observed, ObservedCalendar, doubtful_people, refuse_doubles,
 };
-use crate::core::plan::{
-    Subscribers, groups_that_matter, needs_data_owner, plan_calendar, rules_that_give_access,
-    subscribing_rules, take_base_as_given,
-};
-use crate::core::policy::PeopleFilter;
+use crate::core::plan::{needs_data_owner, take_base_as_given};
 use crate::google::auth::OAuthScope;
 use crate::support::problem::Problem;
 
@@ -57,8 +49,14 @@ impl Observer<'_> {
                 .collect();
         }
         refuse_doubles(&mut calendars, &self.dated.policy);
-        self.learn_absences(&mut calendars).await?;
+        located
+            .doubts
+            .reasons
+            .extend(self.learn_the_guardrails_people(&calendars).await?);
+        // Which groups matter depends on what is planned, and that on who is capped.
+        self.attach_census(&mut calendars);
         self.learn_groups(&calendars).await?;
+        self.attach_census(&mut calendars);
         self.learn_lists(&calendars).await?;
 
         let mut notices = located.notices;
@@ -111,220 +109,4 @@ impl Observer<'_> {
             .map(|(target, reading)| ObservedCalendar { target, reading })
             .collect())
     }
-
-    /// Those whom a narrow run has yet to ask about. Owners always count, since the last one stays.
-    fn people_in_rules(&self, calendars: &[ObservedCalendar]) -> BTreeSet<Address> {
-        let mut people = BTreeSet::new();
-        let Some(focus) = &self.focus else {
-            return people;
-        };
-        for (target, live) in live(calendars) {
-            let watches_accounts = self.dated.policy.guardrails.watch_accounts();
-            for rule in live.shares() {
-                let is_concerned = match &focus.people {
-                    PeopleFilter::All => true,
-                    PeopleFilter::Differing => watches_accounts,
-                    PeopleFilter::Only(_) => false,
-                };
-                people.extend(
-                    rule.who
-                        .user()
-                        .filter(|_| is_concerned || rule.role.is(Role::Owner))
-                        .cloned(),
-                );
-            }
-            if focus.people == PeopleFilter::Differing {
-                people.extend(
-                    plan_calendar(target, live)
-                        .changes()
-                        .iter()
-                        .filter_map(|change| change.who.address())
-                        .cloned(),
-                );
-            }
-        }
-        people
-    }
-
-    async fn learn_absences(&mut self, calendars: &mut [ObservedCalendar]) -> Result<(), Problem> {
-        if !self
-            .policies()
-            .any(|dated| dated.policy.guardrails.watch_accounts())
-        {
-            return Ok(());
-        }
-        let mut addresses = BTreeSet::new();
-        for (target, live) in live(calendars) {
-            if target
-                .desired
-                .guardrails
-                .broad()
-                .any(|rail| rail.watches(Absence::Deleted))
-            {
-                let granted = target
-                    .desired
-                    .grants
-                    .values()
-                    .filter(|grant| grant.role > Role::None);
-                let whos = live
-                    .shares()
-                    .map(|rule| &rule.who)
-                    .chain(granted.map(|grant| &grant.who));
-                addresses.extend(whos.filter_map(Who::user).cloned());
-            }
-        }
-        self.keep_strangers(&mut addresses, |_| true).await?;
-        self.listings.fetch_accounts(addresses).await?;
-        let absences = Arc::new(absences(&self.listings.known));
-        for calendar in calendars {
-            calendar.target.desired.absences = Some(absences.clone());
-        }
-        Ok(())
-    }
-
-    /// Keeps the addresses that are in one of the users' domains, and are no user's. A few users
-    /// cannot show all of those domains, so everyone is listed if that `matters` for an address.
-    async fn keep_strangers(
-        &mut self,
-        addresses: &mut BTreeSet<Address>,
-        matters: impl Fn(&Address) -> bool,
-    ) -> Result<(), Problem> {
-        let Some(users) = self.listings.known.users.clone() else {
-            addresses.clear();
-            return Ok(());
-        };
-        addresses.retain(|address| users.has_answer_for(address) && users.find(address).is_none());
-        if addresses
-            .iter()
-            .any(|address| !users.has_domain_of(address) && matters(address))
-        {
-            self.listings.all_users().await?;
-        }
-        let users = self.listings.known.users.as_ref();
-        addresses.retain(|address| users.is_some_and(|users| users.has_domain_of(address)));
-        Ok(())
-    }
-
-    async fn learn_groups(&mut self, calendars: &[ObservedCalendar]) -> Result<(), Problem> {
-        let dated = self.dated.clone();
-        let is_internal = |address: &Address| dated.policy.organisation.is_internal(address);
-        let has_people = self.scope.depth.has_people();
-        let mut groups = BTreeSet::new();
-        if has_people {
-            let whos = || {
-                live(calendars)
-                    .flat_map(|(_, live)| live.shares())
-                    .map(|rule| &rule.who)
-            };
-            // Google may list a group's rule as a user's.
-            groups.extend(whos().filter_map(Who::user).cloned());
-            self.keep_strangers(&mut groups, is_internal).await?;
-            groups.extend(whos().filter_map(Who::group).cloned());
-            self.listings
-                .reader
-                .expect_scopes([OAuthScope::ReadMembers]);
-        }
-        if dated.policy.uses_directory && self.scope.depth.has_groups() {
-            for (target, live) in live(calendars) {
-                groups.extend(groups_that_matter(target, live));
-                if !self.scope.whos.is_empty() && self.focus.is_some() {
-                    groups.extend(
-                        live.rules
-                            .iter()
-                            .filter_map(|rule| rule.who.group())
-                            .cloned(),
-                    );
-                }
-            }
-            if self.scope.base.is_some() {
-                // With no ledger, CI takes nothing as reviewed.
-                let reviewed = self
-                    .base
-                    .as_deref()
-                    .filter(|_| !self.scope.recall.holds_first_grants);
-                groups.extend(dated.groups_given_more(reviewed));
-            }
-        }
-        self.listings.fetch_members(groups.clone()).await?;
-
-        // A narrow run has yet to learn who the members are.
-        if self.focus.is_none() || self.listings.known.users.is_none() {
-            return Ok(());
-        }
-        let mut people = BTreeSet::new();
-        let mut has_everyone = false;
-        for members in groups
-            .iter()
-            .filter_map(|group| self.listings.known.members(group))
-        {
-            has_everyone |= members.has_everyone;
-            people.extend(
-                members
-                    .people
-                    .into_keys()
-                    .filter(|member| has_people || !is_internal(member))
-                    .cloned(),
-            );
-        }
-        if has_everyone {
-            self.listings.all_users().await?;
-        }
-        self.listings.fetch_users(people).await
-    }
-
-    /// Reads the lists of those who should have a calendar in theirs.
-    async fn learn_lists(&mut self, calendars: &[ObservedCalendar]) -> Result<(), Problem> {
-        let mut rules = BTreeSet::new();
-        for (target, live) in
-            live(calendars).filter(|(target, _)| target.desired.subscribe.is_some())
-        {
-            match self.scope.depth {
-                Depth::Snapshot => rules.extend(rules_that_give_access(&target.desired, live)),
-                depth if depth.has_subscriptions() && self.scope.direction == Direction::Both => {
-                    rules.extend(subscribing_rules(
-                        &target.desired,
-                        live,
-                        plan_calendar(target, live).changes(),
-                    ));
-                }
-                _ => {}
-            }
-        }
-        let organisation = &self.dated.policy.organisation;
-        if rules.is_empty() {
-            return Ok(());
-        }
-        if self.caller.delegation == Delegation::Unavailable {
-            self.caller.address = Some(self.listings.reader.own_address().await?);
-        } else {
-            self.listings
-                .lists(rules.iter().filter_map(Who::user))
-                .await?;
-            // A bare address that nobody can act as may well be a group.
-            let known = &self.listings.known;
-            let may_be_a_group = |address: &&Address| {
-                matches!(known.list(address), None | Some(CalendarList::NotAUser(_)))
-            };
-            let groups = rules
-                .iter()
-                .filter_map(Who::address)
-                .filter(may_be_a_group)
-                .cloned()
-                .collect();
-            self.listings.fetch_members(groups).await?;
-        }
-        let subscribers = Subscribers::of(
-            &Vec::from_iter(rules),
-            &self.listings.known,
-            organisation,
-            &self.caller,
-        );
-        self.listings.lists(subscribers.people.keys()).await
-    }
-}
-
-fn live(calendars: &[ObservedCalendar]) -> impl Iterator<Item = (&Target, &LiveCalendar)> {
-    calendars
-        .iter()
-        .filter_map(|each| Some((&each.target, each.live()?)))
 }

@@ -6,6 +6,7 @@ mod listings;
 mod locate;
 mod look;
 mod owners;
+mod people;
 mod read;
 mod shared;
 mod title;

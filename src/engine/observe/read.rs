@@ -228,7 +228,7 @@ impl CalendarReader<'_> {
                 error.problem
             ));
         }
-        if calendar.chosen == Chosen::BySelector {
+        if calendar.chosen == Chosen::Found {
             if error.fault == Fault::NotACalendarUser && calendar.is_actors_own() {
                 return Unread::Skipped("the user has no Calendar".into());
             }
@@ -241,7 +241,7 @@ impl CalendarReader<'_> {
                 return Unread::Skipped(why);
             }
         }
-        if calendar.chosen == Chosen::ByLedger
+        if calendar.chosen == Chosen::Remembered
             && matches!(
                 error.fault,
                 Fault::NotFound | Fault::NotACalendarUser | Fault::BadSubject

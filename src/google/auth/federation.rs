@@ -33,7 +33,7 @@ pub enum Source {
     /// The crate would send the newline that a shell ends the file with.
     TextFile(PathBuf),
     /// The crate would split quoted words, and tell the program nothing of the credential.
-    Executable(Executable),
+    Executable(Box<Executable>),
     /// GitLab gives a job its token in a variable.
     Given(SecretString),
 }
@@ -104,7 +104,8 @@ impl Source {
             return Err("`environment_id` is not `aws1`, the only one that calacl knows".into());
         }
         if has("executable") {
-            return Executable::parse(json, account).map(Self::Executable);
+            return Executable::parse(json, account)
+                .map(|program| Self::Executable(program.into()));
         }
         if has("file") && source["format"]["type"] != "json" {
             return Ok(Self::TextFile(required_text(source, "file")?.into()));

@@ -8,7 +8,7 @@ pub use people::{audience, explanation};
 pub use rules::{provenance, text};
 pub use sheet::{audience_csv, csv};
 
-use super::fold::{Folded, fold};
+use super::fold::{Folded, TO_SEE_ALL, fold};
 use super::style::{ALARM, CAUTION, DIM, PLAIN, paint};
 use crate::core::audit::UnreadCalendar;
 use crate::core::model::{Code, Notice};
@@ -44,7 +44,7 @@ pub fn blind_spots(spots: &[Notice]) -> String {
                 };
                 paint(PLAIN, &spot.message)
             }
-            Folded::Rest(rest) => paint(DIM, rest),
+            Folded::Rest(rest) => paint(DIM, rest + TO_SEE_ALL),
         };
         text += &format!("{} {message}\n", paint(style, "not seen:"));
     }

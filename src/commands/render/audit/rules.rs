@@ -1,7 +1,7 @@
 //! An audit for a terminal.
 
 use super::{blind_spots, or_empty, paragraphs};
-use crate::commands::render::fold::{Folded, fold};
+use crate::commands::render::fold::{Folded, TO_SEE_ALL, fold};
 use crate::commands::render::style::{
     ALARM, BOLD, CAUTION, CYAN, Cell, Columns, DIM, PLAIN, paint,
 };
@@ -104,7 +104,7 @@ fn leaving_owners(audit: &Audit) -> String {
     let calendars = Vec::from_iter(&audit.data_owners_leaving);
     for line in fold(calendars, "calendars", |_| Some(()), |_| 1) {
         let message = match line {
-            Folded::Rest(rest) => rest,
+            Folded::Rest(rest) => rest + TO_SEE_ALL,
             Folded::One(calendar) => format!(
                 "{}: its data owner {} is {}; it will be deleted with their account",
                 wording::titled(&calendar.name, calendar.title.as_deref()),

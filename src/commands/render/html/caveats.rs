@@ -27,6 +27,7 @@ pub enum Counted {
 /// The flags that left rules out, if any did.
 pub fn narrowing(audit: &Audit) -> Option<&'static str> {
     match (audit.only_risks.is_empty(), audit.narrowed.since) {
+        _ if audit.narrowed.unapproved => Some("--unapproved"),
         (true, None) => None,
         (true, Some(_)) => Some("--since"),
         (false, None) => Some("--risk"),

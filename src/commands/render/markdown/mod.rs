@@ -16,7 +16,7 @@ use super::wording;
 use crate::core::model::Notice;
 use crate::core::plan::{Cause, Heading, Outcome, Server, Status, Tense, View};
 
-pub use story::{failure, grants, paragraph, run_link};
+pub use story::{failure, grants, paragraph, points, run_link};
 
 /// GitHub takes 65,536 characters. This is in bytes, and leaves room for a workflow's own lines.
 pub const ROOM: usize = 62_000;
@@ -71,12 +71,15 @@ pub fn plan(view: &View) -> String {
 
 /// In the order in which a reviewer should meet them, which is also the order of their claim to room.
 fn sections(view: &View) -> Vec<Section> {
-    let rows = rows::changes(view);
+    let rows = rows::changes(view, 2);
     let mut risky = Vec::new();
     let mut failed = Vec::new();
+    let mut held = Vec::new();
     let mut rest = Vec::new();
     for row in &rows {
-        if !row.item.change.risks.is_empty() {
+        if row.item.is(Outcome::is_held) {
+            held.push(row);
+        } else if !row.item.change.risks.is_empty() && !row.item.is(Outcome::is_failed) {
             risky.push(row);
         } else if row.item.is(Outcome::is_failed) {
             failed.push(row);
@@ -98,17 +101,22 @@ fn sections(view: &View) -> Vec<Section> {
             .collect();
         table(title, &rows, CauseIn::Title)
     };
+    let [risky_shares, other_shares] = reported(view);
     vec![
-        table(
-            "⚠️ Public, external and owner grants",
-            &risky,
-            CauseIn::Column,
+        warning_list(
+            "🛑 Unmet: only a person can mend this",
+            rows::warnings(view, |notice| notice.unmet),
         )
         .unfolded(),
-        upcoming(view),
         obstacles(view).unfolded(),
+        table("🛑 Held", &held, CauseIn::Column).unfolded(),
         unread("❌ Calendars in error", view, Status::Error).unfolded(),
         table("❌ Failed", &failed, CauseIn::Column).unfolded(),
+        table("⚠️ Risky grants", &risky, CauseIn::Column).unfolded(),
+        risky_shares.unfolded(),
+        standing(view).unfolded(),
+        upcoming(view),
+        headcounts(view),
         caused_by(
             if risky.is_empty() {
                 "Changes"
@@ -120,7 +128,7 @@ fn sections(view: &View) -> Vec<Section> {
         caused_by("Policy changes", Some(Cause::Policy)),
         caused_by("Expiry: access whose date has passed", Some(Cause::Expiry)),
         caused_by("Drift: not from this change", Some(Cause::Drift)),
-        reported(view),
+        other_shares,
         emails(view),
         warnings(view),
         unread("Skipped", view, Status::Skipped),
@@ -191,7 +199,8 @@ fn cells(row: &ChangeRow, cause_in: CauseIn) -> [String; COLUMNS.len()] {
     ]
 }
 
-fn reported(view: &View) -> Section {
+/// The risky ones, and the others.
+fn reported(view: &View) -> [Section; 2] {
     let reported = rows::reported(view.plan);
     let mut lines = Vec::new();
     for (row, risks) in &reported.rows {
@@ -214,7 +223,18 @@ fn reported(view: &View) -> Section {
     }
     let title = "Reported: not in the policy, and left as it is";
     let columns = ["Calendar", "Who", "Role", "Risk", "Changed"];
-    Section::table(title, view.plan.summary().reported, columns, &lines)
+    let risky = reported.rows.iter().filter(|(_, risks)| !risks.is_empty());
+    let total: usize = risky.clone().map(|(row, _)| row.calendars.len()).sum();
+    let (risky, others) = lines.split_at(risky.count());
+    [
+        Section::table(
+            "⚠️ Risky shares made by hand, and left as they are",
+            total,
+            columns,
+            risky,
+        ),
+        Section::table(title, view.plan.summary().reported - total, columns, others),
+    ]
 }
 
 /// Risky ones first, and never folded if there are any.
@@ -273,12 +293,34 @@ fn obstacles(view: &View) -> Section {
 }
 
 fn warnings(view: &View) -> Section {
-    let general = view.warnings.iter().copied();
-    let mut all = rows::warnings(view);
-    all.extend(rows::general_warnings(
-        general.filter(|each| !each.code.is_obstacle()),
-    ));
-    warning_list("Warnings", all)
+    warning_list(
+        "Warnings",
+        rows::warnings(view, |notice| {
+            !notice.code.is_obstacle() && !notice.needs_a_person() && !notice.code.is_a_gap()
+        }),
+    )
+}
+
+/// What stays wrong until someone acts, each in full.
+fn standing(view: &View) -> Section {
+    let rows = rows::warnings(view, |notice| {
+        (notice.needs_a_person() || notice.code.is_a_gap()) && !notice.unmet
+    });
+    Section::list(
+        "⚠️ Needs a look",
+        rows.iter().map(WarningRow::size).sum(),
+        rows.iter().map(|row| warning(&row.same, &row.calendars)),
+    )
+}
+
+fn headcounts(view: &View) -> Section {
+    let rows = rows::headcounts(view.plan, wording::headcount);
+    Section::list(
+        "Who gains and who loses",
+        rows.len(),
+        rows.iter()
+            .map(|(said, on)| format!("**{}**: {}", calendars(on), words(said))),
+    )
 }
 
 fn warning_list(title: &str, rows: Vec<WarningRow>) -> Section {

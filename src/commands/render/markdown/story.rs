@@ -20,6 +20,16 @@ pub fn failure(message: &str, room: usize) -> String {
         .write(room)
 }
 
+pub fn points(title: &str, points: &[String], room: usize) -> String {
+    Section::list(
+        title,
+        points.len(),
+        points.iter().map(|point| prose(&shorten(point, 1000))),
+    )
+    .unfolded()
+    .write(room)
+}
+
 pub fn run_link(url: &str) -> String {
     format!(
         "\n<sub>From [this run](<{}>).</sub>\n",
@@ -33,6 +43,11 @@ pub fn grants(title: &str, grants: &[DeclaredGrant], room: usize) -> (String, us
         let risks = wording::risks(&given.risks);
         [
             text(&given.entry),
+            if *given.on == *given.entry {
+                String::new()
+            } else {
+                code(&given.on)
+            },
             code(&given.who.to_string()),
             words(&wording::periods(given)),
             if risks.is_empty() {
@@ -48,7 +63,7 @@ pub fn grants(title: &str, grants: &[DeclaredGrant], room: usize) -> (String, us
     let section = Section::table(
         title,
         rows.len(),
-        ["Entry", "Who", "Role", "Risk", "Line", "Reason"],
+        ["Entry", "On", "Who", "Role", "Risk", "Line", "Reason"],
         &rows,
     )
     .unfolded();

@@ -33,6 +33,7 @@ pub fn identities(
             );
             warnings.push(
                 Notice::new(Code::RevokedAlias, message)
+                    .unmet_if(!inputs.facts.revoked_moved.contains_key(&address))
                     .about(&address)
                     .at(&found.source(person.span)),
             );

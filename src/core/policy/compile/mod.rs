@@ -5,6 +5,7 @@ mod aliases;
 mod context;
 mod delegations;
 mod entries;
+mod guardrails;
 mod selectors;
 mod settings;
 mod teams;
@@ -35,8 +36,12 @@ pub fn compile(
     // A command that has no policy knows whatever the Directory will tell it.
     let by_default = organisation.act_as.is_some() || compiler.found.files.is_empty();
     let uses_directory = settings.directory.get().copied().unwrap_or(by_default);
-    let guardrails =
-        compiler.guardrails(&document.guardrails, uses_directory || document.is_partial);
+    let teams = compiler.teams(&document.teams);
+    let guardrails = compiler.guardrails(
+        &document.guardrails,
+        &teams,
+        uses_directory || document.is_partial,
+    );
     let spans = document
         .guardrails
         .items()
@@ -46,7 +51,7 @@ pub fn compile(
         .iter()
         .filter_map(|rail| spans.get(&*rail.name).copied())
         .collect();
-    let teams = compiler.teams(&document.teams);
+
     let templates = compiler.templates(&document.templates, &teams);
     let entries = compiler.entries(&document.entries, &teams, &templates, &organisation.act_as);
 

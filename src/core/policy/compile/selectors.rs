@@ -5,7 +5,7 @@ use crate::core::model::{CalendarKind, Code, Glob, Notice, SelectKind, Selector}
 use crate::core::policy::decode::At;
 use crate::core::policy::diagnostic::Span;
 use crate::core::policy::syntax::SelectSyntax;
-use crate::core::policy::values::{Exception, Name};
+use crate::core::policy::values::Exception;
 
 const USERS: &[SelectKind] = &[SelectKind::Users];
 const ROOMS: &[SelectKind] = &[SelectKind::Rooms];
@@ -114,7 +114,7 @@ impl Compiler<'_, '_> {
         }
     }
 
-    fn unit(&mut self, path: &Name, span: Span) -> String {
+    pub(super) fn unit(&mut self, path: &str, span: Span) -> String {
         if !path.starts_with('/') {
             let hint = format!("did you mean `/{path}`?");
             self.refuse(span, "an organisational unit is a path from the top", &hint);
