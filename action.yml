@@ -7,7 +7,9 @@ description: >-
 inputs:
   command:
     description: >-
-      validate, plan or apply. Leave it empty to only put calacl on the PATH
+      validate, plan or apply. Leave it empty to only put calacl on the PATH.
+      A runner forgets apply's ledger: give --ledger a file that lasts, or run
+      `calacl ci` in a step of your own
     default: ""
   policy:
     description: The policy's file or folder

@@ -22,7 +22,7 @@ on:  # yamllint disable-line rule:truthy
         options: [report, repair]
         default: report
       approve:
-        description: With repair, make the held grants that have this digest
+        description: With repair, make the held changes that have this digest
         type: string
       max-removals:
         description: Allow this many removals that no line asks for by name
@@ -43,6 +43,8 @@ env:
   CALACL_BUILD_FROM: ${{ vars.CALACL_BUILD_FROM }}
   CALACL_REVISION: ${{ vars.CALACL_REVISION }}
   CALACL_IDENTITY_PROVIDER: ${{ vars.CALACL_IDENTITY_PROVIDER }}
+  CALACL_BOT: ${{ vars.CALACL_BOT }}
+  CALACL_PUBLIC_REPOSITORY: ${{ vars.CALACL_PUBLIC_REPOSITORY }}
 
 defaults:
   run:
@@ -61,7 +63,7 @@ jobs:
       group: calacl-plan-${{ github.ref }}
       cancel-in-progress: true
     permissions:
-      contents: read
+      contents: read  # calacl fetches the ledger, and a merge queue's base
       id-token: write  # to sign in as the reader
       pull-requests: write  # for the comment
     steps:
@@ -114,9 +116,8 @@ jobs:
     if: >-
       (github.event_name == 'push' &&
       github.ref_name == github.event.repository.default_branch) ||
-      (vars.CALACL_PROPOSE != 'true' &&
-      (github.event_name == 'schedule' ||
-      github.event_name == 'workflow_dispatch'))
+      github.event_name == 'schedule' ||
+      github.event_name == 'workflow_dispatch'
     runs-on: ubuntu-latest
     timeout-minutes: 120
     # One writer at a time. GitHub keeps only the newest waiting run, which
@@ -125,18 +126,19 @@ jobs:
       group: calacl-write
       cancel-in-progress: false
     permissions:
-      contents: read
+      contents: write  # for the branches calacl-ledger and calacl/adopt
       id-token: write  # to sign in as the writer
       issues: write  # for the one issue
-      pull-requests: write  # for the result comments
-      statuses: write  # for the mark, calacl/applied
-    steps: &write
+      pull-requests: write  # for the result comments, and the proposal
+    steps:
       - *install
       - uses: actions/checkout@v6
         with:
           fetch-depth: 0
           persist-credentials: false
       - name: Apply or reconcile
+        # Less than the job's, to leave time for keeping the journal.
+        timeout-minutes: 110
         run: |
           : "${CALACL_IDENTITY_PROVIDER:?is not set}"
           export CALACL_SERVICE_ACCOUNT=${CALACL_WRITER:?is not set}
@@ -144,13 +146,13 @@ jobs:
           if [[ $GITHUB_EVENT_NAME == push ]]; then
             exec calacl ci apply --journal calacl-out/journal.jsonl
           fi
-          flags=(--snapshot calacl-out/tenant.json)
+          flags=(--journal calacl-out/journal.jsonl)
           [[ -z $MAX_REMOVALS ]] || flags+=("--max-removals=$MAX_REMOVALS")
           [[ -z $MAX_GRANTS ]] || flags+=("--max-grants=$MAX_GRANTS")
           [[ -z $MAX_TRANSFERS ]] || flags+=("--max-transfers=$MAX_TRANSFERS")
-          [[ $GITHUB_JOB != propose ]] || flags+=(--propose)
-          exec calacl ci reconcile --journal calacl-out/journal.jsonl \
-            "${flags[@]}"
+          [[ $PROPOSE != true ]] || flags+=(--propose)
+          [[ $SNAPSHOT != true ]] || flags+=(--snapshot calacl-out/tenant.json)
+          exec calacl ci reconcile "${flags[@]}"
         env:
           CALACL_APPROVE: ${{ inputs.approve }}
           CALACL_MODE: ${{ inputs.mode || vars.CALACL_NIGHTLY }}
@@ -159,30 +161,13 @@ jobs:
           MAX_GRANTS: ${{ inputs.max-grants }}
           MAX_REMOVALS: ${{ inputs.max-removals }}
           MAX_TRANSFERS: ${{ inputs.max-transfers }}
-      - name: Keep the journal and the snapshot
+          PROPOSE: ${{ vars.CALACL_PROPOSE }}
+          SNAPSHOT: ${{ vars.CALACL_SNAPSHOT }}
+      - name: Keep the journal, and any snapshot
         if: always()
+        # On GitHub Enterprise Server, which lacks the later ones, write v3.
         uses: actions/upload-artifact@v6
         with:
           name: calacl-${{ github.run_attempt }}
           path: calacl-out/
           if-no-files-found: ignore
-
-  # Takes the place of `apply` at night and by hand, if CALACL_PROPOSE is true.
-  # It is a job of its own so that nothing can push unless you ask for that.
-  propose:
-    if: >-
-      vars.CALACL_PROPOSE == 'true' &&
-      (github.event_name == 'schedule' ||
-      github.event_name == 'workflow_dispatch')
-    runs-on: ubuntu-latest
-    timeout-minutes: 120
-    concurrency:
-      group: calacl-write
-      cancel-in-progress: false
-    permissions:
-      contents: write  # for the branch calacl/adopt
-      id-token: write  # to sign in as the writer
-      issues: write  # for the one issue
-      pull-requests: write  # for the proposal, and the result comments
-      statuses: write  # for the mark, calacl/applied
-    steps: *write

@@ -1,6 +1,7 @@
 # Plans each merge request, applies the default branch, and compares every
 # calendar on a schedule. `calacl ci setup --forge gitlab` prints a script that
-# sets the variables and the schedule.
+# sets the variables and the schedule. CALACL_GITLAB_TOKEN needs the scopes
+# `api` and `write_repository`, since calacl pushes the branch calacl-ledger.
 ---
 spec:
   inputs:
@@ -9,7 +10,7 @@ spec:
       options: [repair, report]
       default: repair
     approve:
-      description: With repair, make the held grants that have this digest
+      description: With repair, make the held changes that have this digest
       regex: ^[0-9a-fA-F]*$
       default: ""
     max-removals:
@@ -33,7 +34,7 @@ workflow:
     - if: $CI_COMMIT_BRANCH == $CI_DEFAULT_BRANCH
 
 variables:
-  # It needs bash, curl and git; and cargo, for CALACL_BUILD_FROM.
+  # It needs bash, curl and git 2.31 or later; and cargo, for CALACL_BUILD_FROM.
   CALACL_JOB_IMAGE: buildpack-deps:bookworm-scm
 
 .calacl:
@@ -98,13 +99,15 @@ plan:
 
 apply:
   extends: .calacl
-  # One writer at a time. Each applies the tip, so their order does not matter.
+  # One writer at a time. Each applies the latest commit, so any order will do.
   resource_group: calacl-write
   timeout: 2h
   rules:
     - if: $CI_PIPELINE_SOURCE =~ /^(push|schedule|web)$/
   variables:
     GIT_DEPTH: "0"
+    # Less than `timeout`: a job that reaches that one uploads no journal.
+    RUNNER_SCRIPT_TIMEOUT: 110m
     CALACL_MODE: "$[[ inputs.mode ]]"
     CALACL_APPROVE: "$[[ inputs.approve ]]"
     MAX_REMOVALS: "$[[ inputs.max-removals ]]"
@@ -116,10 +119,12 @@ apply:
       export CALACL_SERVICE_ACCOUNT=${CALACL_WRITER:?$unset}
       words=(apply)
       if [[ $CI_PIPELINE_SOURCE != push ]]; then
-        words=(reconcile --snapshot calacl-out/tenant.json)
+        words=(reconcile)
         [[ -z $MAX_REMOVALS ]] || words+=("--max-removals=$MAX_REMOVALS")
         [[ -z $MAX_GRANTS ]] || words+=("--max-grants=$MAX_GRANTS")
         [[ -z $MAX_TRANSFERS ]] || words+=("--max-transfers=$MAX_TRANSFERS")
         [[ $CALACL_PROPOSE != true ]] || words+=(--propose)
+        [[ $CALACL_SNAPSHOT != true ]] ||
+          words+=(--snapshot calacl-out/tenant.json)
       fi
     - calacl ci "${words[@]}" --journal calacl-out/journal.jsonl

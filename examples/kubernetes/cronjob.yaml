@@ -48,7 +48,8 @@ spec:
             - name: policy
               # A release's image, or your build of the Dockerfile beside this file.
               image: &image registry.example.com/calacl:0.2.0
-              command: [git, clone, --depth=1, --branch=main, "git@git.example.com:it/calendar-policy.git", /work/repository]
+              # Not shallow: calacl holds withdrawals unless it sees that HEAD contains the ledger's commit.
+              command: [git, clone, --single-branch, --branch=main, "git@git.example.com:it/calendar-policy.git", /work/repository]
               env:
                 - name: GIT_SSH_COMMAND
                   value: ssh -i /git/key -o UserKnownHostsFile=/git/known_hosts -o StrictHostKeyChecking=yes
@@ -64,8 +65,14 @@ spec:
             - name: calacl
               image: *image
               command: [calacl]
-              # To only report: [plan, --detailed-exitcode, ...] fails the job on drift.
-              args: [apply, --yes, --credentials=metadata, --policy=/work/repository/policies]
+              # To only report: `plan --detailed-exitcode`, in place of `apply --yes`, fails the job on drift.
+              args:
+                - apply
+                - --yes
+                - --credentials=metadata
+                - --policy=/work/repository/policies
+                # The clone is read-only and new each night, and the ledger must outlast it.
+                - --ledger=/journals/ledger.json
               # Journals go to .calacl/journal/ under it.
               workingDir: /journals
               resources:

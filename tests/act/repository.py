@@ -41,10 +41,10 @@ class Repository:
         self.git("init", "--initial-branch=main", "--bare", self.remote)
 
     def release(self, calacl):
-        """Its program notes whom the job would sign in as, and goes to the sandbox instead."""
+        """Its program notes whom the job would sign in as and its arguments, and goes to the sandbox instead."""
         program = self.folder / "calacl"
-        real, sandbox, account = (shlex.quote(str(path)) for path in (calacl, self.sandbox, self.folder / "account"))
-        program.write_text(f'#!/bin/sh\nprintf %s "$CALACL_SERVICE_ACCOUNT" >{account}\nexec {real} "$@" --sandbox {sandbox}\n')
+        real, sandbox, call = (shlex.quote(str(path)) for path in (calacl, self.sandbox, self.folder / "call"))
+        program.write_text(f'#!/bin/sh\nprintf %s "$CALACL_SERVICE_ACCOUNT $*" >{call}\nexec {real} "$@" --sandbox {sandbox}\n')
         program.chmod(0o755)
         archive = self.folder / f"releases/v9.9.9/calacl-{platform.machine()}-unknown-linux-musl.tar.gz"
         archive.parent.mkdir(parents=True)
@@ -58,18 +58,26 @@ class Repository:
         command = ["git", "-c", "user.name=Ana", "-c", "user.email=ana@example.com", *arguments]
         return subprocess.run(command, cwd=self.work, env=self.env, check=True, capture_output=True, text=True).stdout.strip()
 
-    def commit(self, acl):
-        (self.work / "policies/team.yaml").write_text(json.dumps({"calendars": {"team": {"id": CALENDAR, "acl": acl}}}))
+    def commit(self, acl, **keys):
+        (self.work / "policies/team.yaml").write_text(json.dumps({"calendars": {"team": {"id": CALENDAR, "acl": acl, **keys}}}))
         self.git("add", "--all")
         self.git("commit", "--message=Change")
         return self.git("rev-parse", "HEAD")
 
     def push(self, ref):
         self.git("push", self.remote, f"HEAD:{ref}")
-        self.git("-C", self.remote, "update-server-info")
+
+    def ledger(self):
+        return self.git("-C", self.remote, "show", "calacl-ledger:sandbox/policies/ledger.json")
+
+    def history(self, address):
+        return self.git("-C", self.remote, "log", "calacl-ledger", "--fixed-strings", "--grep", address)
 
     def account(self):
-        return (self.folder / "account").read_text()
+        return (self.folder / "call").read_text().split()[0]
+
+    def arguments(self):
+        return (self.folder / "call").read_text().split()[1:]
 
     def live(self):
         acl = json.loads(self.sandbox.read_text())["calendars"][CALENDAR]["acl"]
