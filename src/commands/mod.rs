@@ -28,6 +28,7 @@ mod revoke;
 mod rollback;
 mod scaffold;
 mod schema;
+mod setup;
 mod snapshot;
 mod tidy;
 mod validate;
@@ -68,6 +69,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Demo(demo::Args),
+    Setup(setup::Args),
     Init(init::Args),
     Validate(validate::Args),
     Plan(plan::Args),
@@ -103,6 +105,7 @@ fn without_empty_variables(command: clap::Command) -> clap::Command {
 async fn dispatch(Cli { command, globals }: Cli) -> Result<Exit> {
     match command {
         Command::Demo(args) => demo::run(args, &globals).await,
+        Command::Setup(_) => setup::run(&globals),
         Command::Init(args) => init::run(&args),
         Command::Validate(_) => validate::run(&globals),
         Command::Plan(args) => plan::run(args, &globals).await,

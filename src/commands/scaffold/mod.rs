@@ -1,4 +1,4 @@
-//! The files that `demo` and `init` start from, and the script of `ci setup`.
+//! The files that `demo` and `init` start from, and the scripts of `setup` and `ci setup`.
 
 mod demo;
 mod embed;
@@ -7,4 +7,4 @@ mod setup;
 
 pub use demo::{share_by_hand, write_demo};
 pub use init::{Fate, write_repository};
-pub use setup::setup_script;
+pub use setup::{first_script, setup_script};

@@ -1,4 +1,4 @@
-//! The script that `ci setup` prints.
+//! The scripts that `setup` and `ci setup` print.
 
 use std::collections::BTreeSet;
 
@@ -29,19 +29,26 @@ fn scopes(policy: Option<&Policy>, access: Access) -> String {
     OAuthScope::list(scopes, Breadth::Narrow)
 }
 
-/// No text of the policy gets into it: the policy only chooses among the scopes.
-pub fn setup_script(forge: Kind, policy: Option<&Policy>) -> String {
-    let parts = [
-        include_str!("setup/start.sh"),
-        match forge {
-            Kind::GitHub => include_str!("setup/github.sh"),
-            Kind::GitLab => include_str!("setup/gitlab.sh"),
-        },
-        include_str!("setup/google.sh"),
-    ];
-    parts
-        .concat()
-        .replace("@VERSION@", env!("CARGO_PKG_VERSION"))
+/// What both scripts start with. No text of the policy gets into it: the policy only chooses among the scopes.
+fn google_part(policy: Option<&Policy>) -> String {
+    include_str!("setup/google.sh")
         .replace("@READER_SCOPES@", &scopes(policy, Access::Read))
         .replace("@WRITER_SCOPES@", &scopes(policy, Access::Write))
+}
+
+/// For a person, with no repository.
+pub fn first_script(policy: Option<&Policy>) -> String {
+    include_str!("setup/first.sh").replace("@GOOGLE@", &google_part(policy))
+}
+
+/// For a repository's jobs.
+pub fn setup_script(forge: Kind, policy: Option<&Policy>) -> String {
+    let forge_part = match forge {
+        Kind::GitHub => include_str!("setup/github.sh"),
+        Kind::GitLab => include_str!("setup/gitlab.sh"),
+    };
+    include_str!("setup/ci.sh")
+        .replace("@GOOGLE@", &google_part(policy))
+        .replace("@FORGE@", forge_part)
+        .replace("@VERSION@", env!("CARGO_PKG_VERSION"))
 }

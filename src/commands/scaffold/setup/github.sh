@@ -1,12 +1,20 @@
 # GitHub: which jobs are the writer, and which the reader.
-need gcloud gh
+need gh
 repository=$(gh api 'repos/{owner}/{repo}' --jq .full_name)
 id=$(gh api 'repos/{owner}/{repo}' --jq .id)
 branch=$(gh api 'repos/{owner}/{repo}' --jq .default_branch)
+host=$(gh api 'repos/{owner}/{repo}' --jq '.html_url | split("/")[2]')
+
+is_enterprise_server=false
+case $host in
+  github.com) issuer=https://token.actions.githubusercontent.com ;;
+  *.ghe.com) issuer=https://token.actions.$host ;;
+  *) issuer=https://$host/_services/token is_enterprise_server=true ;;
+esac
+issuer=${ISSUER:-$issuer}
 
 # A name can pass to someone else; a number cannot.
 provider=github-$id
-issuer=${ISSUER:-https://token.actions.githubusercontent.com}
 subject="assertion.repository_id + ':' + assertion.run_id"
 is_ours="assertion.repository_id == '$id'"
 # The event counts too, since pull_request_target also runs on the default branch.
@@ -23,5 +31,8 @@ set_variable() { gh variable set "$1" --repo "$repository" --body "$2"; }
 
 finish_forge() {
   echo "Protect $branch: require a pull request, a code owner's review and the check 'plan'."
+  echo "Add a ruleset for the branch calacl-ledger that blocks deletions and force pushes."
+  if $is_enterprise_server; then
+    echo "Enterprise Server lacks the later versions of actions/upload-artifact: write v3 in the workflow."
+  fi
 }
-

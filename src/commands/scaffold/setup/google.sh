@@ -1,72 +1,76 @@
-# Google Cloud: the APIs, two accounts with no keys, and who may sign in as each.
-cloud() { gcloud --project="$PROJECT" --quiet "$@"; }
+set -euo pipefail
+
+: "${PROJECT:?must be the id of a Google Cloud project}"
+# To keep accounts that already have their delegations, give their names.
+: "${READER_NAME:=calacl-reader}" "${WRITER_NAME:=calacl-writer}"
 reader=$READER_NAME@$PROJECT.iam.gserviceaccount.com
 writer=$WRITER_NAME@$PROJECT.iam.gserviceaccount.com
+sign_in=(gcloud auth application-default login --impersonate-service-account)
 
-cloud services enable calendar-json.googleapis.com admin.googleapis.com \
-  iam.googleapis.com iamcredentials.googleapis.com sts.googleapis.com
+fail() { echo "$1" >&2 && exit 1; }
 
-for account in "$reader" "$writer"; do
-  cloud iam service-accounts describe "$account" >/dev/null 2>&1 ||
-    cloud iam service-accounts create "${account%@*}"
-done
+need() {
+  for tool; do
+    command -v "$tool" >/dev/null || fail "Install $tool, and run this again"
+  done
+}
 
-pools() { cloud iam workload-identity-pools "$@" --location=global; }
-pools describe calacl >/dev/null 2>&1 || pools create calacl
-pool=$(pools describe calacl --format='value(name)')
+cloud() { gcloud --project="$PROJECT" --quiet "$@"; }
 
-verb=create-oidc
-if pools providers describe "$provider" --workload-identity-pool=calacl >/dev/null 2>&1; then
-  verb=update-oidc
-fi
-pools providers "$verb" "$provider" --workload-identity-pool=calacl --issuer-uri="$issuer" \
-  --attribute-mapping="google.subject=$subject,attribute.job=($is_writer) ? '$provider-writer' : '$provider-reader'" \
-  --attribute-condition="$is_ours && (($is_writer) || ($is_reader))"
-
-# Delegation needs signJwt, which workloadIdentityUser lacks. A new account takes a while to appear.
-allow() {
+# What Google has just made takes a while to appear.
+patiently() {
   for pause in 0 5 15 40; do
     sleep "$pause"
-    cloud iam service-accounts add-iam-policy-binding "$1" --member="$2" --condition=None \
-      --role=roles/iam.serviceAccountTokenCreator >/dev/null && return
+    "$@" && return
   done
   return 1
 }
-allow "$reader" "principalSet://iam.googleapis.com/$pool/attribute.job/$provider-reader"
-allow "$writer" "principalSet://iam.googleapis.com/$pool/attribute.job/$provider-writer"
-# You may be the reader too, for `calacl import` and `calacl plan`.
-you=$(cloud config get-value account)
-if [[ $you != *.gserviceaccount.com ]]; then
-  allow "$reader" "user:$you"
-fi
 
-# The repository's variables. None of these is a secret.
-set_variable CALACL_IDENTITY_PROVIDER "$pool/providers/$provider"
-set_variable CALACL_READER "$reader"
-set_variable CALACL_WRITER "$writer"
-for name in CALACL_RELEASES CALACL_VERSION CALACL_SHA256 CALACL_BUILD_FROM CALACL_REVISION; do
-  [[ -z ${!name:-} ]] || set_variable "$name" "${!name}"
-done
-finish_forge
+# Turns on the APIs, and makes two accounts with no keys.
+make_accounts() {
+  cloud services enable calendar-json.googleapis.com admin.googleapis.com \
+    iam.googleapis.com iamcredentials.googleapis.com
+  for account in "$reader" "$writer"; do
+    cloud iam service-accounts describe "$account" >/dev/null 2>&1 ||
+      cloud iam service-accounts create "${account%@*}"
+  done
+}
 
-reader_id=$(cloud iam service-accounts describe "$reader" --format='value(oauth2ClientId)')
-writer_id=$(cloud iam service-accounts describe "$writer" --format='value(oauth2ClientId)')
-cat <<PASTE
+# allow ACCOUNT WHO. Delegation needs signJwt, which workloadIdentityUser lacks.
+allow() {
+  patiently cloud iam service-accounts add-iam-policy-binding "$1" --member="$2" --condition=None \
+    --role=roles/iam.serviceAccountTokenCreator >/dev/null
+}
 
-As a super admin, add these two in the Admin console, under Security > Access and data control >
-API controls > Manage Domain Wide Delegation.
+client_id() { cloud iam service-accounts describe "$1" --format='value(oauth2ClientId)'; }
+
+# The form replaces that client's scopes, so the link must carry them all.
+form() { echo "https://admin.google.com/ac/owl/domainwidedelegation?clientIdToAdd=$1&clientScopeToAdd=$2&overwriteClientId=true"; }
+
+print_delegations() {
+  local reader_id writer_id
+  reader_id=$(client_id "$reader")
+  writer_id=$(client_id "$writer")
+  cat <<TEXT
+
+As a super admin, open each link and press Authorize. It replaces any scopes that the account had.
+If a link does not fill in the form, paste the client ID and the scopes in the Admin console, under
+Security > Access and data control > API controls > Manage Domain Wide Delegation.
 
 The reader
+  Link:      $(form "$reader_id" @READER_SCOPES@)
   Client ID: $reader_id
   Scopes:    @READER_SCOPES@
 
 The writer
+  Link:      $(form "$writer_id" @WRITER_SCOPES@)
   Client ID: $writer_id
   Scopes:    @WRITER_SCOPES@
 
-Then sign in as the reader, write down today's sharing, and push:
+TEXT
+}
 
-  gcloud auth application-default login --impersonate-service-account $reader
-  calacl doctor --read-only
-  calacl import --select shared --select rooms --unlisted report --out policies
-PASTE
+[[ $reader != "$writer" ]] || fail "READER_NAME and WRITER_NAME must differ, or whoever may read could write"
+need gcloud
+you=$(cloud config get-value account)
+is_a_person() { [[ $you && $you != *.gserviceaccount.com ]]; }
