@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::time::{Duration, Instant};
 
 use super::event::{EventKind, WatchEvent};
-use crate::core::model::{CalendarId, Code, LiveRole, Notice, Principal, Unread, Who};
+use crate::core::model::{CalendarId, Code, LiveRole, Notice, Principal, Who};
 use crate::core::observed::Direction;
 use crate::core::plan::{
     Action, CalendarPlan, CalendarReport, Change, Outcome, Plan, Report, RequestedBy, Step,
@@ -223,9 +223,11 @@ impl KnownCalendar {
             self.remarks.insert(message);
         };
         self.is_in_error = false;
-        if let Err(Unread::Failed(why)) = &calendar.state {
+        if let Err(unread) = &calendar.state
+            && unread.is_error()
+        {
             self.is_in_error = true;
-            remark(EventKind::Error, why.clone());
+            remark(EventKind::Error, unread.why().to_owned());
         }
         for rule in calendar.work().iter().flat_map(|work| &work.reported) {
             let message = if rule.role == LiveRole::ABSENT {
