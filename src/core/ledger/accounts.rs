@@ -4,21 +4,12 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use jiff::civil::Date;
-use serde::{Deserialize, Serialize};
 
-use super::Ledger;
+use super::{Ledger, RevokedAccount};
 use crate::core::model::{
     Address, CalendarRecord, Directory, DirectoryFacts, Identities, Identity, Moved, Users,
 };
 use crate::core::policy::Policy;
-
-/// The account behind an item of `revoked`.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct RevokedAccount {
-    pub id: Arc<str>,
-    /// The item's first day. With a new one, it is about whoever has the address then.
-    pub from: Option<Date>,
-}
 
 impl Ledger {
     /// The account that an item of `revoked` means, if the ledger knows.

@@ -7,7 +7,7 @@ mod remember;
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::Arc;
 
-use accounts::RevokedAccount;
+use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use crate::core::model::{Address, CalendarId, CalendarRecord, Domain, Who};
@@ -21,6 +21,14 @@ pub struct Unreviewed {
     /// The calendar's id, or the selector in full.
     pub on: Arc<str>,
     pub who: Who,
+}
+
+/// The account behind an item of `revoked`.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct RevokedAccount {
+    pub id: Arc<str>,
+    /// The item's first day. With a new one, it is about whoever has the address then.
+    pub from: Option<Date>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]

@@ -6,7 +6,6 @@ use std::sync::Arc;
 
 use super::absence::Manager;
 use super::address::{Address, Domain};
-use super::pattern::Glob;
 use super::role::Role;
 use super::who::{Principal, Risk, Who};
 use crate::support::text::serde_as_text;
@@ -175,16 +174,6 @@ impl Identities {
             Some(Moved::Renamed(main)) => Some(main),
             Some(Moved::PassedOn) => self.facts.aliases.contains_key(written).then_some(written),
             Some(Moved::Deleted) | None => Some(self.of_rule(written)),
-        }
-    }
-
-    /// `glob`, or if it is an alias with no wildcard, the main address.
-    pub fn of_glob(&self, glob: &Glob) -> Glob {
-        match glob.literal().map(Address::fold) {
-            Some(typed) if *self.of_line(&typed) != typed => {
-                Glob::new(self.of_line(&typed).as_str())
-            }
-            Some(_) | None => glob.clone(),
         }
     }
 

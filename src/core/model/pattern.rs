@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::address::fold;
-use super::identity::Spelt;
+use super::identity::{Identities, Spelt};
 use super::who::{is_public, split_prefix};
 use super::{Address, Who};
 use crate::support::problem::Problem;
@@ -80,6 +80,18 @@ impl Glob {
             rest = after;
         }
         rest.ends_with(last)
+    }
+}
+
+impl Identities {
+    /// `glob`, or if it is an alias with no wildcard, the main address.
+    pub fn of_glob(&self, glob: &Glob) -> Glob {
+        match glob.literal().map(Address::fold) {
+            Some(typed) if *self.of_line(&typed) != typed => {
+                Glob::new(self.of_line(&typed).as_str())
+            }
+            Some(_) | None => glob.clone(),
+        }
     }
 }
 

@@ -53,7 +53,6 @@ struct MergeRequest {
     state: String,
     author: Account,
     description: Option<String>,
-    source_branch: String,
     target_branch: String,
     sha: Option<String>,
     source_project_id: Option<u64>,
