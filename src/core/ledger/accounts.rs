@@ -84,11 +84,8 @@ impl Ledger {
             all.remove(address);
             all.extend(moved.map(|moved| (address.clone(), moved)));
         };
-        for (address, id) in self
-            .accounts
-            .iter()
-            .filter(|(address, _)| policy.written_addresses.contains(address))
-        {
+        // Those of deleted lines too, whose rules are to be withdrawn under their new address.
+        for (address, id) in &self.accounts {
             follow(address, id, false);
         }
         for (address, from) in &policy.written_revoked {
