@@ -151,8 +151,10 @@ impl Identities {
 
     /// The main address behind a live rule's.
     pub fn of_rule<'a>(&'a self, listed: &'a Address) -> &'a Address {
+        // A line that was written for an earlier account is not about the alias's holder.
+        let has_passed_on = || self.facts.moved.get(listed) == Some(&Moved::PassedOn);
         match self.facts.aliases.get(listed) {
-            Some(main) if !self.kept_apart.contains(listed) => main,
+            Some(main) if !self.kept_apart.contains(listed) && !has_passed_on() => main,
             Some(_) | None => listed,
         }
     }
