@@ -29,6 +29,8 @@ fn doctor_ticks_what_works_and_says_how_to_mend_the_rest() {
         tenant.quirks.delegated_scopes = Some(vec![
             "calendar.acls.readonly",
             "calendar.calendars.readonly",
+            "admin.directory.user.readonly",
+            "admin.directory.group.member.readonly",
         ])
     });
     insta::assert_snapshot!("doctor_is_not", world.run(1, "doctor").transcript());

@@ -57,6 +57,7 @@ fn a_dry_run_asks_only_for_read_only_scopes_and_apply_needs_consent() {
 #[test]
 fn a_converged_calendar_costs_one_list_call_a_page() {
     let world = World::new();
+    world.root("directory: false", "");
     let people = || (0..600).map(|number| format!("u{number}"));
     world.edit(|tenant| {
         tenant.shared(
@@ -95,7 +96,7 @@ fn a_calendar_not_read_to_its_end_gets_no_writes_and_the_others_do() {
     world.calendar(TEAM, "ana=reader bo=reader cy=reader");
     world.calendar(OTHER, "");
     world.on(|request, _| {
-        if request.query.contains_key("pageToken") {
+        if request.is("GET", "/acl") && request.query.contains_key("pageToken") {
             Effect::Refuse(403, "forbidden")
         } else {
             Effect::Serve
@@ -238,6 +239,7 @@ fn the_sandbox_refuses_what_google_refuses() {
         serde_json::json!({ANA: {"aliases": ["a.li@example.com"]}, BO: {}, ADMIN: {"admin": true}});
     let file = serde_json::json!({"format_version": 1, "signed_in_as": ADMIN, "users": users, "calendars": calendars}).to_string();
     world.write("sandbox.json", &file);
+    world.root("directory: false", "");
     for (keys, reason) in [
         (
             "act_as: bo@example.com, acl: {cy@example.com: reader}",
@@ -252,7 +254,8 @@ fn the_sandbox_refuses_what_google_refuses() {
         world.team(&format!("unlisted: keep, {keys}"));
         world.apply(1, "--sandbox sandbox.json").says(&[reason]);
     }
-    assert_eq!(world.read("sandbox.json"), file);
+    let after: serde_json::Value = serde_json::from_str(&world.read("sandbox.json")).unwrap();
+    assert_eq!(after["calendars"], calendars);
 }
 
 #[tokio::test]

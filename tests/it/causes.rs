@@ -106,6 +106,7 @@ fn the_environment_overrides_every_credentials_quota_project() {
         "impersonated_service_account",
     ] {
         let mut world = fleet();
+        world.root("directory: false", "");
         world.sign_in(kind);
         set_quota_project_id(&world);
         world.env.insert(QUOTA_PROJECT, "chosen".into());

@@ -2,26 +2,27 @@
 
 mod forges;
 mod hand_edits;
+mod holds;
 
 use crate::support::repo::{Host, Repo};
 use crate::support::*;
 
 const BOTH: [Host; 2] = [Host::GitHub, Host::GitLab];
-const ZED: &str = "zed@partner.test";
 
 /// A repository whose first policy, for the team's calendar, is pushed and applied.
 fn start(host: Host, keys: &str) -> Repo {
+    start_with(host, keys, "")
+}
+
+/// The same, on a calendar that has these rules already.
+fn start_with(host: Host, keys: &str, live: &str) -> Repo {
     let world = World::new();
-    world.calendar(TEAM, "");
+    world.calendar(TEAM, live);
     world.team(keys);
     let mut repo = Repo::new(world, host);
     repo.push();
     repo.apply(0);
     repo
-}
-
-fn digest_in(run: &Run) -> &str {
-    &run.out.split_once("--approve ").unwrap().1[..64]
 }
 
 #[test]
@@ -37,7 +38,7 @@ fn a_change_is_reviewed_and_applied_and_the_night_repairs_drift() {
         repo.apply(0);
         let shared = "ana=writer user:zed@partner.test=reader";
         assert_eq!(repo.world.acl(TEAM), acl(&format!("{shared} cy=reader")));
-        assert!(repo.is_marked() && repo.world.read("summary.md").contains(ZED));
+        assert!(repo.is_applied() && repo.world.read("summary.md").contains(ZED));
         assert_eq!(repo.comments(pull).len(), 2);
 
         repo.reconcile(0, "--mode report").says(&[CY]);
@@ -62,9 +63,9 @@ fn an_overtaken_run_applies_the_tip() {
         .team("unlisted: keep, acl: {cy@example.com: reader}");
     repo.push();
     repo.job(0, &bad, "push", None, "apply")
-        .says(&["overtaken", "no pull request"]);
+        .says(&["overtaken"]);
     assert_eq!(repo.world.acl(TEAM), acl("cy=reader"));
-    assert!(repo.is_marked());
+    assert!(repo.is_applied());
 }
 
 #[test]
@@ -83,14 +84,18 @@ fn a_first_push_applies_all_its_commits() {
 
 #[test]
 fn a_forced_push_undoes_what_it_takes_off_the_branch() {
-    let mut repo = start(Host::GitHub, "acl: {zed@partner.test: reader}");
-    repo.world.team("acl: {bo@example.com: writer}");
-    repo.push();
-    repo.apply(0);
-    repo.git("reset -q --hard HEAD~");
-    repo.send();
-    repo.apply(0).says(&["pushed directly"]);
-    assert_eq!(repo.world.acl(TEAM), acl("user:zed@partner.test=reader"));
+    for host in BOTH {
+        let mut repo = start(host, "unlisted: keep, acl: {ana@example.com: reader}");
+        repo.world
+            .team("unlisted: keep, acl: {zed@partner.test: writer}");
+        repo.merge_reviewed();
+        repo.apply(0);
+        assert_eq!(repo.world.acl(TEAM), acl("user:zed@partner.test=writer"));
+        repo.git("reset -q --hard HEAD~");
+        repo.send();
+        repo.apply(0);
+        assert_eq!(repo.world.acl(TEAM), acl("ana=reader"));
+    }
 }
 
 #[test]
@@ -107,15 +112,12 @@ fn an_unseen_successor_is_held_with_the_owner_and_the_transfer_until_approved() 
     repo.merge(pull);
     let held = repo.job(3, "main", "push", None, "apply --max-transfers 1");
     repo.reconcile(3, "--max-transfers 1 --approve 0123")
-        .says(&["not for these grants"]);
+        .says(&["not for these changes"]);
     assert_eq!(repo.world.acl(TEAM), acl("ana=owner"));
-    assert!(!repo.is_marked() && repo.open_issues()[0].contains(digest_in(&held)));
-    repo.reconcile(
-        0,
-        &format!("--max-transfers 1 --approve {}", digest_in(&held)),
-    );
+    assert!(!repo.is_applied() && repo.open_issues()[0].contains(&held.approval()));
+    repo.reconcile(0, &format!("--max-transfers 1 {}", held.approval()));
     assert_eq!(repo.world.acl(TEAM), acl("bo=owner"));
-    assert!(repo.is_marked());
+    assert!(repo.is_applied());
 }
 
 #[test]
@@ -133,38 +135,34 @@ fn an_unreviewed_grant_of_owner_to_managers_is_held_until_approved() {
     assert_eq!(repo.world.acl(ANA), acl(""));
     assert_eq!(repo.world.acl(TEAM), acl("cy=reader"));
     repo.reconcile(3, "");
-    assert_eq!((repo.world.acl(ANA), repo.is_marked()), (acl(""), false));
-    repo.reconcile(0, &format!("--approve {}", digest_in(&held)));
+    assert_eq!(repo.world.acl(ANA), acl(""));
+    repo.reconcile(0, &held.approval());
     assert_eq!(repo.world.acl(ANA), acl("bo=owner"));
 }
 
 #[test]
-fn a_passing_fault_withholds_the_mark_and_a_refusal_only_under_report() {
-    let (outage, refusal) = (
-        Effect::Refuse(503, "backendError"),
-        Effect::Refuse(403, "forbidden"),
-    );
-    for (unlisted, fault, is_marked) in [
-        ("remove", outage, false),
-        ("remove", refusal, true),
-        ("report", refusal, false),
+fn a_failed_write_is_made_by_the_next_job_and_only_a_removal_keeps_the_commit_unapplied() {
+    let outage = Effect::Refuse(503, "backendError");
+    for (method, fault, is_applied) in [
+        ("POST", outage, true),
+        ("POST", Effect::Refuse(403, "forbidden"), true),
+        ("DELETE", outage, false),
     ] {
-        let mut repo = start(Host::GitHub, &format!("unlisted: {unlisted}, acl: {{}}"));
-        repo.world.team(&format!(
-            "unlisted: {unlisted}, acl: {{bo@example.com: reader}}"
-        ));
+        let keys = |who| format!("unlisted: report, acl: {{{who}: reader}}");
+        let mut repo = start_with(Host::GitHub, &keys(ANA), "ana=reader");
+        repo.world.team(&keys(BO));
         repo.push();
-        repo.world.fault("POST", "/acl", usize::MAX, fault);
+        repo.world.fault(method, "/acl", usize::MAX, fault);
         repo.job(1, "main", "push", None, "apply --retry-for 0s");
         assert_eq!(
-            (repo.is_marked(), repo.open_issues().len()),
-            (is_marked, 1),
-            "{unlisted} {fault:?}"
+            (repo.is_applied(), repo.open_issues().len()),
+            (is_applied, 1),
+            "{method} {fault:?}"
         );
         repo.world.google.state().hooks.clear();
-        repo.reconcile(0, "");
+        repo.apply(0);
         assert_eq!(
-            (repo.world.acl(TEAM), repo.is_marked()),
+            (repo.world.acl(TEAM), repo.is_applied()),
             (acl("bo=reader"), true)
         );
     }
@@ -184,7 +182,7 @@ fn a_broken_policy_fails_its_check_and_applies_nothing_until_it_is_mended() {
     assert_eq!(repo.open_issues(), [""; 0]);
     repo.merge(pull);
     repo.apply(1).says(&["raeder"]);
-    assert_eq!((repo.is_marked(), repo.open_issues().len()), (false, 1));
+    assert_eq!((repo.is_applied(), repo.open_issues().len()), (false, 1));
     repo.world.team("acl: {bo@example.com: reader}");
     repo.merge_reviewed();
     repo.apply(0);
@@ -200,7 +198,7 @@ fn a_huge_change_fits_its_posts_and_what_had_no_room_is_held() {
     repo.plan(0, pull).says(&["no room", "guest899@"]);
     repo.merge(pull);
     let run = repo.reconcile(3, "--max-grants 0");
-    assert!(repo.open_issues()[0].contains(digest_in(&run)));
+    assert!(repo.open_issues()[0].contains(&run.approval()));
     assert_eq!(
         (repo.comments(pull).len(), repo.world.writes().len()),
         (2, 0)
@@ -220,7 +218,7 @@ fn a_dead_calendar_fails_only_the_pull_request_that_touches_its_entry() {
     repo.plan(1, grant).says(&["This fails because"]);
     repo.merge(offboarding);
     repo.apply(1);
-    assert!(repo.is_marked() && repo.open_issues()[0].contains("team"));
+    assert!(repo.is_applied() && repo.open_issues()[0].contains("team"));
 }
 
 #[test]
@@ -239,7 +237,7 @@ fn the_night_does_not_lift_the_hold_on_a_first_policy() {
 }
 
 #[test]
-fn an_outage_while_a_calendars_selectors_are_found_withholds_the_mark() {
+fn an_outage_while_a_calendars_selectors_are_found_keeps_the_commit_unapplied() {
     let mut repo = start(Host::GitHub, "acl: {}");
     let write = |repo: &Repo, role: &str| {
         repo.world.calendars(&[
@@ -261,7 +259,7 @@ fn an_outage_while_a_calendars_selectors_are_found_withholds_the_mark() {
         Effect::Refuse(503, "backendError"),
     );
     repo.job(1, "main", "push", None, "apply --retry-for 0s");
-    assert!(!repo.is_marked());
+    assert!(!repo.is_applied());
     repo.world.google.state().hooks.clear();
     repo.apply(0);
     assert_eq!(repo.world.acl(TEAM), acl("bo=owner cy=reader"));

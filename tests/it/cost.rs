@@ -81,7 +81,12 @@ fn a_changed_selector_is_planned_on_every_calendar() {
 
 #[test]
 fn a_calendar_that_its_data_owner_does_not_list_is_searched_for_only_if_that_matters() {
-    for (lines, walks) in [("{}", false), ("{u2@example.com: reader}", true)] {
+    // An entry that does not state `unlisted` goes by the selectors that cover its calendar.
+    for (lines, unlisted, walks) in [
+        ("{}", "unlisted: remove,", false),
+        ("{}", "", true),
+        ("{u2@example.com: reader}", "unlisted: remove,", true),
+    ] {
         let world = organisation(4);
         world.edit(|tenant| {
             tenant.users.get_mut(&person(0)).unwrap().list.clear();
@@ -92,9 +97,10 @@ fn a_calendar_that_its_data_owner_does_not_list_is_searched_for_only_if_that_mat
                 .list
                 .insert(TEAM.into());
         });
-        world.calendars(&[EVERYTHING.replace("{}", lines), team("writer")]);
+        let entry = team("writer").replace("acl:", &format!("{unlisted} acl:"));
+        world.calendars(&[EVERYTHING.replace("{}", lines), entry]);
         let narrowed = world.plan("--only team").changes("who to");
-        assert_eq!(listings(&world) > 0, walks, "{lines}");
+        assert_eq!(listings(&world) > 0, walks, "{lines} {unlisted}");
         assert_eq!(narrowed, world.plan("--only tea*").changes("who to"));
     }
 }
@@ -118,11 +124,10 @@ fn owners_prove_that_there_is_nothing_to_change_and_the_admin_makes_the_changes(
     });
     world.calendars(&entries);
     let spread = world.plan("--user-quota 20").json();
-    // Read twice: the one with a change, the three whose owner cannot read, and one that shows
-    // that the admin can.
-    assert_eq!(world.count("GET", "/acl"), 35);
+    // Read twice: the three whose owner cannot read, and one that shows that the admin can.
+    assert_eq!(world.count("GET", "/acl"), 34);
     let usual = world.plan("").json();
-    assert_eq!(world.count("GET", "/acl"), 35 + 30);
+    assert_eq!(world.count("GET", "/acl"), 34 + 30);
     assert_eq!(spread["calendars"], usual["calendars"]);
     assert_eq!(spread["digest"], usual["digest"]);
 
@@ -131,13 +136,27 @@ fn owners_prove_that_there_is_nothing_to_change_and_the_admin_makes_the_changes(
             .requests(|call| call.is("GET", "/acl") && call.caller == ADMIN)
             .len()
     };
-    for command in ["audit", "adopt --dry-run", "tidy --dry-run"] {
+    // An audit also covers the admin's own calendar.
+    for (command, reads) in [("audit", 5), ("adopt --dry-run", 4), ("tidy --dry-run", 4)] {
         let before = by_the_admin();
         world.run(0, &format!("{command} --user-quota 20"));
-        assert_eq!(by_the_admin() - before, 4, "{command}");
+        assert_eq!(by_the_admin() - before, reads, "{command}");
     }
 
-    world.root("", "");
+    world.google.state().log.clear();
+    world.apply(0, "--user-quota 20");
+    let on_the_changed = world.requests(|call| call.path.contains(&id(7)) && call.path.len() > 4);
+    let calls = Vec::from_iter(
+        on_the_changed
+            .iter()
+            .map(|call| (&*call.method, &*call.caller)),
+    );
+    assert_eq!(
+        calls,
+        [("GET", &*person(7)), ("GET", ADMIN), ("DELETE", ADMIN)]
+    );
+
+    world.root("directory: false", "");
     world.edit(|tenant| tenant.users.remove(ADMIN));
     let failed = world.run(1, "plan --format json --user-quota 29").json();
     assert_eq!(failed["summary"]["errors"], 30);

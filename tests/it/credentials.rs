@@ -77,6 +77,7 @@ fn without_act_as_the_credential_acts_and_its_own_rule_is_safe() {
 #[test]
 fn a_person_can_act_only_as_themself() {
     let mut world = needing_an_insert();
+    world.root("directory: false", "");
     world.sign_in("authorized_user");
     world.plan("");
     world.team("act_as: ana@example.com, acl: {bo@example.com: reader}");
@@ -125,6 +126,9 @@ fn a_missing_delegation_costs_four_requests_and_names_every_scope() {
     world.calendar(TEAM, "");
     world.edit(|tenant| tenant.quirks.delegated_scopes = Some(vec!["calendar"]));
     insta::assert_snapshot!(world.run(1, "plan").says(&[CLIENT_ID]).transcript());
+    world.root("directory: false", "");
+    world.google.state().log.clear();
+    world.run(1, "plan");
     // One person's, and the admin's to show that it is not about that person; with all the scopes
     // and then with one.
     assert!(world.count("POST", "/token") <= 4);

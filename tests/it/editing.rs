@@ -133,9 +133,11 @@ fn a_title_must_match_one_calendar() {
     world.edit(|tenant| {
         [TEAM, OTHER].map(|id| tenant.calendars.get_mut(id).unwrap().title = "Rota".into())
     });
-    world
-        .run(1, &format!("grant {CY} reader rota"))
-        .says(&["several", TEAM, OTHER]);
+    world.run(1, &format!("grant {CY} reader rota")).says(&[
+        "several",
+        "board (data owner ana@",
+        "team (data owner admin@",
+    ]);
 }
 
 #[test]
@@ -171,6 +173,7 @@ fn revoke_says_what_access_it_leaves() {
             .insert("sre@example.com".into(), vec![BO.into()])
     });
     let command = format!("revoke {BO} team");
+    world.root("directory: false", "");
     world
         .run(0, &command)
         .says(&["Nothing to edit", "another address"]);
@@ -192,9 +195,10 @@ fn everywhere_revokes_the_main_address() {
         .run(1, "revoke robert@example.com --everywhere --apply --yes")
         .says(&["would lose all access"]);
     assert!(world.writes().is_empty());
+    world.root("directory: false", "");
     world
         .run(0, "revoke robert@example.com --everywhere")
-        .says(&["is an alias of", "`directory: true`"]);
+        .says(&["is an alias of", "that the policy covers"]);
     world.run(0, &format!("revoke {BO} --everywhere --apply --yes"));
     assert!(world.read(ROOT).contains(&format!("revoked:\n  - {BO}\n")));
     assert_eq!(world.acl(TEAM), acl("admin=owner cy=reader"));
@@ -274,27 +278,22 @@ fn tidy_waits_for_removals_and_names_what_is_not_found() {
 }
 
 #[test]
-fn an_entry_that_prunes_what_a_selector_keeps_must_say_so() {
-    let world = World::new();
-    world.edit(|tenant| tenant.shared(TEAM, "On call", ANA, "cy=reader"));
-    for (selector, own, is_warned) in [
-        ("keep", "", true),
-        ("report", "", true),
-        ("remove", "", false),
-        ("keep", "unlisted: remove,", false),
+fn an_entry_prunes_what_a_selector_keeps_only_if_it_says_so() {
+    for (selector, own, left) in [
+        ("keep", "", "ana=owner cy=reader"),
+        ("report", "", "ana=owner cy=reader"),
+        ("remove", "", "ana=owner"),
+        ("keep", "unlisted: remove,", "ana=owner"),
     ] {
+        let world = World::new();
+        world.edit(|tenant| tenant.shared(TEAM, "On call", ANA, "cy=reader"));
         world.calendars(&[
             format!("all: {{select: {{kind: shared}}, unlisted: {selector}, acl: {{}}}}"),
             format!("team: {{id: {TEAM}, {own} acl: {{}}}}"),
         ]);
-        assert_eq!(
-            world
-                .plan("")
-                .codes()
-                .contains(&"entry_overrides_keep".into()),
-            is_warned,
-            "{selector} {own}"
-        );
+        let reported = &world.apply(0, "").json()["summary"]["reported"];
+        assert_eq!(world.acl(TEAM), acl(left), "{selector} {own}");
+        assert_eq!(reported, usize::from(left.contains("cy")));
     }
 }
 

@@ -170,7 +170,7 @@ fn an_alias_neither_costs_access_nor_overrides_a_line_or_revoked() {
             "ana=reader",
             &format!("a.li@example.com: owner, {own_line}"),
         );
-        world.root("", root);
+        world.root("directory: false", root);
         world.plan("--out plan.json");
         assert_eq!(world.apply(0, "plan.json").codes(), ["alias_rewritten"]);
         assert_eq!(world.acl(TEAM), acl(after));
@@ -249,8 +249,10 @@ fn a_signal_lets_the_write_in_flight_finish_and_reports_the_rest() {
     assert!(ids.iter().all(|id| world.acl(id) == acl(AFTER)));
 }
 
+/// With no Directory, only a write shows whose the alias is.
 fn with_an_alias(live: &str, lines: &str) -> World {
     let world = World::new();
+    world.root("directory: false", "");
     world.edit(|tenant| tenant.aliases.insert("a.li@example.com".into(), ANA.into()));
     world.calendar(TEAM, live);
     world.team(&format!("acl: {{{lines}}}"));
@@ -260,7 +262,7 @@ fn with_an_alias(live: &str, lines: &str) -> World {
 #[test]
 fn an_alias_cannot_leave_a_calendar_without_its_owners() {
     let world = with_an_alias("bo=owner", "a.li@example.com: owner");
-    world.root("", "revoked: [ana@example.com]");
+    world.root("directory: false", "revoked: [ana@example.com]");
     world.apply(0, "");
     assert_eq!(world.acl(TEAM), acl("bo=owner"));
 
@@ -292,8 +294,18 @@ fn a_capped_write_whose_answer_was_lost_is_named_as_such_and_can_be_undone() {
 }
 
 #[test]
-fn a_group_that_the_acting_account_may_own_through_is_narrowed_last() {
-    let world = with_an_alias("group:admins@example.com=owner bo=owner", "");
-    assert_eq!(world.apply(0, "").codes(), ["actor_may_lose_access"]);
-    assert!(world.requests(Request::is_write)[1].is("DELETE", "group:admins"));
+fn a_group_that_the_acting_account_may_own_through_is_held_and_then_narrowed_last() {
+    let world = with_an_alias("group:admins@example.com=owner bo=owner cy=reader", "");
+    world.edit(|tenant| {
+        tenant.quirks.admin_is_not_super = true;
+        tenant
+            .groups
+            .insert("admins@example.com".into(), vec![ADMIN.into()]);
+    });
+    let held = world.run(3, "apply --yes");
+    assert_eq!(world.acl(TEAM), acl("group:admins@example.com=owner"));
+    world.edit(|tenant| tenant.set(TEAM, "bo=owner"));
+    let approved = world.apply(0, &held.approval());
+    assert_eq!(approved.codes(), ["actor_may_lose_access"]);
+    assert!(world.requests(Request::is_write)[3].is("DELETE", "group:admins"));
 }

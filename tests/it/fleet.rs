@@ -26,13 +26,14 @@ fn one_change_on_many_calendars_is_said_once_and_costs_two_requests_each() {
     });
     world.calendars(&["staff: {select: {kind: users, org_unit: /Staff, except: ['*.29@*']}, unlisted: keep, acl: {public: none}}"]);
     insta::assert_snapshot!(world.run(0, "plan").transcript());
-    assert_eq!(world.requests(|_| true).len(), 3 + 2 * 28);
+    // The admin tries the suspended user's calendar too.
+    assert_eq!(world.requests(|_| true).len(), 3 + 2 * 28 + 1);
     let quota_users: std::collections::HashSet<_> = world
         .requests(|r| r.is("GET", "/acl"))
         .iter()
         .map(|r| r.query["quotaUser"].clone())
         .collect();
-    assert!(quota_users.len() == 28 && quota_users.iter().all(|name| name.len() <= 40));
+    assert!(quota_users.len() == 29 && quota_users.iter().all(|name| name.len() <= 40));
     world.apply(0, "");
     assert_eq!(
         (world.writes().len(), world.acl("pupil@example.com")),
@@ -83,7 +84,7 @@ fn selectors_tie_unless_a_priority_or_an_own_entry_settles_it() {
 }
 
 #[test]
-fn a_leaver_comes_off_every_kind_of_calendar_and_a_failed_list_is_one_error() {
+fn a_leaver_comes_off_every_kind_of_calendar_and_a_failed_list_is_one_warning() {
     let world = World::new();
     world.edit(|tenant| {
         tenant.room(OAK, "Oak", "BER", "leo=reader");
@@ -107,7 +108,10 @@ fn a_leaver_comes_off_every_kind_of_calendar_and_a_failed_list_is_one_error() {
     world.google.state().log.clear();
     world.plan(&format!("--only {OAK}"));
     assert_eq!(
-        world.count("GET", "users"),
+        world
+            .requests(|request| request.path.last().unwrap() == "users")
+            .len()
+            + world.count("GET", "List"),
         0,
         "`--only` a room lists nothing else"
     );
@@ -143,6 +147,7 @@ fn a_refusal_of_one_user_does_not_hold_up_the_others() {
             .map(entry)
             .collect::<Vec<_>>(),
     );
+    world.root("directory: false", "");
     let mut others_read = 0;
     world.on(move |request, _| {
         others_read += usize::from(request.is("GET", "/acl") && request.caller != ADMIN);
@@ -226,14 +231,15 @@ fn subscriptions_reach_internal_members_and_follow_their_grant() {
     policy("on_grant");
     world.fault("POST", "/acl", 1, Effect::Refuse(400, "invalid"));
     world.apply(1, "");
-    assert_eq!(lists(), [false, true, false]);
-    world.edit(|tenant| tenant.users.get_mut(BO).unwrap().list.clear());
-    world.apply(0, "");
+    assert_eq!(world.acl(TEAM), acl("ana=reader"));
     assert_eq!(lists(), [true, false, false]);
+    world.edit(|tenant| tenant.users.get_mut(ANA).unwrap().list.clear());
+    world.apply(0, "");
+    assert_eq!(lists(), [false, true, false]);
     policy("always");
     assert_eq!(
         world.apply(0, "").changes("action who"),
-        ["subscribe user:bo"]
+        ["subscribe user:ana"]
     );
     world.assert_converged("");
 }

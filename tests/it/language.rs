@@ -94,7 +94,7 @@ fn a_breach_that_only_the_directory_can_show_is_that_calendars_error() {
 fn a_delegated_file_cannot_leave_its_lane() {
     let world = World::new();
     let root = format!(
-        "delegations: {{'sales/**': [{TEAM}]}}\nguardrails: {{private: {{who: public, max_role: none, except_calendars: [events]}}}}\nteams: {{admins: [{ADMIN}]}}"
+        "delegations: {{'sales/**': [{TEAM}]}}\nguardrails: {{private: {{who: public, max_role: none}}}}\nteams: {{admins: [{ADMIN}]}}"
     );
     world.root(
         "aliases: {c_sneaky@group.calendar.google.com: ana@example.com}",
@@ -133,11 +133,16 @@ fn a_delegated_file_cannot_leave_its_lane() {
             "ID: {acl: {team:hr: owner}}",
             "outside this file's delegation",
         ),
-        ("events: {id: ID, acl: {public: reader}}", "guardrail"),
     ] {
         file(entry);
         world.run(1, "validate").says(&["a.yaml:2", cause]);
     }
+    world.root(
+        "",
+        &root.replace("none", "none, except_calendars: [events]"),
+    );
+    file("events: {id: ID, acl: {public: reader}}");
+    world.run(1, "validate").says(&["a.yaml:2", "guardrail"]);
 }
 
 #[test]
@@ -283,8 +288,8 @@ fn a_bare_address_that_passed_as_a_group_is_checked_again_against_its_live_rule(
     let world = World::new();
     world.calendar(TEAM, "bo=owner group:sre@example.com=owner");
     world.root(
-        "",
-        "guardrails: {groups-only: {who: anyone, except: 'group:*', max_role: reader}}",
+        "directory: false",
+        "guardrails: {groups-only: {who: anyone, except: 'group:*', max_role: reader, enforce: false}}",
     );
     world.team("acl: {bo@example.com: owner, sre@example.com: owner}");
     assert_eq!(

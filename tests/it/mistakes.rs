@@ -136,14 +136,21 @@ fn out_never_overwrites_a_file_that_calacl_reads() {
 #[test]
 fn a_safeguard_that_could_guard_nothing_is_not_silent() {
     let world = World::new();
-    world.root("", "revoked: [leo@example.com]");
+    world.root("directory: false", "revoked: [leo@example.com]");
     world.run(0, "validate").says(&["kind: all"]);
+    world.root("", "guardrails: {a: {who: public, max_role: none}}");
+    world.run(0, "validate").says(&["kind: all"]);
+}
+
+#[test]
+fn a_safeguard_that_names_nothing_is_an_error() {
+    let world = World::new();
     world.team("acl: {}");
     world.root(
         "",
         "guardrails: {a: {who: public, max_role: none, calendars: [taem]}}",
     );
-    world.run(0, "validate").says(&["did you mean `team`?"]);
+    world.run(1, "validate").says(&["did you mean `team`?"]);
     world.root("", "guardrails: {a: {who: [], max_role: none}}");
     world.calendars(&["rooms: {select: {kind: rooms, except: [Oak]}, unlisted: remove, acl: {}}"]);
     world

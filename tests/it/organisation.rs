@@ -200,7 +200,7 @@ fn a_manager_ranks_as_a_team_and_belongs_on_peoples_calendars() {
     );
     assert_eq!(world.plan("").changes("who to"), ["user:bo freeBusyReader"]);
     for_ana(&world, "unlisted: keep, acl: {manager: writer}");
-    assert_warns(&world.plan(""), "manager_kept");
+    assert_eq!(world.plan("").changes("who to"), ["user:bo writer"]);
     world.team("unlisted: remove, acl: {manager: reader}");
     world.run(1, "validate").says(&["manager", "main.yaml:2"]);
     world.calendars(&["rooms: {select: {kind: rooms}, unlisted: remove, acl: {manager: reader}}"]);

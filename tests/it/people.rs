@@ -114,8 +114,11 @@ fn explain_follows_aliases_and_counts_what_everyone_has() {
     let cy = world.run(0, "explain cy@example.com");
     cy.says(&["everyone at example.com: freeBusyReader on 1 calendar"]);
     assert_eq!(
-        answer(&world, 0, "explain cy@example.com --min-role reader")["access"],
-        json!([])
+        rows(
+            &answer(&world, 0, "explain cy@example.com --min-role reader")["access"],
+            "id role"
+        ),
+        ["cy owner"]
     );
 }
 
@@ -166,11 +169,21 @@ fn an_audit_gives_no_all_clear_for_what_it_did_not_see() {
         format!("other: {{id: {OTHER}, acl: {{}}}}"),
         "staff: {select: {kind: users, org_unit: /Staf}, unlisted: keep, acl: {}}".into(),
     ]);
-    let audit = answer(&world, 1, "audit --risk public --detailed-exitcode");
-    assert_eq!(
-        rows(&audit["blind_spots"], "code"),
-        ["selector_empty", "calendar_unread"]
-    );
+    // First the unit does not exist, and then it is empty.
+    for code in ["policy_unusable", "selector_empty"] {
+        let audit = answer(&world, 1, "audit --risk public --detailed-exitcode");
+        assert_eq!(
+            rows(&audit["blind_spots"], "code"),
+            [
+                code,
+                "calendar_unread",
+                "group_unlisted",
+                "inactive_users",
+                "calendar_skipped"
+            ]
+        );
+        world.edit(|tenant| tenant.units.insert("/Staf".into()));
+    }
     world.write("policies/main.yaml", "calendars: 1");
     let audit = answer(&world, 0, &format!("audit {BO} {AS_ADMIN}"));
     assert_eq!(rows(&audit["blind_spots"], "code"), ["policy_unusable"]);

@@ -55,7 +55,10 @@ fn an_import_plans_empty_and_restores_a_changed_tenant() {
         let before = all();
         world.run(
             0,
-            &format!("import {} {AS_ADMIN} --out imported", ids.join(" ")),
+            &format!(
+                "import {} {AS_ADMIN} --unlisted remove --out imported",
+                ids.join(" ")
+            ),
         );
         world.assert_converged("-p imported");
         ids.iter()

@@ -232,7 +232,7 @@ fn a_log_that_fails_is_one_warning_and_stops_nothing() {
 #[test]
 fn the_scope_is_optional() {
     let world = reporting("ana=reader bo=reader");
-    world.root("audit_log: true", "");
+    world.root("audit_log: true\n  directory: false", "");
     world
         .run(0, "doctor --read-only")
         .says(&["the audit log can be read"]);
@@ -265,6 +265,10 @@ fn the_sandbox_logs_its_writes_only_if_it_has_a_log() {
     ]);
     world.write("tenant.json", tenant.to_string());
     world.apply(0, "--sandbox tenant.json");
+    // Without the ledger, what that run made looks like a share by hand.
+    tenant = serde_json::from_str(&world.read("tenant.json")).unwrap();
+    tenant["ledgers"] = json!({});
+    world.write("tenant.json", tenant.to_string());
     world.team("unlisted: report, acl: {}");
     let plan = world.plan("--sandbox tenant.json");
     assert_eq!(authors(&plan), ["public cy", "user:ana admin"]);

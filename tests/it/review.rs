@@ -39,6 +39,7 @@ fn a_comment_tells_policy_from_expiry_and_drift() {
             "user:ana policy",
             "user:bo expiry",
             "user:cy expiry",
+            "user:dee policy",
             "user:zed@partner.test policy"
         ]
     );

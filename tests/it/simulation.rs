@@ -1,5 +1,6 @@
 //! Random tenants and policies, with faults injected and the run killed at a random write.
 
+mod history;
 mod organisation;
 mod watch;
 
@@ -8,7 +9,7 @@ use std::collections::HashSet;
 use fastrand::Rng;
 
 use crate::support::random::{
-    Expectation, Expected, Features, acl_by_person, for_each_seed, main_spelling, populate,
+    Expectation, Expected, Features, REVOKED, acl_by_person, for_each_seed, main_spelling, populate,
 };
 use crate::support::{BO, Effect, Request, Tenant, World, rank, until};
 
@@ -32,10 +33,10 @@ fn inject_faults(world: &World, mut rng: Rng) {
     );
 }
 
-/// Runs a command, and kills it at a random write unless it ends before that.
-fn run_and_kill(world: &World, rng: &mut Rng, command: &str) {
+/// Runs a command, and kills it at one of its first `writes` unless it ends before that.
+fn run_and_kill(world: &World, rng: &mut Rng, command: &str, writes: i32) {
     let (mut writes_left, effect) = (
-        rng.i32(0..8),
+        rng.i32(0..writes),
         if rng.bool() {
             Effect::Hang
         } else {
@@ -63,8 +64,14 @@ fn run_and_kill(world: &World, rng: &mut Rng, command: &str) {
 /// At no moment since `start` has anyone held a role outside their old and their wanted one.
 fn assert_always_between(world: &World, expectation: &Expectation, start: usize) {
     for (id, rule, role) in world.edit(|tenant| tenant.history[start..].to_vec()) {
-        let Expected { before, wanted, .. } = &expectation[&id];
+        let Expected {
+            before,
+            wanted,
+            has_revoked,
+            ..
+        } = &expectation[&id];
         let rule = main_spelling(&rule);
+        assert!(!has_revoked || rule != REVOKED || role == "none", "{id}");
         let [old, new] = [before, wanted].map(|acl| acl.get(&rule).map_or(0, |role| rank(role)));
         assert!(
             (old.min(new)..=old.max(new)).contains(&rank(&role)),
@@ -107,15 +114,22 @@ fn assert_nothing_was_done_twice(world: &World, expectation: &Expectation, start
     );
 }
 
-/// A transfer is not undone, so its new data owner stays an owner.
-fn assert_as_before(world: &World, expectation: &Expectation) {
+/// A transfer is not undone, so its new data owner stays an owner; and nobody revoked comes
+/// back. Gives whether that has kept a rule back.
+fn assert_as_before(world: &World, expectation: &Expectation) -> bool {
+    let mut is_held = false;
     for (id, expected) in expectation {
         let mut before = expected.before.clone();
         if has_moved(world, id) {
             before.insert(format!("user:{BO}"), "owner".into());
         }
-        assert_eq!(acl_by_person(world, id), before, "{id}");
+        let now = acl_by_person(world, id);
+        if expected.has_revoked && !now.contains_key(REVOKED) {
+            is_held |= before.remove(REVOKED).is_some();
+        }
+        assert_eq!(now, before, "{id}");
     }
+    is_held
 }
 
 #[test]
@@ -133,7 +147,7 @@ fn a_run_that_meets_faults_and_is_killed_does_no_harm_converges_and_can_be_undon
         let method = if rng.bool() { "patch" } else { "update" };
         let apply = format!("apply --yes --journal run.jsonl --role-change {method}");
 
-        run_and_kill(&world, rng, &apply);
+        run_and_kill(&world, rng, &apply, 8);
         if rng.u8(..4) > 0 {
             world.run(0, &apply);
             assert_as_wanted(&world, &expectation);
@@ -142,10 +156,11 @@ fn a_run_that_meets_faults_and_is_killed_does_no_harm_converges_and_can_be_undon
         assert_nothing_was_done_twice(&world, &expectation, start);
 
         if rng.bool() {
-            run_and_kill(&world, rng, "rollback run.jsonl --yes");
+            run_and_kill(&world, rng, "rollback run.jsonl --yes", 8);
         }
-        world.run(0, "rollback run.jsonl --yes");
-        assert_as_before(&world, &expectation);
+        let undone = world.try_run("rollback run.jsonl --yes");
+        let is_held = assert_as_before(&world, &expectation);
+        assert_eq!(undone.code, if is_held { 3 } else { 0 }, "{undone:#?}");
         assert_always_between(&world, &expectation, start);
     });
 }

@@ -246,9 +246,11 @@ fn a_leaver_who_came_in_during_an_uncertain_write_is_still_removed() {
 #[test]
 fn under_report_hand_edits_are_left_and_a_changed_line_is_applied_once() {
     let world = World::new();
-    world.calendar(TEAM, "bo=writer cy=reader");
+    world.calendar(TEAM, "ana=writer bo=reader");
     let policy = "unlisted: report, acl: {ana@example.com: writer, bo@example.com: reader}";
     world.team(policy);
+    world.apply(0, "");
+    world.edit(|tenant| tenant.set(TEAM, "ana=none bo=writer cy=reader"));
     let (_running, address) = start_watching(&world, "--apply --widen");
     assert_eq!((events(&world, "reported"), world.writes().len()), (3, 0));
 

@@ -80,6 +80,7 @@ fn tls_greeting() -> Vec<u8> {
 /// A world whose every request goes to `host` over HTTPS.
 fn over_https(host: &str, kind: &str) -> World {
     let mut world = World::new();
+    world.root("directory: false", "");
     world.team("acl: {}");
     world.write("authority.pem", OTHER_AUTHORITY);
     world.env.insert("SSL_CERT_FILE", "authority.pem".into());

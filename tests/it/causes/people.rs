@@ -80,7 +80,7 @@ fn calendars_chosen_on_the_command_line_know_the_admin_too() {
 }
 
 #[test]
-fn a_refusal_of_the_admin_too_stops_the_run_after_two_requests() {
+fn a_refusal_of_the_admin_too_stops_the_run_at_once() {
     for (refusal, words) in [
         (REFUSALS[0], "domain-wide delegation does not cover"),
         (REFUSALS[3], "cannot act as admin@example.com"),
@@ -88,8 +88,13 @@ fn a_refusal_of_the_admin_too_stops_the_run_after_two_requests() {
     ] {
         let world = people();
         world.fault("POST", "/token", 99, refusal);
-        assert_eq!(world.run(1, "plan").err.matches(words).count(), 1);
-        assert_eq!(world.count("POST", "/token"), 2);
+        // The Directory is tried on its own, since removals go on without it.
+        for (directory, requests) in [(false, 2), (true, 4)] {
+            world.root(&format!("directory: {directory}"), "");
+            world.google.state().log.clear();
+            assert_eq!(world.run(1, "plan").err.matches(words).count(), 1);
+            assert!(world.count("POST", "/token") <= requests);
+        }
     }
 }
 

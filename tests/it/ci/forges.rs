@@ -2,7 +2,7 @@
 
 use base64::Engine;
 
-use super::{BOTH, ZED, start};
+use super::{BOTH, start};
 use crate::support::forge::{Post, TOKEN};
 use crate::support::repo::Host;
 use crate::support::*;
@@ -16,7 +16,7 @@ fn rate_limit(headers: &str) -> Effect {
 fn a_rate_limit_lasts_as_long_as_the_forge_says_or_else_a_minute() {
     let mut repo = start(Host::GitHub, "acl: {}");
     repo.world.team("acl: {zed@partner.test: reader}");
-    repo.push();
+    repo.merge_reviewed();
     // Years away, and so taken for a day.
     let reset = "x-ratelimit-reset: 99999999999";
     for (headers, wait) in [
@@ -25,7 +25,7 @@ fn a_rate_limit_lasts_as_long_as_the_forge_says_or_else_a_minute() {
         (format!("x-ratelimit-remaining: 900\r\n{reset}"), "60.0 s"),
         ("server: forge".to_owned(), "60.0 s"),
     ] {
-        repo.forge.state().faults = vec![("GET", "/statuses", usize::MAX, rate_limit(&headers))];
+        repo.forge.state().faults = vec![("GET", "/pulls", usize::MAX, rate_limit(&headers))];
         repo.job(1, "main", "push", None, "apply --retry-for 30s")
             .says(&[&format!("a wait of {wait} would outlast 30s")]);
     }
@@ -67,69 +67,57 @@ fn one_comment_is_kept_through_pages_outages_and_lost_answers() {
         repo.forge.state().faults = vec![
             ("GET", comments, 1, rate_limit("x-ratelimit-reset: 1")),
             ("POST", comments, 1, Effect::Lose),
-            ("GET", "/statuses", 1, Effect::Drop),
-            ("POST", "/statuses", 1, Effect::Refuse(502, "Bad Gateway")),
+            ("GET", "/commits/", 1, Effect::Drop),
+            ("GET", "/commits/", 1, Effect::Refuse(502, "Bad Gateway")),
         ];
         repo.plan(0, pull);
         assert_eq!(repo.comments(pull).len(), 1);
         repo.merge(pull);
         repo.apply(0);
         assert_eq!(repo.world.acl(TEAM), acl("user:zed@partner.test=reader"));
-        assert!(repo.is_marked() && repo.forge.state().faults.iter().all(|fault| fault.2 == 0));
+        assert!(repo.is_applied() && repo.forge.state().faults.iter().all(|fault| fault.2 == 0));
     }
 }
 
 #[test]
-fn a_failed_look_up_lets_removals_through_and_nothing_else() {
-    let paths = [
-        ["/statuses", "/pulls", "/comments"],
-        ["/statuses", "/merge_requests", "/notes"],
-    ];
-    for (host, paths) in BOTH.into_iter().zip(paths) {
+fn a_failed_look_up_holds_only_what_needs_a_review_until_the_forge_answers() {
+    for (host, path) in [
+        (Host::GitHub, "/pulls"),
+        (Host::GitHub, "/comments"),
+        (Host::GitLab, "/merge_requests"),
+        (Host::GitLab, "/notes"),
+    ] {
         let mut repo = start(host, "acl: {ana@example.com: writer}");
-        repo.world.root("", "revoked: [cy@example.com]");
-        repo.push();
         repo.world
-            .team("acl: {ana@example.com: reader, bo@example.com: reader}");
-        let pull = repo.open();
-        repo.merge(pull);
-        for path in paths {
-            repo.world
-                .edit(|tenant| tenant.set(TEAM, "ana=writer cy=reader"));
-            repo.forge.state().faults =
-                vec![("GET", path, usize::MAX, Effect::Refuse(404, "Not Found"))];
-            repo.apply(1)
-                .says(&[path, "nothing is granted", "leaves out 1 change"]);
-            assert_eq!(
-                (repo.world.acl(TEAM), repo.is_marked()),
-                (acl("ana=reader"), false),
-                "{path}"
-            );
-        }
-        repo.reconcile(1, "");
-        assert_eq!(repo.world.acl(TEAM), acl("ana=reader"));
+            .team("acl: {bo@example.com: reader, zed@partner.test: reader}");
+        repo.merge_reviewed();
+        repo.forge.state().faults =
+            vec![("GET", path, usize::MAX, Effect::Refuse(404, "Not Found"))];
+        repo.apply(1)
+            .says(&[path, "no risky grant counts as reviewed"]);
+        assert_eq!(repo.world.acl(TEAM), acl("bo=reader"), "{path}");
         repo.forge.state().faults.clear();
-        repo.apply(0);
-        assert_eq!(repo.world.acl(TEAM), acl("ana=reader bo=reader"));
+        repo.reconcile(0, "");
+        assert_eq!(
+            repo.world.acl(TEAM),
+            acl("bo=reader user:zed@partner.test=reader")
+        );
     }
 }
 
 #[test]
-fn only_the_bots_own_comments_statuses_and_issues_count() {
+fn only_the_bots_own_comments_and_issues_count() {
     for host in BOTH {
         let mut repo = start(host, "acl: {}");
         repo.world
             .team("acl: {zed@partner.test: reader, bo@example.com: reader}");
         let pull = repo.open();
         repo.plan(0, pull);
-        let commit = repo.merge(pull);
+        repo.merge(pull);
         let body = "<!-- calacl:issue -->";
         let issue = {
             let mut forge = repo.forge.state();
             forge.posts.last_mut().unwrap().is_bots = false;
-            forge
-                .statuses
-                .push((commit, "calacl/applied".into(), false));
             forge.add(Post {
                 body: body.into(),
                 ..Post::default()

@@ -1,10 +1,14 @@
 //! Calendars with `unlisted: report`, and proposals.
 
-use super::{BOTH, ZED, start};
+use super::{BOTH, start_with};
 use crate::support::repo::{Host, Repo};
 use crate::support::*;
 
 const KEYS: &str = "unlisted: report, acl: {ana@example.com: writer, bo@example.com: reader}";
+
+fn start(host: Host) -> Repo {
+    start_with(host, KEYS, "ana=writer bo=reader")
+}
 
 fn by_hand(repo: &Repo, rules: &str) {
     repo.world.edit(|tenant| tenant.set(TEAM, rules));
@@ -12,7 +16,7 @@ fn by_hand(repo: &Repo, rules: &str) {
 
 #[test]
 fn hand_edits_are_only_listed_and_a_changed_line_is_applied() {
-    let mut repo = start(Host::GitHub, KEYS);
+    let mut repo = start(Host::GitHub);
     by_hand(&repo, "ana=none bo=writer cy=reader");
     repo.reconcile(0, "").says(&[ANA, BO, CY]);
     assert_eq!(
@@ -28,7 +32,7 @@ fn hand_edits_are_only_listed_and_a_changed_line_is_applied() {
 #[test]
 fn a_proposal_merged_untouched_writes_nothing() {
     for host in BOTH {
-        let mut repo = start(host, KEYS);
+        let mut repo = start(host);
         by_hand(&repo, "ana=none user:zed@partner.test=reader");
         repo.reconcile(0, "--propose");
         let head = repo.git("ls-remote origin calacl/adopt");
@@ -45,16 +49,16 @@ fn a_proposal_merged_untouched_writes_nothing() {
         repo.reconcile(0, "--propose").says(&[ZED]);
         assert_eq!(
             (repo.world.acl(TEAM), repo.world.writes().len()),
-            (acl("bo=reader"), 2)
+            (acl("bo=reader"), 0)
         );
-        assert!(repo.is_marked() && repo.open_proposals().len() == 1);
+        assert!(repo.is_applied() && repo.open_proposals().len() == 1);
     }
 }
 
 #[test]
 fn a_proposal_that_was_refused_stays_closed_but_not_one_that_calacl_closed() {
     for host in BOTH {
-        let mut repo = start(host, KEYS);
+        let mut repo = start(host);
         for (rules, open) in [("cy=reader", 1), ("cy=none", 0), ("cy=reader", 1)] {
             by_hand(&repo, rules);
             repo.reconcile(0, "--propose");
@@ -69,7 +73,7 @@ fn a_proposal_that_was_refused_stays_closed_but_not_one_that_calacl_closed() {
 
 #[test]
 fn a_proposal_that_someone_has_committed_to_is_left_alone_and_applied() {
-    let mut repo = start(Host::GitHub, KEYS);
+    let mut repo = start(Host::GitHub);
     by_hand(&repo, "cy=reader");
     repo.reconcile(0, "--propose");
     repo.git("fetch -q origin calacl/adopt");
@@ -94,13 +98,15 @@ fn an_owners_removal_waits_for_one_lowered_by_hand_only_if_nobody_else_owns() {
         ("cy=owner", "bo=writer cy=owner"),
         ("", "ana=owner bo=writer"),
     ] {
-        let mut repo = start(Host::GitHub, &keys("owner"));
+        let mut repo = start_with(Host::GitHub, &keys("owner"), "ana=owner bo=owner");
         by_hand(&repo, &format!("bo=writer {others}"));
         repo.world.team(&keys("none"));
         repo.push();
-        repo.apply(0);
+        repo.apply(if others.is_empty() { 3 } else { 0 });
         assert_eq!(repo.world.acl(TEAM), acl(left));
-        assert_eq!(repo.is_marked(), !others.is_empty());
         assert_eq!(repo.open_issues().is_empty(), !others.is_empty());
+        by_hand(&repo, "bo=owner");
+        repo.reconcile(0, "");
+        assert_eq!(repo.world.acl(TEAM), acl(&format!("bo=owner {others}")));
     }
 }

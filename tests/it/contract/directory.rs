@@ -1,4 +1,4 @@
-//! Users, members and rooms.
+//! Users, units, groups, members and rooms.
 
 use serde_json::json;
 
@@ -15,6 +15,8 @@ on_both!(
     a_person_or_a_missing_group_has_no_members,
     a_group_that_cannot_be_listed_is_forbidden,
     one_user_is_found_by_any_address,
+    an_empty_unit_has_no_users_and_a_missing_one_is_refused,
+    groups_come_with_their_aliases_and_are_found_by_them,
     rooms_come_with_their_name_and_building,
     every_listing_takes_an_admin_and_its_own_scope,
 );
@@ -30,6 +32,13 @@ fn members<'s>(server: &'s Server, name: &str) -> Call<'s> {
     server.directory(
         &["groups", &group, "members"],
         "admin.directory.group.member.readonly",
+    )
+}
+
+fn groups<'s>(server: &'s Server, rest: &[&str]) -> Call<'s> {
+    server.directory(
+        &[&["groups"], rest].concat(),
+        "admin.directory.group.readonly",
     )
 }
 
@@ -61,6 +70,7 @@ fn users_come_with_their_unit_aliases_and_state(server: &Server) {
             .unwrap()
     };
     let ana = json!({
+        "id": "1001",
         "primaryEmail": ANA,
         "orgUnitPath": "/Staff",
         "aliases": ["a.li@example.com"],
@@ -132,6 +142,32 @@ fn one_user_is_found_by_any_address(server: &Server) {
     user("gone@example.com").refused(404, "notFound");
 }
 
+fn an_empty_unit_has_no_users_and_a_missing_one_is_refused(server: &Server) {
+    let unit = |path: &str| users(server).query("query", &format!("orgUnitPath='{path}'"));
+    for (path, count) in [
+        ("/", 9),
+        ("/staff", 1),
+        ("/Board\\'s", 0),
+        ("/Board\\'s/Guests", 0),
+    ] {
+        assert_eq!(unit(path).all("users").len(), count, "{path}");
+    }
+    unit("/Sta").refused(400, "invalid");
+    unit("/Staff/Legal").refused(400, "invalid");
+}
+
+fn groups_come_with_their_aliases_and_are_found_by_them(server: &Server) {
+    let sre = json!({"email": "sre@example.com", "aliases": ["ops@example.com"]});
+    let all = groups(server, &[]).query("maxResults", "4").all("groups");
+    assert!(all.len() == 6 && all.contains(&sre), "{all:?}");
+    assert_eq!(groups(server, &["ops@example.com"]).ok(), sre);
+    assert_eq!(names(members(server, "ops")), names(members(server, "sre")));
+    groups(server, &[ANA]).refused(404, "notFound");
+    groups(server, &[])
+        .scope("admin.directory.group.member.readonly")
+        .refused(403, "insufficientPermissions");
+}
+
 fn rooms_come_with_their_name_and_building(server: &Server) {
     assert_eq!(
         rooms(server).all("items"),
@@ -145,6 +181,7 @@ fn every_listing_takes_an_admin_and_its_own_scope(server: &Server) {
             users(server),
             members(server, "eng"),
             members(server, "gone"),
+            groups(server, &[]),
             rooms(server),
         ]
     };

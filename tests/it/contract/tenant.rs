@@ -29,7 +29,7 @@ pub fn description() -> Value {
         "signed_in_as": ADMIN,
         "users": {
             ADMIN: {"admin": true},
-            ANA: {"org_unit": "/Staff", "aliases": ["a.li@example.com"]},
+            ANA: {"id": "1001", "org_unit": "/Staff", "aliases": ["a.li@example.com"]},
             BO: {"calendar_list": [TEAM]},
             CY: {"calendar_list": [TEAM], "aliases": ["cyrus@example.com"]},
             DEE: {},
@@ -38,6 +38,8 @@ pub fn description() -> Value {
             NO_CALENDAR: {"no_calendar": true},
             GUEST: {"guest": true},
         },
+        "units": ["/Board's/Guests"],
+        "group_aliases": {"sre@example.com": ["ops@example.com"]},
         "unlistable_groups": ["pupils@example.com"],
         "groups": {
             "eng@example.com": [BO, "sre@example.com"],
@@ -66,6 +68,9 @@ pub fn load(description: &Value) -> Tenant {
     for (address, described) in description["users"].as_object().unwrap() {
         let user = tenant.user(address, "");
         user.org_unit = described["org_unit"].as_str().unwrap_or("/").into();
+        if let Some(id) = described["id"].as_str() {
+            user.id = id.into();
+        }
         user.suspended = described["suspended"] == true;
         user.archived = described["archived"] == true;
         user.no_calendar = described["no_calendar"] == true;
@@ -78,6 +83,12 @@ pub fn load(description: &Value) -> Tenant {
     for (address, members) in description["groups"].as_object().unwrap() {
         tenant.groups.insert(address.clone(), strings(members));
     }
+    for (address, aliases) in description["group_aliases"].as_object().unwrap() {
+        for alias in strings(aliases) {
+            tenant.aliases.insert(alias, address.clone());
+        }
+    }
+    tenant.units.extend(strings(&description["units"]));
     tenant
         .unlistable_groups
         .extend(strings(&description["unlistable_groups"]));

@@ -46,7 +46,7 @@ fn access_by_line_goes_and_comes_back_with_the_account() {
 #[test]
 fn a_guardrail_on_accounts_needs_the_directory() {
     let world = World::new();
-    world.root("", LEAVERS);
+    world.root("directory: false", LEAVERS);
     world.team("acl: {}");
     world.run(1, "validate").says(&["directory: true"]);
 }

@@ -80,7 +80,9 @@ fn who_explain_audit_and_the_plan_agree() {
         let audience = answer(&world, 0, "who team");
         for person in PEOPLE {
             let role_by = |kinds| world.edit(|tenant| role_of(tenant, person, kinds));
-            let explained = answer(&world, 0, &format!("explain {person}"))["access"][0].clone();
+            let explained = answer(&world, 0, &format!("explain {person}"));
+            let mut rows = explained["access"].as_array().unwrap().iter();
+            let explained = rows.find(|row| row["id"] == TEAM).unwrap_or(&Value::Null);
             assert_eq!(
                 explained["role"],
                 json!(role_by(&["user", "group", "domain"]))

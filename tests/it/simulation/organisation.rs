@@ -2,12 +2,13 @@
 //! worked out from the fake's own state.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 
 use fastrand::Rng;
 
 use super::inject_faults;
 use crate::support::random::for_each_seed;
-use crate::support::{Acl, ROLES, Tenant, World, rank};
+use crate::support::{ROLES, Tenant, World, rank};
 
 const UNITS: [&str; 4] = ["/Staff", "/Staff/Legal", "/Staffing", "/Sales"];
 const EXECS: &str = "execs@example.com";
@@ -99,39 +100,71 @@ impl Policy {
             && !tenant.is_member(EXECS, person)
     }
 
-    fn wanted(&self, tenant: &Tenant, owner: &str) -> Acl {
-        let live = tenant.acl(owner);
-        if !self.serves(tenant, owner) {
-            return live;
+    /// The role that a line gives `person`, who has `held`, on a calendar that is served.
+    fn line(&self, tenant: &Tenant, owner: &str, person: &String, held: usize) -> Option<usize> {
+        let is_manager =
+            tenant.users[owner].manager.as_ref() == Some(person) && is_active(tenant, person);
+        if *person == self.named {
+            Some(rank("reader"))
+        } else if is_manager && self.manager_is_floor {
+            Some(self.manager_role.max(held))
+        } else {
+            is_manager.then_some(self.manager_role)
         }
-        let manager = tenant.users[owner].manager.as_ref();
-        let mut wanted = Acl::new();
-        for person in people().iter().filter(|person| *person != owner) {
-            let rule = format!("user:{person}");
-            let held = live.get(&rule).map_or(0, |role| rank(role));
-            let is_manager = manager == Some(person) && is_active(tenant, person);
-            let mut role = if self.leaver_has_left && *person == self.leaver {
-                0
-            } else if *person == self.named {
-                rank("reader")
-            } else if is_manager && self.manager_is_floor {
-                self.manager_role.max(held)
-            } else if is_manager {
-                self.manager_role
-            } else if self.keeps {
-                held
-            } else {
-                0
-            };
-            if !is_active(tenant, person) {
-                role = role.min(self.cap);
-            }
-            if role > 0 {
-                wanted.insert(rule, ROLES[role].into());
-            }
-        }
-        wanted
     }
+
+    /// The roles that `person` may have on `owner`'s calendar after a run.
+    fn wanted(
+        &self,
+        tenant: &Tenant,
+        owner: &str,
+        person: &String,
+        given: &mut Given,
+    ) -> RangeInclusive<usize> {
+        let held = role_of(tenant, owner, person);
+        if tenant.users[owner].unlisted || !is_active(tenant, owner) {
+            return held..=held;
+        }
+        let key = (owner.to_owned(), person.clone());
+        let earlier = given.remove(&key);
+        if self.leaver_has_left && *person == self.leaver {
+            return 0..=0;
+        }
+        let is_served = self.serves(tenant, owner);
+        let cap = if is_served && !is_active(tenant, person) {
+            self.cap
+        } else {
+            rank("owner")
+        };
+        let is_added = earlier.map_or(held == 0, |role| role == Some(held));
+        if let Some(role) = self.line(tenant, owner, person, held).filter(|_| is_served) {
+            let role = role.min(cap);
+            given.insert(key, is_added.then_some(role));
+            // A line gives nothing new to an account that has gone from the listing.
+            let is_listed = tenant.users.get(person).is_some_and(|user| !user.unlisted);
+            return if is_listed { role } else { role.min(held) }..=role;
+        }
+        let kept = if is_served && !self.keeps {
+            0
+        } else {
+            held.min(cap)
+        };
+        match earlier {
+            None => kept..=kept,
+            Some(_) if is_added => 0..=0,
+            // It goes back to what it was, which `ledger.rs` checks.
+            Some(_) => 0..=kept,
+        }
+    }
+}
+
+/// Calendar and person → the role that a line gave, if they owe all of it to that line.
+type Given = BTreeMap<(String, String), Option<usize>>;
+
+fn role_of(tenant: &Tenant, owner: &str, person: &str) -> usize {
+    let acl = tenant.acl(owner);
+    acl.get(&format!("user:{person}"))
+        .map_or(0, |role| rank(role))
 }
 
 fn is_active(tenant: &Tenant, person: &str) -> bool {
@@ -143,6 +176,8 @@ fn is_active(tenant: &Tenant, person: &str) -> bool {
 
 fn hire(tenant: &mut Tenant, rng: &mut Rng, person: &str) {
     let user = tenant.user(person, "");
+    // Whoever comes back has their old account restored.
+    user.id = person.into();
     user.org_unit = UNITS[rng.usize(..UNITS.len())].into();
     user.manager = Some(anyone(rng));
 }
@@ -177,19 +212,24 @@ fn access_follows_a_changing_directory() {
         policy.write(&world);
         world.edit(|tenant| {
             tenant.groups.insert(EXECS.into(), Vec::new());
+            tenant.units.extend(UNITS.map(String::from));
             tenant.quirks.page_size = rng.bool().then_some(4);
             for person in people() {
                 hire(tenant, rng, &person);
             }
         });
+        let mut given = Given::new();
         for round in 0..4 {
             let mut wanted = BTreeMap::new();
             world.edit(|tenant| {
                 for _ in 0..8 {
                     change_something(tenant, rng);
                 }
-                for person in tenant.users.keys() {
-                    wanted.insert(person.clone(), policy.wanted(tenant, person));
+                for owner in tenant.users.keys() {
+                    for person in people().into_iter().filter(|person| person != owner) {
+                        let roles = policy.wanted(tenant, owner, &person, &mut given);
+                        wanted.insert((owner.clone(), person), roles);
+                    }
                 }
             });
             if rng.u8(..4) == 0 {
@@ -197,8 +237,12 @@ fn access_follows_a_changing_directory() {
             }
             world.run(0, "apply --yes --max-removals 100");
             world.google.state().hooks.clear();
-            for (person, acl) in wanted {
-                assert_eq!(world.acl(&person), acl, "{person} in round {round}");
+            for ((owner, person), roles) in wanted {
+                let role = world.edit(|tenant| role_of(tenant, &owner, &person));
+                assert!(
+                    roles.contains(&role),
+                    "round {round}: {person} has {role} on {owner}, not {roles:?}"
+                );
             }
         }
         world.assert_converged("");

@@ -31,7 +31,8 @@ fn needed_scope(path: &[&str]) -> &'static str {
     match path {
         ["admin", "reports", ..] => "admin.reports.audit",
         ["admin", _, _, "users", ..] => "admin.directory.user",
-        ["admin", _, _, "groups", ..] => "admin.directory.group.member",
+        ["admin", _, _, "groups", _, "members"] => "admin.directory.group.member",
+        ["admin", _, _, "groups", ..] => "admin.directory.group",
         ["admin", ..] => "admin.directory.resource.calendar",
         [_, _, "users", ..] => "calendar.calendarlist",
         [_, _, _, _, "acl", ..] | [_, _, "channels", ..] => "calendar.acls",

@@ -10,6 +10,10 @@ pub fn serve(tenant: &Tenant, request: &Request, path: &[&str]) -> Result<Value,
         ["users"] => {
             let mut listed = users(tenant);
             listed.retain(|user| !tenant.users[user["primaryEmail"].as_str().unwrap()].unlisted);
+            if let Some(query) = request.parameter("query") {
+                let unit = unit_in(tenant, query)?;
+                listed.retain(|user| is_within(user["orgUnitPath"].as_str().unwrap(), &unit));
+            }
             Ok(page(tenant, request, "users", 500, listed))
         }
         ["users", address] => {
@@ -18,8 +22,14 @@ pub fn serve(tenant: &Tenant, request: &Request, path: &[&str]) -> Result<Value,
             all.find(|user| user["primaryEmail"] == address)
                 .ok_or(NOT_FOUND)
         }
+        ["groups"] => Ok(page(tenant, request, "groups", 200, groups(tenant))),
+        ["groups", address] => {
+            let address = tenant.primary_address(address);
+            let mut all = groups(tenant).into_iter();
+            all.find(|group| group["email"] == address).ok_or(NOT_FOUND)
+        }
         ["groups", group, "members"] => {
-            let members = members(tenant, request, group)?;
+            let members = members(tenant, request, &tenant.primary_address(group))?;
             Ok(page(tenant, request, "members", 200, members))
         }
         ["customer", _, "resources", "calendars"] => {
@@ -29,26 +39,51 @@ pub fn serve(tenant: &Tenant, request: &Request, path: &[&str]) -> Result<Value,
     }
 }
 
+fn is_within(path: &str, unit: &str) -> bool {
+    let parts = |path: &str| Vec::from_iter(path.split_terminator('/').map(str::to_lowercase));
+    parts(path).starts_with(&parts(unit))
+}
+
+/// The unit that a search is for. It exists if someone is in it or below it, or if the tenant names it.
+fn unit_in(tenant: &Tenant, query: &str) -> Result<String, Refusal> {
+    const INVALID: Refusal = (400, "invalid");
+    let quoted = query.strip_prefix("orgUnitPath='").ok_or(INVALID)?;
+    let unit = quoted
+        .strip_suffix('\'')
+        .ok_or(INVALID)?
+        .replace("\\'", "'");
+    let inhabited = tenant.users.values().map(|user| &user.org_unit);
+    let exists = inhabited
+        .chain(&tenant.units)
+        .any(|path| is_within(path, &unit));
+    exists.then_some(unit).ok_or(INVALID)
+}
+
+fn aliases<'t>(tenant: &'t Tenant, address: &str) -> Vec<&'t String> {
+    let own = tenant.aliases.iter().filter(|(_, main)| *main == address);
+    own.map(|(alias, _)| alias).collect()
+}
+
+fn groups(tenant: &Tenant) -> Vec<Value> {
+    let group = |address: &String| json!({"email": address, "aliases": aliases(tenant, address)});
+    tenant.groups.keys().map(group).collect()
+}
+
 fn users(tenant: &Tenant) -> Vec<Value> {
     let mut users = Vec::new();
     for (address, user) in &tenant.users {
-        let mut aliases = Vec::new();
-        for (alias, primary) in &tenant.aliases {
-            if primary == address {
-                aliases.push(alias);
-            }
-        }
         // Not every relation is a manager.
         let mut relations = vec![json!({"type": "assistant", "value": super::ADMIN})];
         if let Some(manager) = &user.manager {
             relations.push(json!({"type": "manager", "value": manager}));
         }
         users.push(json!({
+            "id": user.id,
             "primaryEmail": address,
             "orgUnitPath": user.org_unit,
             "suspended": user.suspended,
             "archived": user.archived,
-            "aliases": aliases,
+            "aliases": aliases(tenant, address),
             "relations": relations,
             "isGuestUser": user.guest,
             "isAdmin": address == super::ADMIN && !tenant.quirks.admin_is_not_super,

@@ -1,6 +1,5 @@
 //! A fake GitHub and GitLab: one repository, in either's words.
 
-use std::collections::HashMap;
 use std::io::{BufReader, Write};
 use std::net::{TcpListener, TcpStream};
 use std::path::PathBuf;
@@ -26,6 +25,10 @@ pub struct Post {
     /// Of a pull request.
     pub branch: Option<String>,
     pub is_closed: bool,
+    /// Of an issue on GitLab.
+    pub is_confidential: bool,
+    /// Of a stacked pull request, the branch of the one below it.
+    pub stacked_on: Option<String>,
     /// The commit that merged it, and its own last commit then.
     pub merged: Option<(String, String)>,
 }
@@ -34,10 +37,6 @@ pub struct Post {
 pub struct State {
     remote: PathBuf,
     pub posts: Vec<Post>,
-    /// Commit, name, and whether the bot set it.
-    pub statuses: Vec<(String, String, bool)>,
-    /// The author of each commit of a merged pull request.
-    pub authors: HashMap<usize, Vec<String>>,
     /// Method, part of the path, how many more times, and what happens.
     pub faults: Vec<(&'static str, &'static str, usize, Effect)>,
     pub log: Vec<Request>,
@@ -185,16 +184,10 @@ impl State {
 
     fn github(&mut self, request: &Request, path: &[&str]) -> String {
         match (request.method.as_str(), path) {
-            ("GET", ["git", "ref", "heads", branch]) => {
-                reply("200 OK", &json!({"object": {"sha": self.tip(branch)}}))
-            }
-            ("GET", ["commits", commit, "statuses"]) => self.statuses_of(request, commit),
-            ("POST", ["statuses", commit]) => self.mark(commit, request.field("context")),
             ("GET", ["commits", commit, "pulls"]) => self.merged_by(request, commit),
             ("GET", ["pulls"]) => {
                 self.pulls_from(request, request.query["head"].strip_prefix("acme:"))
             }
-            ("GET", ["pulls", number, "commits"]) => self.commits(request, number),
             ("POST", ["pulls"]) => self.create(request, None, Some(request.field("head"))),
             ("GET", ["issues", number, "comments"]) => {
                 self.list(request, |post| post.on == number.parse().ok())
@@ -211,20 +204,12 @@ impl State {
 
     fn gitlab(&mut self, request: &Request, path: &[&str]) -> String {
         match (request.method.as_str(), path) {
-            ("GET", ["repository", "branches", branch]) => {
-                reply("200 OK", &json!({"commit": {"id": self.tip(branch)}}))
-            }
-            ("GET", ["repository", "commits", commit, "statuses"]) => {
-                self.statuses_of(request, commit)
-            }
-            ("POST", ["statuses", commit]) => self.mark(commit, request.field("name")),
             ("GET", ["repository", "commits", commit, "merge_requests"]) => {
                 self.merged_by(request, commit)
             }
             ("GET", ["merge_requests"]) => {
                 self.pulls_from(request, request.parameter("source_branch"))
             }
-            ("GET", ["merge_requests", number, "commits"]) => self.commits(request, number),
             ("POST", ["merge_requests"]) => {
                 self.create(request, None, Some(request.field("source_branch")))
             }
@@ -246,29 +231,11 @@ impl State {
         }
     }
 
-    fn statuses_of(&self, request: &Request, commit: &str) -> String {
-        let mut all = Vec::new();
-        for (_, name, is_bots) in self.statuses.iter().filter(|status| status.0 == commit) {
-            let by = account(*is_bots, request);
-            all.push(if is_gitlabs(request) {
-                json!({"name": name, "status": "success", "author": by})
-            } else {
-                json!({"context": name, "state": "success", "creator": by})
-            });
-        }
-        page(request, &all)
-    }
-
-    fn mark(&mut self, commit: &str, name: &str) -> String {
-        self.statuses.push((commit.into(), name.into(), true));
-        reply("201 Created", &json!({}))
-    }
-
     fn merged_by(&self, request: &Request, commit: &str) -> String {
         self.list(request, |post| {
             post.merged
                 .as_ref()
-                .is_some_and(|merged| merged.0 == commit)
+                .is_some_and(|(merge, head)| merge == commit || head == commit)
         })
     }
 
@@ -277,20 +244,6 @@ impl State {
         self.list(request, |post| {
             post.branch.as_deref() == branch && (takes_closed || !post.is_closed)
         })
-    }
-
-    fn commits(&self, request: &Request, number: &str) -> String {
-        let commit = |email| {
-            if is_gitlabs(request) {
-                json!({"author_email": email, "committer_email": email})
-            } else {
-                json!({"commit": {"author": {"email": email}, "committer": {"email": email}}})
-            }
-        };
-        page(
-            request,
-            &Vec::from_iter(self.authors[&number.parse().unwrap()].iter().map(commit)),
-        )
     }
 
     fn list(&self, request: &Request, keep: impl Fn(&Post) -> bool) -> String {
@@ -319,6 +272,7 @@ impl State {
         {
             post.body = text.into();
         }
+        post.is_confidential |= request.body["confidential"] == true;
         post.is_closed |= if is_gitlabs(request) {
             request.field("state_event") == "close"
         } else {
@@ -355,7 +309,10 @@ impl State {
         if let Some(branch) = &post.branch {
             issue["pull_request"] = json!({});
             issue["merged_at"] = json!(post.merged.as_ref().map(|_| "2031-04-01T09:00:00Z"));
-            issue["base"] = json!({"ref": "main"});
+            issue["base"] = json!({"ref": post.stacked_on.as_deref().unwrap_or("main")});
+            if post.stacked_on.is_some() {
+                issue["stack"] = json!({"base": {"ref": "main"}});
+            }
             issue["head"] =
                 json!({"ref": branch, "sha": head, "repo": {"full_name": "acme/policy"}});
         }

@@ -26,8 +26,20 @@ pub const ADMIN: &str = "admin@example.com";
 pub const ANA: &str = "ana@example.com";
 pub const BO: &str = "bo@example.com";
 pub const CY: &str = "cy@example.com";
+pub const ZED: &str = "zed@partner.test";
 pub const TEAM: &str = "c_team@group.calendar.google.com";
 pub const OTHER: &str = "c_other@group.calendar.google.com";
+
+/// Two time zones a day apart, and the date in the first. Going from one to the other lets a day
+/// pass, and in neither is it about to be midnight.
+pub fn two_days() -> ([&'static str; 2], jiff::civil::Date) {
+    let now = jiff::Timestamp::now();
+    let zones = match now.in_tz("Etc/GMT+12").unwrap().hour() {
+        23 => ["Etc/GMT+11", "Etc/GMT-13"],
+        _ => ["Etc/GMT+12", "Etc/GMT-12"],
+    };
+    (zones, now.in_tz(zones[0]).unwrap().date())
+}
 
 /// A plan with the checksum that 0.2.0 would have given it.
 pub fn with_checksum(mut plan: serde_json::Value) -> String {

@@ -17,7 +17,7 @@ const WHOS: [&str; 8] = [
     "domain:example.com",
     "default",
 ];
-const REVOKED: &str = "user:cy@example.com";
+pub const REVOKED: &str = "user:cy@example.com";
 
 /// Runs `case` on `usual` seeds, or on as many as `SEEDS` says. A failure names its seed.
 pub fn for_each_seed(usual: u64, case: impl Fn(&mut Rng) + Sync) {
@@ -95,6 +95,8 @@ pub struct Expected {
     pub wanted: Acl,
     /// Whether it moves from Ana to Bo.
     pub is_transferred: bool,
+    /// Whether Cy is revoked.
+    pub has_revoked: bool,
     /// Who must have it in their list.
     pub subscribers: Vec<&'static str>,
 }
@@ -248,6 +250,7 @@ impl Generated {
             before,
             wanted,
             is_transferred: self.is_transferred,
+            has_revoked,
             subscribers,
         }
     }

@@ -17,6 +17,7 @@ pub enum Host {
 pub struct Repo {
     pub world: World,
     pub forge: Forge,
+    pub is_public: bool,
     host: Host,
     /// Where the last push found `main`.
     before: String,
@@ -59,6 +60,7 @@ impl Repo {
         let repo = Self {
             world,
             forge,
+            is_public: false,
             host,
             before: "0".repeat(40),
         };
@@ -120,12 +122,8 @@ impl Repo {
 
     pub fn merge(&mut self, pull: usize) -> String {
         let head = self.merge_here(pull);
-        let authors = self.git("log --format=%ae HEAD^1..HEAD^2");
         let commit = self.send();
         let mut state = self.forge.state();
-        state
-            .authors
-            .insert(pull, authors.lines().map(str::to_owned).collect());
         state.posts[pull - 1].is_closed = true;
         state.posts[pull - 1].merged = Some((commit.clone(), head));
         commit
@@ -177,6 +175,18 @@ impl Repo {
         pull: Option<usize>,
         command: &str,
     ) -> Run {
+        self.prepare_job(commit, event, pull);
+        let config = self.world.read("job/.git/config");
+        let run = self
+            .world
+            .run(code, &format!("ci {command} -p job/policies"));
+        assert_eq!(self.world.read("job/.git/config"), config);
+        assert!(!self.posts(|_| true).concat().contains("hush"));
+        run
+    }
+
+    /// Gives the next job its clone, in `job`, and its environment.
+    pub fn prepare_job(&mut self, commit: &str, event: &str, pull: Option<usize>) {
         let _ = std::fs::remove_dir_all(self.world.path("job"));
         self.git(&format!("push -qf origin {commit}:refs/heads/job"));
         let remote = self.world.path("remote.git");
@@ -200,22 +210,17 @@ impl Repo {
                 "merged_result"
             };
             env.insert("CI_PIPELINE_SOURCE", event.into());
+            let visibility = if self.is_public { "public" } else { "private" };
+            env.insert("CI_PROJECT_VISIBILITY", visibility.into());
             env.insert("CI_COMMIT_BRANCH", "main".into());
             env.insert("CI_COMMIT_BEFORE_SHA", before.clone());
             env.insert("CI_MERGE_REQUEST_EVENT_TYPE", kind.into());
             env.remove("CI_MERGE_REQUEST_IID");
             env.extend(pull.map(|pull| ("CI_MERGE_REQUEST_IID", pull.to_string())));
         }
-        let payload = json!({"before": before, "pull_request": {"number": pull}, "repository": {"default_branch": "main"}});
+        let payload = json!({"before": before, "pull_request": {"number": pull}, "repository": {"default_branch": "main", "private": !self.is_public}});
         self.world.write("event.json", payload.to_string());
         self.world.write("summary.md", "");
-        let config = self.world.read("job/.git/config");
-        let run = self
-            .world
-            .run(code, &format!("ci {command} -p job/policies"));
-        assert_eq!(self.world.read("job/.git/config"), config);
-        assert!(!self.posts(|_| true).concat().contains("hush"));
-        run
     }
 
     /// What the bot has written.
@@ -242,8 +247,10 @@ impl Repo {
         open.map(|post| post.number).collect()
     }
 
-    pub fn is_marked(&self) -> bool {
-        let mark = (self.git("rev-parse main"), "calacl/applied".into(), true);
-        self.forge.state().statuses.contains(&mark)
+    /// Whether the ledger has the tip of `main` as the last applied commit.
+    pub fn is_applied(&self) -> bool {
+        let line = format!("\"commit\": \"{}\"", self.git("rev-parse main"));
+        let ledger = self.git("-C remote.git grep -h commit calacl-ledger");
+        ledger.contains(&line)
     }
 }

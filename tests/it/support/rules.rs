@@ -75,13 +75,14 @@ pub fn change(
 fn key_of(tenant: &Tenant, scope: &Value) -> Result<String, Refusal> {
     let kind = scope["type"].as_str().unwrap_or("default");
     let value = scope["value"].as_str().unwrap_or_default().to_lowercase();
+    let main = tenant.primary_address(&value);
     let is_address = value.contains('@');
     match kind {
         "default" => Ok("default".into()),
         "domain" if is_address || !value.contains('.') => Err(NOT_FOUND),
         "domain" => Ok(format!("domain:{value}")),
-        "user" if tenant.groups.contains_key(&value) => Ok(format!("group:{value}")),
-        "user" | "group" if is_address => Ok(format!("{kind}:{}", tenant.primary_address(&value))),
+        "user" if tenant.groups.contains_key(&main) => Ok(format!("group:{main}")),
+        "user" | "group" if is_address => Ok(format!("{kind}:{main}")),
         _ => Err(INVALID),
     }
 }

@@ -50,6 +50,8 @@ pub struct Calendar {
 
 #[derive(Default)]
 pub struct User {
+    /// Stays through a rename, and is never used again.
+    pub id: String,
     pub org_unit: String,
     pub suspended: bool,
     pub archived: bool,
@@ -65,7 +67,10 @@ pub struct User {
 #[derive(Default)]
 pub struct Tenant {
     pub users: BTreeMap<String, User>,
+    /// Alias → the main address of a user or a group.
     pub aliases: BTreeMap<String, String>,
+    /// Units that exist even with nobody in them.
+    pub units: BTreeSet<String>,
     /// Direct members: people, other groups, or `*` for everyone.
     pub groups: BTreeMap<String, Vec<String>>,
     pub unlistable_groups: BTreeSet<String>,
@@ -103,7 +108,46 @@ pub struct Quirks {
 impl Tenant {
     pub fn user(&mut self, address: &str, rules: &str) -> &mut User {
         self.calendar(address, rules);
-        self.users.entry(address.into()).or_default()
+        let new = User {
+            id: format!("1{:020}", self.history.len()),
+            ..User::default()
+        };
+        self.users.entry(address.into()).or_insert(new)
+    }
+
+    /// The account keeps its calendar, its rules and its groups, and its old address as an alias.
+    pub fn rename(&mut self, old: &str, new: &str) {
+        let user = self.users.remove(old).unwrap();
+        self.users.insert(new.into(), user);
+        let own = self.calendars.remove(old).unwrap();
+        self.calendars.insert(new.into(), own);
+        for calendar in self.calendars.values_mut() {
+            if let Some(rule) = calendar.rules.remove(&format!("user:{old}")) {
+                calendar.rules.insert(format!("user:{new}"), rule);
+            }
+        }
+        let owners = self.calendars.values_mut().flat_map(|c| &mut c.data_owner);
+        let members = self.groups.values_mut().flatten();
+        for address in owners.chain(members).chain(self.aliases.values_mut()) {
+            if address == old {
+                *address = new.into();
+            }
+        }
+        self.aliases.remove(new);
+        self.aliases.insert(old.into(), new.into());
+    }
+
+    /// The account goes with its calendar, its rules and its aliases, so its addresses are free.
+    pub fn delete_user(&mut self, address: &str) {
+        self.users.remove(address).unwrap();
+        self.calendars.remove(address);
+        self.aliases.retain(|_, main| main != address);
+        for calendar in self.calendars.values_mut() {
+            calendar.rules.remove(&format!("user:{address}"));
+        }
+        for members in self.groups.values_mut() {
+            members.retain(|member| member != address);
+        }
     }
 
     pub fn calendar(&mut self, id: &str, rules: &str) -> &mut Calendar {

@@ -262,6 +262,16 @@ impl Run {
             .collect()
     }
 
+    /// The flag that lifts what this run has held.
+    #[track_caller]
+    pub fn approval(&self) -> String {
+        let text = format!("{}{}", self.says(&["--approve "]).out, self.err);
+        format!(
+            "--approve {}",
+            &text.split_once("--approve ").unwrap().1[..64]
+        )
+    }
+
     /// The codes of all warnings, sorted.
     pub fn codes(&self) -> Vec<String> {
         let plan = self.json();

@@ -27,6 +27,7 @@ fn an_admin_who_is_only_a_writer_is_asked_about_even_if_no_users_are_listed() {
             tenant.quirks.delegated_scopes = scopes;
             tenant.shared(TEAM, "Team", ANA, "admin=writer cy=reader");
         });
+        world.root("directory: false", "");
         world.team("acl: {}");
         assert_eq!(world.plan("").json()["calendars"][0]["acts_as"], acting);
     }
@@ -40,7 +41,7 @@ fn someone_signed_in_as_themselves_does_what_they_can_and_is_told_the_rest() {
         tenant.shared(TEAM, "Team", ADMIN, "cy=reader");
         tenant.shared(OTHER, "Other", ANA, "cy=reader");
     });
-    world.root("", "revoked: [cy@example.com]");
+    world.root("directory: false", "revoked: [cy@example.com]");
     world.calendars(&["all: {select: {kind: shared}, unlisted: keep, acl: {}}"]);
     world.run(0, "doctor").says(&["Left out"]);
     let applied = world.apply(0, "");

@@ -50,9 +50,13 @@ fn one_with_no_data_owner_is_found_by_an_owner_and_skipped_if_refused() {
     world.calendars(&["all: {select: {kind: shared}, unlisted: keep, acl: {}}"]);
     assert_eq!(world.plan("").changes("action who"), ["delete user:cy"]);
 
-    world.fault("GET", "/acl", 9, Effect::Refuse(403, "forbidden"));
+    world.fault("GET", TEAM, 9, Effect::Refuse(403, "forbidden"));
     let plan = world.plan("");
-    assert_eq!(plan.json()["calendars"][0]["status"], "skipped");
+    let summary = &plan.json()["summary"];
+    assert!(
+        summary["skipped"] == 1 && summary["errors"] == 0,
+        "{summary}"
+    );
     plan.says(&["no data owner"]);
 }
 

@@ -66,6 +66,9 @@ fn two_entries_for_one_calendar_never_fight() {
         "cyrus@example.com: {unlisted: keep, act_as: cy@example.com, acl: {bo@example.com: owner}}",
     ]);
     world.apply(1, "").says(&["cyrus@example.com"]);
+    assert_eq!(world.writes(), [""; 0]);
+    world.root("directory: false", "");
+    world.apply(1, "").says(&["cyrus@example.com"]);
     world.apply(1, "");
     assert_eq!(world.writes(), ["POST"]);
     assert_eq!(world.acl(CY), acl("bo=reader"));

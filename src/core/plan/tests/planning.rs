@@ -6,7 +6,7 @@ use crate::testing::*;
 
 const REVOKED: &str = "revoked: [cy@example.com]";
 const CAP: &str = "guardrails: {out: {who: [external], max_role: reader, enforce: true}}";
-const SOFT_CAP: &str = "guardrails: {out: {who: [external], max_role: reader}}";
+const SOFT_CAP: &str = "guardrails: {out: {who: [external], max_role: reader, enforce: false}}";
 
 #[test]
 fn each_kind_of_difference_gives_its_change() {
@@ -116,7 +116,7 @@ fn what_cannot_or_must_not_change_is_a_warning_and_no_change() {
 }
 
 #[test]
-fn a_removal_that_does_too_little_or_too_much_is_made_with_a_warning() {
+fn a_removal_that_does_too_little_or_too_much_is_planned_with_a_warning() {
     let table = [
         (
             "acl: {public: reader}",
@@ -130,7 +130,9 @@ fn a_removal_that_does_too_little_or_too_much_is_made_with_a_warning() {
         ),
     ];
     for (entry, rules, code) in table {
-        let plan = plan(&policy_text("", entry), &live(rules));
+        let mut live = live(rules);
+        live.reader_is_super_admin = false;
+        let plan = plan(&policy_text("", entry), &live);
         assert_eq!(changes(&plan).len(), 1, "{entry} on {rules}");
         assert_eq!(codes(&plan), [code], "{entry} on {rules}");
     }
