@@ -321,3 +321,22 @@ fn a_job_whose_post_has_another_author_than_it_believes_fails_at_once() {
     repo.apply(1);
     assert_eq!(repo.world.acl(TEAM), acl(""));
 }
+
+#[test]
+fn each_policy_of_a_repository_has_its_own_ledger_and_issue() {
+    let mut repo = start(Host::GitHub, "acl: {bo@example.com: reader}");
+    repo.world.calendar(OTHER, "");
+    let root = repo.world.read("policies/calacl.yaml");
+    let entry = format!("calendars: {{{OTHER}: {{acl: {{{CY}: reader, {ZED}: reader}}}}}}");
+    repo.world.write("schools/calacl.yaml", root + &entry);
+    repo.git("add schools");
+    merge_unseen(&mut repo);
+    repo.prepare_job("main", "push", None);
+    repo.world.run(3, "ci apply -p job/schools");
+    repo.reconcile(0, "");
+    assert_eq!(
+        [TEAM, OTHER].map(|id| repo.world.acl(id)),
+        ["bo=reader", "cy=reader"].map(acl)
+    );
+    assert_eq!(repo.open_issues().len(), 1);
+}

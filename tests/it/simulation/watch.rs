@@ -292,6 +292,7 @@ fn prepare(rng: &mut Rng) -> (World, Arc<Mutex<Referee>>) {
     };
     world.edit(|tenant| {
         tenant.groups.insert(EXECS.into(), Vec::new());
+        tenant.units.insert("/Legal".into());
         for calendar in CALENDARS {
             let role = referee.wanted(calendar, named_rule(calendar));
             referee.edit_by_hand(tenant, calendar, named_rule(calendar), role);
