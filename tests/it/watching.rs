@@ -268,3 +268,23 @@ fn under_report_hand_edits_are_left_and_a_changed_line_is_applied_once() {
     });
     assert_eq!(world.writes(), ["POST"]);
 }
+
+#[test]
+fn a_rule_that_was_set_for_a_move_during_the_pass_is_not_undone() {
+    let world = World::new();
+    world.edit(|tenant| tenant.units.insert("/Sales".into()));
+    world.calendars(&[
+        "all: {select: {kind: users}, unlisted: remove, acl: {}}",
+        "sales: {select: {kind: users, org_unit: /Sales}, priority: 1, unlisted: remove, acl: {cy@example.com: reader}}",
+    ]);
+    let (_running, address) = start_watching(&world, "--apply");
+    world.on(|request, tenant| {
+        if request.is("GET", &format!("{BO}/acl")) && tenant.users[BO].org_unit == "/" {
+            tenant.user(BO, "cy=reader default=reader").org_unit = "/Sales".into();
+        }
+        Effect::Serve
+    });
+    notify(&world, &address, BO, None);
+    until(|| events(&world, "repaired") > 0);
+    assert_eq!(world.acl(BO), acl("cy=reader"));
+}

@@ -1,15 +1,15 @@
 //! One pass over all calendars or a few: plan, confirm, report and repair.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 
 use super::event::{EventKind, WatchEvent};
 use super::options::Options;
 use super::repair::PolicyGuard;
 use super::watcher::Watcher;
-use crate::core::model::CalendarId;
+use crate::core::model::{CalendarId, CalendarKind, Target};
 use crate::core::observed::{Depth, Direction, Observed, Scope};
 use crate::core::plan::{Change, Decided, Plan, Purpose, decide};
 use crate::core::policy::{DatedPolicy, Focus, PeopleFilter};
@@ -20,6 +20,9 @@ use crate::engine::{self, load};
 use crate::google::{Client, Permit};
 use crate::support::lock;
 use crate::support::text::count;
+
+/// How often a pass reads its calendars again because their users have moved meanwhile.
+const MAX_LOOKS: usize = 4;
 
 /// How a pass ended, if it did not fail.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -33,6 +36,17 @@ pub enum Ending {
 enum Breadth {
     Sweep,
     Few,
+}
+
+fn scope_of(calendars: HashSet<CalendarId>, depth: Depth) -> Scope {
+    Scope {
+        focus: Some(Focus {
+            calendars,
+            people: PeopleFilter::Differing,
+        }),
+        depth,
+        ..Scope::default()
+    }
 }
 
 impl Watcher<'_> {
@@ -75,22 +89,59 @@ impl Watcher<'_> {
         keeper: &Keeper,
         subscribes: bool,
     ) -> Result<Observed> {
-        let scope = Scope {
-            focus: Some(Focus {
-                calendars,
-                people: PeopleFilter::Differing,
-            }),
-
-            depth: if subscribes {
-                Depth::Repair
-            } else {
-                Depth::Rules
-            },
-            ..Scope::default()
+        let depth = if subscribes {
+            Depth::Repair
+        } else {
+            Depth::Rules
         };
-        let observed = observe(self.client.reader(), dated, keeper.inform(scope)).await?;
-        self.keep_facts(&observed.dated);
-        Ok(observed)
+        for _ in 0..MAX_LOOKS {
+            let scope = keeper.inform(scope_of(calendars.clone(), depth));
+            let observed = observe(self.client.reader(), dated.clone(), scope).await?;
+            if !self.has_anyone_moved(&observed, keeper).await? {
+                self.keep_facts(&observed.dated);
+                return Ok(observed);
+            }
+        }
+        bail!("the Directory keeps changing during a pass, which will be repeated")
+    }
+
+    /// Units, groups and managers are read before the rules. So a rule that seems wrong may have
+    /// been set, rightly, for a move that came between the two.
+    async fn has_anyone_moved(&self, observed: &Observed, keeper: &Keeper) -> Result<bool> {
+        let policy = &observed.dated.policy;
+        if !(policy.selects(CalendarKind::Person) || policy.uses_managers)
+            || !observed.doubts.reasons.is_empty()
+        {
+            return Ok(false);
+        }
+        let mut before = HashMap::new();
+        for (each, plan) in observed.calendars.iter().zip(decide(observed).calendars) {
+            let id = &each.target.calendar.id;
+            if id.kind() == CalendarKind::Person
+                && plan.changes().iter().any(|change| self.may_repair(change))
+            {
+                before.insert(id.clone(), &each.target);
+            }
+        }
+        if before.is_empty() {
+            return Ok(false);
+        }
+        let scope = keeper.inform(scope_of(before.keys().cloned().collect(), Depth::Rules));
+        let (observer, located) =
+            Observer::locate(self.client.reader(), observed.dated.clone(), scope).await?;
+        let now = HashMap::<_, _>::from_iter(
+            located
+                .targets
+                .iter()
+                .map(|target| (&target.calendar.id, target)),
+        );
+        let [old, new] =
+            [&observed.dated, &observer.dated].map(|dated| dated.inputs.facts.managers.as_ref());
+        let has_moved = |(id, target): (&CalendarId, &&Target)| {
+            let [old, new] = [old, new].map(|managers| managers?.get(&id.address()));
+            old != new || now.get(id).is_none_or(|now| now.entries != target.entries)
+        };
+        Ok(!located.doubts.reasons.is_empty() || before.iter().any(has_moved))
     }
 
     fn keep_facts(&self, dated: &Arc<DatedPolicy>) {
