@@ -204,3 +204,19 @@ fn a_saved_plan_and_a_rollback_obey_revoked() {
         assert_eq!(world.acl(TEAM), acl("ana=reader bo=reader"));
     }
 }
+
+#[test]
+fn what_a_line_gave_under_a_guardrails_cap_is_withdrawn_too() {
+    let world = World::new();
+    world.calendar(TEAM, "");
+    world.edit(|tenant| tenant.user(BO, "").suspended = true);
+    world.root(
+        "",
+        "guardrails: {away: {who: suspended, max_role: freeBusyReader}}",
+    );
+    for (lines, left) in [("bo=writer", "bo=freeBusyReader"), ("", "")] {
+        write(&world, "keep", lines);
+        world.apply(0, "");
+        assert_eq!(world.acl(TEAM), acl(left));
+    }
+}
