@@ -246,9 +246,11 @@ fn a_leaver_who_came_in_during_an_uncertain_write_is_still_removed() {
 #[test]
 fn under_report_hand_edits_are_left_and_a_changed_line_is_applied_once() {
     let world = World::new();
-    world.calendar(TEAM, "bo=writer cy=reader");
+    world.calendar(TEAM, "ana=writer bo=reader");
     let policy = "unlisted: report, acl: {ana@example.com: writer, bo@example.com: reader}";
     world.team(policy);
+    world.apply(0, "");
+    world.edit(|tenant| tenant.set(TEAM, "ana=none bo=writer cy=reader"));
     let (_running, address) = start_watching(&world, "--apply --widen");
     assert_eq!((events(&world, "reported"), world.writes().len()), (3, 0));
 
@@ -265,4 +267,24 @@ fn under_report_hand_edits_are_left_and_a_changed_line_is_applied_once() {
             .contains("ana@example.com is writer by hand")
     });
     assert_eq!(world.writes(), ["POST"]);
+}
+
+#[test]
+fn a_rule_that_was_set_for_a_move_during_the_pass_is_not_undone() {
+    let world = World::new();
+    world.edit(|tenant| tenant.units.insert("/Sales".into()));
+    world.calendars(&[
+        "all: {select: {kind: users}, unlisted: remove, acl: {}}",
+        "sales: {select: {kind: users, org_unit: /Sales}, priority: 1, unlisted: remove, acl: {cy@example.com: reader}}",
+    ]);
+    let (_running, address) = start_watching(&world, "--apply");
+    world.on(|request, tenant| {
+        if request.is("GET", &format!("{BO}/acl")) && tenant.users[BO].org_unit == "/" {
+            tenant.user(BO, "cy=reader default=reader").org_unit = "/Sales".into();
+        }
+        Effect::Serve
+    });
+    notify(&world, &address, BO, None);
+    until(|| events(&world, "repaired") > 0);
+    assert_eq!(world.acl(BO), acl("cy=reader"));
 }

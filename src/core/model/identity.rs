@@ -6,7 +6,6 @@ use std::sync::Arc;
 
 use super::address::{Address, Domain};
 use super::census::Manager;
-use super::pattern::Glob;
 use super::role::Role;
 use super::who::{Principal, Risk, Who};
 use crate::support::text::serde_as_text;
@@ -152,8 +151,10 @@ impl Identities {
 
     /// The main address behind a live rule's.
     pub fn of_rule<'a>(&'a self, listed: &'a Address) -> &'a Address {
+        // A line that was written for an earlier account is not about the alias's holder.
+        let has_passed_on = || self.facts.moved.get(listed) == Some(&Moved::PassedOn);
         match self.facts.aliases.get(listed) {
-            Some(main) if !self.kept_apart.contains(listed) => main,
+            Some(main) if !self.kept_apart.contains(listed) && !has_passed_on() => main,
             Some(_) | None => listed,
         }
     }
@@ -175,16 +176,6 @@ impl Identities {
             Some(Moved::Renamed(main)) => Some(main),
             Some(Moved::PassedOn) => self.facts.aliases.contains_key(written).then_some(written),
             Some(Moved::Deleted) | None => Some(self.of_rule(written)),
-        }
-    }
-
-    /// `glob`, or if it is an alias with no wildcard, the main address.
-    pub fn of_glob(&self, glob: &Glob) -> Glob {
-        match glob.literal().map(Address::fold) {
-            Some(typed) if *self.of_line(&typed) != typed => {
-                Glob::new(self.of_line(&typed).as_str())
-            }
-            Some(_) | None => glob.clone(),
         }
     }
 
