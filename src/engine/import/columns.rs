@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::labels::squash;
+use super::labels::{means_no_access, squash};
 
 /// The columns that spell one rule.
 #[derive(Default)]
@@ -40,8 +40,11 @@ pub struct Columns {
     pub rules: Vec<RuleColumns>,
     /// Other columns that could hold the who. They may hold a name, but not a second address.
     pub rival_whos: Vec<usize>,
-    /// Columns of dates, which are not imported.
-    pub dates: Vec<usize>,
+    pub from: Option<usize>,
+    pub until: Option<usize>,
+    pub reason: Option<usize>,
+    /// Columns that could say that a row gives no access after all.
+    pub statuses: Vec<usize>,
 }
 
 impl RuleColumns {
@@ -100,17 +103,42 @@ const WHO: &[&str] = &[
 
 const AUDIT: &[&str] = &["id", "dataowner", "who", "role"];
 
-const DATES: &[&str] = &[
-    "until",
+const FROM: &[&str] = &[
     "from",
-    "expires",
-    "expiry",
-    "expiration",
-    "expirydate",
-    "enddate",
+    "fromdate",
+    "datefrom",
+    "validfrom",
+    "accessfrom",
+    "start",
+    "starts",
+    "startson",
     "startdate",
-    "validuntil",
+    "firstday",
 ];
+const UNTIL: &[&str] = &[
+    "until",
+    "untildate",
+    "validuntil",
+    "accessuntil",
+    "expires",
+    "expireson",
+    "expiresat",
+    "expiry",
+    "expirydate",
+    "expiration",
+    "expirationdate",
+    "enddate",
+    "end",
+    "ends",
+    "endson",
+    "accessends",
+    "lastday",
+    "validto",
+    "todate",
+    "dateto",
+];
+const REASON: &[&str] = &["reason", "why", "justification", "ticket", "ticketid"];
+const STATUS: &[&str] = &["status", "state", "action", "accessstatus"];
 
 impl Columns {
     /// `is_from_psgsuite` is for when the file says so above its header.
@@ -165,7 +193,10 @@ impl Columns {
             json: best_column(&names, &["json"]),
             rules,
             rival_whos,
-            dates: all_columns(&names, DATES),
+            from: best_column(&names, FROM),
+            until: best_column(&names, UNTIL),
+            reason: best_column(&names, REASON),
+            statuses: all_columns(&names, STATUS),
         }
     }
 
@@ -181,18 +212,24 @@ impl Columns {
                 role: column("role"),
                 ..RuleColumns::default()
             }],
-            dates: all_columns(names, DATES),
+            from: column("from"),
+            until: column("until"),
             ..Self::default()
         }
     }
 
-    /// How many columns have a meaning.
-    pub fn known(&self) -> usize {
+    /// The columns that say who has which role on what.
+    pub fn known(&self) -> Vec<usize> {
         let mut known = vec![self.calendar, self.title, self.user, self.json];
         for rule in &self.rules {
             known.extend([rule.id, rule.role, rule.scope_type, rule.who]);
         }
-        known.iter().flatten().count()
+        known.into_iter().flatten().collect()
+    }
+
+    pub fn status_without_access<'a>(&self, cells: &'a [String]) -> Option<&'a String> {
+        let mut statuses = self.statuses.iter().filter_map(|column| cells.get(*column));
+        statuses.find(|status| means_no_access(status))
     }
 
     pub fn names_calendars(&self) -> bool {

@@ -3,6 +3,32 @@
 use crate::core::model::Role;
 use crate::support::problem::Problem;
 
+const REMOVED: &[&str] = &[
+    "remove",
+    "removed",
+    "removeaccess",
+    "accessremoved",
+    "revoke",
+    "revoked",
+    "revokeaccess",
+    "accessrevoked",
+    "delete",
+    "deleted",
+    "unshare",
+    "unshared",
+];
+const NOT_IN_FORCE: &[&str] = &[
+    "expired",
+    "ended",
+    "inactive",
+    "withdrawn",
+    "rejected",
+    "denied",
+    "declined",
+    "cancelled",
+    "canceled",
+];
+
 /// Letters and digits only, in lower case, so that spacing and punctuation do not matter.
 pub fn squash(text: &str) -> String {
     text.chars()
@@ -15,6 +41,7 @@ pub fn squash(text: &str) -> String {
 pub fn role(text: &str) -> Result<Role, Problem> {
     Ok(match squash(text).as_str() {
         "noaccess" | "seenothing" => Role::None,
+        word if REMOVED.contains(&word) => Role::None,
         "seeonlyfreebusyhidedetails"
         | "seeonlyfreebusy"
         | "seefreebusyinformationnodetails"
@@ -27,9 +54,19 @@ pub fn role(text: &str) -> Result<Role, Problem> {
         "makechangestoevents"
         | "makechangesandseeeventdetails"
         | "makechangesandseealleventdetails" => Role::Writer,
-        "makechangesandmanagesharing" | "makechangesmanagesharing" => Role::Owner,
+        "makechangesandmanagesharing"
+        | "makechangesmanagesharing"
+        | "makechangestoeventsandmanagesharing" => Role::Owner,
         _ => Role::parse(text)?,
     })
+}
+
+/// Whether a status says that its row gives no access, as `Removed` and `Expired on 3 May` do.
+pub fn means_no_access(status: &str) -> bool {
+    let first_word = status.split_whitespace().next().unwrap_or_default();
+    [squash(status), squash(first_word)]
+        .iter()
+        .any(|word| REMOVED.contains(&word.as_str()) || NOT_IN_FORCE.contains(&word.as_str()))
 }
 
 /// Whether `text` is a word for the whole internet.

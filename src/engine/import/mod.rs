@@ -1,6 +1,8 @@
 //! From what exists today to a policy, or to a sandbox file.
 
 mod columns;
+mod dates;
+mod file;
 mod folder;
 mod imported;
 mod json;
@@ -13,6 +15,8 @@ mod row;
 mod sheet;
 mod snapshot;
 mod table;
+mod tickets;
+mod workbook;
 
 pub use folder::{into_folder, policy_in};
 pub use imported::Import;
@@ -20,3 +24,4 @@ pub use live::from_live;
 pub use policy::{Settings, as_one_file, suggestions};
 pub use sheet::read_sheet;
 pub use snapshot::snapshot;
+pub use tickets::{Ticket, read_tickets};

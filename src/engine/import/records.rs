@@ -29,6 +29,11 @@ impl Record {
 }
 
 impl Dialect {
+    pub const CSV: Self = Self {
+        delimiter: ',',
+        quote: '"',
+    };
+
     /// The rows of `text`, read one at a time. Empty lines are skipped.
     pub fn records(self, text: &str) -> impl Iterator<Item = Record> + use<'_> {
         // GAM takes any character and `csv` only a byte, so a control character stands in.

@@ -81,7 +81,8 @@ pub fn read(
         json_rules(&json)
     };
     parts.retain(|rule| !rule.is_blank());
-    refuse_second_address(columns, cells, &parts)?;
+    let named = parts.first().map_or("", |rule| rule.who);
+    refuse_second_address(columns, cells, named, actor_column(columns, &parts))?;
 
     let Some(id) = calendar_id(columns, cells, &json, &parts) else {
         if parts.is_empty() {
@@ -116,7 +117,7 @@ pub fn read(
 }
 
 /// Empty if the sheet has no such column, or the row is too short.
-fn cell(cells: &[String], column: Option<usize>) -> &str {
+pub fn cell(cells: &[String], column: Option<usize>) -> &str {
     match column.and_then(|index| cells.get(index)) {
         Some(text) => trim(text),
         None => "",
@@ -154,17 +155,15 @@ fn first_string<'a>(json: &'a Value, keys: &[&str]) -> Option<&'a str> {
 }
 
 /// With two addresses in a row, picking one could give access to the wrong person.
-fn refuse_second_address(
+pub fn refuse_second_address(
     columns: &Columns,
     cells: &[String],
-    parts: &[Parts],
+    named: &str,
+    actor_column: Option<usize>,
 ) -> Result<(), Problem> {
-    let named = match parts.first() {
-        Some(rule) => rule.who.to_lowercase(),
-        None => String::new(),
-    };
+    let named = named.to_lowercase();
     for column in &columns.rival_whos {
-        if Some(*column) == actor_column(columns, parts) {
+        if Some(*column) == actor_column {
             continue;
         }
         let rival = cell(cells, Some(*column));
@@ -316,7 +315,7 @@ fn parse_grantee(type_label: &str, text: &str, domains: &[Domain]) -> Result<Gra
 }
 
 /// Takes the address out of `Ana <ana@example.com>` and `mailto:ana@example.com`.
-fn bare_address(mut text: &str) -> &str {
+pub fn bare_address(mut text: &str) -> &str {
     if let Some((_, rest)) = text.split_once('<')
         && let Some(address) = rest.strip_suffix('>')
         && Address::parse(address).is_ok()

@@ -4,97 +4,48 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Result, bail};
-use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use anyhow::{Context, Result, bail};
 
+use super::file::SheetFile;
 use super::imported::{Import, Imported};
 use super::records::Record;
 use super::row::{self, Share};
 use super::table::Table;
 use crate::core::model::{CalendarId, Domain, Principal, Role, Unlisted};
-use crate::support::files::{SHEET, read_bytes, tidy};
 use crate::support::problem::Problem;
 use crate::support::text::{count, some_of};
 
-const MAX_ERRORS_SHOWN: usize = 50;
-
-struct BadLine {
-    line: usize,
-    problem: Problem,
-}
-
-/// The first errors, and how many there are in all.
-#[derive(Default)]
-struct Errors {
-    shown: Vec<BadLine>,
-    total: usize,
-}
-
-impl Errors {
-    fn only(line: usize, problem: Problem) -> Self {
-        let mut errors = Self::default();
-        errors.add(line, problem);
-        errors
-    }
-
-    fn add(&mut self, line: usize, problem: Problem) {
-        self.total += 1;
-        if self.shown.len() < MAX_ERRORS_SHOWN {
-            self.shown.push(BadLine { line, problem });
-        }
-    }
-}
+const WANTED: &str = "it needs columns such as `Calendar ID`, `Email` and `Role`, or to be an export \
+                      of GAM's or PSGSuite's with the rules' ids";
 
 /// The calendars in a sheet, and notes on what was left out.
 pub fn read_sheet(path: &Path, domains: &[Domain]) -> Result<Import> {
-    let text = read_as_text(path)?;
-    parse(&text, domains).map_err(|errors| refusal(path, &errors).into())
-}
-
-fn read_as_text(path: &Path) -> Result<String> {
-    let bytes = read_bytes(path, &SHEET)?;
-    if is_workbook(&bytes) {
-        bail!(
-            Problem::new(format!("{} is a workbook", path.display())).hint("save its sheet as CSV")
-        );
-    }
-    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(&bytes, true);
-    // A byte order mark overrides the guess.
-    let (text, ..) = detector.guess(None, Utf8Detection::Allow).decode(&bytes);
-    Ok(tidy(text.into_owned()))
-}
-
-/// By the first bytes of `.xlsx` and of `.xls`.
-fn is_workbook(bytes: &[u8]) -> bool {
-    bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0")
-}
-
-fn refusal(path: &Path, errors: &Errors) -> Problem {
-    let path = path.display();
-    let total = count(errors.total, "error");
-    let mut refusal = Problem::new(format!("nothing was imported: {path} has {total}"));
-    for BadLine { line, problem } in &errors.shown {
-        refusal
-            .hints
-            .push(format!("{path}:{line}: {}", problem.in_full()));
-    }
-    refusal
-}
-
-fn find_table(text: &str) -> Result<Table<'_>, Errors> {
-    let Some(table) = Table::find(text) else {
-        let hint = "it needs columns such as `Calendar ID`, `Email` and `Role`, or to be an export \
-                    of GAM's or PSGSuite's with the rules' ids";
-        let problem = Problem::new("no row is a header that names who has which role");
-        return Err(Errors::only(1, problem.hint(hint)));
-    };
+    let file = SheetFile::open(path, WANTED)?;
+    let table = &file.table;
     if !table.columns.names_calendars() {
-        let problem =
-            Problem::new("the header has no calendar column").hint("add one named `Calendar ID`");
-        return Err(Errors::only(table.header.line, problem));
+        bail!(file.header_error(
+            "the header has no calendar column",
+            "add one named `Calendar ID`"
+        ));
     }
-    Ok(table)
+    let mut sheet = Sheet::default();
+    file.each_row(|record| sheet.add(table, record, domains))
+        .context("nothing was imported")?;
+
+    let notes = sheet.notes(&table.header);
+    let mut calendars = Vec::new();
+    for (id, calendar) in sheet.calendars {
+        if !calendar.rules.is_empty() {
+            calendars.push(calendar.into_imported(id));
+        }
+    }
+    if calendars.is_empty() {
+        bail!(file.header_error(
+            "no row below this header has a rule",
+            "check that the export ran"
+        ));
+    }
+    Ok(Import { calendars, notes })
 }
 
 /// What the rows so far say of one calendar.
@@ -169,11 +120,13 @@ struct Sheet {
 
 impl Sheet {
     fn add(&mut self, table: &Table, record: &Record, domains: &[Domain]) -> Result<(), Problem> {
-        table.check(record)?;
         let Some(row) = row::read(&table.columns, &record.cells, domains)? else {
             return Ok(());
         };
-        for &column in &table.columns.dates {
+        for column in [table.columns.from, table.columns.until]
+            .into_iter()
+            .flatten()
+        {
             if record
                 .cells
                 .get(column)
@@ -223,33 +176,4 @@ impl Sheet {
         }
         notes
     }
-}
-
-fn parse(text: &str, domains: &[Domain]) -> Result<Import, Errors> {
-    let table = find_table(text)?;
-    let mut sheet = Sheet::default();
-    let mut errors = Errors::default();
-    for record in table.rows() {
-        if let Err(problem) = sheet.add(&table, &record, domains) {
-            errors.add(record.line, problem);
-        }
-    }
-    // Part of a sheet would pass for the whole of it, so one bad row stops the import.
-    if errors.total > 0 {
-        return Err(errors);
-    }
-
-    let notes = sheet.notes(&table.header);
-    let mut calendars = Vec::new();
-    for (id, calendar) in sheet.calendars {
-        if !calendar.rules.is_empty() {
-            calendars.push(calendar.into_imported(id));
-        }
-    }
-    if calendars.is_empty() {
-        let problem =
-            Problem::new("no row below this header has a rule").hint("check that the export ran");
-        return Err(Errors::only(table.header.line, problem));
-    }
-    Ok(Import { calendars, notes })
 }

@@ -4,6 +4,7 @@
 //! the sheet's own. The names in the header leave no such doubt.
 
 use std::cmp::Reverse;
+use std::rc::Rc;
 
 use super::columns::Columns;
 use super::labels;
@@ -19,23 +20,23 @@ const MAX_QUOTES_TRIED: usize = 8;
 const MAX_DELIMITERS_TRIED: usize = 32;
 
 /// A sheet's header, and the rows below it.
-pub struct Table<'a> {
+pub struct Table {
     pub columns: Columns,
     pub header: Record,
-    text: &'a str,
+    text: Rc<str>,
     dialect: Dialect,
 }
 
-impl<'a> Table<'a> {
+impl Table {
     /// `None` if no row is a header.
-    pub fn find(text: &'a str) -> Option<Self> {
-        let top = &text[..text.floor_char_boundary(TOP_BYTES)];
+    pub fn find(text: Rc<str>) -> Option<Self> {
+        let top = Rc::<str>::from(&text[..text.floor_char_boundary(TOP_BYTES)]);
         let mut headers = Vec::new();
         for delimiter in marks(",;\t|", top.chars(), MAX_DELIMITERS_TRIED) {
             let pieces = text.split([delimiter, '\n']).take(TOP_BYTES);
             let first_chars = pieces.filter_map(|piece| piece.trim_start().chars().next());
             for quote in marks("\"", first_chars, MAX_QUOTES_TRIED) {
-                headers.extend(Table::with(top, Dialect { delimiter, quote }));
+                headers.extend(Table::with(top.clone(), Dialect { delimiter, quote }));
             }
         }
         let best = headers.iter().map(Table::rank).max()?;
@@ -45,7 +46,7 @@ impl<'a> Table<'a> {
         let mut best: Option<(usize, Self)> = None;
         for table in headers
             .iter()
-            .filter_map(|each| Self::with(text, each.dialect))
+            .filter_map(|each| Self::with(text.clone(), each.dialect))
         {
             let misfits = table.rows().filter(|row| !table.fits(row)).count();
             if misfits == 0 {
@@ -58,16 +59,17 @@ impl<'a> Table<'a> {
         best.map(|(_, table)| table)
     }
 
-    fn with(text: &'a str, dialect: Dialect) -> Option<Self> {
+    /// For text whose dialect is known.
+    pub fn with(text: Rc<str>, dialect: Dialect) -> Option<Self> {
         let first_line = text.lines().next().unwrap_or_default();
         let is_from_psgsuite = is_type_line(first_line) && first_line.contains("AclRule");
-        for header in dialect.records(text).take(MAX_ROWS_ABOVE_HEADER) {
+        for header in dialect.records(&text).take(MAX_ROWS_ABOVE_HEADER) {
             let columns = Columns::of(&header.cells, is_from_psgsuite);
             if header.cells.len() > 1 && columns.has_rules() {
                 return Some(Self {
                     columns,
                     header,
-                    text,
+                    text: text.clone(),
                     dialect,
                 });
             }
@@ -87,7 +89,7 @@ impl<'a> Table<'a> {
             columns.names_calendars(),
             has_calendar,
             height,
-            columns.known(),
+            columns.known().len(),
         )
     }
 
@@ -100,7 +102,7 @@ impl<'a> Table<'a> {
     /// The rows that hold data.
     pub fn rows(&self) -> impl Iterator<Item = Record> {
         // Exports that were joined end to end repeat their first lines.
-        self.dialect.records(self.text).filter(|record| {
+        self.dialect.records(&self.text).filter(|record| {
             let starts_export = record.cells.first().is_some_and(|cell| is_type_line(cell));
             let is_repeat = starts_export || record.cells == self.header.cells;
             record.line > self.header.line && !record.is_blank() && !is_repeat

@@ -1,0 +1,91 @@
+//! Reads a sheet of requests for access.
+
+use std::path::Path;
+
+use anyhow::{Result, bail};
+
+use super::columns::Columns;
+use super::file::SheetFile;
+use super::records::Record;
+use super::row::{bare_address, cell, refuse_second_address};
+use super::{dates, labels};
+use crate::core::model::Role;
+use crate::support::problem::Problem;
+use crate::support::text::shorten;
+
+const WANTED: &str = "it needs the columns `Calendar`, `Email` and `Role`, and may have `From`, `Until` and `Reason`";
+
+/// One row. Its cells are not checked, so that the caller can name every bad row at once.
+pub struct Ticket {
+    /// Counted from 1, with the header and blank rows.
+    pub row: usize,
+    pub calendar: String,
+    pub who: String,
+    /// The policy's name for it, if the cell is a label that is known.
+    pub role: String,
+    /// `YYYY-MM-DD` if the cell can mean only one day, as is `until`.
+    pub from: Option<String>,
+    pub until: Option<String>,
+    pub reason: Option<String>,
+}
+
+/// The rows of a CSV file or an xlsx workbook, but for blank ones.
+pub fn read_tickets(path: &Path) -> Result<Vec<Ticket>> {
+    let file = SheetFile::open(path, WANTED)?;
+    let columns = &file.table.columns;
+    if columns.calendar.or(columns.title).is_none() {
+        bail!(file.header_error("the header has no calendar column", WANTED));
+    }
+    let (who, role) = match &columns.rules[..] {
+        [rule] if rule.who.is_some() => (rule.who, rule.role),
+        _ => bail!(file.header_error("the header has no single column of people", WANTED)),
+    };
+    let mut tickets = Vec::new();
+    file.each_row(|record| {
+        tickets.push(ticket(columns, record, who, role)?);
+        Ok(())
+    })?;
+    if tickets.is_empty() {
+        bail!(file.header_error("no row is below this header", "add one for each request"));
+    }
+    Ok(tickets)
+}
+
+fn ticket(
+    columns: &Columns,
+    record: &Record,
+    who: Option<usize>,
+    role: Option<usize>,
+) -> Result<Ticket, Problem> {
+    let text = |column| cell(&record.cells, column);
+    let optional = |column| Some(text(column)).filter(|text| !text.is_empty());
+    let who = bare_address(text(who));
+    refuse_second_address(columns, &record.cells, who, None)?;
+    let role = match labels::role(text(role)) {
+        Ok(known) => known.as_str(),
+        Err(_) => text(role),
+    };
+    if let Some(status) = columns.status_without_access(&record.cells)
+        && role != Role::None.as_str()
+    {
+        let (status, role) = (shorten(status, 60), shorten(role, 60));
+        let message = format!("it says `{status}`, but its role is `{role}`");
+        return Err(Problem::new(message).hint("write the role `none`, or delete the row"));
+    }
+    Ok(Ticket {
+        row: record.line,
+        calendar: text(columns.calendar.or(columns.title)).to_owned(),
+        who: who.to_owned(),
+        role: role.to_owned(),
+        from: optional(columns.from).map(day),
+        until: optional(columns.until).map(day),
+        reason: optional(columns.reason).map(str::to_owned),
+    })
+}
+
+fn day(text: &str) -> String {
+    match Vec::from_iter(dates::readings(text))[..] {
+        [day] => day.to_string(),
+        _ => text.to_owned(),
+    }
+}
