@@ -10,7 +10,7 @@ use super::flags::{OnlyFlag, parsed};
 use super::globals::Globals;
 use super::{output, render};
 use crate::core::edit::{self, Adoption, OnRefusal, WhoFilter};
-use crate::core::model::{Code, Unread};
+use crate::core::model::Code;
 use crate::core::observed::{Depth, Scope};
 use crate::engine;
 use crate::engine::observe::observe;
@@ -86,7 +86,9 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
         keeper.save().await?;
     }
     Ok(
-        if report_unread(&observed, &decided.calendars, Unread::is_error) {
+        if report_unread(&observed, &decided.calendars, |target, unread| {
+            target.is_covered() && unread.is_error()
+        }) {
             Exit::Failed
         } else {
             exit

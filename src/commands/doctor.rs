@@ -70,7 +70,8 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
 /// Whoever an apply would act as on `calendar`, unless `--act-as` names someone.
 fn probing_actor(calendar: &CalendarId, dated: &DatedPolicy, delegation: Delegation) -> Actor {
     match dated
-        .named_target(calendar, delegation)
+        .named_targets(&[calendar.clone()].into(), delegation)
+        .pop()
         .filter(|_| dated.inputs.act_as.is_none())
     {
         Some(target) => target.calendar.actor,

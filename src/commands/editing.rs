@@ -10,7 +10,7 @@ use super::output;
 use crate::commands::render;
 use crate::commands::render::style::{ALARM, BOLD, PLAIN, paint};
 use crate::core::edit::{NoteKind, Proposal, Sight};
-use crate::core::model::{Code, Unread};
+use crate::core::model::{Code, Target, Unread};
 use crate::core::observed::Observed;
 use crate::core::plan::CalendarPlan;
 use crate::core::policy::DatedPolicy;
@@ -88,20 +88,20 @@ impl EditFlags {
 pub fn report_unread(
     observed: &Observed,
     plans: &[CalendarPlan],
-    is_error: impl Fn(&Unread) -> bool,
+    is_error: impl Fn(&Target, &Unread) -> bool,
 ) -> bool {
     let gaps = observed
         .notices
         .iter()
         .filter(|notice| notice.code == Code::ListUnread);
     let mut lines = Vec::from_iter(gaps.map(|notice| notice.message.clone()));
-    for (calendar, plan) in observed
-        .calendars
-        .iter()
-        .zip(plans)
-        .filter(|(each, _)| each.target.is_covered())
-    {
-        if let Some(unread) = plan.state.as_ref().err().filter(|unread| is_error(unread)) {
+    for (calendar, plan) in observed.calendars.iter().zip(plans) {
+        if let Some(unread) = plan
+            .state
+            .as_ref()
+            .err()
+            .filter(|unread| is_error(&calendar.target, unread))
+        {
             lines.push(format!(
                 "{} was not read: {}",
                 Sight::of(calendar).label(),

@@ -9,7 +9,7 @@ use crate::commands::render;
 use crate::core::audit;
 use crate::core::observed::{Depth, Scope, calendar_named, no_such_calendar};
 use crate::core::policy::IdOrPrimary;
-use crate::engine::observe::{calendar_titled, observe};
+use crate::engine::observe::{Titles, observe};
 
 /// Show everyone who can see one calendar, and through which rule and groups
 #[derive(clap::Args)]
@@ -51,7 +51,11 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let (reader, _session) = args.connection.reader(globals).await?;
     let id = match named {
         Some(id) => id,
-        None => IdOrPrimary::Id(calendar_titled(&reader, dated.clone(), &args.calendar).await?),
+        None => IdOrPrimary::Id(
+            Titles::read(&reader, dated.clone())
+                .await?
+                .find(&args.calendar)?,
+        ),
     };
     let mut observed = observe(&reader, dated, Scope::one(id, Depth::People)).await?;
     observed.notices.extend(found.fault);

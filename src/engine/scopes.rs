@@ -40,6 +40,9 @@ pub fn scopes_for(policy: &Policy, access: Access) -> BTreeSet<OAuthScope> {
         scopes.extend(CalendarKind::ALL.into_iter().flat_map(scopes_to_find));
         scopes.insert(OAuthScope::ReadCalendars);
     }
+    if access == Access::Write && policy.organisation.revoked.heirs().next().is_some() {
+        scopes.insert(OAuthScope::WriteCalendars);
+    }
     if policy.uses_managers {
         scopes.insert(OAuthScope::ReadUsers);
     }

@@ -159,28 +159,49 @@ pub fn folder_of(path: &Path) -> &Path {
         .unwrap_or(Path::new("."))
 }
 
-/// Replaces `path` in one step, so that a reader never sees half of it.
-pub fn write_atomically(path: &Path, content: &[u8]) -> Result<()> {
-    let write = || -> io::Result<()> {
-        let existing = fs::metadata(path).ok();
-        if existing.as_ref().is_some_and(|file| !file.is_file()) {
-            // A device or a pipe, such as /dev/stdout, must not be renamed over.
-            return fs::write(path, content);
-        }
+/// A file's next content, written in full beside it.
+pub struct Draft {
+    file: tempfile::NamedTempFile,
+    target: PathBuf,
+}
+
+impl Draft {
+    pub fn new(path: &Path, content: &[u8]) -> io::Result<Self> {
         // Write through a symbolic link, which the rename would otherwise replace.
         let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
         fs::create_dir_all(folder_of(&target))?;
-        let mut draft = tempfile::NamedTempFile::new_in(folder_of(&target))?;
-        draft.write_all(content)?;
-        if let Some(existing) = existing {
-            draft.as_file().set_permissions(existing.permissions())?;
+        let mut file = tempfile::NamedTempFile::new_in(folder_of(&target))?;
+        file.write_all(content)?;
+        if let Ok(existing) = fs::metadata(&target) {
+            #[cfg(unix)]
+            {
+                use std::os::unix::fs::{MetadataExt, fchown};
+                // Only root may give a file away; a member of its group can still keep that.
+                let _ = fchown(&file, Some(existing.uid()), Some(existing.gid()))
+                    .or_else(|_| fchown(&file, None, Some(existing.gid())));
+            }
+            file.as_file().set_permissions(existing.permissions())?;
         }
         // Without this, a crash could leave the new name on an empty file.
-        draft.as_file().sync_all()?;
-        draft.persist(target)?;
+        file.as_file().sync_all()?;
+        Ok(Self { file, target })
+    }
+
+    pub fn take_its_place(self) -> io::Result<()> {
+        self.file.persist(self.target)?;
         Ok(())
+    }
+}
+
+/// Replaces a file whole or not at all, and keeps its owner and permissions.
+pub fn write_atomically(path: &Path, content: &[u8]) -> Result<()> {
+    // A device or a pipe, such as /dev/stdout, must not be renamed over.
+    let written = if fs::metadata(path).is_ok_and(|file| !file.is_file()) {
+        fs::write(path, content)
+    } else {
+        Draft::new(path, content).and_then(Draft::take_its_place)
     };
-    write().with_context(|| format!("cannot write {}", path.display()))
+    written.with_context(|| format!("cannot write {}", path.display()))
 }
 
 /// Opens files that only their owner can read, if they are new.

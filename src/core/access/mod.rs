@@ -8,4 +8,4 @@ mod sharing;
 mod tests;
 
 pub use people::{Expansion, People, Reach, Standing, Unseen};
-pub use sharing::{Route, Sharing, WideRules};
+pub use sharing::{Sharing, WideRules};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use jiff::civil::Date;
 
-use super::grant::with_dated;
+use super::grant::{own_roles, with_dated};
 use super::proposal::{Note, NoteKind, Proposal, Sight};
 use crate::core::access::People;
 use crate::core::model::{Identity, Pattern, Prefix, Requirement, Role, Spelt, Unlisted, Who};
@@ -175,7 +175,7 @@ impl Adoption {
                     "a line cannot be lowered for a time; adopt it without `--until`".into(),
                 );
             }
-            return Ok(with_dated(written, wanted));
+            return Ok(with_dated(own_roles(written), wanted, dated.day));
         }
         if role == Role::None && !written.outlasts_own(dated.day) {
             return Ok(Vec::new());

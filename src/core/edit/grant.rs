@@ -1,15 +1,32 @@
-//! `grant` and `revoke`: one line for one who.
+//! Turns tickets into lines.
 
-use std::sync::Arc;
+use std::collections::BTreeSet;
+
+use jiff::civil::Date;
 
 use super::proposal::{Note, NoteKind, Proposal, Sight};
-use crate::core::model::{Address, LiveRole, Protection, Role, Who};
+use super::revoke::revoke;
+use crate::core::model::{LiveRole, Protection, Role, Who};
 use crate::core::plan::RuleDecision;
-use crate::core::policy::{DatedPolicy, DatedRole, Edit, Named, Written};
+use crate::core::policy::{DatedPolicy, DatedRole, Named, Written, line_breach};
 use crate::support::problem::Problem;
 
+/// One thing asked for on one calendar. The role `none` revokes.
+#[derive(Clone)]
+pub struct Ticket {
+    pub named: Named,
+    pub wanted: DatedRole,
+}
+
+/// Whether a grant may leave someone with less than they have.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Lowering {
+    Refused,
+    Allowed,
+}
+
 /// Their highest live rule, if the calendar was read.
-fn live_role(sight: Sight, who: &Who) -> Option<LiveRole> {
+pub(super) fn live_role(sight: Sight, who: &Who) -> Option<LiveRole> {
     let identity = sight.identity(who);
     let theirs = sight
         .live()?
@@ -24,7 +41,7 @@ fn live_role(sight: Sight, who: &Who) -> Option<LiveRole> {
     )
 }
 
-fn refuse_protected(sight: Sight, who: &Who) -> Result<(), Problem> {
+pub(super) fn refuse_protected(sight: Sight, who: &Who) -> Result<(), Problem> {
     let identities = &sight.target.desired.organisation.identities;
     let identity = sight.identity(who);
     let is_its_user = identity.is(&sight.target.calendar.id.address());
@@ -49,7 +66,7 @@ fn refuse_protected(sight: Sight, who: &Who) -> Result<(), Problem> {
     .hint(hint))
 }
 
-fn own_roles(written: &Written) -> Vec<DatedRole> {
+pub(super) fn own_roles(written: &Written) -> Vec<DatedRole> {
     written
         .own
         .iter()
@@ -57,19 +74,26 @@ fn own_roles(written: &Written) -> Vec<DatedRole> {
         .collect()
 }
 
-/// What the policy gives outside the dates of `wanted` stays as it is.
-pub(super) fn with_dated(written: &Written, wanted: DatedRole) -> Vec<DatedRole> {
-    let mut roles = own_roles(written);
-    match roles
-        .iter()
-        .position(|old| old.is_dated() && old.role == wanted.role)
-    {
-        Some(first) => {
-            roles.retain(|old| !old.is_dated() || old.role != wanted.role);
-            roles.insert(first, wanted);
-        }
-        None => roles.push(wanted),
-    }
+/// Adds a period. It takes the place of those of its role that it overlaps, unless that would end
+/// access before it starts.
+pub(super) fn with_dated(
+    mut roles: Vec<DatedRole>,
+    wanted: DatedRole,
+    today: Date,
+) -> Vec<DatedRole> {
+    let ends_before = |first: &DatedRole, second: &DatedRole| {
+        first.until.is_some_and(|end| Some(end) < second.from)
+    };
+    let gives_way = |old: &DatedRole| {
+        let overlaps = !ends_before(old, &wanted) && !ends_before(&wanted, old);
+        old.is_dated()
+            && old.role == wanted.role
+            && overlaps
+            && (wanted.is_in_force(today) || !old.is_in_force(today))
+    };
+    let place = roles.iter().position(gives_way).unwrap_or(roles.len());
+    roles.retain(|old| !gives_way(old));
+    roles.insert(place, wanted);
     roles
 }
 
@@ -82,18 +106,63 @@ fn kept_role(sight: Sight, written: &Written, who: &Who) -> Option<Role> {
     role.known().filter(|role| is_kept && *role != Role::None)
 }
 
-pub fn grant(
+/// The most that they have by a rule or a line of their own, now or later.
+pub(super) fn highest_held(dated: &DatedPolicy, sight: Sight, who: &Who) -> Role {
+    let by_line = sight
+        .written(dated, who)
+        .own
+        .iter()
+        .filter_map(|line| line.highest_from(dated.day))
+        .max();
+    let in_force = sight.target.desired.grant(who).map(|grant| grant.role);
+    let live = live_role(sight, who).and_then(|role| role.known());
+    by_line.max(in_force).max(live).unwrap_or(Role::None)
+}
+
+/// Proposes the one line that `tickets` come to. They are all for one who on one calendar.
+pub fn serve(
+    proposal: &mut Proposal,
+    dated: &DatedPolicy,
+    sight: Sight,
+    tickets: &[Ticket],
+    lowering: Lowering,
+) -> Result<(), Problem> {
+    let Some(Ticket { named, wanted }) = tickets.first() else {
+        return Ok(());
+    };
+    let lasting = BTreeSet::from_iter(
+        tickets
+            .iter()
+            .filter(|each| !each.wanted.is_dated())
+            .map(|each| each.wanted.role),
+    );
+    let revokes = lasting.contains(&Role::None);
+    if lasting.len() > 1 || (revokes && tickets.iter().any(|each| each.wanted.is_dated())) {
+        let message = format!(
+            "{} is given roles on {} that rule each other out",
+            named.who,
+            sight.label()
+        );
+        return Err(Problem::new(message).hint("keep one of these rows"));
+    }
+    if revokes {
+        return revoke(proposal, dated, sight, &named.who, wanted.reason.clone());
+    }
+    let mut wanted = Vec::from_iter(tickets.iter().map(|each| each.wanted.clone()));
+    // One without dates replaces all before it.
+    wanted.sort_by_key(DatedRole::is_dated);
+    grant(proposal, dated, sight, named, wanted, lowering)
+}
+
+fn grant(
+    proposal: &mut Proposal,
     dated: &DatedPolicy,
     sight: Sight,
     named: &Named,
-    mut wanted: DatedRole,
-) -> Result<Proposal, Problem> {
+    wanted: Vec<DatedRole>,
+    lowering: Lowering,
+) -> Result<(), Problem> {
     let who = &named.who;
-    if wanted.role == Role::None {
-        return Err(
-            Problem::new("`none` grants nothing").hint("take access away with `calacl revoke`")
-        );
-    }
     if let Some(source) = sight.target.desired.revocation(who) {
         return Err(Problem::new(format!(
             "{who} is revoked at {source}, so a line would grant nothing"
@@ -103,41 +172,72 @@ pub fn grant(
     refuse_protected(sight, who)?;
     let written = sight.written(dated, who);
     let old = own_roles(&written);
-    let same = old
-        .iter()
-        .find(|old| (old.role, old.from, old.until) == (wanted.role, wanted.from, wanted.until));
-    wanted.reason = wanted.reason.or(same.and_then(|old| old.reason.clone()));
-
-    let mut roles = vec![wanted.clone()];
-    if wanted.is_dated() {
-        roles = Vec::from_iter(kept_role(sight, &written, who).map(DatedRole::undated));
-        roles.extend(with_dated(&written, wanted.clone()));
-    }
-    let mut proposal = Proposal::default();
-    let what = format!("{}: {who} as {wanted}", sight.label());
-    if wanted.is_dated()
-        && let Some(lasting) = roles
+    let mut roles = Vec::from_iter(kept_role(sight, &written, who).map(DatedRole::undated));
+    roles.extend(old.iter().cloned());
+    let mut asked = Vec::new();
+    let mut highest = Role::None;
+    for mut each in wanted {
+        let same = old
             .iter()
-            .find(|other| !other.is_dated() && other.role >= wanted.role)
-    {
-        proposal.say(
-            NoteKind::Caution,
-            format!(
+            .find(|old| (old.role, old.from, old.until) == (each.role, each.from, each.until));
+        each.reason = each.reason.or(same.and_then(|old| old.reason.clone()));
+        asked.push(each.to_string());
+        highest = highest.max(each.role);
+        if !each.is_dated() {
+            roles = vec![each];
+            continue;
+        }
+        if let Some(lasting) = roles
+            .iter()
+            .find(|other| !other.is_dated() && other.role >= each.role)
+        {
+            let text = format!(
                 "{who} is {} with no end, so these dates change nothing; `revoke` them first, or grant a lower role without dates",
                 lasting.role
-            ),
-        );
+            );
+            proposal.say(NoteKind::Caution, text);
+        }
+        if !roles.contains(&each) {
+            roles = with_dated(roles, each, dated.day);
+        }
     }
+
+    let held = highest_held(dated, sight, who);
+    if lowering == Lowering::Refused
+        && roles
+            .iter()
+            .all(|new| new.role < held || new.has_ended(dated.day))
+    {
+        let message = format!(
+            "{who} is {held} of {}, and this would lower them to {highest}",
+            sight.label()
+        );
+        return Err(Problem::new(message).hint("if that is meant, pass `--lower`"));
+    }
+    let what = format!("{}: {who} as {}", sight.label(), asked.join(" and "));
     if roles == old {
         proposal.say(NoteKind::Left, format!("{what} is in the policy already"));
-        return Ok(proposal);
+        return Ok(());
     }
-    let risks = sight
-        .target
-        .desired
-        .organisation
-        .spelt(who)
-        .risks(Some(wanted.role));
+    let desired = &sight.target.desired;
+    let spelt = desired.organisation.spelt(who);
+    // Reloading would find this too, but not say which ticket it was. Offline, a selector may exempt it.
+    for rail in desired
+        .guardrails
+        .about(&spelt)
+        .filter(|_| sight.reading.is_some())
+    {
+        if let Some(problem) = line_breach(
+            &desired.organisation,
+            rail,
+            (named, &highest),
+            &roles,
+            dated.day,
+        ) {
+            return Err(problem);
+        }
+    }
+    let risks = spelt.risks(Some(highest));
     proposal.set_line(
         dated,
         sight,
@@ -148,91 +248,5 @@ pub fn grant(
             ..Note::new(NoteKind::Done, what)
         },
     );
-    Ok(proposal)
-}
-
-pub fn revoke(
-    dated: &DatedPolicy,
-    sight: Sight,
-    who: &Who,
-    reason: Option<Arc<str>>,
-) -> Result<Proposal, Problem> {
-    refuse_protected(sight, who)?;
-    let written = sight.written(dated, who);
-    let old = own_roles(&written);
-    let desired = &sight.target.desired;
-    let may_be_live = live_role(sight, who) != Some(LiveRole::ABSENT);
-    // The rule as Google has it, since a bare address may be a group's that a pattern keeps.
-    let mut theirs = sight
-        .live()
-        .into_iter()
-        .flat_map(|live| &live.rules)
-        .filter(|rule| sight.identity(&rule.who) == sight.identity(who));
-    let is_kept = theirs.any(|rule| rule.role.known().is_none() || !desired.prunes(&rule.who));
-    // Offline, a selector's `ignore` may keep the rule too.
-    let is_pruned = !is_kept
-        && desired.prunes(who)
-        && (sight.reading.is_some()
-            || !dated
-                .policy
-                .selectors_may_keep(sight.target, &desired.organisation.spelt(who)));
-    let needs_none = desired.revocation(who).is_none()
-        && (written.outlasts_own(dated.day) || (may_be_live && !is_pruned));
-
-    let mut proposal = Proposal::default();
-    let label = sight.label();
-    let is_denied = matches!(&old[..], [only] if only.role == Role::None && !only.is_dated());
-    if is_denied || (old.is_empty() && !needs_none) {
-        proposal.say(
-            NoteKind::Left,
-            format!("{label}: the policy gives {who} nothing there already"),
-        );
-    } else if needs_none {
-        let none = DatedRole {
-            reason,
-            ..DatedRole::undated(Role::None)
-        };
-        proposal.set_line(
-            dated,
-            sight,
-            Named::bare(who.clone()),
-            vec![none],
-            Note::new(NoteKind::Done, format!("{label}: {who} as none")),
-        );
-    } else {
-        proposal.set_line(
-            dated,
-            sight,
-            Named::bare(who.clone()),
-            Vec::new(),
-            Note::new(NoteKind::Done, format!("{label}: no line for {who}")),
-        );
-    }
-    Ok(proposal)
-}
-
-pub fn revoke_everywhere(
-    dated: &DatedPolicy,
-    address: Address,
-    reason: Option<Arc<str>>,
-) -> Proposal {
-    let mut proposal = Proposal::default();
-    let address = dated.policy.stored_address(&address);
-    match dated.policy.organisation.revoked.line_for(&address) {
-        Some(source) => proposal.say(
-            NoteKind::Left,
-            format!("{address} is revoked already, at {source}"),
-        ),
-        None => {
-            let text = if dated.policy.uses_directory {
-                format!("{address} is revoked on every calendar")
-            } else {
-                format!(
-                    "{address} is revoked only on the calendars that the policy covers, since `directory` is off"
-                )
-            };
-            proposal.add(Edit::Revoke { address, reason }, text);
-        }
-    }
-    proposal
+    Ok(())
 }

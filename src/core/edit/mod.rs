@@ -1,16 +1,21 @@
 //! Chooses the edits that `adopt`, `grant`, `revoke` and `tidy` make. Pure.
 
 mod adopt;
+mod caps;
 mod effect;
 mod grant;
+mod like;
 mod proposal;
 mod prove;
+mod revoke;
 #[cfg(test)]
 mod tests;
 mod tidy;
 
 pub use adopt::{Adoption, WhoFilter, adopt};
-pub use grant::{grant, revoke, revoke_everywhere};
+pub use grant::{Lowering, Ticket, serve};
+pub use like::like;
 pub use proposal::{Note, NoteKind, Proposal, Sight};
 pub use prove::{OnRefusal, prove};
+pub use revoke::revoke_everywhere;
 pub use tidy::tidy;

@@ -133,6 +133,13 @@ impl Proposal {
         self.touched.get(calendar)
     }
 
+    pub(super) fn touch(&mut self, sight: Sight, who: &Who) {
+        self.touched
+            .entry(sight.target.calendar.id.clone())
+            .or_default()
+            .insert(sight.identity(who));
+    }
+
     pub fn say(&mut self, kind: NoteKind, text: String) {
         self.notes.push(Note::new(kind, text));
     }
@@ -168,10 +175,7 @@ impl Proposal {
     ) {
         let who = &named.who;
         let id = &sight.target.calendar.id;
-        self.touched
-            .entry(id.clone())
-            .or_default()
-            .insert(sight.identity(who));
+        self.touch(sight, who);
         let Some(entry) = dated.policy.own_entry(sight.target) else {
             let step = self.new_entry(dated, sight);
             if let Edit::AddEntry(NewEntry { lines, .. }) = &mut step.edit {

@@ -1,13 +1,14 @@
-//! `tidy`: deletes what no longer says anything, and respells aliases. The plan's changes stay.
+//! `tidy`: deletes what no longer says anything, lowers what a guardrail forbids, and respells aliases.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use super::caps::{Cap, caps};
 use super::proposal::{NoteKind, Proposal, Sight};
 use crate::core::model::{Absence, Address, Guardrail, Identity, Role, Source, Unread, Who};
 use crate::core::observed::Observed;
 use crate::core::plan::CalendarPlan;
-use crate::core::policy::{Acl, DatedPolicy, Edit, Line, LineEdit, Span};
+use crate::core::policy::{Acl, DatedPolicy, Edit, Entry, Line, LineEdit, Span};
 
 /// What is still to be done on the calendars that one acl or template reaches.
 #[derive(Default)]
@@ -33,6 +34,8 @@ pub fn tidy(observed: &Observed, plans: &[CalendarPlan]) -> Proposal {
         dated,
         proposal: Proposal::default(),
         gone: shut_out_for_good(dated, calendars),
+        caps: caps(dated),
+        calendars,
     };
     let mut outstanding: HashMap<Span, Outstanding> = HashMap::new();
     for (sight, plan) in calendars {
@@ -88,6 +91,8 @@ struct Tidier<'a> {
     proposal: Proposal,
     /// Deleted people whom a guardrail shuts out.
     gone: HashSet<Address>,
+    caps: HashMap<Span, Cap<'a>>,
+    calendars: &'a [(Sight<'a>, Option<&'a CalendarPlan>)],
 }
 
 impl Tidier<'_> {
@@ -126,6 +131,9 @@ impl Tidier<'_> {
                 .proposal
                 .add(rewrite(Vec::new()), format!("{what} is deleted, {why}"));
         }
+        if let Some(cap) = self.caps.remove(&line.span) {
+            return self.lower(acl, line, &cap, rewrite(cap.lower(&line.roles)));
+        }
         let mut roles = line.roles.clone();
         roles.retain(|dated| !dated.has_ended(self.dated.day));
         if roles.len() < line.roles.len() {
@@ -155,6 +163,36 @@ impl Tidier<'_> {
         {
             self.respell(line.span, &line.source, address);
         }
+    }
+
+    fn lower(&mut self, acl: &Arc<Acl>, line: &Line, cap: &Cap, edit: Edit) {
+        let policy = &self.dated.policy;
+        let has_it = |entry: &&Entry| entry.acls().iter().any(|each| Arc::ptr_eq(each, acl));
+        let users = if acl.template.is_some() {
+            policy.entries.iter().filter(has_it).count()
+        } else {
+            1
+        };
+        let (what, name) = (format!("{}: {}", line.source, line.key()), &cap.rail.name);
+        if cap.spares_some(line, users) {
+            let why =
+                "the line also gives to people or calendars that it spares, so split it by hand";
+            return self
+                .proposal
+                .say_left(format!("{what} breaks the guardrail `{name}`"), why.into());
+        }
+        for (sight, _) in self.calendars {
+            if policy.covering(sight.target).iter().any(has_it) {
+                for member in line.members.iter() {
+                    self.proposal.touch(*sight, &member.who);
+                }
+            }
+        }
+        let text = match cap.rail.max_role {
+            Role::None => format!("{what} is deleted, as the guardrail `{name}` asks"),
+            role => format!("{what} is lowered to {role}, as the guardrail `{name}` asks"),
+        };
+        self.proposal.add(edit, text);
     }
 
     fn alias_at(&self, at: Span, stored: &Address) -> Option<Address> {

@@ -132,6 +132,17 @@ impl Desired {
             .map(|(identity, grant)| (identity, grant.role, grant.at_least))
     }
 
+    /// Who should be the data owner: whom the entry names, but never a leaver who has an heir.
+    pub fn data_owner_after(&self, current: Option<&Address>) -> Option<&(Address, Source)> {
+        let organisation = &self.organisation;
+        let current = current.map(|owner| organisation.identities.of_rule(owner));
+        let heir = self
+            .expected_data_owner()
+            .or(current)
+            .and_then(|owner| organisation.revoked.heir_of(owner));
+        heir.or(self.data_owner.as_ref())
+    }
+
     pub fn expected_data_owner(&self) -> Option<&Address> {
         self.data_owner.as_ref().map(|(address, _)| address)
     }

@@ -103,6 +103,10 @@ pub enum Code {
     InactiveUsers,
     /// With `audit --since`: something was not in both audits
     NotCompared,
+    /// The policy has guardrails or `revoked`, but no entry for them to reach
+    ReachesNothing,
+    /// A leaver with an `heir` cannot sign in, so some of their calendars may not have been found
+    HeirMayMiss,
     /// In a plan that an earlier release saved: a warning that is no longer given
     #[serde(other)]
     Retired,
@@ -203,7 +207,11 @@ mod tests {
         let (_, rest) = include_str!("notice.rs")
             .split_once("enum Code {\n")
             .unwrap();
-        let lines: Vec<_> = rest.lines().take_while(|line| *line != "}").collect();
+        let lines: Vec<_> = rest
+            .lines()
+            .take_while(|line| *line != "}")
+            .filter(|line| !line.contains("#["))
+            .collect();
         let mut codes = Vec::new();
         for pair in lines.chunks(2) {
             let mut name = String::new();

@@ -14,6 +14,8 @@ pub struct Revoked {
     spellings: HashMap<Address, Address>,
     /// By main address.
     reasons: HashMap<Address, Arc<str>>,
+    /// Who takes over each leaver's calendars, by main address. The leaver's day may be yet to come.
+    heirs: BTreeMap<Address, (Address, Source)>,
 }
 
 impl Revoked {
@@ -33,13 +35,40 @@ impl Revoked {
         Self {
             people,
             spellings,
-            reasons: HashMap::new(),
+            ..Self::default()
         }
     }
 
     #[must_use]
-    pub fn with_reasons(self, reasons: HashMap<Address, Arc<str>>) -> Self {
-        Self { reasons, ..self }
+    pub fn with(
+        self,
+        reasons: HashMap<Address, Arc<str>>,
+        heirs: BTreeMap<Address, (Address, Source)>,
+    ) -> Self {
+        Self {
+            reasons,
+            heirs,
+            ..self
+        }
+    }
+
+    /// Each leaver who has an heir, and the line that says so.
+    pub fn heirs(&self) -> impl Iterator<Item = (&Address, &Source)> {
+        self.heirs
+            .iter()
+            .map(|(leaver, (_, source))| (leaver, source))
+    }
+
+    /// Who takes over from `leaver` in the end, since an heir may leave too. A circle has no end.
+    pub fn heir_of(&self, leaver: &Address) -> Option<&(Address, Source)> {
+        let mut found = self.heirs.get(leaver)?;
+        for _ in 0..self.heirs.len() {
+            match self.heirs.get(&found.0) {
+                Some(next) => found = next,
+                None => return Some(found),
+            }
+        }
+        None
     }
 
     pub fn reason_for(&self, address: &Address) -> Option<&Arc<str>> {
@@ -74,7 +103,10 @@ impl Revoked {
     }
 
     pub fn has_same_people(&self, other: &Self) -> bool {
-        self.spellings.len() == other.spellings.len()
+        let [mine, theirs] =
+            [self, other].map(|each| each.heirs.iter().map(|(leaver, (heir, _))| (leaver, heir)));
+        mine.eq(theirs)
+            && self.spellings.len() == other.spellings.len()
             && self
                 .spellings
                 .keys()

@@ -158,6 +158,19 @@ pub fn doubtful_people(dated: &DatedPolicy, directory: &Directory) -> Vec<Notice
         return Vec::new();
     };
     let mut notices = Vec::new();
+    for (leaver, source) in dated.policy.organisation.revoked.heirs() {
+        if let Some(user) = users.find(leaver).filter(|user| !user.state.is_active()) {
+            let message = format!(
+                "{leaver} is {}, so their own list of calendars cannot be read, and their heir may have missed some; restore the account for one run to be sure",
+                user.state.as_str()
+            );
+            notices.push(
+                Notice::new(Code::HeirMayMiss, message)
+                    .about(leaver)
+                    .at(source),
+            );
+        }
+    }
     for Mention {
         address, source, ..
     } in &dated.mentions

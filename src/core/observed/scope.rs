@@ -1,6 +1,6 @@
 //! What a run is about. Flags become one of these, once.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use crate::core::ledger::Ledger;
@@ -100,6 +100,8 @@ pub struct Scope {
     pub focus: Option<Focus>,
     /// Only the changes for these, under any spelling; empty for all.
     pub whos: Vec<Who>,
+    /// On each of these calendars, only some of `whos`.
+    pub whos_on: HashMap<CalendarId, Vec<Who>>,
     pub direction: Direction,
     pub base: Option<Base>,
     pub depth: Depth,
@@ -107,6 +109,21 @@ pub struct Scope {
     pub recall: Recall,
     /// Why the ledger cannot be used, if it cannot.
     pub ledger_fault: Option<String>,
+}
+
+impl IdOrPrimary {
+    /// `None` if it is `primary`, and nobody knows whose.
+    pub fn resolve(&self, policy: &Policy, caller: &Caller) -> Option<CalendarId> {
+        match self {
+            Self::Id(id) => Some(id.clone()),
+            Self::Primary => policy
+                .organisation
+                .act_as
+                .as_ref()
+                .or(caller.address.as_ref())
+                .map(Address::calendar),
+        }
+    }
 }
 
 impl Scope {
@@ -120,6 +137,10 @@ impl Scope {
             depth,
             ..Self::default()
         }
+    }
+
+    pub fn whos_for(&self, calendar: &CalendarId) -> &[Who] {
+        self.whos_on.get(calendar).unwrap_or(&self.whos)
     }
 
     pub fn is_changed_only(&self) -> bool {
@@ -153,16 +174,9 @@ impl Scope {
         let Extent::Chosen { ids, .. } = &self.extent else {
             return Vec::new();
         };
-        let primary = policy
-            .organisation
-            .act_as
-            .as_ref()
-            .or(caller.address.as_ref());
-        let resolve = |typed: &IdOrPrimary| match typed {
-            IdOrPrimary::Id(id) => Some(id.clone()),
-            IdOrPrimary::Primary => primary.map(Address::calendar),
-        };
-        ids.iter().filter_map(resolve).collect()
+        ids.iter()
+            .filter_map(|typed| typed.resolve(policy, caller))
+            .collect()
     }
 
     /// `None` if the run could be about any calendar.

@@ -38,7 +38,12 @@ fn differ_on(base: &Desired, head: &Desired, change: &Change, outgoing: Option<&
         RuleDecision::of(base, who, live).target_role()
             != RuleDecision::of(head, who, live).target_role()
     };
-    let differ_on_data_owner = base.expected_data_owner() != head.expected_data_owner();
+    let [before, after] = [base, head].map(|desired| {
+        desired
+            .data_owner_after(outgoing.and_then(Who::address))
+            .map(|(owner, _)| owner)
+    });
+    let differ_on_data_owner = before != after;
     match &change.step {
         Step::Rule(edit) => {
             // The old data owner's rule could not be changed until this transfer.

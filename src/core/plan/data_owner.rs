@@ -18,6 +18,9 @@ fn is_owner_in_doubt(desired: &Desired, live: &LiveCalendar, rule: &Rule) -> boo
     if !rule.role.is(Role::Owner) || !matches!(rule.who, Who::User(_)) {
         return false;
     }
+    if desired.data_owner_after(rule.who.address()).is_some() {
+        return true;
+    }
     match RuleDecision::of(desired, &rule.who, &rule.role) {
         RuleDecision::Line(grant) => grant.role != Role::Owner,
         RuleDecision::Revoked(_) => true,

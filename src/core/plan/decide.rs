@@ -180,7 +180,12 @@ fn plan_one(
                 .flatten()
                 .map(Box::new);
         }
-        let mut notices = checker.check(desired, live, plan.changes(), &scope.whos);
+        let mut notices = checker.check(
+            desired,
+            live,
+            plan.changes(),
+            scope.whos_for(&target.calendar.id),
+        );
         notices.retain(|notice| is_concerned(notice, observed));
         plan.warnings.append(&mut notices);
     }
@@ -229,12 +234,16 @@ fn is_a_sure_removal(change: &Change, target: &Target, policy: &Policy, doubts: 
 }
 
 fn keep_what_is_asked(plan: &mut CalendarPlan, scope: &Scope, desired: &Desired) {
-    let is_theirs = |change: &Change| {
-        change.transfer().is_none()
-            && scope
-                .whos
-                .iter()
-                .any(|who| desired.is_about(who, &change.who) || change.rule() == who)
+    let whos = scope.whos_for(&plan.heading.id);
+    let is_theirs = |change: &Change| match change.transfer() {
+        Some(transfer) => {
+            let leaver = Who::User(transfer.from.clone());
+            change.requested_by == RequestedBy::Revoked
+                && whos.iter().any(|who| desired.is_about(who, &leaver))
+        }
+        None => whos
+            .iter()
+            .any(|who| desired.is_about(who, &change.who) || change.rule() == who),
     };
     plan.retain(|change| {
         (scope.direction == Direction::Both || change.is_narrowing())

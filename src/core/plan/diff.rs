@@ -95,16 +95,26 @@ impl<'a> Planner<'a> {
     }
 
     fn plan_transfer(&mut self) {
-        let Some((heir, source)) = &self.desired.data_owner else {
+        let current = self.live.data_owner.as_ref();
+        let Some((heir, source)) = self.desired.data_owner_after(current) else {
             return;
         };
-        let current = self.live.data_owner.as_ref();
         if current.map(|owner| self.desired.organisation.identities.of_rule(owner)) == Some(heir) {
             return;
         }
         if self.revocation(heir).is_some() {
             let message = format!("{heir} is revoked, so cannot be the data owner");
             return self.warn(Code::RevokedNamed, message, Some(source));
+        }
+        let is_inherited = self.desired.expected_data_owner() != Some(heir);
+        let who = Who::User(heir.clone());
+        let mut broken = broken_guardrails(self.desired, &who, Role::Owner);
+        if let Some(rail) = broken.find(|rail| is_inherited && rail.enforce && !rail.allow_listed) {
+            let message = format!(
+                "{heir} cannot be the heir here: the guardrail `{}` allows {} at most",
+                rail.name, rail.max_role
+            );
+            return self.warn(Code::Guardrail, message, Some(source));
         }
         let Some(current) = current else {
             let message = format!(
@@ -121,9 +131,13 @@ impl<'a> Planner<'a> {
             to: heir.clone(),
         };
         let mut change = Change::new(
-            Who::User(heir.clone()),
+            who.clone(),
             Step::Transfer(transfer),
-            RequestedBy::Line,
+            if is_inherited {
+                RequestedBy::Revoked
+            } else {
+                RequestedBy::Line
+            },
             Some(source),
             &self.desired.organisation.identities,
         );
@@ -229,8 +243,17 @@ impl<'a> Planner<'a> {
                 RuleDecision::Line(grant) => grant.role == Role::None || grant.last_end.is_some(),
                 ref other => matches!(other, RuleDecision::Revoked(_)),
             };
-        if let RuleDecision::Line(grant) = decision
-            && grant.role > Role::None
+        // Under a cap, what is left of the line is still the line's doing.
+        let line = match decision {
+            RuleDecision::Line(grant) => Some(grant),
+            RuleDecision::Cap(..) => self
+                .desired
+                .grant(who)
+                .filter(|grant| grant.role > Role::None),
+            _ => None,
+        };
+        if let Some(grant) = line
+            && target.role > Role::None
         {
             let known = self
                 .desired
@@ -241,7 +264,10 @@ impl<'a> Planner<'a> {
                 .map(|given| given.before)
                 .or(role.known())
                 .unwrap_or(Role::Owner);
-            change.given = Some(Given::by_line(grant, before));
+            change.given = Some(Given {
+                role: target.role,
+                ..Given::by_line(grant, before)
+            });
         }
         change.reason = match (decision, who.address()) {
             (RuleDecision::Line(grant), _) => grant.reason.clone(),

@@ -2,6 +2,7 @@
 
 use jiff::civil::Date;
 
+use super::acl::{DatedRole, Named};
 use super::compiled::{Entry, Policy};
 use super::diagnostic::Span;
 use super::limits::MAX_RULES;
@@ -41,10 +42,11 @@ fn over_the_cap(who: &Who, role: Role, rail: &Guardrail) -> Problem {
 }
 
 /// The problem with a line, if it gives its member more than `rail` allows, or lacks what it requires.
-fn line_breach(
+pub fn line_breach(
     organisation: &Organisation,
     rail: &Guardrail,
-    Contender { line, member, role }: &Contender,
+    (member, role): (&Named, &Role),
+    roles: &[DatedRole],
     day: Date,
 ) -> Option<Problem> {
     let is_over = *role > rail.max_role && !rail.allow_listed;
@@ -64,8 +66,7 @@ fn line_breach(
     if is_over {
         return Some(over_the_cap(&member.who, *role, rail));
     }
-    let mut granting = line
-        .roles
+    let mut granting = roles
         .iter()
         .filter(|dated| dated.role > Role::None && !dated.has_ended(day));
     let unmet = granting.find_map(|dated| {
@@ -98,6 +99,8 @@ pub struct Breach<'p> {
     pub span: Span,
     pub source: &'p Source,
     pub problem: Problem,
+    /// A lower role would mend it, as against a reason, a last day or another data owner.
+    pub is_too_high: bool,
 }
 
 impl<'p> Breach<'p> {
@@ -108,9 +111,16 @@ impl<'p> Breach<'p> {
         day: Date,
     ) -> Option<Self> {
         Some(Self {
-            problem: line_breach(&policy.organisation, rail, contender, day)?,
+            problem: line_breach(
+                &policy.organisation,
+                rail,
+                (contender.member, &contender.role),
+                &contender.line.roles,
+                day,
+            )?,
             rail,
             who: Identity::of(&contender.member.who),
+            is_too_high: contender.role > rail.max_role && !rail.allow_listed,
             span: contender.line.span,
             source: &contender.line.source,
         })
@@ -166,6 +176,7 @@ pub fn data_owner_breaches<'p>(
             found.push(Breach {
                 rail,
                 who: spelt.identity(),
+                is_too_high: false,
                 span: entry.span,
                 source: &entry.source,
                 problem,

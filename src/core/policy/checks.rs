@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use jiff::civil::Date;
 
 use super::acl::{DatedRole, Line};
-use super::breaches::{data_owner_breaches, line_breaches, too_many_rules};
+use super::breaches::{Breach, data_owner_breaches, line_breaches, too_many_rules};
 use super::compiled::{Entry, Mention, Policy, Subject};
 use super::diagnostic::Diagnostics;
 use super::limits::{MAX_RULES, NOTICE_DAYS};
@@ -27,8 +27,11 @@ const ERRORS: [fn(&Policy, Date, &mut Diagnostics); 3] = [
 ];
 
 /// The checks whose findings are only worth saying.
-const WARNINGS: [fn(&Policy, Date) -> Vec<Notice>; 2] =
-    [lines_that_end, revoked_people_who_are_named];
+const WARNINGS: [fn(&Policy, Date) -> Vec<Notice>; 3] = [
+    lines_that_end,
+    revoked_people_who_are_named,
+    safeguards_with_no_calendars,
+];
 
 #[derive(Default)]
 pub struct Findings {
@@ -90,9 +93,25 @@ fn calendars_fit_googles_limit(policy: &Policy, day: Date, found: &mut Diagnosti
     }
 }
 
-/// Reports the breaches that are certain offline. The rest are found calendar by calendar.
 fn lines_obey_guardrails(policy: &Policy, day: Date, found: &mut Diagnostics) {
+    if !policy.tolerates_breaches {
+        for (_, breach) in certain_breaches(policy, day) {
+            let problem = if breach.is_too_high {
+                breach
+                    .problem
+                    .hint("`calacl tidy` lowers or deletes all such lines")
+            } else {
+                breach.problem
+            };
+            found.error(breach.span, problem);
+        }
+    }
+}
+
+/// The breaches that are certain offline. The rest are found calendar by calendar.
+pub fn certain_breaches(policy: &Policy, day: Date) -> Vec<(&Entry, Breach<'_>)> {
     let mut exemptions = HashMap::new();
+    let mut certain = Vec::new();
     for entry in &policy.entries {
         let rails = policy.guardrails.on(
             entry.id(),
@@ -108,10 +127,11 @@ fn lines_obey_guardrails(policy: &Policy, day: Date, found: &mut Diagnostics) {
                 .entry(&breach.rail.name)
                 .or_insert_with(|| Exemptions::of(breach.rail, policy));
             if ways_out.surely_miss(entry) {
-                found.error(breach.span, breach.problem);
+                certain.push((entry, breach));
             }
         }
     }
+    certain
 }
 
 /// The ways out of one guardrail. An entry that it exempts by name exempts every calendar that it
@@ -259,4 +279,21 @@ fn guardrails_name_entries(policy: &Policy, _: Date, found: &mut Diagnostics) {
             found.error(*span, Problem::new(message).hint(hint));
         }
     }
+}
+
+fn safeguards_with_no_calendars(policy: &Policy, _: Date) -> Vec<Notice> {
+    let revoked = policy
+        .organisation
+        .revoked
+        .lines()
+        .filter(|_| !policy.uses_directory);
+    let first = revoked
+        .chain(policy.guardrails.iter().map(|rail| &rail.source))
+        .min();
+    if first.is_none() || !policy.entries.is_empty() {
+        return Vec::new();
+    }
+    let message = "this reaches only calendars that an entry covers, and there is none; to cover \
+                   them all, add `{select: {kind: all}, unlisted: keep, priority: -1, acl: {}}`";
+    vec![Notice::new(Code::ReachesNothing, message).at(first)]
 }

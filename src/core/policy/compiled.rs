@@ -8,6 +8,7 @@ use jiff::tz::TimeZone;
 
 use super::acl::{Acl, Line};
 use super::diagnostic::Span;
+use super::syntax::Revocation;
 use crate::core::model::{
     Actor, Address, CalendarId, CalendarKind, Cohort, DirectoryFacts, Domain, Guardrail,
     Guardrails, Identities, Identity, Limits, Notice, Organisation, Pattern, Prefix, Selector,
@@ -22,6 +23,8 @@ pub struct Inputs {
     pub act_as: Actor,
     /// From a flag, in place of the setting.
     pub domains: Vec<Domain>,
+    /// A line that breaks a guardrail is no error, for a command that only takes access away.
+    pub tolerates_breaches: bool,
 }
 
 #[derive(Debug)]
@@ -49,6 +52,10 @@ pub struct Policy {
     pub written_addresses: HashSet<Address>,
     /// Each item of `revoked`, as it is written and whether or not its day has come.
     pub written_revoked: BTreeMap<Address, Option<Date>>,
+    /// Those items in full, with their places.
+    pub revocations: Vec<(Span, Revocation)>,
+    /// As in [`Inputs`].
+    pub tolerates_breaches: bool,
     /// Those that hold on any day.
     pub(super) warnings: Vec<Notice>,
 }
@@ -168,7 +175,8 @@ impl Policy {
 
     /// Whether `revoked` takes it to the calendars that no entry covers.
     pub fn reaches_everywhere(&self) -> bool {
-        self.uses_directory && !self.organisation.revoked.is_empty()
+        let revoked = &self.organisation.revoked;
+        self.uses_directory && (!revoked.is_empty() || revoked.heirs().next().is_some())
     }
 
     /// The address that Google stores for `typed`.

@@ -1,5 +1,6 @@
 //! A policy that is known to be valid on one day, and the way there from its files.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use jiff::Timestamp;
@@ -64,21 +65,9 @@ impl DatedPolicy {
     ) -> Result<Self, PolicyError> {
         let mut found = Diagnostics::new(&sources);
         let mut budget = Budget::new();
-        let mut document = document::parse(&mut found, &mut budget);
+        let document = document::parse(&mut found, &mut budget);
         let day = when.day_in(document.settings.timezone.get().unwrap_or(&TimeZone::UTC));
-        let revoked = Vec::from_iter(
-            document
-                .revoked
-                .items()
-                .map(|item| (item.value.address.clone(), item.value.from)),
-        );
-        let notices = document.defer_revocations(day, &mut found);
-        let mut policy = compile::compile(document, &inputs, &mut found, &mut budget);
-        policy.warnings.extend(notices);
-        policy.written_revoked = revoked
-            .iter()
-            .map(|(typed, from)| (policy.identities().as_written(typed).clone(), *from))
-            .collect();
+        let policy = compile::compile(document, day, &inputs, &mut found, &mut budget);
         if !budget.is_exhausted() {
             find_errors(&policy, day, &mut found);
         }
@@ -207,6 +196,17 @@ impl DatedPolicy {
         resolve::resolve_targets(on_day, matches, directory, caller, is_wanted)
     }
 
+    /// What their own entries want of these calendars, as if no selector matched them.
+    pub fn named_targets(&self, ids: &HashSet<CalendarId>, delegation: Delegation) -> Vec<Target> {
+        let caller = Caller {
+            address: None,
+            delegation,
+        };
+        self.targets(&Matches::new(), &Directory::default(), &caller, &|id| {
+            ids.contains(id)
+        })
+    }
+
     /// What holds on a calendar that no entry covers: `revoked`, and nothing else.
     pub fn uncovered(&self, calendar: CalendarRef) -> Target {
         let desired = Desired {
@@ -230,18 +230,6 @@ impl DatedPolicy {
             fault: None,
             warnings: Vec::new(),
         }
-    }
-
-    /// What its own entry wants of a calendar, as if no selector matched it.
-    pub fn named_target(&self, id: &CalendarId, delegation: Delegation) -> Option<Target> {
-        let caller = Caller {
-            address: None,
-            delegation,
-        };
-        self.targets(&Matches::new(), &Directory::default(), &caller, &|other| {
-            other == id
-        })
-        .pop()
     }
 }
 

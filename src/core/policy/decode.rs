@@ -326,7 +326,7 @@ impl<K: Decode, V: Decode> Decode for Map<K, V> {
                 value,
                 layer: pair.layer,
                 overrides: pair.overrides,
-                is_anchored: pair.key.is_anchored || pair.value.touches_an_anchor(),
+                is_anchored: pair.key.is_anchored,
             });
         }
         Some(Self(items))

@@ -2,24 +2,23 @@
 
 use std::ops::Range;
 
-use jiff::civil::Date;
-
 use super::decode::{Decode, Field, Item, List, Map, NodeDecoder};
 use super::diagnostic::{Diagnostics, Span};
-use super::limits::{Budget, NOTICE_DAYS};
+use super::limits::Budget;
 use super::sources::ROOT_FILE;
 use super::syntax::{
     AclSyntax, EntrySyntax, FileSyntax, GuardrailSyntax, Revocation, SettingsSyntax,
 };
 use super::values::{Name, WhoOrTeam};
 use super::{typos, yaml};
-use crate::core::model::{Code, Glob, Notice};
+use crate::core::model::Glob;
 use crate::support::problem::Problem;
 
 #[derive(Default)]
 pub struct Document {
     pub settings: SettingsSyntax,
-    pub revoked: Field<List<Revocation>>,
+    /// Every item, whether or not its day has come.
+    pub revoked: Vec<(Span, Revocation)>,
     pub guardrails: Field<Map<Name, GuardrailSyntax>>,
     pub delegations: Field<Map<Name, List<Glob>>>,
     pub teams: Vec<Item<Name, List<WhoOrTeam>>>,
@@ -52,30 +51,6 @@ pub fn parse(found: &mut Diagnostics, budget: &mut Budget) -> Document {
 }
 
 impl Document {
-    /// Takes out of `revoked` those whose day has not come: until then they are as anyone else.
-    /// Gives a warning of each whose day is near.
-    pub fn defer_revocations(&mut self, day: Date, found: &mut Diagnostics) -> Vec<Notice> {
-        let Some(list) = &mut self.revoked.value else {
-            return Vec::new();
-        };
-        let mut warnings = Vec::new();
-        list.value.0.retain(|person| {
-            let Some(from) = person.value.from.filter(|from| *from > day) else {
-                return true;
-            };
-            if (from - day).get_days() <= NOTICE_DAYS {
-                let message = format!("{} loses all access on {from}", person.value.address);
-                warnings.push(
-                    Notice::new(Code::RevokedSoon, message)
-                        .about(&person.value.address)
-                        .at(&found.source(person.span)),
-                );
-            }
-            false
-        });
-        warnings
-    }
-
     fn take_definitions(&mut self, file: &mut FileSyntax) {
         self.teams
             .extend(std::mem::take(&mut file.teams).open().into_items());
@@ -87,7 +62,12 @@ impl Document {
 
     fn take_root_keys(&mut self, file: FileSyntax) {
         self.settings = file.settings.open().into_value().unwrap_or_default();
-        self.revoked = file.revoked.open();
+        self.revoked.extend(
+            file.revoked
+                .open()
+                .items()
+                .map(|item| (item.span, item.value.clone())),
+        );
         self.guardrails = file.guardrails.open();
         self.delegations = file.delegations.open();
     }

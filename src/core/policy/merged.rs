@@ -217,7 +217,7 @@ impl<'a> MergedEntries<'a> {
     /// The first way in which these entries break one of `rails`.
     fn breach(&self, rails: &CalendarGuardrails, managed: &Managed) -> Option<String> {
         let OnDay { policy, day } = self.dated;
-        if rails.is_empty() {
+        if rails.is_empty() || policy.tolerates_breaches {
             return None;
         }
         let own = own_entries(&self.entries);

@@ -33,7 +33,9 @@ mod values;
 mod yaml;
 
 pub use acl::{Acl, DatedRole, Line, Named};
+pub use breaches::line_breach;
 pub use changed::{Focus, PeopleFilter};
+pub use checks::certain_breaches;
 pub use compiled::{Entry, Inputs, Mention, Policy, Subject};
 pub use dated::{DatedPolicy, When};
 pub use declared::{DeclaredGrant, Difference};
@@ -43,6 +45,7 @@ pub use limits::MAX_BYTES;
 pub use resolve::{Caller, Matches};
 pub use safeguards::safeguard_changes;
 pub use sources::{ROOT_FILE, SourceFile, Sources};
+pub use syntax::Revocation;
 pub use syntax::schema;
 pub use upcoming::upcoming;
 pub use values::{IdOrPrimary, parse_date, parse_id, parse_named};

@@ -159,7 +159,7 @@ record! {
         orphans: bool,
     }
 
-    /// Someone who is revoked, with a first day or a reason.
+    /// Someone who is revoked, with a first day, a reason or an heir.
     struct RevocationSyntax requires [who] {
         /// Their address.
         who: Person,
@@ -167,6 +167,8 @@ record! {
         from: Date,
         /// Why, such as a ticket number.
         reason: Text,
+        /// Who becomes the data owner of their shared calendars: at once, even if `from` is later.
+        heir: Person,
     }
 
     /// A role with dates or a reason.
@@ -225,26 +227,41 @@ impl<T> Field<Section<T>> {
 }
 
 /// One item of `revoked`: an address, or a long form.
+#[derive(Clone, Debug, PartialEq)]
 pub struct Revocation {
     pub address: Address,
     pub from: Option<Date>,
     pub reason: Option<Arc<str>>,
+    pub heir: Option<Address>,
+}
+
+impl Revocation {
+    pub fn of(address: Address) -> Self {
+        Self {
+            address,
+            from: None,
+            reason: None,
+            heir: None,
+        }
+    }
 }
 
 impl Decode for Revocation {
     fn decode(node: &Node, decoder: &mut NodeDecoder) -> Option<Self> {
         if !matches!(node.value, Value::Map(_)) {
-            return Person::decode(node, decoder).map(|Person(address)| Self {
-                address,
-                from: None,
-                reason: None,
-            });
+            return Person::decode(node, decoder).map(|Person(address)| Self::of(address));
         }
-        let RevocationSyntax { who, from, reason } = RevocationSyntax::decode(node, decoder)?;
+        let RevocationSyntax {
+            who,
+            from,
+            reason,
+            heir,
+        } = RevocationSyntax::decode(node, decoder)?;
         Some(Self {
             address: who.into_value()?.0,
             from: from.into_value(),
             reason: reason.into_value().map(|text| text.0),
+            heir: heir.into_value().map(|person| person.0),
         })
     }
 

@@ -22,6 +22,19 @@ pub fn policy(path: &Path, day: Option<Date>) -> Result<Arc<DatedPolicy>> {
     compile(find::sources(path)?, day)
 }
 
+/// As [`policy`], also if its only fault is that lines break a guardrail. Such a policy must not
+/// stand in the way of taking access away.
+pub fn policy_despite_breaches(path: &Path) -> Result<Arc<DatedPolicy>> {
+    policy(path, None).or_else(|error| {
+        let inputs = Inputs {
+            tolerates_breaches: true,
+            ..Inputs::default()
+        };
+        let dated = DatedPolicy::new(find::sources(path)?, When::Moment(Timestamp::now()), inputs);
+        dated.map(Arc::new).map_err(|_| error)
+    })
+}
+
 /// As [`policy`], from a commit of the repository that holds `path`. `None` if the commit has no
 /// policy there; one that is not valid is a [`PolicyError`](crate::core::policy::PolicyError).
 pub fn policy_at(

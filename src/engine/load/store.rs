@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 
 use super::find;
 use crate::core::policy::Sources;
-use crate::support::files::{folder_of, write_atomically};
+use crate::support::files::{Draft, folder_of, write_atomically};
 use crate::support::problem::Problem;
 
 /// Replaces each file that differs, unless any of the policy's has changed since `old` was read.
@@ -32,8 +32,20 @@ pub fn store(path: &Path, old: &Sources, new: &Sources) -> Result<()> {
             );
         }
     }
-    for (_, file) in changed {
-        write_atomically(Path::new(&file.path), file.bytes())?;
+    let cannot = |path: &str| format!("nothing was written: cannot write {path}");
+    let mut drafts = Vec::new();
+    for (_, file) in &changed {
+        drafts.push(
+            Draft::new(Path::new(&file.path), file.bytes()).with_context(|| cannot(&file.path))?,
+        );
+    }
+    for (index, draft) in drafts.into_iter().enumerate() {
+        if let Err(error) = draft.take_its_place() {
+            for (before, _) in &changed[..index] {
+                write_atomically(Path::new(&before.path), before.bytes())?;
+            }
+            return Err(error).context(cannot(&changed[index].0.path));
+        }
     }
     Ok(())
 }

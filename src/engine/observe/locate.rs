@@ -186,6 +186,7 @@ impl<'a> Observer<'a> {
             for dated in self.policies() {
                 people.extend(dated.named_addresses());
             }
+            people.extend(self.scope.whos.iter().filter_map(Who::address).cloned());
         }
         self.identify(people).await?;
         if self.policies().any(|dated| dated.policy.uses_managers) {

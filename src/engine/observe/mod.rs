@@ -22,7 +22,7 @@ use crate::google::Reader;
 
 pub use locate::{Observer, delegation_of};
 pub use read::CalendarReader;
-pub use title::calendar_titled;
+pub use title::Titles;
 
 /// Reads all that `scope` is about. Whatever the Directory refuses is noted, and the run goes on.
 pub async fn observe(reader: &Reader, dated: Arc<DatedPolicy>, scope: Scope) -> Result<Observed> {

@@ -11,10 +11,13 @@ use fastrand::Rng;
 use jiff::ToSpan;
 use proptest::prelude::*;
 
-use super::{Adoption, NoteKind, Proposal, Sight, adopt, grant, revoke, revoke_everywhere, tidy};
+use super::{
+    Adoption, Lowering, NoteKind, Proposal, Sight, Ticket, adopt, revoke_everywhere, serve, tidy,
+};
 use crate::core::model::{LiveCalendar, Reading, Role, Target, Who};
 use crate::core::observed::Observed;
 use crate::core::plan::{CalendarPlan, plan_calendar};
+use crate::core::policy::Revocation;
 use crate::core::policy::{DatedPolicy, DatedRole, Named, blame, rewrite};
 use crate::testing::{self, TODAY, live, role_in, seeded, set_role, short, spell, who};
 
@@ -144,17 +147,24 @@ impl Scene {
     }
 
     fn grant(&self, who: &Who, wanted: &DatedRole) -> Proposal {
-        grant(
+        let ticket = Ticket {
+            named: Named::bare(who.clone()),
+            wanted: wanted.clone(),
+        };
+        let mut proposal = Proposal::default();
+        serve(
+            &mut proposal,
             &self.dated,
             self.sight(),
-            &Named::bare(who.clone()),
-            wanted.clone(),
+            &[ticket],
+            Lowering::Allowed,
         )
-        .unwrap()
+        .unwrap();
+        proposal
     }
 
     fn revoke(&self, who: &Who) -> Proposal {
-        revoke(&self.dated, self.sight(), who, None).unwrap()
+        self.grant(who, &DatedRole::undated(Role::None))
     }
 
     fn tidy(&self) -> Proposal {
@@ -308,7 +318,12 @@ proptest! {
         let before = Scene::random(rng);
         let person = who(pick(rng, &PEOPLE));
         let reason = rng.bool().then(|| Arc::from("HR: 12"));
-        let propose = |scene: &Scene| revoke_everywhere(&scene.dated, person.address().unwrap().clone(), reason.clone());
+        let propose = |scene: &Scene| {
+            let mut proposal = Proposal::default();
+            let item = Revocation { reason: reason.clone(), ..Revocation::of(person.address().unwrap().clone()) };
+            revoke_everywhere(&mut proposal, &scene.dated, item, false);
+            proposal
+        };
         let after = before.edited(&mut propose(&before));
         let mut expected = before.outcome();
         expected.remove(&person);

@@ -1,5 +1,7 @@
 //! Which address stands for which: by `settings.aliases`, and by the Directory.
 
+use jiff::civil::Date;
+
 use crate::core::model::{Address, Aliases, Code, Domain, Identities, Notice};
 use crate::core::policy::compiled::Inputs;
 use crate::core::policy::diagnostic::Diagnostics;
@@ -10,6 +12,7 @@ use crate::support::problem::Problem;
 
 pub fn identities(
     document: &Document,
+    day: Date,
     inputs: &Inputs,
     found: &mut Diagnostics,
     warnings: &mut Vec<Notice>,
@@ -21,8 +24,12 @@ pub fn identities(
     };
     identities.domains = domains(&document.settings, inputs, &identities);
     // A leaver's address is often given to their manager, who must not be revoked with it.
-    for person in document.revoked.items() {
-        let address = identities.as_written(&person.value.address).clone();
+    for (span, person) in document
+        .revoked
+        .iter()
+        .filter(|(_, item)| item.from <= Some(day))
+    {
+        let address = identities.as_written(&person.address).clone();
         if inputs.facts.reassignable.contains(&address)
             && let Some(holder) = inputs.facts.aliases.get(&address)
             && identities.kept_apart.insert(address.clone())
@@ -35,7 +42,7 @@ pub fn identities(
                 Notice::new(Code::RevokedAlias, message)
                     .unmet_if(!inputs.facts.revoked_moved.contains_key(&address))
                     .about(&address)
-                    .at(&found.source(person.span)),
+                    .at(&found.source(*span)),
             );
         }
     }

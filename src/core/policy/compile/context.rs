@@ -3,6 +3,8 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use jiff::civil::Date;
+
 use super::aliases;
 use super::delegations::Delegations;
 use crate::core::model::{Address, Glob, Identities, Notice, Pattern, Prefix};
@@ -43,12 +45,19 @@ pub struct Compiler<'c, 'f> {
 impl<'c, 'f> Compiler<'c, 'f> {
     pub fn new(
         document: &Document,
+        day: Date,
         inputs: &Inputs,
         found: &'c mut Diagnostics<'f>,
         budget: &'c mut Budget,
     ) -> Self {
         let mut warnings = Vec::new();
-        let identities = Arc::new(aliases::identities(document, inputs, found, &mut warnings));
+        let identities = Arc::new(aliases::identities(
+            document,
+            day,
+            inputs,
+            found,
+            &mut warnings,
+        ));
         let stored = |glob: &Glob| identities.of_glob(glob);
         Self {
             delegations: Delegations::new(&document.delegations, stored, found),

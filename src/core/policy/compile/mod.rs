@@ -10,10 +10,11 @@ mod selectors;
 mod settings;
 mod teams;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use context::Compiler;
+use jiff::civil::Date;
 use jiff::tz::TimeZone;
 
 use super::compiled::{Inputs, Policy};
@@ -24,15 +25,26 @@ use super::limits::Budget;
 /// Always gives a policy, so that later checks can add their errors to those in `found`.
 pub fn compile(
     document: Document,
+    day: Date,
     inputs: &Inputs,
     found: &mut Diagnostics,
     budget: &mut Budget,
 ) -> Policy {
     let settings = &document.settings;
 
-    let mut compiler = Compiler::new(&document, inputs, found, budget);
+    let mut compiler = Compiler::new(&document, day, inputs, found, budget);
 
-    let organisation = compiler.organisation(&document, inputs);
+    let organisation = compiler.organisation(&document, day, inputs);
+    let written_revoked = document
+        .revoked
+        .iter()
+        .map(|(_, item)| {
+            (
+                organisation.identities.as_written(&item.address).clone(),
+                item.from,
+            )
+        })
+        .collect();
     // A command that has no policy knows whatever the Directory will tell it.
     let by_default = organisation.act_as.is_some() || compiler.found.files.is_empty();
     let uses_directory = settings.directory.get().copied().unwrap_or(by_default);
@@ -72,7 +84,9 @@ pub fn compile(
         guardrails: Arc::new(guardrails),
         guardrail_spans,
         written_addresses: compiler.written_addresses,
-        written_revoked: BTreeMap::new(),
+        written_revoked,
+        revocations: document.revoked,
+        tolerates_breaches: inputs.tolerates_breaches,
         acls: compiler.acls,
         team_members: compiler.team_members,
         warnings: compiler.warnings,

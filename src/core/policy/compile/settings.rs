@@ -2,11 +2,15 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use jiff::civil::Date;
+
 use super::context::Compiler;
 use crate::core::model::{Code, Limits, Notice, Organisation, Revoked};
 use crate::core::policy::compiled::Inputs;
+use crate::core::policy::diagnostic::Span;
 use crate::core::policy::document::Document;
-use crate::core::policy::syntax::SettingsSyntax;
+use crate::core::policy::limits::NOTICE_DAYS;
+use crate::core::policy::syntax::{Revocation, SettingsSyntax};
 
 pub fn limits(settings: &SettingsSyntax) -> Limits {
     let Some(given) = settings.limits.get() else {
@@ -20,12 +24,28 @@ pub fn limits(settings: &SettingsSyntax) -> Limits {
 }
 
 impl Compiler<'_, '_> {
-    pub fn organisation(&mut self, document: &Document, inputs: &Inputs) -> Organisation {
+    pub fn organisation(
+        &mut self,
+        document: &Document,
+        day: Date,
+        inputs: &Inputs,
+    ) -> Organisation {
         let settings = &document.settings;
-        let mut revoked = BTreeMap::new();
+        Organisation {
+            identities: self.identities.clone(),
+            act_as: inputs.act_as.clone().or(self.person(&settings.act_as)),
+            ignore: self.patterns(&settings.ignore),
+            revoked: self.revoked(&document.revoked, day),
+        }
+    }
+
+    /// Until their day has come, someone is as anyone else; but their heir takes over at once.
+    fn revoked(&mut self, items: &[(Span, Revocation)], day: Date) -> Revoked {
+        let mut people = BTreeMap::new();
         let mut reasons = HashMap::new();
-        for person in document.revoked.items() {
-            let typed = &person.value.address;
+        let mut heirs = BTreeMap::new();
+        for (span, item) in items {
+            let (typed, source) = (&item.address, self.found.source(*span));
             let Some(address) = self.identities.of_revoked(typed).cloned() else {
                 let message = format!(
                     "{typed} has passed to another account or a group, which `revoked` leaves alone. To revoke that one too, run `calacl revoke {typed} --everywhere`"
@@ -33,26 +53,39 @@ impl Compiler<'_, '_> {
                 self.warnings.push(
                     Notice::new(Code::AddressPassedOn, message)
                         .about(typed)
-                        .at(&self.found.source(person.span)),
+                        .at(&source),
                 );
                 continue;
             };
-            reasons.extend(
-                person
-                    .value
-                    .reason
-                    .clone()
-                    .map(|reason| (address.clone(), reason)),
-            );
-            revoked
-                .entry(address)
-                .or_insert_with(|| self.found.source(person.span));
+            if let Some(heir) = &item.heir {
+                let heir = self.identities.of_line(heir).clone();
+                let earlier = heirs.insert(address.clone(), (heir.clone(), source.clone()));
+                if item.heir.as_ref() == Some(typed) {
+                    self.refuse(*span, "nobody can be their own heir", "name who takes over");
+                } else if earlier.is_some_and(|(other, _)| other != heir) {
+                    self.refuse(
+                        *span,
+                        "this person has another heir already",
+                        "keep one of the two",
+                    );
+                }
+            }
+            match item.from.filter(|from| *from > day) {
+                Some(from) if (from - day).get_days() <= NOTICE_DAYS => {
+                    let message = format!("{typed} loses all access on {from}");
+                    self.warnings.push(
+                        Notice::new(Code::RevokedSoon, message)
+                            .about(typed)
+                            .at(&source),
+                    );
+                }
+                Some(_) => {}
+                None => {
+                    reasons.extend(item.reason.clone().map(|reason| (address.clone(), reason)));
+                    people.entry(address).or_insert(source);
+                }
+            }
         }
-        Organisation {
-            identities: self.identities.clone(),
-            act_as: inputs.act_as.clone().or(self.person(&settings.act_as)),
-            ignore: self.patterns(&settings.ignore),
-            revoked: Revoked::new(revoked, &self.identities).with_reasons(reasons),
-        }
+        Revoked::new(people, &self.identities).with(reasons, heirs)
     }
 }

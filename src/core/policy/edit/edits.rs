@@ -7,6 +7,7 @@ use crate::core::policy::acl::{Acl, DatedRole, Named};
 use crate::core::policy::dated::DatedPolicy;
 use crate::core::policy::diagnostic::Span;
 use crate::core::policy::sources::ROOT_FILE;
+use crate::core::policy::syntax::Revocation;
 use crate::support::problem::Problem;
 
 #[derive(Clone, Debug)]
@@ -23,9 +24,10 @@ pub enum Edit {
         at: Span,
         address: Address,
     },
+    /// Adds an item to `revoked`; or gives the one that is `at` a place the keys that `item` has.
     Revoke {
-        address: Address,
-        reason: Option<Arc<str>>,
+        at: Option<Span>,
+        item: Revocation,
     },
 }
 

@@ -3,6 +3,7 @@
 use super::edits::NewEntry;
 use crate::core::model::{Address, Prefix, Who};
 use crate::core::policy::acl::{DatedRole, Named};
+use crate::core::policy::syntax::Revocation;
 use crate::support::text::is_unsafe;
 
 /// A value, which is laid out in the style of the place where it goes.
@@ -170,13 +171,22 @@ pub fn entry(entry: &NewEntry) -> Part {
     Part::pair(&entry.name, Fragment::Map(parts))
 }
 
-pub fn revocation(address: &Address, reason: Option<&str>) -> Part {
-    let Some(reason) = reason else {
-        return Part::item(scalar(address.as_str()));
-    };
-    let parts = vec![
-        Part::pair("who", Fragment::text(address.as_str())),
-        Part::pair("reason", Fragment::text(reason)),
+/// The keys of an item of `revoked` besides `who`, each with its YAML.
+pub fn revocation_keys(item: &Revocation) -> impl Iterator<Item = (&'static str, String)> {
+    let keys = [
+        ("from", item.from.map(|day| day.to_string())),
+        ("heir", item.heir.as_ref().map(|heir| scalar(heir.as_str()))),
+        ("reason", item.reason.as_deref().map(scalar)),
     ];
-    Part::item(Fragment::Map(parts).flow())
+    keys.into_iter()
+        .filter_map(|(key, yaml)| Some((key, yaml?)))
+}
+
+pub fn revocation(item: &Revocation) -> Part {
+    let mut parts = vec![Part::pair("who", Fragment::text(item.address.as_str()))];
+    parts.extend(revocation_keys(item).map(|(key, yaml)| Part::pair(key, Fragment::Inline(yaml))));
+    match parts.len() {
+        1 => Part::item(scalar(item.address.as_str())),
+        _ => Part::item(Fragment::Map(parts).flow()),
+    }
 }

@@ -19,6 +19,15 @@ pub fn children<'n, 'a>(node: &'n Node<'a>) -> &'n [Node<'a>] {
     }
 }
 
+/// A list of one may be written without its brackets.
+pub fn items<'n, 'a>(node: &'n Node<'a>) -> &'n [Node<'a>] {
+    if is_list(node) {
+        children(node)
+    } else {
+        std::slice::from_ref(node)
+    }
+}
+
 pub fn is_map(node: &Node) -> bool {
     matches!(node.value, Value::Map(_))
 }
@@ -108,6 +117,20 @@ impl<'t> Layout<'t> {
             at = next;
         }
         end
+    }
+
+    /// The start of the comment that stands directly above the line at `at`, or else of that line.
+    pub fn comment_start(self, at: usize) -> usize {
+        let mut start = self.line_start(at);
+        while start > 0
+            && self
+                .before(start - 1)
+                .trim_start_matches(BLANKS)
+                .starts_with('#')
+        {
+            start = self.line_start(start - 1);
+        }
+        start
     }
 
     /// The comma that stands before `at` on its line, with only blanks between.

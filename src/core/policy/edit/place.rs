@@ -1,12 +1,12 @@
 //! Finds where each edit belongs in one file. Lines are found by their place, never by their
 //! spelling, so `Ana@Example.com` is changed and not joined by a twin.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use super::RefusedEdit;
 use super::edits::{Edit, LineEdit};
 use super::fragment::{self, Fragment, Part};
-use super::layout::{Layout, children, is_list, is_map};
+use super::layout::{Layout, children, is_map, items};
 use super::splice::{ANCHORED, Obstacle, Patch, Slot, Splice, Splicer};
 use crate::core::model::Address;
 use crate::core::policy::limits::Budget;
@@ -23,6 +23,8 @@ struct Placer<'t> {
     refusals: Vec<RefusedEdit>,
     /// Found at the first refusal.
     line_ends: Option<Vec<usize>>,
+    /// Where each anchor's value starts that some alias will still use after the edits.
+    used_anchors: BTreeSet<u32>,
 }
 
 pub fn splices(
@@ -50,6 +52,10 @@ pub fn splices(
         file,
         refusals: Vec::new(),
         line_ends: None,
+        used_anchors: root
+            .as_ref()
+            .map(|root| used_anchors(root, edits))
+            .unwrap_or_default(),
     };
     let root = root.as_ref().map(|value| Slot {
         key: None,
@@ -60,6 +66,7 @@ pub fn splices(
         placer.lines(root, edits);
         placer.members(root, edits);
         placer.spellings(root.value, edits);
+        placer.revocations(root, edits);
     }
     placer.additions(root, edits);
     if placer.refusals.is_empty() {
@@ -67,6 +74,31 @@ pub fn splices(
     } else {
         Err(placer.refusals)
     }
+}
+
+/// An alias is a copy of its anchor's value, so it shows as a second node with that start.
+fn used_anchors(root: &Node, edits: &[Numbered<Edit>]) -> BTreeSet<u32> {
+    let replaced: HashSet<u32> = edits
+        .iter()
+        .flat_map(|(_, edit)| edit.places())
+        .map(|span| span.start)
+        .collect();
+    let (mut seen, mut used) = (HashSet::new(), BTreeSet::new());
+    let mut waiting = vec![(root, false)];
+    while let Some((node, is_going)) = waiting.pop() {
+        if node.is_anchored && !seen.insert((node.start, node.end)) {
+            used.extend((!is_going).then_some(node.start));
+            continue;
+        }
+        for part in children(node)
+            .chunks(if is_map(node) { 2 } else { 1 })
+            .rev()
+        {
+            let is_going = is_going || replaced.contains(&part[0].start);
+            waiting.extend(part.iter().rev().map(|child| (child, is_going)));
+        }
+    }
+    used
 }
 
 fn starts(slot: &Slot) -> u32 {
@@ -159,41 +191,50 @@ impl Placer<'_> {
         }
         let slots = self.splicer.slots(acl);
         let by_start: HashMap<u32, usize> = slots.iter().map(starts).zip(0..).collect();
-        let mut patch = Patch::default();
+        let mut patch = Patch {
+            is_of_lines: true,
+            ..Patch::default()
+        };
         for (number, edit) in edits {
             let here: Vec<_> = edit
                 .replaces
                 .iter()
                 .filter_map(|span| Some((*by_start.get(&span.start)?, span)))
                 .collect();
-            let shared = here
-                .iter()
-                .map(|(index, _)| slots[*index])
-                .find(|slot| slot.value.touches_an_anchor());
-            if let Some(slot) = shared {
-                self.refuse([*number], &slot.obstacle(ANCHORED));
-                continue;
-            }
-            let mut here = here.into_iter();
-            if edit.roles.is_empty() && here.len() < edit.replaces.len() {
-                self.refuse([*number], &acl.obstacle(ANCHORED));
-            } else if !edit.roles.is_empty() {
-                // A line that `<<` merges in is overridden by a new one.
-                match here.next() {
-                    Some((index, span)) => {
-                        let old = edit.acl.line_at(*span);
-                        self.splicer.roles(
-                            slots[index],
-                            old.map_or(&[], |line| &line.roles),
-                            &edit.roles,
-                        )?;
-                    }
-                    None => patch.add.extend(new_line(edit)),
+            let mut rest = &here[..];
+            match here.first() {
+                _ if edit.roles.is_empty() && here.len() < edit.replaces.len() => {
+                    self.refuse([*number], &acl.obstacle(ANCHORED))
                 }
+                _ if edit.roles.is_empty() => {}
+                Some((index, span)) if !slots[*index].value.touches_an_anchor() => {
+                    let old = edit.acl.line_at(**span);
+                    self.splicer.roles(
+                        slots[*index],
+                        old.map_or(&[], |line| &line.roles),
+                        &edit.roles,
+                    )?;
+                    rest = &here[1..];
+                }
+                // A line that has an anchor is written anew, and one that `<<` merges in is overridden.
+                _ => match new_line(edit) {
+                    Some(line) => patch.add.push(line),
+                    None => self.refuse([*number], &acl.obstacle(ANCHORED)),
+                },
             }
-            patch.remove.extend(here.map(|(index, _)| index));
+            for (index, _) in rest {
+                if self.holds_a_used_anchor(slots[*index]) {
+                    self.refuse([*number], &slots[*index].obstacle(ANCHORED));
+                }
+                patch.remove.insert(*index);
+            }
         }
         self.splicer.patch(acl, &patch)
+    }
+
+    fn holds_a_used_anchor(&self, line: Slot) -> bool {
+        let (start, end) = (starts(&line), self.splicer.layout.end(line.value) as u32);
+        start < end && self.used_anchors.range(start..end).next().is_some()
     }
 
     fn spellings(&mut self, root: &Node, edits: &[Numbered<Edit>]) {
@@ -235,14 +276,9 @@ impl Placer<'_> {
             }
         }
         for team in self.section(root, "teams") {
-            let members = if is_list(team.value) {
-                children(team.value)
-            } else {
-                std::slice::from_ref(team.value)
-            };
             let mut patch = Patch::default();
             let mut numbers = Vec::new();
-            for (index, member) in members
+            for (index, member) in items(team.value)
                 .iter()
                 .enumerate()
                 .filter(|(_, member)| !member.is_anchored)
@@ -267,6 +303,26 @@ impl Placer<'_> {
         }
     }
 
+    fn revocations(&mut self, root: Slot, edits: &[Numbered<Edit>]) {
+        let Some(section) = self.splicer.slot(root, "revoked") else {
+            return;
+        };
+        for (index, edit) in edits {
+            let Edit::Revoke { at: Some(at), item } = edit else {
+                continue;
+            };
+            let found = items(section.value)
+                .iter()
+                .find(|node| node.start == at.start && !node.touches_an_anchor());
+            let placed = found
+                .ok_or(section.obstacle(ANCHORED))
+                .and_then(|node| self.splicer.revocation(node, item));
+            if let Err(obstacle) = placed {
+                self.refuse([*index], &obstacle);
+            }
+        }
+    }
+
     /// New entries and revocations, with their sections if the file lacks them.
     fn additions(&mut self, root: Option<Slot>, edits: &[Numbered<Edit>]) {
         let mut entries = Vec::new();
@@ -275,10 +331,8 @@ impl Placer<'_> {
         for (index, edit) in edits {
             match edit {
                 Edit::AddEntry(entry) => entries.push(fragment::entry(entry)),
-                Edit::Revoke { address, reason } => {
-                    revoked.push(fragment::revocation(address, reason.as_deref()))
-                }
-                Edit::Line(_) | Edit::RemoveMember { .. } | Edit::Respell { .. } => continue,
+                Edit::Revoke { at: None, item } => revoked.push(fragment::revocation(item)),
+                _ => continue,
             }
             numbers.push(*index);
         }

@@ -46,6 +46,8 @@ pub struct Patch {
     /// The indexes of pairs, or of items.
     pub remove: BTreeSet<usize>,
     pub add: Vec<Part>,
+    /// It is an acl, whose order and comments go by line.
+    pub is_of_lines: bool,
 }
 
 pub struct Splicer<'t> {
@@ -57,6 +59,10 @@ pub struct Splicer<'t> {
 
 fn parts<'n, 'a>(node: &'n Node<'a>) -> impl Iterator<Item = &'n [Node<'a>]> {
     children(node).chunks(if is_map(node) { 2 } else { 1 })
+}
+
+fn sort_key(key: Option<&str>) -> String {
+    key.unwrap_or_default().trim_matches('"').to_lowercase()
 }
 
 impl Splicer<'_> {
@@ -103,7 +109,12 @@ impl Splicer<'_> {
         let mut removed = parts(node)
             .enumerate()
             .filter(|(index, _)| patch.remove.contains(index));
-        if node.is_anchored || removed.any(|(_, part)| part.iter().any(Node::touches_an_anchor)) {
+        // Only in a block of lines is it known where an alias ends, and whether an anchor is used.
+        let may_drop_anchors = patch.is_of_lines && !self.layout.is_flow(node);
+        if node.is_anchored
+            || (!may_drop_anchors
+                && removed.any(|(_, part)| part.iter().any(Node::touches_an_anchor)))
+        {
             return Err(slot.obstacle(ANCHORED));
         }
         if node.text().is_some() {
@@ -162,13 +173,49 @@ impl Splicer<'_> {
     fn patch_block(&mut self, slot: Slot, patch: &Patch) -> Result<(), Obstacle> {
         let layout = self.layout;
         let node = slot.value;
-        let indent = layout.indent(node.start as usize);
+        // A map that is an item of a list starts after its dash.
+        let indent = if is_map(node) {
+            layout.before(node.start as usize).len()
+        } else {
+            layout.indent(node.start as usize)
+        };
         // A list may stand level with its key.
         let is_item = |text: &str| text == "-" || text.starts_with("- ");
-        for (_, part) in parts(node)
-            .enumerate()
-            .filter(|(index, _)| patch.remove.contains(index))
-        {
+        let parts = Vec::from_iter(parts(node));
+        let end_of = |part: &[Node]| {
+            let last = part.iter().map(|each| layout.end(each)).max().unwrap_or(0);
+            layout.block_end(last, |its, text| {
+                its > indent || (is_map(node) && its == indent && is_item(text))
+            })
+        };
+        // Otherwise a comment may be the heading of several lines.
+        let has_comment = |part: &&[Node]| {
+            layout.comment_start(part[0].start as usize) < layout.line_start(part[0].start as usize)
+        };
+        let owns_comments = patch.is_of_lines && parts.iter().all(has_comment);
+        let start_of = |part: &[Node]| match part[0].start as usize {
+            start if owns_comments => layout.comment_start(start),
+            start => layout.line_start(start),
+        };
+
+        let keys = Vec::from_iter(parts.iter().map(|part| sort_key(part[0].text())));
+        let is_sorted = patch.is_of_lines && keys.len() > 1 && keys.is_sorted();
+        let mut added = Vec::from_iter(&patch.add);
+        if is_sorted {
+            added.sort_by_cached_key(|part| sort_key(part.key.as_deref()));
+        }
+        for part in added {
+            let key = sort_key(part.key.as_deref());
+            let at = match keys.partition_point(|other| *other <= key) {
+                0 if is_sorted => start_of(parts[0]),
+                after if is_sorted => end_of(parts[after - 1]),
+                _ => layout.block_end(layout.end(node).max(node.start as usize), |its, text| {
+                    its > indent || (its == indent && (is_map(node) || is_item(text)))
+                }),
+            };
+            self.insert(at, part.block(indent, self.step));
+        }
+        for part in patch.remove.iter().filter_map(|index| parts.get(*index)) {
             let start = part[0].start as usize;
             if layout.before(start).trim() != if is_list(node) { "-" } else { "" } {
                 return Err(Obstacle {
@@ -176,23 +223,9 @@ impl Splicer<'_> {
                     why: UNUSUAL,
                 });
             }
-            let last = part
-                .iter()
-                .map(|each| layout.end(each))
-                .max()
-                .unwrap_or(start);
-            let end = layout.block_end(last, |its, text| {
-                its > indent || (is_map(node) && its == indent && is_item(text))
-            });
-            self.replace(layout.line_start(start)..end, "");
+            self.replace(start_of(part)..end_of(part), "");
         }
-        if !patch.add.is_empty() {
-            let last = layout.end(node).max(node.start as usize);
-            let end = layout.block_end(last, |its, text| {
-                its > indent || (its == indent && (is_map(node) || is_item(text)))
-            });
-            self.insert(end, fragment::blocks(&patch.add, indent, self.step));
-        } else if patch.remove.len() == parts(node).count() {
+        if patch.add.is_empty() && patch.remove.len() == parts.len() {
             let colon = slot.key.and_then(|key| layout.after_colon(key));
             let empty = if is_map(node) { " {}" } else { " []" };
             self.insert(colon.ok_or_else(|| slot.obstacle(UNUSUAL))?, empty);

@@ -4,6 +4,7 @@ use super::fragment::{self, Fragment, Part};
 use super::layout::{is_list, is_map};
 use super::splice::{Obstacle, Patch, Slot, Splicer, UNUSUAL};
 use crate::core::policy::acl::DatedRole;
+use crate::core::policy::syntax::Revocation;
 use crate::core::policy::yaml::Node;
 
 impl Splicer<'_> {
@@ -56,6 +57,27 @@ impl Splicer<'_> {
             }
         }
         self.patch(line, &patch)
+    }
+
+    pub fn revocation(&mut self, node: &Node, item: &Revocation) -> Result<(), Obstacle> {
+        if !is_map(node) {
+            self.replace(self.extent(node), fragment::revocation(item).flow());
+            return Ok(());
+        }
+        let form = Slot {
+            key: None,
+            value: node,
+            is_in_flow: false,
+        };
+        let mut patch = Patch::default();
+        for (key, yaml) in fragment::revocation_keys(item) {
+            match self.slot(form, key) {
+                Some(slot) if key == "reason" && slot.value.text() == item.reason.as_deref() => {}
+                Some(slot) => self.replace(self.extent(slot.value), yaml),
+                None => patch.add.push(Part::pair(key, Fragment::Inline(yaml))),
+            }
+        }
+        self.patch(form, &patch)
     }
 
     pub fn block_form_into_list(&mut self, form: &Node, patch: &Patch) {

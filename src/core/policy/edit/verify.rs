@@ -7,6 +7,7 @@ use crate::core::model::{Address, Identity, Source, Who};
 use crate::core::policy::acl::{Acl, DatedRole, Line};
 use crate::core::policy::compiled::{Entry, Policy};
 use crate::core::policy::diagnostic::{PolicyError, Span};
+use crate::core::policy::syntax::Revocation;
 use crate::support::problem::Problem;
 
 pub fn invalid(error: &PolicyError) -> Problem {
@@ -39,7 +40,7 @@ struct Meant<'e> {
     lines: HashMap<Span, Vec<&'e LineEdit>>,
     entries: HashMap<&'e str, &'e NewEntry>,
     removed_members: HashMap<Span, &'e Address>,
-    revoked: Vec<&'e Address>,
+    revoked: Vec<&'e Revocation>,
 }
 
 pub fn means_what_was_meant(old: &Policy, edits: &[&Edit], new: &Policy) -> Result<(), Problem> {
@@ -49,7 +50,7 @@ pub fn means_what_was_meant(old: &Policy, edits: &[&Edit], new: &Policy) -> Resu
             Edit::Line(line) => meant.lines.entry(line.acl.span).or_default().push(line),
             Edit::AddEntry(entry) => meant.entries.extend([(&*entry.name, entry)]),
             Edit::RemoveMember { at, address } => meant.removed_members.extend([(*at, address)]),
-            Edit::Revoke { address, .. } => meant.revoked.push(address),
+            Edit::Revoke { item, .. } => meant.revoked.push(item),
             // An alias compiles to its main address, so nothing may differ.
             Edit::Respell { .. } => {}
         }
@@ -133,9 +134,17 @@ fn key_for(who: &Who, policy: &Policy) -> Key {
 
 impl Meant<'_> {
     fn has_its_revocations(&self, old: &Policy, new: &Policy) -> bool {
-        let mut expected: BTreeSet<_> = old.organisation.revoked.addresses().cloned().collect();
-        expected.extend(self.revoked.iter().map(|typed| new.stored_address(typed)));
-        expected.iter().eq(new.organisation.revoked.addresses())
+        let others = |policy: &Policy| {
+            let items = policy.revocations.iter().map(|(_, item)| item.clone());
+            Vec::from_iter(items.filter(|item| {
+                self.revoked
+                    .iter()
+                    .all(|meant| meant.address != item.address)
+            }))
+        };
+        let is_written =
+            |meant: &&Revocation| new.revocations.iter().any(|(_, item)| item == *meant);
+        others(old) == others(new) && self.revoked.iter().all(is_written)
     }
 
     fn has_its_teams(&self, old: &Policy, new: &Policy) -> bool {
