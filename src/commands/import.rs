@@ -11,7 +11,7 @@ use crate::commands::render;
 use crate::core::audit;
 use crate::core::model::{CalendarId, Code, Notice, Unlisted};
 use crate::core::observed::{Depth, facts_for};
-use crate::core::policy::{DatedPolicy, IdOrPrimary};
+use crate::core::policy::{DatedPolicy, IdOrPrimary, Policy};
 use crate::engine::import::{self, Import, Settings};
 use crate::engine::ledger::Keeper;
 use crate::engine::load;
@@ -27,7 +27,7 @@ use crate::support::text::count;
 pub struct Args {
     #[command(flatten)]
     calendars: CalendarFlags,
-    /// Read a CSV file instead of Google
+    /// Read a CSV or xlsx file instead of Google
     #[arg(long, value_name = "FILE", conflicts_with_all = ["ids", "select"])]
     from: Option<PathBuf>,
     /// Add files to this policy folder, whose settings are used, instead of printing. Overwrites nothing
@@ -82,14 +82,14 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let except = args.calendars.except();
     let unlisted = Unlisted::from(args.unlisted);
     if let Some(path) = &args.from {
-        let mut import = import::read_sheet(path, &settings.domains)?;
+        let mut import = import::read_sheet(path, &settings.domains, dated.day)?;
         import
             .calendars
             .retain(|each| !except.iter().any(|glob| glob.matches(each.id.as_str())));
         for calendar in &mut import.calendars {
             calendar.unlisted = unlisted;
         }
-        write(&import, &args, existing.as_deref(), &settings)?;
+        write(import, &args, &dated.policy, existing.as_deref(), &settings)?;
         return Ok(Exit::Done);
     }
     if args.calendars.is_empty() {
@@ -121,13 +121,22 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
         output::note(&notice.message);
     }
     let mut import = import::from_live(&observed, unlisted);
+    import
+        .notes
+        .extend(audit::inactive_users(&observed).map(|spot| spot.message));
     if classroom > 0 {
         let calendars = count(classroom, "Classroom calendar");
         import.notes.push(format!(
             "Left out {calendars}, whose sharing Classroom manages; to import one, give its id"
         ));
     }
-    write(&import, &args, existing.as_deref(), &settings)?;
+    write(
+        import,
+        &args,
+        &observed.dated.policy,
+        existing.as_deref(),
+        &settings,
+    )?;
     // The new lines are live already, so deleting one must take its rule away.
     if let Some(folder) = &args.out {
         let written = load::policy(folder, None)?;
@@ -147,15 +156,17 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
 }
 
 fn write(
-    import: &Import,
+    mut import: Import,
     args: &Args,
+    policy: &Policy,
     existing: Option<&DatedPolicy>,
     settings: &Settings,
 ) -> Result<()> {
+    let entries = existing.map_or(&[][..], |dated| &dated.policy.entries);
+    import.fit(policy, entries);
     let mut notes = Vec::new();
     if let Some(folder) = &args.out {
-        let existing = existing.map(|dated| &dated.policy);
-        notes = import::into_folder(folder, existing, &import.calendars, settings)?;
+        notes = import::into_folder(folder, entries, &import.calendars, settings)?;
     } else {
         output::print(&import::as_one_file(&import.calendars, settings)?)?;
     }

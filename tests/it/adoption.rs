@@ -248,6 +248,6 @@ fn a_sheet_is_never_guessed_at() {
         "Calendar,Email,Role,Email,Role\nID,ana@example.com,reader,bo@example.com,owner",
     )
     .says(&["both"]);
-    import(0, "Calendar,User,Email,Role,Until\nID,Ana Li,ana@example.com,reader,2020-01-01\nID,All,example.com,reader,")
+    import(0, "Calendar,User,Email,Role,Until\nID,Ana Li,ana@example.com,reader,2099-01-01\nID,All,example.com,reader,")
         .says(&["user:ana@example.com: reader", "domain:example.com: reader", "`Until` was not imported"]);
 }

@@ -31,6 +31,7 @@ mod report;
 mod reported;
 mod review;
 mod saved;
+mod sheets;
 mod simulation;
 mod starting;
 mod support;

@@ -161,7 +161,7 @@ fn groups_or_deleted(observed: &Observed, people: &People) -> Option<Notice> {
     Some(Notice::new(Code::GroupUnlisted, message))
 }
 
-fn inactive_users(observed: &Observed) -> Option<Notice> {
+pub fn inactive_users(observed: &Observed) -> Option<Notice> {
     if observed
         .scope
         .focus(&observed.dated, &observed.caller)

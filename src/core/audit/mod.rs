@@ -8,6 +8,7 @@ mod since;
 mod unread;
 mod who;
 
+pub use blind_spots::inactive_users;
 pub use explain::{Access, Explanation, explain};
 pub use rule::{AuditedRule, Judgement, Since};
 pub use rules::{Audit, Exposure, Request};

@@ -3,6 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::labels::{means_no_access, squash};
+use super::records::MAX_CELLS;
+
+pub const MAX_ROWS_ABOVE_HEADER: usize = 50;
 
 /// The columns that spell one rule.
 #[derive(Default)]
@@ -30,6 +33,7 @@ pub struct Columns {
     pub origin: Origin,
     pub calendar: Option<usize>,
     pub title: Option<usize>,
+    pub data_owner: Option<usize>,
     /// The user whom GAM acted as.
     pub user: Option<usize>,
     /// A column named `User`. Beside a rule's id it is whom PSGSuite acted as, not who has access.
@@ -117,16 +121,7 @@ const FROM: &[&str] = &[
 ];
 const UNTIL: &[&str] = &[
     "until",
-    "untildate",
-    "validuntil",
-    "accessuntil",
     "expires",
-    "expireson",
-    "expiresat",
-    "expiry",
-    "expirydate",
-    "expiration",
-    "expirationdate",
     "enddate",
     "end",
     "ends",
@@ -188,13 +183,14 @@ impl Columns {
             origin,
             calendar,
             title,
+            data_owner: best_column(&names, &["dataowner"]),
             user,
             maybe_actor,
             json: best_column(&names, &["json"]),
             rules,
             rival_whos,
             from: best_column(&names, FROM),
-            until: best_column(&names, UNTIL),
+            until: until_column(&names),
             reason: best_column(&names, REASON),
             statuses: all_columns(&names, STATUS),
         }
@@ -207,6 +203,7 @@ impl Columns {
             origin: Origin::Audit,
             calendar: column("id"),
             title: column("title"),
+            data_owner: column("dataowner"),
             rules: vec![RuleColumns {
                 who: column("who"),
                 role: column("role"),
@@ -220,7 +217,13 @@ impl Columns {
 
     /// The columns that say who has which role on what.
     pub fn known(&self) -> Vec<usize> {
-        let mut known = vec![self.calendar, self.title, self.user, self.json];
+        let mut known = vec![
+            self.calendar,
+            self.title,
+            self.data_owner,
+            self.user,
+            self.json,
+        ];
         for rule in &self.rules {
             known.extend([rule.id, rule.role, rule.scope_type, rule.who]);
         }
@@ -240,6 +243,43 @@ impl Columns {
     pub fn has_rules(&self) -> bool {
         self.json.is_some() || !self.rules.is_empty()
     }
+}
+
+/// What the likeliest of the first lines lacks to be a header, and its number.
+pub fn lacking_in(text: &str) -> (usize, Vec<&'static str>) {
+    let mut best = (1, vec!["the calendar", "who has access", "the role"]);
+    for (index, line) in text.lines().take(MAX_ROWS_ABOVE_HEADER).enumerate() {
+        let names = Vec::from_iter(
+            line.split([',', ';', '\t', '|'])
+                .take(MAX_CELLS)
+                .map(squash),
+        );
+        let mut lacking = Vec::new();
+        for (what, wanted) in [
+            ("the calendar", CALENDAR),
+            ("who has access", WHO),
+            ("the role", ROLE),
+        ] {
+            if best_column(&names, wanted).is_none() {
+                lacking.push(what);
+            }
+        }
+        if !lacking.is_empty() && lacking.len() < best.1.len() {
+            best = (index + 1, lacking);
+        }
+    }
+    best
+}
+
+/// An end that is overlooked gives access for good, so a part of a name is enough.
+fn until_column(names: &[String]) -> Option<usize> {
+    let is_end = |name: &String| {
+        ["until", "expir", "enddate"]
+            .iter()
+            .any(|part| name.contains(part))
+            || (name == "to" && best_column(names, FROM).is_some())
+    };
+    best_column(names, UNTIL).or_else(|| names.iter().position(is_end))
 }
 
 /// Whether `id` is the calendar's: it is where an audit has it, or no other column is.

@@ -1,10 +1,12 @@
 //! Opens a CSV file or a workbook, and gathers the errors in its rows.
 
 use std::path::Path;
+use std::rc::Rc;
 
 use anyhow::{Result, bail};
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 
+use super::columns::lacking_in;
 use super::records::{Dialect, Record};
 use super::table::Table;
 use super::workbook;
@@ -25,18 +27,21 @@ impl<'a> SheetFile<'a> {
     pub fn open(path: &'a Path, wanted: &str) -> Result<Self> {
         let bytes = read_bytes(path, &SHEET)?;
         // The first bytes of `.xlsx`, and of `.xls` or a workbook with a password.
-        let table = if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
-            table_in_workbook(path, &bytes)?
-        } else {
-            let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-            detector.feed(&bytes, true);
-            // A byte order mark overrides the guess.
-            let (text, ..) = detector.guess(None, Utf8Detection::Allow).decode(&bytes);
-            Table::find(tidy(text.into_owned()).into())
-        };
+        let (text, table) =
+            if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
+                table_in_workbook(path, &bytes)?
+            } else {
+                let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+                detector.feed(&bytes, true);
+                // A byte order mark overrides the guess.
+                let (text, ..) = detector.guess(None, Utf8Detection::Allow).decode(&bytes);
+                let text = Rc::<str>::from(tidy(text.into_owned()));
+                (text.clone(), Table::find(text))
+            };
         let Some(table) = table else {
-            let message = "no row is a header that names who has which role";
-            bail!(Problem::new(format!("{}:1: {message}", path.display())).hint(wanted));
+            let (line, lacking) = lacking_in(&text);
+            let message = format!("no header has a column for {}", lacking.join(", or for "));
+            bail!(Problem::new(format!("{}:{line}: {message}", path.display())).hint(wanted));
         };
         Ok(Self { path, table })
     }
@@ -67,8 +72,8 @@ impl<'a> SheetFile<'a> {
     }
 }
 
-/// Tabs with no header, such as notes, are passed over.
-fn table_in_workbook(path: &Path, bytes: &[u8]) -> Result<Option<Table>, Problem> {
+/// The first tab's text, and the table. Tabs with no header, such as notes, are passed over.
+fn table_in_workbook(path: &Path, bytes: &[u8]) -> Result<(Rc<str>, Option<Table>), Problem> {
     let path = path.display();
     let tabs = workbook::tabs_as_csv(bytes).map_err(|error| {
         Problem::new(format!("{path} cannot be read as a workbook: {error}"))
@@ -76,8 +81,8 @@ fn table_in_workbook(path: &Path, bytes: &[u8]) -> Result<Option<Table>, Problem
     })?;
     let mut names = Vec::new();
     let mut found = None;
-    for (name, text) in tabs {
-        if let Some(table) = Table::with(text.into(), Dialect::CSV) {
+    for (name, text) in &tabs {
+        if let Some(table) = Table::with(text.clone(), Dialect::CSV) {
             names.push(format!("`{name}`"));
             found = Some(table);
         }
@@ -86,5 +91,6 @@ fn table_in_workbook(path: &Path, bytes: &[u8]) -> Result<Option<Table>, Problem
         let message = format!("{path} has several tabs of shares: {}", some_of(names, 5));
         return Err(Problem::new(message).hint("hide all but one, or save that one as CSV"));
     }
-    Ok(found)
+    let first = tabs.first().map(|(_, text)| text.clone());
+    Ok((first.unwrap_or_default(), found))
 }

@@ -1,6 +1,5 @@
 //! Adds an import to a policy folder, around whatever is there.
 
-use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -8,11 +7,11 @@ use anyhow::{Context, Result, bail};
 
 use super::imported::Imported;
 use super::policy::{Settings, as_files};
-use crate::core::policy::{DatedPolicy, Entry, Policy, ROOT_FILE};
+use crate::core::policy::{DatedPolicy, Entry, ROOT_FILE};
 use crate::engine::load;
 use crate::support::files::{create, folder_of, free_name};
 use crate::support::problem::Problem;
-use crate::support::text::{count, some_of};
+use crate::support::text::count;
 
 /// The policy that is in `folder` already, if there is one.
 pub fn policy_in(folder: &Path) -> Result<Option<Arc<DatedPolicy>>> {
@@ -30,22 +29,15 @@ pub fn policy_in(folder: &Path) -> Result<Option<Arc<DatedPolicy>>> {
         .context("nothing was imported")
 }
 
-/// Overwrites nothing, and leaves out calendars that have an entry already. Gives notes on it all.
+/// Overwrites nothing. `entries` are the folder's own. Gives notes on it all.
 pub fn into_folder(
     folder: &Path,
-    existing: Option<&Policy>,
-    calendars: &[Imported],
+    entries: &[Entry],
+    new: &[Imported],
     settings: &Settings,
 ) -> Result<Vec<String>> {
-    let entries = existing.map_or(&[][..], |policy| &policy.entries);
-    let names: Vec<_> = entries.iter().map(|entry| &*entry.name).collect();
-    let managed: HashSet<_> = entries.iter().filter_map(Entry::id).collect();
-    let (known, new): (Vec<_>, Vec<_>) = calendars
-        .iter()
-        .partition(|calendar| managed.contains(&calendar.id));
-
     let mut notes = Vec::new();
-    for (name, text) in as_files(&new, &names, settings)? {
+    for (name, text) in as_files(new, settings)? {
         let path = place_for(folder, &name);
         let verb = if create(&path, &text)? {
             "Wrote"
@@ -53,13 +45,6 @@ pub fn into_folder(
             "Kept the settings in"
         };
         notes.push(format!("{verb} {}", path.display()));
-    }
-    if !known.is_empty() {
-        notes.push(format!(
-            "Left out {} that the policy has already: {}",
-            count(known.len(), "calendar"),
-            some_of(known.iter().map(|calendar| &calendar.id), 3)
-        ));
     }
     for entry in entries {
         let Some(selector) = entry.selector() else {

@@ -69,6 +69,11 @@ pub fn means_no_access(status: &str) -> bool {
         .any(|word| REMOVED.contains(&word.as_str()) || NOT_IN_FORCE.contains(&word.as_str()))
 }
 
+/// Whether a status says no more than that its row holds.
+pub fn means_in_force(status: &str) -> bool {
+    ["active", "added", "approved", "current", "granted"].contains(&squash(status).as_str())
+}
+
 /// Whether `text` is a word for the whole internet.
 pub fn is_public(text: &str) -> bool {
     // Squashed, a broken address such as `public@` or `pub.lic` would publish the calendar.

@@ -11,8 +11,9 @@ use crate::core::policy::Policy;
 /// cannot be spelt, it is kept whatever `unlisted` says.
 pub fn from_live(observed: &Observed, unlisted: Unlisted) -> Import {
     let mut import = Import::default();
-    for (_, live) in observed.live() {
-        let calendar = imported(live, &observed.dated.policy, unlisted, &mut import.notes);
+    for (target, live) in observed.live() {
+        let mut calendar = imported(live, &observed.dated.policy, unlisted, &mut import.notes);
+        calendar.covered_by = target.entries.to_vec();
         import.calendars.push(calendar);
     }
     import.calendars.sort_by(|a, b| a.id.cmp(&b.id));
@@ -28,7 +29,10 @@ fn imported(
     let id = &live.id;
     let mut calendar = Imported {
         id: id.clone(),
+        name: None,
         title: live.title.clone(),
+        data_owner: live.data_owner.clone(),
+        covered_by: Vec::new(),
         rules: BTreeMap::new(),
         unlisted,
     };

@@ -3,6 +3,7 @@
 mod columns;
 mod dates;
 mod file;
+mod fit;
 mod folder;
 mod imported;
 mod json;

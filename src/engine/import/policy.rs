@@ -1,16 +1,15 @@
 //! Writes imported calendars as policy files.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
 use anyhow::Result;
 use serde::Serialize;
 
 use super::imported::Imported;
-use super::layout::lay_out;
+use super::layout::{comment, lay_out};
 use crate::core::model::{Actor, CalendarId, CalendarKind, Domain, Role, Who};
 use crate::core::policy::ROOT_FILE;
-use crate::support::sha256;
-use crate::support::text::{slug, thousands};
+use crate::support::text::thousands;
 
 /// Past this many entries, a kind is split into a file for each first letter.
 const MAX_ENTRIES_PER_FILE: usize = 200;
@@ -35,21 +34,17 @@ struct File<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     settings: Option<&'a Settings>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    calendars: BTreeMap<String, Entry<'a>>,
+    calendars: BTreeMap<&'a str, Entry<'a>>,
 }
 
 #[derive(Serialize)]
 struct Entry<'a> {
+    #[serde(skip)]
+    comment: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     id: Option<&'a CalendarId>,
     unlisted: &'static str,
     acl: &'a BTreeMap<Who, Role>,
-}
-
-/// A calendar, and the name of its entry.
-struct Named<'a> {
-    name: String,
-    calendar: &'a Imported,
 }
 
 impl<'a> File<'a> {
@@ -64,89 +59,41 @@ impl<'a> File<'a> {
         file
     }
 
-    fn add(&mut self, Named { name, calendar }: Named<'a>) {
-        let id = if calendar.id.as_str() == name {
-            None
-        } else {
-            Some(&calendar.id)
-        };
+    fn add(&mut self, calendar: &'a Imported) {
         let entry = Entry {
-            id,
+            comment: comment(calendar.own_title(), calendar.data_owner.as_ref()),
+            id: calendar.name.is_some().then_some(&calendar.id),
             unlisted: calendar.unlisted.as_str(),
             acl: &calendar.rules,
         };
-        self.calendars.insert(name, entry);
+        self.calendars.insert(calendar.name(), entry);
     }
 
     fn to_yaml(&self) -> Result<String> {
-        Ok(lay_out(&serde_yaml::to_string(self)?))
+        let comments = self.calendars.values().map(|entry| &*entry.comment);
+        Ok(lay_out(&serde_yaml::to_string(self)?, comments))
     }
-}
-
-/// `None` for a calendar that is better known by its id.
-fn name_from_title(calendar: &Imported) -> Option<String> {
-    let title = calendar.title.as_deref()?;
-    if calendar.id.kind() == CalendarKind::Person
-        || title.eq_ignore_ascii_case(calendar.id.as_str())
-    {
-        return None;
-    }
-    let name = slug(title);
-    if name.is_empty() { None } else { Some(name) }
-}
-
-/// Calendars that share a title all get a suffix from their id, so order never decides a name.
-fn name_all<'a>(calendars: &[&'a Imported], taken: &[&str]) -> Vec<Named<'a>> {
-    let mut uses: HashMap<String, usize> = HashMap::new();
-    for name in taken {
-        uses.insert(name.to_lowercase(), 1);
-    }
-    for calendar in calendars {
-        if let Some(name) = name_from_title(calendar) {
-            *uses.entry(name).or_default() += 1;
-        }
-    }
-
-    let mut named = Vec::new();
-    for &calendar in calendars {
-        let name = match name_from_title(calendar) {
-            // No slug has two hyphens in a row, so this cannot meet another title's.
-            Some(name) if uses[&name] > 1 => {
-                let digest = sha256(calendar.id.as_str().as_bytes());
-                format!("{name}--{}", &digest[..8])
-            }
-            Some(name) => name,
-            None => calendar.id.to_string(),
-        };
-        named.push(Named { name, calendar });
-    }
-    named
 }
 
 pub fn as_one_file(calendars: &[Imported], settings: &Settings) -> Result<String> {
-    let calendars: Vec<_> = calendars.iter().collect();
     let mut file = File::root(settings);
-    for named in name_all(&calendars, &[]) {
-        file.add(named);
+    for calendar in calendars {
+        file.add(calendar);
     }
     file.to_yaml()
 }
 
-/// Relative paths and contents: the root file, and the calendars by kind. No name is one of `taken`.
-pub fn as_files(
-    calendars: &[&Imported],
-    taken: &[&str],
-    settings: &Settings,
-) -> Result<Vec<(String, String)>> {
+/// Relative paths and contents: the root file, and the calendars by kind.
+pub fn as_files(calendars: &[Imported], settings: &Settings) -> Result<Vec<(String, String)>> {
     let mut counts: BTreeMap<CalendarKind, usize> = BTreeMap::new();
     for calendar in calendars {
         *counts.entry(calendar.id.kind()).or_default() += 1;
     }
     let mut files = BTreeMap::from([(ROOT_FILE.to_owned(), File::root(settings))]);
-    for named in name_all(calendars, taken) {
-        let kind = named.calendar.id.kind();
-        let path = path_for(&named.name, kind, counts[&kind]);
-        files.entry(path).or_default().add(named);
+    for calendar in calendars {
+        let kind = calendar.id.kind();
+        let path = path_for(calendar.name(), kind, counts[&kind]);
+        files.entry(path).or_default().add(calendar);
     }
     let mut texts = Vec::new();
     for (path, file) in files {

@@ -21,6 +21,7 @@ const DOTNET_CLASS: &str = "Google.Apis.";
 pub struct Row {
     pub calendar: CalendarId,
     pub title: Option<Arc<str>>,
+    pub data_owner: Option<Address>,
     pub rules: Vec<Share>,
 }
 
@@ -101,6 +102,7 @@ pub fn read(
         "" => first_string(&json, &["summary", "resourceName"]),
         title => Some(title),
     };
+    let data_owner = first_string(&json, &["dataOwner"]).unwrap_or(cell(cells, columns.data_owner));
     let mut rules = Vec::new();
     for rule in &parts {
         let share = share(rule, domains)?;
@@ -112,6 +114,7 @@ pub fn read(
     Ok(Some(Row {
         calendar,
         title: title.map(Into::into),
+        data_owner: Address::parse(data_owner).ok(),
         rules,
     }))
 }

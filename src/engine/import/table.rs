@@ -6,13 +6,12 @@
 use std::cmp::Reverse;
 use std::rc::Rc;
 
-use super::columns::Columns;
+use super::columns::{Columns, MAX_ROWS_ABOVE_HEADER};
 use super::labels;
 use super::records::{Dialect, MAX_CELLS, Record};
 use crate::core::model::CalendarId;
 use crate::support::problem::Problem;
 
-const MAX_ROWS_ABOVE_HEADER: usize = 50;
 /// The header must lie within this many bytes to tell the delimiter.
 const TOP_BYTES: usize = 64 << 10;
 /// Each costs a pass over the file.
@@ -128,8 +127,7 @@ impl Table {
     /// Whether a later line of this row would be a row by itself. A stray quote swallows the rows
     /// below it, and that is valid CSV.
     fn hides_a_row(&self, record: &Record) -> bool {
-        let role = self.columns.rules.first().and_then(|rule| rule.role);
-        let (Some(calendar), Some(role)) = (self.columns.calendar, role) else {
+        let Some(rule) = self.columns.rules.first() else {
             return false;
         };
         let Dialect { delimiter, quote } = self.dialect;
@@ -139,8 +137,12 @@ impl Table {
             let cells = line.split(delimiter);
             let cells = Vec::from_iter(cells.map(|cell| cell.trim().trim_matches(quote)));
             let is_whole = cells.len() >= self.header.cells.len();
-            cells.get(calendar).is_some_and(|id| is_calendar(id))
-                && (cells.get(role).is_some_and(is_role) || (is_whole && cells.iter().any(is_role)))
+            let at = |column: Option<usize>| cells.get(column?);
+            // A sheet of tickets may name its calendars by title.
+            let names_one = at(self.columns.calendar).is_some_and(|id| is_calendar(id))
+                || at(rule.who).is_some_and(|who| who.contains('@'));
+            names_one
+                && (at(rule.role).is_some_and(is_role) || (is_whole && cells.iter().any(is_role)))
         })
     }
 }

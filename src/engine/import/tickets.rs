@@ -89,3 +89,68 @@ fn day(text: &str) -> String {
         _ => text.to_owned(),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(text: &str) -> Result<Vec<Ticket>, String> {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, text).unwrap();
+        read_tickets(file.path()).map_err(|error| Problem::of(&error).in_full())
+    }
+
+    #[test]
+    fn known_spellings_are_settled_and_others_left_for_the_caller() {
+        let sheet = "Week 5\nCalendar name;Who;Access;From;To;Reason\n\
+                     School Board;Bo <bo@example.com>;Editor;31.01.2031;01/02/2031;HD-1\n\n;;;;;\n\
+                     rota;cy;Removed\nrota;;boss";
+        let tickets = read(sheet).unwrap();
+        let main = Vec::from_iter(
+            tickets
+                .iter()
+                .map(|each| (each.row, &*each.calendar, &*each.who, &*each.role)),
+        );
+        assert_eq!(
+            main,
+            [
+                (3, "School Board", "bo@example.com", "writer"),
+                (6, "rota", "cy", "none"),
+                (7, "rota", "", "boss")
+            ]
+        );
+        let Ticket {
+            from,
+            until,
+            reason,
+            ..
+        } = &tickets[0];
+        assert_eq!(
+            [from, until, reason].map(Option::as_deref),
+            ["2031-01-31", "01/02/2031", "HD-1"].map(Some)
+        );
+    }
+
+    #[test]
+    fn a_row_that_could_grant_by_mistake_is_refused() {
+        for (sheet, words) in [
+            ("Calendar,Email,Role\nrota,Li, Bo,reader", ":2: its cells"),
+            (
+                "Calendar,Email,Role,Status\nrota,bo@example.com,reader,Rejected",
+                ":2: it says",
+            ),
+            (
+                "Calendar,Email,User,Role\nrota,bo@example.com,cy@example.com,reader",
+                "both",
+            ),
+            (
+                "Calendar,Email,Note,Role\nrota,bo@example.com,\"a,reader\nrota,cy@example.com,65\",owner",
+                "stray quote",
+            ),
+            ("Email,Role\nbo@example.com,reader", "no calendar column"),
+        ] {
+            let error = read(sheet).err().unwrap_or_default();
+            assert!(error.contains(words), "{sheet}: {error}");
+        }
+    }
+}

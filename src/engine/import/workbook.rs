@@ -1,6 +1,7 @@
 //! Turns an xlsx workbook into CSV, so that one reader serves both.
 
 use std::io::Cursor;
+use std::rc::Rc;
 
 use anyhow::Result;
 use calamine::{Data, Reader, SheetType, SheetVisible, Xlsx};
@@ -12,7 +13,7 @@ const MAX_ROWS: u32 = 1 << 20;
 const MAX_COLUMNS: u32 = 1 << 14;
 
 /// The name and the text of each visible tab. A row's number is that of its line.
-pub fn tabs_as_csv(bytes: &[u8]) -> Result<Vec<(String, String)>> {
+pub fn tabs_as_csv(bytes: &[u8]) -> Result<Vec<(String, Rc<str>)>> {
     let mut book = Xlsx::new(Cursor::new(bytes))?;
     let mut tabs = Vec::new();
     for tab in book.sheets_metadata().to_vec() {
@@ -42,7 +43,7 @@ pub fn tabs_as_csv(bytes: &[u8]) -> Result<Vec<(String, String)>> {
             SHEET.check_size(text.len() as u64, &tab.name)?;
             last = Some((row, column));
         }
-        tabs.push((tab.name, text));
+        tabs.push((tab.name, text.into()));
     }
     Ok(tabs)
 }
