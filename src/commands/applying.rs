@@ -222,26 +222,23 @@ impl Gate for Prompt<'_> {
         }
         self.was_shown.set(true);
         let changes = count(approved.pending().count(), "change");
-        let question = format!("Make {changes}? Type yes to go ahead: ");
-        output::log(&format!("\n{}", paint(BOLD, question)));
-        match self.answer().await? {
-            Some(answer) if ["yes", "y"].contains(&answer.trim().to_lowercase().as_str()) => {
-                return Ok(());
-            }
-            Some(_) => {}
-            None => output::log("\n"),
-        }
-        bail!(Problem::new("cancelled; nothing was changed").kind(ErrorKind::Interrupted))
+        output::log("\n");
+        confirm(&format!("Make {changes}?"), self.stop).await
     }
 }
 
-impl Prompt<'_> {
-    /// `None` after a signal, or at the end of the input.
-    async fn answer(&self) -> Result<Option<String>> {
-        let reading = tokio::task::spawn_blocking(|| std::io::stdin().lines().next());
-        match self.stop.unless_requested(reading).await {
-            Some(line) => Ok(line?.transpose()?),
-            None => Ok(None),
+/// Fails unless the answer is yes.
+pub async fn confirm(question: &str, stop: &Stop) -> Result<()> {
+    output::log(&paint(BOLD, format!("{question} Type yes to go ahead: ")));
+    let reading = tokio::task::spawn_blocking(|| std::io::stdin().lines().next());
+    let line = stop.unless_requested(reading).await.transpose()?;
+    match line.flatten().transpose()? {
+        Some(answer) if ["yes", "y"].contains(&answer.trim().to_lowercase().as_str()) => {
+            return Ok(());
         }
+        Some(_) => {}
+        // A signal, or the end of the input.
+        None => output::log("\n"),
     }
+    bail!(Problem::new("cancelled; nothing was changed").kind(ErrorKind::Interrupted))
 }

@@ -8,6 +8,7 @@ mod choices;
 mod ci;
 mod completions;
 mod connection;
+mod create;
 mod day;
 mod demo;
 mod doctor;
@@ -77,6 +78,7 @@ enum Command {
     Rollback(rollback::Args),
     Grant(grant::Args),
     Revoke(revoke::Args),
+    Create(create::Args),
     Adopt(adopt::Args),
     Tidy(tidy::Args),
     Import(import::Args),
@@ -113,6 +115,7 @@ async fn dispatch(Cli { command, globals }: Cli) -> Result<Exit> {
         Command::Rollback(args) => rollback::run(args, &globals).await,
         Command::Grant(args) => grant::run(args, &globals).await,
         Command::Revoke(args) => revoke::run(args, &globals).await,
+        Command::Create(args) => create::run(args, &globals).await,
         Command::Adopt(args) => adopt::run(args, &globals).await,
         Command::Tidy(args) => tidy::run(args, &globals).await,
         Command::Import(args) => import::run(args, &globals).await,

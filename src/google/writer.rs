@@ -10,8 +10,8 @@ use super::call::{Call, Permit, Traffic};
 use super::connection::Connection;
 use super::error::ApiError;
 use super::reader::Reader;
-use super::wire::AclRule;
-use crate::core::model::{Actor, Address, CalendarId, Role, Rule, Who};
+use super::wire::{AclRule, CalendarResource};
+use crate::core::model::{Actor, Address, CalendarDetails, CalendarId, Role, Rule, Who};
 use crate::google::auth::OAuthScope;
 use crate::support::problem::Problem;
 use crate::support::retry::RetryPolicy;
@@ -134,6 +134,25 @@ impl Writer {
         // The answer is empty or an object. Anything else is no proof that the rule is gone.
         self.send::<Option<Map<_, _>>>(call).await?;
         Ok(())
+    }
+
+    /// Makes a shared calendar whose data owner is `owner`. Sent twice, it makes two.
+    pub async fn create(
+        &self,
+        owner: &Address,
+        title: &str,
+        zone: &str,
+    ) -> Result<CalendarId, ApiError> {
+        let actor = Some(owner.clone());
+        let call = Call::new(
+            Method::POST,
+            &actor,
+            OAuthScope::WriteCalendars,
+            &["calendars"],
+        )
+        .with_body(json!({"summary": title, "timeZone": zone}));
+        let made: CalendarResource = self.send(call).await?;
+        Ok(CalendarDetails::from(made).id)
     }
 
     /// Makes `heir` the calendar's data owner.

@@ -7,6 +7,7 @@ mod causes;
 mod ci;
 mod contract;
 mod cost;
+mod creating;
 mod credentials;
 mod defaults;
 mod docs;

@@ -1,6 +1,7 @@
 //! Chooses the edits that `adopt`, `grant`, `revoke` and `tidy` make. Pure.
 
 mod adopt;
+mod create;
 mod effect;
 mod grant;
 mod proposal;
@@ -10,6 +11,7 @@ mod tests;
 mod tidy;
 
 pub use adopt::{Adoption, WhoFilter, adopt};
+pub use create::create;
 pub use grant::{grant, revoke, revoke_everywhere};
 pub use proposal::{Note, NoteKind, Proposal, Sight};
 pub use prove::{OnRefusal, prove};

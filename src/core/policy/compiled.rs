@@ -35,7 +35,7 @@ pub struct Policy {
     pub entries: Vec<Entry>,
     /// The indexes of those with a selector, which are few.
     pub(super) selecting: Vec<usize>,
-    pub(super) timezone: TimeZone,
+    pub timezone: TimeZone,
     pub(super) notify: bool,
 
     pub guardrails: Arc<Guardrails>,

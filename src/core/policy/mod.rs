@@ -45,4 +45,4 @@ pub use safeguards::safeguard_changes;
 pub use sources::{ROOT_FILE, SourceFile, Sources};
 pub use syntax::schema;
 pub use upcoming::upcoming;
-pub use values::{IdOrPrimary, parse_date, parse_id, parse_named};
+pub use values::{IdOrPrimary, parse_date, parse_id, parse_named, time_zone};

@@ -217,7 +217,7 @@ pub fn parse_date(text: &str) -> Result<Date, Problem> {
     Err(Problem::new(format!("`{}` is not a date", shorten(text, 60))).hint(hint))
 }
 
-fn time_zone(text: &str) -> Result<TimeZone, Problem> {
+pub fn time_zone(text: &str) -> Result<TimeZone, Problem> {
     TimeZone::get(trim(text))
         .ok()
         .filter(|zone| !zone.is_unknown())

@@ -6,7 +6,7 @@ pub enum OAuthScope {
     ReadAcls,
     WriteAcls,
     ReadCalendars,
-    /// Can also delete calendars, so it is asked for only to make a transfer.
+    /// Can also delete calendars, so it is asked for only to transfer or create one.
     WriteCalendars,
     ReadLists,
     WriteLists,

@@ -3,10 +3,11 @@
 use serde_json::{Value, json};
 
 use super::access::{open, require_calendar_user};
-use super::answer::{Answer, forbidden};
+use super::answer::{Answer, forbidden, refuse};
 use super::request::Request;
 use super::role::Role;
-use super::tenant::Tenant;
+use super::tenant::{Calendar, Tenant};
+use crate::support::sha256;
 
 const SCOPE: &str = "calendar.calendars";
 
@@ -28,6 +29,34 @@ pub fn get(tenant: &Tenant, request: &Request, id: &str) -> Answer {
     }
     let opened = open(tenant, &request.caller, id, Role::FreeBusyReader)?;
     Ok(calendar_json(tenant, &opened.id))
+}
+
+pub fn create(tenant: &mut Tenant, request: &Request) -> Answer {
+    request.require_scope(SCOPE)?;
+    let (owner, title) = (&request.caller, request.field("summary"));
+    require_calendar_user(tenant, owner)?;
+    if title.is_empty() {
+        return Err(refuse(400, "required", "Missing title."));
+    }
+    let mut id = format!("{owner} {title}");
+    loop {
+        id = format!("c_{}@group.calendar.google.com", sha256(id.as_bytes()));
+        if !tenant.calendars.contains_key(&id) {
+            break;
+        }
+    }
+    let calendar = Calendar {
+        title: Some(title.into()),
+        data_owner: Some(owner.clone()),
+        ..Calendar::default()
+    };
+    tenant.calendars.insert(id.clone(), calendar);
+    tenant
+        .owned
+        .entry(owner.clone())
+        .or_default()
+        .push(id.clone());
+    Ok(calendar_json(tenant, &id))
 }
 
 pub fn transfer(tenant: &mut Tenant, request: &Request, id: &str) -> Answer {

@@ -183,6 +183,7 @@ fn route_read(tenant: &Tenant, request: &Request, path: &[&str]) -> Answer {
 
 fn route_write(tenant: &mut Tenant, request: &Request, path: &[&str]) -> Answer {
     match (request.method.as_str(), path) {
+        ("POST", ["calendars"]) => calendar::create(tenant, request),
         ("POST", ["calendars", id, "acl"]) => acl::insert(tenant, request, id),
         ("PATCH", ["calendars", id, "acl", rule]) => acl::patch(tenant, request, id, rule),
         ("PUT", ["calendars", id, "acl", rule]) => acl::update(tenant, request, id, rule),

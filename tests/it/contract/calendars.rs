@@ -15,6 +15,7 @@ on_both!(
     a_list_holds_ones_own_calendar_and_those_owned_or_added,
     min_access_role_filters_a_list,
     subscribing_takes_access_and_sharing_does_not_subscribe,
+    each_creation_makes_a_calendar_that_the_caller_owns,
     a_transfer_moves_the_data_owner_and_the_protection,
     a_transfer_takes_an_admin_a_colleague_and_a_data_owner,
 );
@@ -93,6 +94,28 @@ fn subscribing_takes_access_and_sharing_does_not_subscribe(server: &Server) {
         assert_eq!(subscribe(server, TEAM).by(DEE).ok()["id"], TEAM);
         assert_eq!(ids(server.get(LIST).by(DEE)), [TEAM, DEE]);
     }
+}
+
+fn each_creation_makes_a_calendar_that_the_caller_owns(server: &Server) {
+    let create = |title, scope| {
+        let call = server.call(Method::POST, &["calendars"]).by(DEE);
+        call.scope(scope)
+            .body(json!({"summary": title, "timeZone": "UTC"}))
+    };
+    create("Rota", "calendar.calendars.readonly").refused(403, "insufficientPermissions");
+    create("", "calendar.calendars").refused(400, "required");
+    let mut listed = vec![DEE.to_owned()];
+    for _ in 0..2 {
+        let id = text(&create("Rota", "calendar.calendars").ok()["id"]);
+        assert_eq!(
+            server.get(&["calendars", &id]).ok(),
+            json!({"id": id, "summary": "Rota", "dataOwner": DEE})
+        );
+        assert_eq!(server.acl(&id), acl("dee=owner"));
+        listed.push(id);
+    }
+    listed.sort();
+    assert_eq!(ids(server.get(LIST).by(DEE)), listed);
 }
 
 fn a_transfer_moves_the_data_owner_and_the_protection(server: &Server) {

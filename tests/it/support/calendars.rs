@@ -21,6 +21,7 @@ pub fn serve(tenant: &mut Tenant, request: &Request, path: &[&str]) -> Result<Va
             let id = tenant.primary_address(id);
             calendar(tenant, request, &id, rest)
         }
+        ("POST", ["calendars"]) => create(tenant, request),
         ("POST", ["channels", "stop"]) => {
             tenant
                 .channels
@@ -99,6 +100,16 @@ fn access(tenant: &Tenant, caller: &str, id: &str) -> usize {
 fn described(tenant: &Tenant, id: &str) -> Value {
     let calendar = &tenant.calendars[id];
     json!({"id": id, "summary": calendar.title, "dataOwner": calendar.data_owner})
+}
+
+fn create(tenant: &mut Tenant, request: &Request) -> Result<Value, Refusal> {
+    let title = request.field("summary");
+    if title.is_empty() {
+        return Err((400, "required"));
+    }
+    let id = format!("c_{:064x}@group.calendar.google.com", tenant.history.len());
+    tenant.shared(&id, title, &request.caller, "");
+    Ok(described(tenant, &id))
 }
 
 fn watch(tenant: &mut Tenant, request: &Request, id: &str) -> Value {

@@ -115,6 +115,12 @@ impl Policy {
         user.map_or(Prefix::Omitted, |user| user.prefix)
     }
 
+    /// One that `delegations` does not limit.
+    pub fn file_for_new_entries(&self) -> usize {
+        let unlimited = self.entries.iter().rfind(|entry| !entry.is_delegated);
+        unlimited.map_or(0, |entry| entry.span.file)
+    }
+
     /// Every acl and template.
     pub fn acls(&self) -> &[Arc<Acl>] {
         &self.acls
@@ -155,12 +161,9 @@ impl DatedPolicy {
             .iter()
             .any(|entry| entry.act_as.is_some() && entry.act_as == target.calendar.actor);
         // `delegations` lets a file that may hold a selector name any calendar, as it does the root file.
-        let unlimited = covering
-            .first()
-            .copied()
-            .or_else(|| policy.entries.iter().rfind(|entry| !entry.is_delegated));
+        let file = covering.first().map(|entry| entry.span.file);
         NewEntry {
-            file: unlimited.map_or(0, |entry| entry.span.file),
+            file: file.unwrap_or_else(|| policy.file_for_new_entries()),
             name: policy.name_for(target, title, taken),
             id: target.calendar.id.clone(),
             unlisted: desired.unlisted,
