@@ -2,6 +2,7 @@
 
 mod adopt;
 mod caps;
+mod create;
 mod effect;
 mod grant;
 mod like;
@@ -13,6 +14,7 @@ mod tests;
 mod tidy;
 
 pub use adopt::{Adoption, WhoFilter, adopt};
+pub use create::create;
 pub use grant::{Lowering, Ticket, serve};
 pub use like::like;
 pub use proposal::{Note, NoteKind, Proposal, Sight};
