@@ -1,4 +1,4 @@
-# A tag such as v0.2.0 publishes binaries, wheels and a container image, with their checksums and
+# A tag such as v0.3.0 publishes binaries, wheels and a container image, with their checksums and
 # attestations. Started by hand, it builds and tries the binaries and wheels, and publishes nothing.
 name: Release
 

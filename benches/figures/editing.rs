@@ -8,7 +8,6 @@ use crate::support::{ADMIN, World};
 const CALENDARS: usize = 2_000;
 /// With its name, `id` and `acl`, an entry has 50 lines.
 const RULES: usize = 47;
-const MAX_RATIO: f64 = 3.0;
 
 /// Every second calendar has a hand edit: a share that is added, raised or withdrawn.
 fn policy_and_sandbox() -> (String, String) {
@@ -37,10 +36,10 @@ fn policy_and_sandbox() -> (String, String) {
     (policy, tenant.to_string())
 }
 
-fn compare(editing: &Cost, reading: &Cost) {
+fn compare(editing: &Cost, reading: &Cost, limit: f64) {
     let ratio = editing.seconds / reading.seconds;
-    let verdict = if ratio <= MAX_RATIO { "within" } else { "OVER" };
-    println!("  that is {ratio:.1} times as long, {verdict} the limit of {MAX_RATIO}");
+    let verdict = if ratio <= limit { "within" } else { "OVER" };
+    println!("  that is {ratio:.1} times as long, {verdict} the limit of {limit}");
 }
 
 pub fn run() {
@@ -61,12 +60,23 @@ pub fn run() {
         "Plan:",
     );
     let adopt = measure("adopt them", &format!("adopt {server}"), "Made 1,000 edits");
-    compare(&adopt, &plan);
+    compare(&adopt, &plan, 3.0);
     let validate = measure("validate 100,000 lines", "validate", "is valid");
     let grant = measure(
         "grant one more",
         "grant bo@example.com reader c1000",
         "Made 1 edit",
     );
-    compare(&grant, &validate);
+    compare(&grant, &validate, 3.0);
+    let ticket = |number| format!("c{},new{number}@example.com,reader\n", 2 * number);
+    world.write(
+        "tickets.csv",
+        "calendar,who,role\n".to_owned() + &(0..1000).map(ticket).collect::<String>(),
+    );
+    let sheet = measure(
+        "a sheet of 1,000 tickets",
+        "grant --sheet tickets.csv",
+        "Made 1,000 edits",
+    );
+    compare(&sheet, &grant, 2.0);
 }

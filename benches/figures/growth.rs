@@ -172,6 +172,45 @@ fn large_team() -> Case {
     }
 }
 
+/// 20,000 pupils, 5,000 calendars and 2,000 groups, one in ten of which holds pupils.
+fn school(guardrails: Value) -> Case {
+    let user = |n| json!({"org_unit": if n < 20_000 { "/Students" } else { "/Staff" }});
+    let first = |n: usize| {
+        if n.is_multiple_of(10) {
+            10 * n
+        } else {
+            20_000 + n % 900
+        }
+    };
+    let members = |n| json!(Vec::from_iter((0..30).map(|k| person(first(n) + k))));
+    let acl = |n: usize| object(3, |k| group_rule((n + 7 * k) % 2_000));
+    Case {
+        command: "plan --project-quota 10000000 --user-quota 10000000",
+        says: "No changes",
+        policy: json!({
+            "guardrails": guardrails,
+            "calendars": object(5_000, |n| (format!("e{n}"), json!({"id": shared(n), "acl": acl(n)}))),
+        }),
+        tenant: json!({
+            "users": object(21_000, |n| (person(n), user(n))),
+            "groups": object(2_000, |n| (group(n), members(n))),
+            "calendars": object(5_000, |n| (shared(n), json!({"acl": acl(n)}))),
+        }),
+    }
+}
+
+pub fn guardrail_on_people() {
+    let plain = school(json!({}));
+    report("plan a school of 20,000 pupils", 3, || cost_of(&plain));
+    let guarded = Case {
+        says: "pupils-out",
+        ..school(json!({"pupils-out": {"who": "org_unit:/Students", "max_role": "freeBusyReader"}}))
+    };
+    report("the same, with a guardrail on their unit", 3, || {
+        cost_of(&guarded)
+    });
+}
+
 fn cost_of(case: &Case) -> Cost {
     let mut world = World::new();
     world.env.remove("GOOGLE_APPLICATION_CREDENTIALS");

@@ -13,13 +13,14 @@ mod support;
 mod watch;
 
 fn main() {
-    let groups: [(&str, fn()); 7] = [
+    let groups: [(&str, fn()); 8] = [
         ("policy", policy::sizes),
         ("limits", policy::limits),
         ("editing", editing::run),
         ("fleet", fleet::speed),
         ("scale", fleet::scale),
         ("growth", growth::run),
+        ("people", growth::guardrail_on_people),
         ("watch", watch::run),
     ];
     let wanted: Vec<_> = std::env::args()

@@ -47,7 +47,7 @@ spec:
           initContainers:
             - name: policy
               # A release's image, or your build of the Dockerfile beside this file.
-              image: &image registry.example.com/calacl:0.2.0
+              image: &image registry.example.com/calacl:0.3.0
               # Not shallow: calacl holds withdrawals unless it sees that HEAD contains the ledger's commit.
               command: [git, clone, --single-branch, --branch=main, "git@git.example.com:it/calendar-policy.git", /work/repository]
               env:

@@ -88,7 +88,7 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     // calacl never deletes a calendar, so all that can refuse comes first.
     let owner = main_address(reader, dated.policy.stored_address(&args.owner)).await?;
     let (trial, _) = with_entry(&dated, &name, &CalendarId::parse(TRIAL_ID)?, &owner)?;
-    check_writable(&dated, &trial)?;
+    load::drafts(&dated.sources, &trial.sources)?;
     let zone = args.timezone.as_ref().unwrap_or(&dated.policy.timezone);
     let zone = zone.iana_name().unwrap_or("UTC");
     if !args.yes {
@@ -158,21 +158,6 @@ fn with_entry(
     let mut proposal = edit::create(&dated.policy, name, id, owner)?;
     let edited = edit::prove(dated, &mut proposal, None, OnRefusal::Fail)?;
     Ok((edited.context("no entry was added")?, proposal))
-}
-
-fn check_writable(old: &DatedPolicy, new: &DatedPolicy) -> Result<()> {
-    for (file, _) in old.sources.changed_in(&new.sources) {
-        let path = Path::new(&file.path);
-        let is_read_only = path
-            .metadata()
-            .is_ok_and(|file| file.permissions().readonly());
-        // A file is saved by replacing it, which takes its folder too.
-        if is_read_only || tempfile::tempfile_in(folder_of(path)).is_err() {
-            let message = format!("nothing was made: {} or its folder is read-only", file.path);
-            bail!(Problem::new(message).hint("make it writable"));
-        }
-    }
-    Ok(())
 }
 
 /// A data owner cannot drop a calendar from their list, so it shows one whose answer was lost.

@@ -73,10 +73,10 @@ pub fn headcount(calendar: &CalendarPlan) -> Option<String> {
     );
     let mut parts = Vec::new();
     for change in &wide {
-        let verb = if change.is_grant() { "gains" } else { "loses" };
+        let how = if change.is_grant() { "more" } else { "less" };
         match &change.who {
-            Who::Public => parts.push(format!("anyone on the internet {verb} access")),
-            Who::Domain(domain) => parts.push(format!("everyone at {domain} {verb} access")),
+            Who::Public => parts.push(format!("anyone on the internet can do {how}")),
+            Who::Domain(domain) => parts.push(format!("everyone at {domain} can do {how}")),
             _ => {}
         }
     }

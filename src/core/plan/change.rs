@@ -265,3 +265,7 @@ impl fmt::Display for Change {
         write!(f, "{} {}", self.action(), self.who)
     }
 }
+
+pub fn new_role(change: &Change) -> Option<(&Who, Role)> {
+    Some((&change.who, change.edit()?.to()))
+}

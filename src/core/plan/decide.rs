@@ -9,6 +9,7 @@ use super::diff::plan_calendar;
 use super::hand_edits::adoptable;
 use super::headcount::Counter;
 use super::hold::Hold;
+use super::retain::spare_groups_that_a_line_may_mean;
 use super::subscribe::add_subscriptions;
 use super::through_groups::{look_through_groups, unlisted_groups};
 use super::unmet::Checker;
@@ -153,7 +154,7 @@ fn plan_one(
         );
     }
     if target.fault.is_some() || !observed.doubts.reasons.is_empty() {
-        plan.retain(|change| is_a_sure_removal(change, target, policy, &observed.doubts));
+        plan.keep_only_sure(|change| is_a_sure_removal(change, target, policy, &observed.doubts));
     }
     match &target.fault {
         Some(fault) if plan.changes().is_empty() => {
@@ -168,6 +169,9 @@ fn plan_one(
             desired,
             base.by_id.get(&target.calendar.id).map(|old| &old.desired),
         );
+    }
+    if scope.direction == Direction::NarrowingOnly && policy.uses_directory {
+        spare_groups_that_a_line_may_mean(&mut plan, desired, &observed.directory);
     }
     keep_what_is_asked(&mut plan, scope, desired);
     // Only now, because a wider rule's removal may just have been left out.
@@ -315,7 +319,7 @@ impl Plan {
     #[must_use]
     pub fn removals_only(self, why: &str) -> Self {
         let urgent = self.narrowed(|mut calendar| {
-            calendar.retain(|change| change.is_urgent);
+            calendar.keep_only_sure(|change| change.is_urgent);
             Some(calendar)
         });
         urgent.with_notice(removals_only(why))

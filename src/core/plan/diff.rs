@@ -6,6 +6,7 @@ use tracing::debug;
 
 use super::calendar::{CalendarPlan, Heading, Reported, Unmanaged, Work};
 use super::change::{Action, Change, RequestedBy, RuleEdit, Step, Transfer};
+use super::data_owner::transfer;
 use super::decision::{RuleDecision, broken_guardrails};
 use super::side_effects::{hold_for, hold_possible_lockouts, keep_the_last_owner, protected_rule};
 use crate::core::model::{
@@ -45,10 +46,6 @@ struct Planner<'a> {
 impl<'a> Planner<'a> {
     fn warn(&mut self, code: Code, message: String, source: Option<&Source>) {
         self.warnings.push(Notice::new(code, message).at(source));
-    }
-
-    fn revocation(&self, address: &Address) -> Option<&'a Source> {
-        self.desired.organisation.revoked.line_for(address)
     }
 
     fn moved(&self, address: &Address) -> Option<&'a Moved> {
@@ -95,55 +92,15 @@ impl<'a> Planner<'a> {
     }
 
     fn plan_transfer(&mut self) {
-        let current = self.live.data_owner.as_ref();
-        let Some((heir, source)) = self.desired.data_owner_after(current) else {
-            return;
-        };
-        if current.map(|owner| self.desired.organisation.identities.of_rule(owner)) == Some(heir) {
-            return;
+        match transfer(self.desired, self.live) {
+            Ok(Some((heir, change))) => {
+                debug!("{}: the data owner becomes {heir}", self.name);
+                self.work.changes.push(change);
+                self.heir = Some(heir);
+            }
+            Ok(None) => {}
+            Err(why_not) => self.warnings.push(*why_not),
         }
-        if self.revocation(heir).is_some() {
-            let message = format!("{heir} is revoked, so cannot be the data owner");
-            return self.warn(Code::RevokedNamed, message, Some(source));
-        }
-        let is_inherited = self.desired.expected_data_owner() != Some(heir);
-        let who = Who::User(heir.clone());
-        let mut broken = broken_guardrails(self.desired, &who, Role::Owner);
-        if let Some(rail) = broken.find(|rail| is_inherited && rail.enforce && !rail.allow_listed) {
-            let message = format!(
-                "{heir} cannot be the heir here: the guardrail `{}` allows {} at most",
-                rail.name, rail.max_role
-            );
-            return self.warn(Code::Guardrail, message, Some(source));
-        }
-        let Some(current) = current else {
-            let message = format!(
-                "Google names no data owner for this calendar, so it cannot be moved to {heir}"
-            );
-            return self.warn(Code::NoDataOwner, message, Some(source));
-        };
-        debug!(
-            "{}: the data owner goes from {current} to {heir}: {source} says so",
-            self.name
-        );
-        let transfer = Transfer {
-            from: current.clone(),
-            to: heir.clone(),
-        };
-        let mut change = Change::new(
-            who.clone(),
-            Step::Transfer(transfer),
-            if is_inherited {
-                RequestedBy::Revoked
-            } else {
-                RequestedBy::Line
-            },
-            Some(source),
-            &self.desired.organisation.identities,
-        );
-        change.hold = hold_for(&change, self.desired, self.live);
-        self.work.changes.push(change);
-        self.heir = Some(heir);
     }
 
     fn plan_rules(&mut self) {

@@ -1,6 +1,6 @@
 //! How many people can do more on a calendar after its changes, and how many less.
 
-use super::through_groups::new_role;
+use super::change::new_role;
 use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::rc::Rc;

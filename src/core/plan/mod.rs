@@ -16,6 +16,7 @@ mod hold;
 mod learn;
 mod order;
 mod outcome;
+mod outlook;
 mod report;
 mod retain;
 mod review;

@@ -3,10 +3,10 @@
 use tracing::debug;
 
 use super::calendar::CalendarPlan;
-use super::change::Change;
+use super::change::{Action, Change, RequestedBy};
 use super::hold::Wait;
 use super::order::Prerequisites;
-use crate::core::model::{Code, Notice};
+use crate::core::model::{Address, Code, Desired, Directory, GroupListing, Notice, Who};
 
 impl CalendarPlan {
     /// Keeps the changes that `keep` accepts, less those that wait for one that it does not.
@@ -42,5 +42,55 @@ impl CalendarPlan {
         }
         work.changes = kept;
         work.people = None;
+    }
+}
+
+impl CalendarPlan {
+    /// For a run that is removals only. With no ledger, a later run cannot tell that a line was
+    /// ever there, so each withdrawal that is left out is named.
+    pub fn keep_only_sure(&mut self, is_sure: impl Fn(&Change) -> bool) {
+        let left = self
+            .changes()
+            .iter()
+            .filter(|change| change.requested_by == RequestedBy::Withdrawn && !is_sure(change));
+        let say = |change: &Change| {
+            format!(
+                "{} has lost their line, but keeps their rule: run this very job again once the fault is mended, or `calacl revoke` them",
+                change.who
+            )
+        };
+        let notices =
+            Vec::from_iter(left.map(|change| Notice::new(Code::LeftUnmanaged, say(change))));
+        self.warnings.extend(notices);
+        self.retain(is_sure);
+    }
+}
+
+/// Where groups' aliases are not known, a line that seems to lack its rule may name one of the
+/// unlisted groups. Only making the insert would tell, so a run that makes none leaves them.
+pub fn spare_groups_that_a_line_may_mean(
+    plan: &mut CalendarPlan,
+    desired: &Desired,
+    directory: &Directory,
+) {
+    let may_be_an_alias = |address: &Address| {
+        let is_known =
+            directory.user(address).is_some() || directory.group_addresses.contains_key(address);
+        desired.organisation.is_internal(address)
+            && !is_known
+            && matches!(directory.listing(address), Some(GroupListing::Listed(_)))
+    };
+    let mut inserts = plan
+        .changes()
+        .iter()
+        .filter(|change| change.action() == Action::Insert);
+    if inserts.any(|change| change.who.address().is_some_and(may_be_an_alias)) {
+        let is_our_group = |who: &Who| {
+            who.group()
+                .is_some_and(|group| desired.organisation.is_internal(group))
+        };
+        plan.retain(|change| {
+            change.requested_by != RequestedBy::Unlisted || !is_our_group(&change.who)
+        });
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::calendar::CalendarPlan;
-use super::change::{Change, RuleEdit};
+use super::change::{Change, RuleEdit, new_role};
 use super::diff::plan_calendar;
 use crate::core::access::{People, Sharing};
 use crate::core::model::{
@@ -95,10 +95,6 @@ pub fn look_through_groups(
         warnings.extend(idle_removal(change, left, people));
     }
     plan.warnings.extend(warnings);
-}
-
-pub fn new_role(change: &Change) -> Option<(&Who, Role)> {
-    Some((&change.who, change.edit()?.to()))
 }
 
 fn count_reach(change: &mut Change, people: &People) {

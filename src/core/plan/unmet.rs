@@ -1,6 +1,7 @@
 //! What the policy demands of people, and will still be false after the run.
 
-use super::through_groups::new_role;
+use super::change::new_role;
+use super::outlook::Outlook;
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::rc::Rc;
@@ -28,16 +29,6 @@ struct GroupFacts {
     revoked: Vec<Address>,
 }
 
-/// One calendar as it will be.
-struct Outlook<'a> {
-    desired: &'a Desired,
-    live: &'a LiveCalendar,
-    changes: &'a [Change],
-    after: Sharing<'a>,
-    /// The run is only about these; or if there are none, about everyone.
-    whos: &'a [Who],
-}
-
 /// The people of `crowd` less a few, as a count and some names.
 fn describe(crowd: &BTreeSet<Address>, less: &[Address]) -> Option<String> {
     let number = crowd.len() - less.iter().filter(|person| crowd.contains(person)).count();
@@ -53,59 +44,6 @@ fn describe(crowd: &BTreeSet<Address>, less: &[Address]) -> Option<String> {
         0 => None,
         1..=3 => Some(names),
         _ => Some(format!("{} people ({names} and others)", thousands(number))),
-    }
-}
-
-impl Outlook<'_> {
-    fn concerns(&self, rule: &Who, crowd: &BTreeSet<Address>) -> bool {
-        let is_in_it = |who: &Who| who.address().is_some_and(|address| crowd.contains(address));
-        self.whos.is_empty()
-            || self
-                .whos
-                .iter()
-                .any(|who| self.desired.is_about(who, rule) || is_in_it(who))
-    }
-
-    /// The changes that a change of policy asks for by a line, or by deleting one.
-    fn asked_for(&self) -> impl Iterator<Item = &Change> {
-        let by_a_line = |change: &&Change| {
-            matches!(
-                change.requested_by,
-                RequestedBy::Line | RequestedBy::Withdrawn | RequestedBy::Unlisted
-            )
-        };
-        self.changes
-            .iter()
-            .filter(|change| change.cause == Some(Cause::Policy))
-            .filter(by_a_line)
-    }
-
-    /// Those whose own rule Google will not change.
-    fn protected(&self) -> Vec<Address> {
-        let live = self.live;
-        let all = [
-            Some(live.id.address()),
-            Some(live.reader.clone()),
-            live.data_owner.clone(),
-            live.stands_in_for.clone(),
-        ];
-        Vec::from_iter(BTreeSet::from_iter(all.into_iter().flatten()))
-    }
-
-    fn excuses(&self, rail: &Guardrail, rule: &Who) -> bool {
-        let organisation = &self.desired.organisation;
-        let spelt = organisation.spelt(rule);
-        let is_classrooms =
-            self.live.id.is_classroom() && rule.group().is_some() && !spelt.is_outside;
-        // A rule that is itself above the cap is lowered, or has a warning of its own.
-        is_classrooms
-            || rail.is_about(&spelt, None)
-            || rail.exempts(&spelt, Prefix::Given, None)
-            || organisation
-                .ignore
-                .iter()
-                .any(|pattern| pattern.matches(&spelt, Prefix::Given))
-            || (rail.allow_listed && self.desired.grant(rule).is_some())
     }
 }
 

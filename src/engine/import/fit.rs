@@ -2,9 +2,11 @@
 
 use std::collections::{HashMap, HashSet};
 
+use jiff::civil::Date;
+
 use super::imported::{Import, Imported};
 use crate::core::model::{CalendarKind, Guardrail, Prefix};
-use crate::core::policy::{Entry, Policy};
+use crate::core::policy::{DatedRole, Entry, Named, Policy, line_breach};
 use crate::support::sha256;
 use crate::support::text::{count, slug, some_of};
 
@@ -73,10 +75,16 @@ fn leave_out_breaches(calendar: &mut Imported, policy: &Policy, notes: &mut Vec<
     let rails = policy.guardrails.on(Some(&calendar.id), names.collect());
     calendar.rules.retain(|who, role| {
         let spelt = policy.organisation.spelt(who);
-        // An imported line has neither a reason nor an end, so it meets no requirement.
+        let (named, line) = (
+            Named {
+                who: who.clone(),
+                prefix: Prefix::Given,
+            },
+            [DatedRole::undated(*role)],
+        );
+        // With no dates, the day makes no difference.
         let refuses = |rail: &&Guardrail| {
-            let is_over = *role > rail.max_role && !rail.allow_listed;
-            (is_over || !rail.requirements.is_empty()) && rail.concerns(&spelt, Prefix::Given)
+            line_breach(&policy.organisation, rail, (&named, role), &line, Date::MIN).is_some()
         };
         let Some(rail) = rails.about(&spelt).find(refuses) else {
             return true;

@@ -15,7 +15,7 @@ use crate::core::model::{Actor, Domain};
 use crate::core::policy::{DatedPolicy, Inputs, Sources, When};
 
 pub use find::{has_policy_files, is_yaml};
-pub use store::store;
+pub use store::{drafts, store};
 
 /// Reads the file or folder at `path`. `day` defaults to today in the policy's time zone.
 pub fn policy(path: &Path, day: Option<Date>) -> Result<Arc<DatedPolicy>> {

@@ -24,22 +24,7 @@ pub fn store(path: &Path, old: &Sources, new: &Sources) -> Result<()> {
         );
     }
     let changed = old.changed_in(new);
-    for (file, _) in &changed {
-        if std::fs::metadata(&file.path).is_ok_and(|file| file.permissions().readonly()) {
-            bail!(
-                Problem::new(format!("nothing was written: {} is read-only", file.path))
-                    .hint("make it writable")
-            );
-        }
-    }
-    let cannot = |path: &str| format!("nothing was written: cannot write {path}");
-    let mut drafts = Vec::new();
-    for (_, file) in &changed {
-        drafts.push(
-            Draft::new(Path::new(&file.path), file.bytes()).with_context(|| cannot(&file.path))?,
-        );
-    }
-    for (index, draft) in drafts.into_iter().enumerate() {
+    for (index, draft) in drafts(old, new)?.into_iter().enumerate() {
         if let Err(error) = draft.take_its_place() {
             for (before, _) in &changed[..index] {
                 write_atomically(Path::new(&before.path), before.bytes())?;
@@ -48,4 +33,27 @@ pub fn store(path: &Path, old: &Sources, new: &Sources) -> Result<()> {
         }
     }
     Ok(())
+}
+
+fn cannot(path: &str) -> String {
+    format!("nothing was written: cannot write {path}")
+}
+
+/// The next content of each file that differs. Nothing has changed until they take their places.
+pub fn drafts(old: &Sources, new: &Sources) -> Result<Vec<Draft>> {
+    let mut drafts = Vec::new();
+    for (_, file) in old.changed_in(new) {
+        let path = Path::new(&file.path);
+        if path
+            .metadata()
+            .is_ok_and(|file| file.permissions().readonly())
+        {
+            bail!(
+                Problem::new(format!("nothing was written: {} is read-only", file.path))
+                    .hint("make it writable")
+            );
+        }
+        drafts.push(Draft::new(path, file.bytes()).with_context(|| cannot(&file.path))?);
+    }
+    Ok(drafts)
 }

@@ -1,5 +1,6 @@
 //! Where things stand in a file's text, which ends in a line end.
 
+use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
 
 use crate::core::policy::yaml::{Node, Value};
@@ -166,4 +167,25 @@ impl<'t> Layout<'t> {
             _ => 2,
         }
     }
+}
+
+/// An alias is a copy of its anchor's value, so it shows as a second node with that start.
+/// Those in the lines that start at `replaced` are about to go, and do not count.
+pub fn used_anchors(root: &Node, replaced: &HashSet<u32>) -> BTreeSet<u32> {
+    let (mut seen, mut used) = (HashSet::new(), BTreeSet::new());
+    let mut waiting = vec![(root, false)];
+    while let Some((node, is_going)) = waiting.pop() {
+        if node.is_anchored && !seen.insert((node.start, node.end)) {
+            used.extend((!is_going).then_some(node.start));
+            continue;
+        }
+        for part in children(node)
+            .chunks(if is_map(node) { 2 } else { 1 })
+            .rev()
+        {
+            let is_going = is_going || replaced.contains(&part[0].start);
+            waiting.extend(part.iter().rev().map(|child| (child, is_going)));
+        }
+    }
+    used
 }

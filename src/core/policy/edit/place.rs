@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use super::RefusedEdit;
 use super::edits::{Edit, LineEdit};
 use super::fragment::{self, Fragment, Part};
-use super::layout::{Layout, children, is_map, items};
+use super::layout::{Layout, children, is_map, items, used_anchors};
 use super::splice::{ANCHORED, Obstacle, Patch, Slot, Splice, Splicer};
 use crate::core::model::Address;
 use crate::core::policy::limits::Budget;
@@ -43,6 +43,10 @@ pub fn splices(
         }]
     })?;
     let layout = Layout { text: &text };
+    let replaced = edits
+        .iter()
+        .flat_map(|(_, edit)| edit.places())
+        .map(|span| span.start);
     let mut placer = Placer {
         splicer: Splicer {
             layout,
@@ -54,7 +58,7 @@ pub fn splices(
         line_ends: None,
         used_anchors: root
             .as_ref()
-            .map(|root| used_anchors(root, edits))
+            .map(|root| used_anchors(root, &replaced.collect()))
             .unwrap_or_default(),
     };
     let root = root.as_ref().map(|value| Slot {
@@ -74,31 +78,6 @@ pub fn splices(
     } else {
         Err(placer.refusals)
     }
-}
-
-/// An alias is a copy of its anchor's value, so it shows as a second node with that start.
-fn used_anchors(root: &Node, edits: &[Numbered<Edit>]) -> BTreeSet<u32> {
-    let replaced: HashSet<u32> = edits
-        .iter()
-        .flat_map(|(_, edit)| edit.places())
-        .map(|span| span.start)
-        .collect();
-    let (mut seen, mut used) = (HashSet::new(), BTreeSet::new());
-    let mut waiting = vec![(root, false)];
-    while let Some((node, is_going)) = waiting.pop() {
-        if node.is_anchored && !seen.insert((node.start, node.end)) {
-            used.extend((!is_going).then_some(node.start));
-            continue;
-        }
-        for part in children(node)
-            .chunks(if is_map(node) { 2 } else { 1 })
-            .rev()
-        {
-            let is_going = is_going || replaced.contains(&part[0].start);
-            waiting.extend(part.iter().rev().map(|child| (child, is_going)));
-        }
-    }
-    used
 }
 
 fn starts(slot: &Slot) -> u32 {

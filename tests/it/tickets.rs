@@ -1,0 +1,288 @@
+//! A help desk's work: `grant --like` and `--sheet`, leavers and their heirs, and `tidy` under a guardrail.
+
+use crate::support::*;
+
+const LEO: &str = "leo@example.com";
+const DEE: &str = "dee@example.com";
+const MAIN: &str = "policies/main.yaml";
+const ROOT: &str = "policies/calacl.yaml";
+
+fn data_owner(world: &World, id: &str) -> String {
+    world.edit(|tenant| tenant.calendars[id].data_owner.clone().unwrap())
+}
+
+fn with_lines(world: &World, lines: &str) -> String {
+    let text = format!("calendars:\n  team:\n    id: {TEAM}\n    acl:\n{lines}");
+    world.write(MAIN, &text);
+    text
+}
+
+#[test]
+fn a_colleagues_rules_are_copied_with_their_end_but_not_an_owners_or_a_groups() {
+    let world = World::new();
+    world.edit(|tenant| {
+        tenant.user(DEE, "");
+        tenant
+            .groups
+            .insert("crew@example.com".into(), vec![BO.into()]);
+        tenant.shared(TEAM, "Team", ANA, "bo=writer");
+        tenant.shared(OTHER, "Other", ANA, "group:crew@example.com=writer");
+        tenant.set(ANA, "bo=owner");
+        tenant.set(CY, "bo=reader");
+    });
+    world.team(&format!(
+        "acl: {{{BO}: {{role: writer, until: 2099-01-31}}}}"
+    ));
+    let like = format!("grant {DEE} --like {BO} --apply --yes");
+    world.run(0, &like).says(&["crew@example.com", "--risky"]);
+    let roles = || {
+        [TEAM, OTHER, ANA, BO, CY].map(|id| {
+            world
+                .acl(id)
+                .remove(&format!("user:{DEE}"))
+                .unwrap_or_default()
+        })
+    };
+    assert_eq!(roles(), ["writer", "", "", "", "reader"]);
+    assert_eq!(world.read(MAIN).matches("until: 2099-01-31").count(), 2);
+    world.run(0, &format!("{like} --risky"));
+    assert_eq!(roles(), ["writer", "", "owner", "", "reader"]);
+    world.assert_converged("");
+}
+
+#[test]
+fn a_sheet_names_every_bad_row_and_then_applies_only_its_own_tickets() {
+    let world = World::new();
+    world.edit(|tenant| {
+        tenant.shared(TEAM, "School Board", ANA, "cy=writer");
+        tenant.shared(OTHER, "Rota", ANA, "cy=owner");
+    });
+    world.root("", "guardrails: {closed: {who: public, max_role: none}}");
+    world.calendars(&[
+        format!("team: {{id: {TEAM}, acl: {{{CY}: writer}}}}"),
+        format!("rota: {{id: {OTHER}, acl: {{}}}}"),
+    ]);
+    let good = format!(
+        "calendar,who,role,from,until\nSchool Board,{CY},none,,\nrota,{BO},reader,,2099-01-31\nrota,{BO},reader,2099-03-01,2099-03-31\n"
+    );
+    let bad = format!(
+        "rota,{ZED},boss,,\nnowhere,{BO},reader,,\nteam,public,reader,,\nrota,{CY},reader,,\nteam,{BO},reader,,\nteam,{BO},none,,\nteam,{ZED},reader,,2020-01-01\n"
+    );
+    let before = world.read(MAIN);
+    world.write("tickets.csv", format!("{good}{bad}"));
+    let refused = world.run(1, "grant --sheet tickets.csv --apply --yes");
+    refused.says(&[
+        "row 5",
+        "row 6",
+        "row 7",
+        "row 8",
+        "row 9",
+        "row 10",
+        "row 11",
+        "7 bad rows",
+    ]);
+    assert_eq!((world.read(MAIN), world.writes().len()), (before, 0));
+
+    world.write("tickets.csv", good);
+    world.run(0, "grant --sheet tickets.csv --apply --yes");
+    assert_eq!(world.acl(TEAM), acl("ana=owner"));
+    assert_eq!(world.acl(OTHER), acl("ana=owner bo=reader cy=owner"));
+    world.read(MAIN).find("2099-03-01").unwrap();
+}
+
+#[test]
+fn a_grant_takes_nothing_away_unasked() {
+    let world = World::new();
+    world.calendar(TEAM, "bo=owner cy=reader");
+    world.team(&format!(
+        "unlisted: keep, acl: {{{CY}: {{role: reader, until: 2099-01-10}}}}"
+    ));
+    world
+        .run(1, &format!("grant {BO} reader team --apply --yes"))
+        .says(&["--lower"]);
+    for dates in [
+        "--from 2099-01-05 --until 2099-01-20",
+        "--from 2099-03-01 --until 2099-03-09",
+    ] {
+        world.run(0, &format!("grant {CY} reader team {dates} --apply --yes"));
+    }
+    assert_eq!(world.writes().len(), 0);
+    let changes = |day| world.plan(&format!("--at {day}")).changes("action").len();
+    assert_eq!(
+        ["2099-01-01", "2099-01-15", "2099-02-01", "2099-03-05"].map(changes),
+        [0, 0, 1, 0]
+    );
+    world.run(0, &format!("grant {BO} reader team --lower --apply --yes"));
+    assert_eq!(world.acl(TEAM), acl("bo=reader cy=reader"));
+}
+
+#[test]
+fn an_heir_is_written_on_the_item_however_that_is_laid_out() {
+    let forms = [
+        String::new(),
+        format!("revoked: {LEO}"),
+        format!("revoked: [{ZED}, {LEO}]"),
+        format!("revoked:\n  - {{who: {LEO}, from: 2099-01-01}} # HR-1"),
+        format!("revoked:\n  - who: {LEO}\n    reason: gone\n  - {ZED}"),
+    ];
+    for form in forms {
+        let world = World::new();
+        world.edit(|tenant| {
+            tenant.user(LEO, "");
+            tenant.shared(TEAM, "Team", LEO, "");
+            tenant.shared(OTHER, "Other", LEO, "cy=reader");
+        });
+        world.root("", &form);
+        world.team(&format!("data_owner: {LEO}, unlisted: report, acl: {{}}"));
+        world.run(
+            0,
+            &format!("revoke {LEO} --everywhere --heir {BO} --apply --yes"),
+        );
+        assert_eq!(
+            [TEAM, OTHER].map(|id| data_owner(&world, id)),
+            [BO, BO],
+            "{form}"
+        );
+        assert_eq!(world.acl(OTHER), acl("bo=owner cy=reader"), "{form}");
+        assert_eq!(world.read(ROOT).matches(LEO).count(), 1, "{form}");
+        world.assert_converged("");
+    }
+}
+
+#[test]
+fn an_heir_takes_over_before_the_last_day_once_the_brake_allows() {
+    let world = World::new();
+    world.edit(|tenant| tenant.shared(TEAM, "Team", CY, ""));
+    world.root("", &format!("revoked: [{{who: {CY}, from: 2099-01-01, heir: {ANA}}}, {{who: {ANA}, from: 2099-01-01, heir: {BO}}}]"));
+    world.apply(3, "");
+    assert_eq!(data_owner(&world, TEAM), CY);
+    world.apply(0, "--max-transfers 1");
+    assert_eq!(data_owner(&world, TEAM), BO);
+}
+
+#[test]
+fn a_mistyped_leaver_or_heir_is_refused_and_several_leavers_go_at_once() {
+    let world = World::new();
+    world.calendar(TEAM, "ana=reader bo=reader cy=reader gone=reader");
+    world.team("unlisted: keep, acl: {}");
+    let before = [MAIN, ROOT].map(|name| world.read(name));
+    for words in [
+        format!("{BO} loe@example.com --everywhere"),
+        "loe@example.com team".into(),
+        format!("{BO} --everywhere --heir nobody@example.com"),
+        format!("{BO} {TEAM} --everywhere"),
+    ] {
+        world.run(1, &format!("revoke {words} --apply --yes"));
+    }
+    assert_eq!([MAIN, ROOT].map(|name| world.read(name)), before);
+    world.run(
+        0,
+        &format!("revoke {BO} {CY} gone@example.com --everywhere --apply --yes"),
+    );
+    assert_eq!(world.acl(TEAM), acl("ana=reader"));
+}
+
+#[test]
+fn tidy_and_revoke_run_on_a_policy_that_breaks_a_new_guardrail() {
+    let world = World::new();
+    world.calendar(
+        TEAM,
+        &format!("default=reader user:{ZED}=writer bo=writer cy=writer"),
+    );
+    world.team(&format!(
+        "acl: {{public: reader, {ZED}: writer, {BO}: writer, {CY}: writer}}"
+    ));
+    world.root("", "guardrails:\n  closed: {who: public, max_role: none}\n  outside: {who: external, max_role: freeBusyReader}");
+    world.run(1, "validate").says(&["calacl tidy"]);
+    world.run(0, &format!("revoke {CY} team --apply --yes"));
+    assert_eq!(world.writes().len(), 1);
+    world.run(0, "tidy");
+    world.apply(0, "");
+    assert_eq!(
+        world.acl(TEAM),
+        acl(&format!("user:{ZED}=freeBusyReader bo=writer"))
+    );
+}
+
+#[test]
+fn tidy_leaves_a_teams_line_that_also_gives_to_people_whom_the_guardrail_spares() {
+    let world = World::new();
+    world.calendar(TEAM, "");
+    world.team("acl: {'team:mixed': writer}");
+    world.root("", &format!("teams: {{mixed: [{BO}, {ZED}]}}\nguardrails: {{outside: {{who: external, max_role: reader}}}}"));
+    let before = world.read(MAIN);
+    world.run(1, "tidy").says(&["split it by hand"]);
+    assert_eq!(world.read(MAIN), before);
+}
+
+#[test]
+fn a_line_goes_in_order_and_takes_only_its_own_comment_along() {
+    let world = World::new();
+    world.calendar(TEAM, "");
+    let [ana, cy, zed] =
+        [ANA, CY, ZED].map(|who| format!("      # about {}\n      {who}: reader\n", &who[..2]));
+    let text = with_lines(&world, &format!("{ana}{cy}{zed}"));
+    world.run(0, &format!("revoke {CY} team"));
+    assert_eq!(world.read(MAIN), text.replace(&cy, ""));
+    world.run(0, &format!("grant {BO} reader team"));
+    assert_eq!(
+        world.read(MAIN),
+        text.replace(&cy, &format!("      {BO}: reader\n"))
+    );
+
+    let text = with_lines(
+        &world,
+        &format!("      # Leads\n      {CY}: reader\n      {ANA}: reader\n"),
+    );
+    world.run(0, &format!("revoke {CY} team"));
+    assert_eq!(
+        world.read(MAIN),
+        text.replace(&format!("      {CY}: reader\n"), "")
+    );
+}
+
+#[test]
+fn a_line_that_uses_an_anchor_can_go_and_then_the_anchors_own() {
+    let world = World::new();
+    world.calendar(TEAM, "");
+    let kept = format!("      {CY}: reader\n");
+    with_lines(
+        &world,
+        &format!(
+            "      {ANA}: &temp {{role: reader, until: 2099-01-01}}\n      {BO}: *temp\n{kept}"
+        ),
+    );
+    world
+        .run(1, &format!("revoke {ANA} team"))
+        .says(&["anchor"]);
+    world.run(0, &format!("revoke {BO} team"));
+    world.run(0, &format!("revoke {ANA} team"));
+    assert_eq!(world.read(MAIN), with_lines(&world, &kept));
+}
+
+#[test]
+fn an_edit_of_two_files_writes_neither_if_one_cannot_be_written() {
+    let world = World::new();
+    world.calendar(TEAM, "");
+    world.calendar(OTHER, "");
+    world.team("acl: {}");
+    world.write(
+        "policies/other.yaml",
+        format!("calendars: {{other: {{id: {OTHER}, acl: {{}}}}}}\n"),
+    );
+    let mut permissions = world
+        .path("policies/other.yaml")
+        .metadata()
+        .unwrap()
+        .permissions();
+    permissions.set_readonly(true);
+    std::fs::set_permissions(world.path("policies/other.yaml"), permissions).unwrap();
+    world.write(
+        "tickets.csv",
+        format!("calendar,who,role\nteam,{BO},reader\nother,{BO},reader\n"),
+    );
+    world
+        .run(1, "grant --sheet tickets.csv")
+        .says(&["read-only"]);
+    assert!(!world.read(MAIN).contains(BO));
+}
