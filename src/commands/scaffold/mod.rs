@@ -6,5 +6,5 @@ mod init;
 mod setup;
 
 pub use demo::{share_by_hand, write_demo};
-pub use init::{Fate, write_repository};
+pub use init::{Fate, ROOT_FILE, write_repository};
 pub use setup::{first_script, setup_script};
