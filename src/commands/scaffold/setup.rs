@@ -1,39 +1,18 @@
 //! The scripts that `setup` and `ci setup` print.
 
-use std::collections::BTreeSet;
-
 use crate::commands::ci::forge::Kind;
 use crate::core::policy::Policy;
-use crate::engine::{Access, scopes_for};
-use crate::google::auth::{Breadth, OAuthScope};
-
-/// What reading a whole organisation takes, as `audit` and `revoked` do whatever the policy.
-const TO_READ_EVERYTHING: [OAuthScope; 7] = [
-    OAuthScope::ReadAcls,
-    OAuthScope::ReadCalendars,
-    OAuthScope::ReadLists,
-    OAuthScope::ReadUsers,
-    OAuthScope::ReadMembers,
-    OAuthScope::ReadGroups,
-    OAuthScope::ReadRooms,
-];
-
-/// The writer also reports, so it has all that the reader has.
-fn scopes(policy: Option<&Policy>, access: Access) -> String {
-    let mut scopes = BTreeSet::from(TO_READ_EVERYTHING);
-    scopes.insert(access.acl_scope());
-    if let Some(policy) = policy {
-        scopes.extend(scopes_for(policy, access));
-        scopes.extend(policy.uses_audit_log.then_some(OAuthScope::ReadAuditLog));
-    }
-    OAuthScope::list(scopes, Breadth::Narrow)
-}
+use crate::engine::Access;
+use crate::engine::doctor::{form_link, scopes_to_delegate};
+use crate::google::auth::Breadth;
 
 /// What both scripts start with. No text of the policy gets into it: the policy only chooses among the scopes.
 fn google_part(policy: Option<&Policy>) -> String {
+    let scopes = |access| scopes_to_delegate(policy, access, Breadth::Narrow);
     include_str!("setup/google.sh")
-        .replace("@READER_SCOPES@", &scopes(policy, Access::Read))
-        .replace("@WRITER_SCOPES@", &scopes(policy, Access::Write))
+        .replace("@FORM@", &form_link("$1", "$2"))
+        .replace("@READER_SCOPES@", &scopes(Access::Read))
+        .replace("@WRITER_SCOPES@", &scopes(Access::Write))
 }
 
 /// For a person, with no repository.

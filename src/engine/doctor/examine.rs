@@ -6,6 +6,7 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::check::Check;
+use super::form::form_hints;
 use crate::core::model::{
     Actor, CalendarId, CalendarRef, Chosen, Code, Directory, LiveCalendar, Reading, Role, Target,
     Unread, Who,
@@ -31,6 +32,13 @@ pub enum Patient {
 }
 
 impl Patient {
+    fn policy(&self) -> Option<&Policy> {
+        match self {
+            Self::Policy(dated) => Some(&dated.policy),
+            Self::Account(_) => None,
+        }
+    }
+
     fn actor(&self) -> Actor {
         match self {
             Self::Account(actor) => actor.clone(),
@@ -45,7 +53,8 @@ impl Patient {
     }
 
     fn has_entries(&self) -> bool {
-        matches!(self, Self::Policy(dated) if !dated.policy.entries.is_empty())
+        self.policy()
+            .is_some_and(|policy| !policy.entries.is_empty())
     }
 
     /// Whoever applies also plans, so writing takes the scopes of both.
@@ -79,21 +88,20 @@ pub async fn examine(
         report,
     };
     doctor.pass(format!("Credential: {}", reader.credential().describe()));
-    let scopes = patient.scopes(access);
-    reader.expect_scopes(scopes.iter().copied());
-    if matches!(&patient, Patient::Policy(dated) if dated.policy.uses_directory) {
+    reader.expect_scopes(patient.scopes(access));
+    let policy = patient.policy();
+    if policy.is_some_and(|policy| policy.uses_directory) {
         reader.expect_scopes([OAuthScope::ReadGroups]);
     }
-    let audit_admin = match &patient {
-        Patient::Policy(dated) if dated.policy.uses_audit_log => Some(dated.policy.admin()),
-        Patient::Policy(_) | Patient::Account(_) => None,
-    };
+    let audit_admin = policy
+        .filter(|policy| policy.uses_audit_log)
+        .map(Policy::admin);
     if audit_admin.is_some() {
         // Only so that the list to paste has it.
         reader.expect_scopes([OAuthScope::ReadAuditLog]);
     }
     let actor = patient.actor();
-    if !doctor.can_get_tokens(&actor, &scopes).await {
+    if !doctor.can_get_tokens(&actor, &patient).await {
         return;
     }
     if !patient.has_entries() {
@@ -129,19 +137,19 @@ impl Doctor<'_> {
     }
 
     /// Gives `false` if there is no point in going on.
-    async fn can_get_tokens(&mut self, actor: &Actor, scopes: &BTreeSet<OAuthScope>) -> bool {
+    async fn can_get_tokens(&mut self, actor: &Actor, patient: &Patient) -> bool {
         let who = actor
             .as_ref()
             .map_or("the credential itself", |address| address.as_str());
         let mut tried = BTreeSet::new();
         let mut missing = None;
         let mut can_read = true;
-        for scope in scopes {
+        for scope in patient.scopes(self.access) {
             let url = scope.url(self.reader.tuning().breadth);
             if !tried.insert(url) {
                 continue;
             }
-            match self.reader.try_token(actor, *scope).await {
+            match self.reader.try_token(actor, scope).await {
                 // A person's token has the scopes that it has; only a call can tell which.
                 Ok(()) if !self.reader.credential().can_delegate() => {
                     self.pass("Token: issued".into());
@@ -152,7 +160,7 @@ impl Doctor<'_> {
                     self.fail(Problem::new(format!(
                         "Token as {who}: {url} is not delegated"
                     )));
-                    can_read &= is_only_for_writing(*scope);
+                    can_read &= is_only_for_writing(scope);
                     missing = Some(error.problem);
                 }
                 Err(mut error) => {
@@ -168,6 +176,11 @@ impl Doctor<'_> {
             if can_read {
                 problem =
                     problem.hint("if this account is only for plans, check it with `--read-only`");
+            }
+            if self.reader.credential().can_delegate() {
+                problem
+                    .hints
+                    .extend(form_hints(self.reader, patient.policy(), self.access));
             }
             self.fail(problem);
         }

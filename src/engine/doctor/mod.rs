@@ -2,8 +2,10 @@
 
 mod check;
 mod examine;
+mod form;
 mod probe;
 
 pub use check::{Check, Verdict};
 pub use examine::{Patient, examine};
+pub use form::{form_link, scopes_to_delegate};
 pub use probe::probe;

@@ -44,8 +44,8 @@ allow() {
 
 client_id() { cloud iam service-accounts describe "$1" --format='value(oauth2ClientId)'; }
 
-# The form replaces that client's scopes, so the link must carry them all.
-form() { echo "https://admin.google.com/ac/owl/domainwidedelegation?clientIdToAdd=$1&clientScopeToAdd=$2&overwriteClientId=true"; }
+# form CLIENT_ID SCOPES
+form() { echo "@FORM@"; }
 
 print_delegations() {
   local reader_id writer_id
