@@ -17,6 +17,7 @@ mod explain;
 mod flags;
 mod globals;
 mod grant;
+mod help;
 mod import;
 mod init;
 mod one_line;
@@ -154,7 +155,7 @@ fn report(error: &anyhow::Error) -> Exit {
 pub fn main() -> ExitCode {
     // Behind a proxy that lacks HTTP/2 each call in flight is a socket, and macOS allows 256.
     let _ = rlimit::increase_nofile_limit(10_000);
-    let matches = without_empty_variables(Cli::command()).try_get_matches();
+    let matches = without_empty_variables(help::grouped(Cli::command())).try_get_matches();
     let exit = match matches.and_then(|matches| Cli::from_arg_matches(&matches)) {
         Ok(cli) => run(cli).unwrap_or_else(|error| report(&error)),
         Err(usage) => {

@@ -42,9 +42,8 @@ fn the_command_reference_is_current_and_every_command_has_an_example() {
     let top = world.run(0, "-h").out;
     let listed = top
         .lines()
-        .skip_while(|line| *line != "Commands:")
-        .skip(1)
-        .take_while(|line| !line.is_empty());
+        .take_while(|line| *line != "Options:")
+        .filter(|line| line.starts_with("  "));
     let commands = listed
         .filter(|line| !line.starts_with("   "))
         .filter_map(|line| line.split_whitespace().next());
@@ -53,7 +52,6 @@ fn the_command_reference_is_current_and_every_command_has_an_example() {
         String::new(),
     );
     let commands = commands.flat_map(|command| match command {
-        "help" => vec![],
         "ci" => vec!["ci", "ci plan", "ci apply", "ci reconcile", "ci setup"],
         _ => vec![command],
     });
