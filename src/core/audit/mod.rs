@@ -5,6 +5,7 @@ mod explain;
 mod rule;
 mod rules;
 mod since;
+mod unmet;
 mod unread;
 mod who;
 
@@ -12,5 +13,6 @@ pub use explain::{Access, Explanation, explain};
 pub use rule::{AuditedRule, Judgement, Since};
 pub use rules::{Audit, Exposure, Request};
 pub use since::{EarlierAudit, Narrowed};
+pub use unmet::Unmet;
 pub use unread::{UnreadCalendar, has_errors, unread};
 pub use who::{Audience, Person, audience};

@@ -10,6 +10,7 @@ use serde::Serialize;
 use super::blind_spots::{blind_spots, sort_blind_spots, undecided_accounts, unseen_groups};
 use super::rule::{AuditedRule, Judgement};
 use super::since::{EarlierAudit, Narrowed};
+use super::unmet::{Unmet, unmet};
 use super::unread::{UnreadCalendar, has_errors, unread};
 use crate::core::access::{People, Sharing, Standing};
 use crate::core::model::{
@@ -36,6 +37,8 @@ pub struct Audit {
     /// How many were covered, the unread ones included.
     pub calendars: usize,
     pub blind_spots: Vec<Notice>,
+    /// `None` with no policy.
+    pub unmet: Option<Vec<Unmet>>,
     pub rules: Vec<AuditedRule>,
     pub unread: Vec<UnreadCalendar>,
     pub domains: Vec<Domain>,
@@ -194,6 +197,7 @@ impl Audit {
                 || observed.has_gaps()
                 || may_hide_a_risk(observed, &people, &only_risks, request.earlier.is_some()),
             blind_spots,
+            unmet: unmet(observed),
             rules,
             unread,
             domains: identities.domains.clone(),

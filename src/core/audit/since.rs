@@ -126,6 +126,8 @@ impl EarlierAudit {
             if old.has_any_of(risks) && !uncompared.contains(&old.id) {
                 rules.push(AuditedRule {
                     since: Some(Since::Gone),
+                    // That line of the policy may be someone else's by now.
+                    source: None,
                     ..old.clone()
                 });
             }

@@ -40,7 +40,7 @@ pub enum Depth {
     Edit,
     /// Titles and data owners.
     Titles,
-    /// Titles, the users, and every group that has a rule.
+    /// Titles, the users, and every group that has a rule or bears on what is unmet.
     People,
     /// All that any command could ask of a sandbox.
     Snapshot,
@@ -48,7 +48,10 @@ pub enum Depth {
 
 impl Depth {
     pub fn has_groups(self) -> bool {
-        matches!(self, Self::Plan | Self::Edit | Self::Snapshot)
+        matches!(
+            self,
+            Self::Plan | Self::Edit | Self::People | Self::Snapshot
+        )
     }
 
     pub fn has_subscriptions(self) -> bool {

@@ -5,7 +5,7 @@ mod rules;
 mod sheet;
 
 pub use people::{audience, explanation};
-pub use rules::{provenance, text};
+pub use rules::{provenance, text, unmet_in_words};
 pub use sheet::{audience_csv, csv};
 
 use super::fold::{Folded, TO_SEE_ALL, fold};

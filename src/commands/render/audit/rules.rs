@@ -6,7 +6,7 @@ use crate::commands::render::style::{
     ALARM, BOLD, CAUTION, CYAN, Cell, Columns, DIM, PLAIN, paint,
 };
 use crate::commands::render::wording;
-use crate::core::audit::{Audit, AuditedRule, Exposure, Judgement};
+use crate::core::audit::{Audit, AuditedRule, Exposure, Judgement, Unmet};
 use crate::core::plan::Status;
 use crate::support::text::{count, some_of, thousands};
 
@@ -42,11 +42,26 @@ pub fn provenance(audit: &Audit) -> String {
             wording::risks(&audit.only_risks)
         );
     }
+    if how.unapproved {
+        text += " Rules that are granted or protected are left out.";
+    }
     if let Some(since) = how.since {
         text += &format!(" Only what has changed since {since} is listed.");
     }
     if audit.domains.is_empty() {
         text += " No domain was given, so everyone but the Directory's users counts as external.";
+    }
+    text
+}
+
+/// Where it is unmet, what, and the line that demands it.
+pub fn unmet_in_words(Unmet { notice, calendars }: &Unmet) -> String {
+    let mut text = notice.message.clone();
+    if !calendars.is_empty() {
+        text = format!("{}: {text}", wording::calendars(&Vec::from_iter(calendars)));
+    }
+    if let Some(source) = &notice.source {
+        text += &format!(" ({source})");
     }
     text
 }
@@ -151,7 +166,15 @@ pub fn text(audit: &Audit) -> String {
     let rows: Vec<_> = audit.rules.iter().map(cells).collect();
     let columns = Columns::fitting(&rows);
     let mut rows = rows.iter();
-    let mut blocks = vec![blind_spots(&audit.blind_spots)];
+    let mut unmet = String::new();
+    for each in audit.unmet.iter().flatten() {
+        unmet += &format!(
+            "{} {}\n",
+            paint(ALARM, "unmet:"),
+            paint(PLAIN, unmet_in_words(each))
+        );
+    }
+    let mut blocks = vec![unmet, blind_spots(&audit.blind_spots)];
     for rules in audit.rules.chunk_by(|a, b| a.id == b.id) {
         let mut block = heading(&rules[0]);
         for row in rows.by_ref().take(rules.len()) {
