@@ -88,4 +88,10 @@ class Browser:
         return self.value(f"[...document.querySelectorAll('[data-column={name}]')].map((cell) => cell.firstChild?.textContent)")
 
     def back(self):
-        self.value("new Promise((done) => { addEventListener('hashchange', done, { once: true }); history.back(); })")
+        self.value("new Promise((done) => { addEventListener('popstate', done, { once: true }); history.back(); })")
+        self.settle()
+
+    def press(self, key, code):
+        for kind in ("keyDown", "keyUp"):
+            self.call("Input.dispatchKeyEvent", type=kind, key=key, windowsVirtualKeyCode=code)
+        self.settle()

@@ -75,6 +75,23 @@ def office(calacl, folder):
     return Tenant(calacl, folder, entries, users=users, groups=groups, calendars=calendars, unlistable_groups=["pupils@example.com"])
 
 
+def school(calacl, folder):
+    """Three pages of rules, a leaver, and someone whom a group gives what the policy forbids."""
+    users = {address: {} for address in at("ana", "bo", "leo", "maximiliana.featherstonehaugh")} | {ADMIN: {"admin": True}}
+    outsiders = [f"{name}@partner.test" for name in ("al", "bea", "cal", "dot", "zoe")]
+    calendars = {shared(str(n)): {"title": f"Class {n}", "data_owner": ADMIN, "acl": {"user:ana@example.com": "reader"}} for n in range(120)}
+    calendars[shared("Café")] = {"title": "Café Søren", "data_owner": "leo@example.com", "acl": {
+        "group:staff@example.com": "writer", "user:bo@example.com": "reader",
+        "user:maximiliana.featherstonehaugh@example.com": "writerWithoutPrivateAccess"}}
+    calendars[shared("0")]["acl"]["user:leo@example.com"] = "writer"
+    entries = {name: {"unlisted": "keep", "acl": dict(each["acl"])} for name, each in calendars.items()}
+    del entries[shared("Café")]["acl"]["user:bo@example.com"]
+    tenant = Tenant(calacl, folder, entries, users=users, groups={"staff@example.com": at("bo", *outsiders)}, calendars=calendars)
+    tenant.policy["revoked"] = ["bo@example.com", {"who": "leo@example.com", "from": str(TODAY + datetime.timedelta(7))}]
+    tenant.save()
+    return tenant
+
+
 def tangle(calacl, folder, seed):
     """Random groups and rules, and everyone whom it makes sense to ask about."""
     pick = random.Random(seed)

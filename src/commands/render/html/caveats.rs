@@ -2,13 +2,9 @@
 
 use maud::{Markup, html};
 
-use super::facts::neutral;
 use crate::core::audit::Audit;
 use crate::core::model::{CalendarKind, Code};
-use crate::support::text::{count, some_of, thousands};
-
-/// More blind spots of one kind than this are folded away.
-const MAX_ALIKE: usize = 3;
+use crate::support::text::{some_of, thousands};
 
 /// What a figure counts.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -123,26 +119,6 @@ impl Caveat {
         html! {
             @if !self.is_empty() {
                 small.caveat { "Not whole: " (some_of(&self.reasons, shown)) "." }
-            }
-        }
-    }
-}
-
-pub fn blind_spots(audit: &Audit) -> Markup {
-    html! {
-        @if !audit.blind_spots.is_empty() {
-            section #blind {
-                h2 { "Not seen " span.count { (count(audit.blind_spots.len(), "blind spot")) } }
-                ul { @for alike in audit.blind_spots.chunk_by(|a, b| a.code == b.code) {
-                    @let (shown, folded) = alike.split_at(alike.len().min(MAX_ALIKE));
-                    @for spot in shown { li { (neutral(&spot.message)) } }
-                    @if !folded.is_empty() {
-                        li { details {
-                            summary { "and " (thousands(folded.len())) " more of this kind" }
-                            ul { @for spot in folded { li { (neutral(&spot.message)) } } }
-                        } }
-                    }
-                } }
             }
         }
     }

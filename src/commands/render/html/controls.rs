@@ -28,6 +28,10 @@ pub fn rules(audit: &Audit) -> Markup {
                     option value="granted" { "Granted" }
                     option value="ending" { "Ended or ending" }
                 }
+                select #change autocomplete="off" aria-label="Change" hidden[!is_comparison] {
+                    option value="" { "Any change" }
+                    @if is_comparison { @for since in ["new", "changed", "gone"] { option { (since) } } }
+                }
                 select #risk autocomplete="off" aria-label="Risk" {
                     option value="" { "Risky or not" }
                     option value="any" { "Any risk" }
@@ -40,12 +44,8 @@ pub fn rules(audit: &Audit) -> Markup {
                 }
             }
             #notes {}
-            table #table {}
-            p #more hidden {
-                span #left .quiet {} " "
-                button #next { "Show more" } " "
-                button #all { "Show all" }
-            }
+            .wide { table #table tabindex="-1" {} }
+            nav #pages aria-label="Pages" {}
             noscript { "This table needs JavaScript; `--format csv` has the same rows." }
         }
     }

@@ -7,12 +7,10 @@ use serde_json::{Value, json};
 
 use super::caveats::narrowing;
 use super::facts::{AUDIENCES, Facts, neutral};
+use crate::core::access::Reach;
 use crate::core::audit::{Audit, Since};
 use crate::core::model::{Address, CalendarId, CalendarKind, GroupListing};
 use crate::core::plan::Status;
-
-/// How many of a group's outsiders are named beside its rule.
-const NAMED_OUTSIDERS: usize = 3;
 
 /// Without the nulls at its end.
 fn trimmed(mut row: Value) -> Value {
@@ -114,21 +112,17 @@ fn groups<'a>(audit: &'a Audit, addresses: &mut Addresses<'a>) -> Vec<Value> {
     rows
 }
 
-/// Each group with a rule, in numbers.
-fn reaches(audit: &Audit) -> Vec<Value> {
+/// Each group with a rule: how many people it holds, and its outsiders.
+fn reaches(audit: &Audit) -> BTreeMap<&Address, &Reach> {
     let mut by_group = BTreeMap::new();
-    for rule in &audit.rules {
-        if let (Some(group), Some(reach)) = (rule.who.address(), &rule.reach)
-            && rule.since != Some(Since::Gone)
-        {
-            by_group.insert(group, reach);
-        }
+    for rule in audit
+        .rules
+        .iter()
+        .filter(|rule| rule.since != Some(Since::Gone))
+    {
+        by_group.extend(rule.who.address().zip(rule.reach.as_deref()));
     }
-    let rows = by_group.into_iter().map(|(group, reach)| {
-        let named = Vec::from_iter(reach.external.iter().take(NAMED_OUTSIDERS));
-        json!([group, reach.people, reach.external.len(), named])
-    });
-    rows.collect()
+    by_group
 }
 
 pub fn json(facts: &Facts) -> Result<String> {
@@ -142,7 +136,7 @@ pub fn json(facts: &Facts) -> Result<String> {
         "narrowing": narrowing(audit),
         "blindSpots": audit.blind_spots.len(),
         "domains": audit.domains,
-    "usersElsewhere": BTreeSet::from_iter(&audit.identities.facts.users_elsewhere),
+        "usersElsewhere": BTreeSet::from_iter(&audit.identities.facts.users_elsewhere),
         "calendars": calendars,
         "rules": rules(facts, &places),
         "users": users(audit),

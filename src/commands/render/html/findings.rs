@@ -1,13 +1,15 @@
-//! The lists below the rules: what ends, whose owner is leaving, and what was not read.
+//! The lists. Above the rules: what is unmet, and what was not seen. Below them: what ends, whose
+//! owner is leaving, and what was not read.
 
 use maud::{Markup, html};
 
 use super::caveats::{Caveat, Counted};
 use super::facts::{Facts, NOTICE_DAYS, neutral};
-use crate::commands::render::wording::titled;
-use crate::core::audit::Audit;
+use crate::commands::render::audit::unmet_in_words;
+use crate::commands::render::wording::{label, titled};
+use crate::core::audit::{Audit, Unmet};
 use crate::core::plan::Status;
-use crate::support::text::thousands;
+use crate::support::text::{count, thousands};
 
 /// A longer list is cut, since the browser would lay out all of it before showing anything.
 const MAX_ROWS: usize = 500;
@@ -27,7 +29,7 @@ struct List {
 fn section(audit: &Audit, list: &List) -> Markup {
     let caveat = Caveat::on(audit, list.counted);
     html! {
-        section id=(list.id) {
+        section id=(list.id) tabindex="-1" {
             h2 { (list.title) " " span.count { (caveat.figure(list.rows.len())) } }
             (caveat.note(usize::MAX))
             @if list.rows.len() > MAX_ROWS {
@@ -96,7 +98,7 @@ fn leavers(audit: &Audit) -> List {
         columns: &["Calendar", "Data owner", "State"],
         rows: rows.collect(),
         counted: Counted::Leavers,
-        all_clear: "No data owner of these calendars is suspended, archived or revoked.",
+        all_clear: "No data owner of these calendars is suspended, archived, revoked or due to be.",
         the_rest: "An audit with --format json has them all.",
     }
 }
@@ -126,4 +128,50 @@ fn unread(audit: &Audit) -> List {
 pub fn all(facts: &Facts) -> Markup {
     let audit = facts.audit;
     html! { @for list in [ending(facts), leavers(audit), unread(audit)] { (section(audit, &list)) } }
+}
+
+/// All but the first few are folded away.
+fn items(all: &[Markup], few: usize) -> Markup {
+    let (shown, folded) = all.split_at(all.len().min(few));
+    html! {
+        @for item in shown { li { (item) } }
+        @if !folded.is_empty() {
+            li { details {
+                summary { "and " (thousands(folded.len())) " more of this kind" }
+                ul { (items(folded, usize::MAX)) }
+            } }
+        }
+    }
+}
+
+pub fn unmet(audit: &Audit) -> Markup {
+    let item = |each: &Unmet| {
+        html! {
+            (neutral(&unmet_in_words(each)))
+            @if each.calendars.len() > 1 {
+                details {
+                    summary { "The calendars" }
+                    ul { @for calendar in &each.calendars { li { (neutral(&label(calendar))) } } }
+                }
+            }
+        }
+    };
+    let all = Vec::from_iter(audit.unmet.iter().flatten().map(item));
+    html! { @if !all.is_empty() {
+        section #unmet {
+            h2 { "Unmet " span.count { "The policy demands it, and only a person can mend it" } }
+            ul { (items(&all, 10)) }
+        }
+    } }
+}
+
+pub fn blind_spots(audit: &Audit) -> Markup {
+    html! { @if !audit.blind_spots.is_empty() {
+        section #blind {
+            h2 { "Not seen " span.count { (count(audit.blind_spots.len(), "blind spot")) } }
+            ul { @for alike in audit.blind_spots.chunk_by(|a, b| a.code == b.code) {
+                (items(&Vec::from_iter(alike.iter().map(|spot| html! { (neutral(&spot.message)) })), 3))
+            } }
+        }
+    } }
 }

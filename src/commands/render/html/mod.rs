@@ -1,7 +1,7 @@
 //! An audit as one HTML file that loads nothing from outside.
 //!
 //! What could not be seen, the figures and the findings are plain markup. The rules and the
-//! Directory travel as JSON, and the script in `script/` draws only those that are in sight.
+//! Directory travel as JSON, and the script in `script/` draws them a page at a time.
 
 mod caveats;
 mod controls;
@@ -31,7 +31,6 @@ const SCRIPT: &str = concat!(
     include_str!("script/search.js"),
     include_str!("script/cells.js"),
     include_str!("script/views.js"),
-    include_str!("script/table.js"),
     include_str!("script/page.js"),
 );
 
@@ -52,7 +51,13 @@ fn coverage(audit: &Audit) -> String {
         parts.push(some_of(&how.ids, 3));
     }
     if parts.is_empty() {
-        return "It covers the policy's calendars.".into();
+        let is_whole = how.only.is_empty() && how.except.is_empty();
+        return if is_whole {
+            "It covers the organisation."
+        } else {
+            ""
+        }
+        .into();
     }
     format!("It covers {}.", parts.join(", and "))
 }
@@ -75,7 +80,8 @@ pub fn report(audit: &Audit) -> Result<String> {
                     p.quiet { (neutral(&provenance(audit))) " " (neutral(&coverage(audit))) }
                     p #printed {}
                 }
-                (caveats::blind_spots(audit))
+                (findings::unmet(audit))
+                (findings::blind_spots(audit))
                 @if audit.narrowed.since.is_some() {
                     (overview::changes(audit))
                     (controls::rules(audit))

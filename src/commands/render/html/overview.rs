@@ -3,58 +3,32 @@
 use maud::{Markup, html};
 
 use super::caveats::{Caveat, Counted};
-use super::facts::{AUDIENCES, Facts};
+use super::facts::{AUDIENCES, Facts, Row};
 use crate::core::audit::{Audit, Exposure, Since};
 use crate::core::plan::Status;
-use crate::support::text::{count, thousands};
+use crate::support::text::thousands;
 
-struct Tile {
-    number: usize,
-    label: &'static str,
-    counted: Counted,
-    is_alarming: bool,
-}
-
-impl Tile {
-    fn plain(number: usize, label: &'static str, counted: Counted) -> Self {
-        Self {
-            number,
-            label,
-            counted,
-            is_alarming: false,
-        }
-    }
-
-    fn alarming(number: usize, label: &'static str, counted: Counted) -> Self {
-        Self {
-            is_alarming: number > 0,
-            ..Self::plain(number, label, counted)
-        }
-    }
-}
+/// A number, its label, what it counts, where its link leads, and whether any at all is alarming.
+type Tile<'a> = (usize, &'a str, Counted, &'a str, bool);
 
 fn tiles(audit: &Audit, tiles: &[Tile]) -> Markup {
     html! {
-        .tiles { @for tile in tiles {
-            @let caveat = Caveat::on(audit, tile.counted);
-            .tile.alarm[tile.is_alarming] {
-                b { (caveat.figure(tile.number)) } " " span { (tile.label) } (caveat.note(2))
+        .tiles { @for &(number, label, counted, target, is_alarming) in tiles {
+            @let caveat = Caveat::on(audit, counted);
+            a.tile.alarm[is_alarming && number > 0] href={ "#" (target) } {
+                b { (caveat.figure(number)) } " " span { (label) } (caveat.note(2))
             }
         } }
     }
 }
 
 fn chart(audit: &Audit) -> Markup {
-    let total = audit.read.len().max(1);
     html! {
         .chart { @for (exposure, name, label) in AUDIENCES {
             @let calendars = audit.exposed(exposure);
+            @let percent = (calendars * 100).div_ceil(audit.read.len().max(1));
             a href={ "#view=calendar&audience=" (name) } { (label) }
-            svg viewBox="0 0 1000 16" preserveAspectRatio="none" role="img"
-                aria-label=(count(calendars, "calendar")) {
-                rect.track width="1000" height="16" {}
-                rect class=(name) width=((calendars * 1000).div_ceil(total)) height="16" {}
-            }
+            .track { div class=(name) style={ "width: " (percent) "%" } {} }
             b { (thousands(calendars)) }
         } }
     }
@@ -62,36 +36,64 @@ fn chart(audit: &Audit) -> Markup {
 
 /// How many rules differ from the earlier audit's.
 pub fn changes(audit: &Audit) -> Markup {
-    let tile = |since, label| {
+    let tile = |since: Since, target| {
         let rules = audit.rules.iter().filter(|rule| rule.since == Some(since));
-        Tile::plain(rules.count(), label, Counted::Changes)
+        (
+            rules.count(),
+            since.as_str(),
+            Counted::Changes,
+            target,
+            false,
+        )
     };
     let all = [
-        tile(Since::New, "new"),
-        tile(Since::Changed, "changed"),
-        tile(Since::Gone, "gone"),
+        tile(Since::New, "change=new"),
+        tile(Since::Changed, "change=changed"),
+        tile(Since::Gone, "change=gone"),
     ];
     tiles(audit, &all)
 }
 
 pub fn figures(facts: &Facts) -> Markup {
+    use Counted::{Calendars, Judgements, Leavers, Risks, Rules, Unread};
     let audit = facts.audit;
-    let public = audit.exposed(Exposure::Public);
-    let against = facts.live().filter(|row| row.rule.is_against_policy());
-    let risky = facts.live().filter(|row| !row.risks.is_empty());
-    let ending = facts.live().filter(|row| row.ending.is_some());
+    let rules = |counts: fn(&Row) -> bool| facts.live().filter(|row| counts(row)).count();
+    let against = rules(|row| row.rule.is_against_policy());
+    let risky = rules(|row| !row.risks.is_empty());
+    let ending = rules(|row| row.ending.is_some());
+    let (read, public) = (audit.read.len(), audit.exposed(Exposure::Public));
     let leavers = audit.data_owners_leaving.len();
-    let unread = audit.unread.iter();
-    let errors = unread.filter(|each| each.status == Status::Error).count();
+    let unread = audit.unread.len();
+    let skipped = audit
+        .unread
+        .iter()
+        .filter(|each| each.status == Status::Skipped)
+        .count();
+    let not_read = match skipped {
+        0 => "not read".into(),
+        _ => format!("not read: {}\u{a0}skipped", thousands(skipped)),
+    };
     let all = [
-        Tile::plain(audit.read.len(), "calendars read", Counted::Calendars),
-        Tile::plain(facts.live().count(), "rules", Counted::Rules),
-        Tile::alarming(against.count(), "against the policy", Counted::Judgements),
-        Tile::alarming(public, "public calendars", Counted::Calendars),
-        Tile::alarming(risky.count(), "risky rules", Counted::Risks),
-        Tile::plain(ending.count(), "ended or ending", Counted::Judgements),
-        Tile::alarming(leavers, "owned by leavers", Counted::Leavers),
-        Tile::alarming(errors, "could not be read", Counted::Unread),
+        (read, "calendars read", Calendars, "view=calendar", false),
+        (rules(|_| true), "rules", Rules, "view=risky", false),
+        (
+            against,
+            "against the policy",
+            Judgements,
+            "policy=against",
+            true,
+        ),
+        (
+            public,
+            "public calendars",
+            Calendars,
+            "view=calendar&audience=public",
+            true,
+        ),
+        (risky, "risky rules", Risks, "risk=any", true),
+        (ending, "ended or ending", Judgements, "ending", false),
+        (leavers, "owned by leavers", Leavers, "leavers", true),
+        (unread, &not_read, Unread, "unread", unread > skipped),
     ];
     html! {
         .overview {

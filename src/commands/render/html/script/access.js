@@ -1,11 +1,9 @@
-// What one person can reach, as `calacl explain` says. This follows `src/access/sharing.rs`.
-
-/** @typedef {{rule: Rule, closeness: number, nested: string[]}} Route */
+// What one person can reach, as `calacl explain` says. This follows `src/core/access/sharing.rs`.
 
 const ROLES = ["none", "freeBusyReader", "reader", "writerWithoutPrivateAccess", "writer", "owner"];
 const CLOSENESS = { public: 0, domain: 1, group: 2, own: 3 };
 
-/** The live rules; its own user and its data owner own it whatever they say. @param {Calendar} calendar */
+/** The live rules; its own user and its data owner own it whatever they say. */
 function sharesOf(calendar) {
   let shares = calendar.rules.filter((rule) => rule.since !== "gone" && rule.role !== "none");
   for (const owner of [calendar.isPersonal ? calendar.id : null, calendar.dataOwner]) {
@@ -17,18 +15,14 @@ function sharesOf(calendar) {
   return shares;
 }
 
-/** An unknown role has the index -1, so it never hides a known one. @type {(a: Route, b: Route) => boolean} */
+/** An unknown role has the index -1, so it never hides a known one. */
 const beats = (a, b) =>
   (ROLES.indexOf(a.rule.role) - ROLES.indexOf(b.rule.role) ||
     a.closeness - b.closeness ||
     b.nested.length - a.nested.length ||
     compare(b.rule.who, a.rule.who)) > 0;
 
-/**
- * Gives a function from a rule to how it reaches `who`, or to null.
- * @param {string} who
- * @returns {(rule: Rule) => ?Route}
- */
+/** Gives a function from a rule to how it reaches `who`, or to null. */
 function routesTo(who) {
   const typed = addressOf(who);
   const address = typed && mainAddress(typed);
@@ -50,18 +44,13 @@ function routesTo(who) {
   };
 }
 
-/** The rule that gives `who` the most, on each calendar that they can reach. @param {string} who */
+/** On each calendar that `who` can reach: every route there, and the one that gives the most. */
 function accessOf(who) {
   const routeBy = routesTo(who);
-  /** @type {Route[]} */
   const access = [];
   for (const calendar of calendars) {
-    let best = null;
-    for (const rule of sharesOf(calendar)) {
-      const route = routeBy(rule);
-      if (route && (!best || beats(route, best))) best = route;
-    }
-    if (best) access.push(best);
+    const routes = sharesOf(calendar).map(routeBy).filter(Boolean);
+    if (routes.length) access.push({ routes, best: routes.reduce((best, route) => (beats(route, best) ? route : best)) });
   }
   return access;
 }

@@ -1,16 +1,13 @@
 // What each column shows of a rule. Outside text reaches the page only as text nodes.
 
-/** @typedef {string | Node} Content */
-
 const MAX_MEMBERS = 500;
+const NAMED_OUTSIDERS = 3;
+const LONGEST_WORD = 30;
 
-/** @param {number} n */
 const number = (n) => n.toLocaleString("en");
 
-/** @type {(n: number, one: string, many?: string) => string} */
 const counted = (n, one, many = `${one}s`) => `${number(n)} ${n === 1 ? one : many}`;
 
-/** @type {(tag: string, className: string, ...children: Content[]) => HTMLElement} */
 function element(tag, className, ...children) {
   const made = document.createElement(tag);
   if (className) made.className = className;
@@ -18,26 +15,31 @@ function element(tag, className, ...children) {
   return made;
 }
 
-/** @type {(text: ?string | undefined, className?: string) => Content} */
-const small = (text, className = "") => (text ? element("small", className, text) : "");
+/** Breaks at spaces, before `@` and after `/`, but not in a date, a line number or a word that can fit. */
+function breakable(text) {
+  const piece = (word) => {
+    if (word.length > LONGEST_WORD) return element("span", "long", word);
+    return /\d-\d|:\d/.test(word) ? element("span", "whole", word) : word;
+  };
+  const words = text.split(/(?<=[\s/])|(?=@)|(?<=\S{25})(?=:\d)/);
+  return element("bdi", "", ...words.flatMap((word) => [piece(word), element("wbr", "")]));
+}
 
-/** @type {(text: string, tone: string) => HTMLElement} */
+const small = (text, className = "") => (text ? element("small", className, breakable(text)) : "");
+
 const badge = (text, tone) => element("span", `badge ${tone}`, text);
 
-/** @type {(text: string, state: Partial<State>) => HTMLElement} */
 function link(text, state) {
-  const made = element("a", "", element("bdi", "", text));
+  const made = element("a", "", breakable(text));
   made.setAttribute("href", hashOf(state));
   return made;
 }
 
-/** @param {Calendar} calendar */
 const calendarLink = (calendar) => link(calendar.title, { view: "calendar", search: calendar.id });
 
-/** @param {string} who An address, or whom a rule is for. */
-const personLink = (who) => (parseWho(who) ? link(who, { view: "person", search: addressOf(who) ?? who }) : who);
+const personLink = (who) => (parseWho(who) ? link(who, { view: "person", search: addressOf(who) ?? who }) : breakable(who));
 
-/** Outsiders first. @param {string} group */
+/** Outsiders first. */
 function memberList(group) {
   const { people, ofEveryone, unseen } = membersOf(group);
   people.sort((a, b) => Number(isOutsider(b.address)) - Number(isOutsider(a.address)) || compare(a.address, b.address));
@@ -53,8 +55,24 @@ function memberList(group) {
   return list;
 }
 
-/** A group in numbers, which opens on its members. @param {Rule} rule @returns {Content} */
-function members(rule) {
+/** The lists of members that are open, so that they stay so when the table is drawn again. */
+const opened = new Set();
+
+function membersBehind(summary, group, key) {
+  const details = element("details", "", element("summary", "", breakable(summary)));
+  const fill = () => details.children.length > 1 || details.append(memberList(group));
+  details.open = opened.has(key);
+  if (details.open) fill();
+  details.addEventListener("toggle", () => {
+    if (!details.open) return opened.delete(key);
+    opened.add(key);
+    fill();
+  });
+  return details;
+}
+
+/** A group in numbers, which opens on its members. */
+function members(rule, search) {
   const group = groupBehind(rule.who);
   if (!group || rule.since === "gone") return "";
   const reach = reaches.get(group);
@@ -63,15 +81,14 @@ function members(rule) {
   const parts = [counted(reach.people, "person", "people")];
   if (inside.some((each) => each?.hasEveryone)) parts[0] = audit.users ? `the whole organisation, ${parts[0]}` : "the whole organisation";
   if (inside.includes(undefined)) parts.push("others who are not known");
-  const more = reach.outsiders > reach.named.length ? ", …" : "";
-  if (reach.outsiders) parts.push(`${number(reach.outsiders)} outside: ${reach.named.join(", ")}${more}`);
-  const details = element("details", "", element("summary", "", parts.join("; ")));
-  details.addEventListener("toggle", () => details.append(memberList(group)), { once: true });
-  return details;
+  const outsiders = reach.external;
+  const named = [...new Set([...outsiders.filter(search.findsPerson), ...outsiders])].slice(0, NAMED_OUTSIDERS);
+  if (named.length) parts.push(`${number(outsiders.length)} outside: ${named.join(", ")}${outsiders.length > named.length ? ", …" : ""}`);
+  return membersBehind(parts.join("; "), group, rule);
 }
 
-/** @param {Rule} rule @returns {Content[]} */
 function standing(rule) {
+  if (rule.since === "gone") return [rule.policy ? `was ${rule.policy}` : ""];
   const source = small(rule.source);
   if (isAgainstPolicy(rule)) {
     const wanted = rule.wanted && rule.wanted !== "none" ? `should be ${rule.wanted}` : "should have no rule";
@@ -81,31 +98,33 @@ function standing(rule) {
   return [element("span", "quiet", rule.policy ?? "no policy"), source];
 }
 
-/** @param {Rule} rule @returns {Content[]} */
 function lastDay({ ending, until, since }) {
-  if (ending && ending < audit.today && since !== "gone") return [ending, small("ended, and still live", "caveat")];
-  return [until ?? ""];
+  if (ending && ending < audit.today && since !== "gone") return [breakable(ending), small("ended, and still live", "caveat")];
+  return [until && breakable(until)];
 }
 
-/** A long one breaks between its words. @param {string} role */
+/** A long one breaks between its words. */
 const roleName = (role) => element("span", "", ...role.split(/(?=[A-Z])/).flatMap((word) => [word, element("wbr", "")]));
 
-/** @param {Rule} rule */
 function ownerNote({ who, calendar }) {
   const key = personKey(addressOf(who) ?? "");
   if (calendar.dataOwner && key === personKey(calendar.dataOwner)) return small("data owner");
   return small(calendar.isPersonal && key === calendar.id ? "their own calendar" : "");
 }
 
-/** @type {Record<string, (rule: Rule, nested: string[]) => Content[]>} */
+/** Each is given the rule, its line and the search. */
 const CELLS = {
   Change: ({ since }) => [badge(since ?? "", since ?? "")],
   Calendar: ({ calendar }) => [calendarLink(calendar), small(calendar.title === calendar.id ? "" : calendar.id)],
-  Who: (rule) => [personLink(rule.who), ownerNote(rule), members(rule)],
-  Through: (rule, nested) => [personLink(rule.who), ...nested.flatMap((group) => [" → ", personLink(`group:${group}`)]), ownerNote(rule)],
-  Role: ({ role, was }) => [roleName(role), small(was && (was === role ? "has a new outsider" : `was ${was}`))],
+  Who: (rule, _, search) => [personLink(rule.who), ownerNote(rule), members(rule, search)],
+  Through: (rule, { nested }) => [personLink(rule.who), ...nested.flatMap((group) => [" → ", personLink(`group:${group}`)]), ownerNote(rule)],
+  Role: ({ role, was }, { best }) => [
+    roleName(role),
+    small(was && (was === role ? "has a new outsider" : `was ${was}`)),
+    small(best && best.role !== role && `but ${best.role} through ${best.who}`),
+  ],
   Risk: ({ risks }) => risks.map((risk) => badge(risk, risk)),
   Policy: standing,
   Until: lastDay,
-  Reason: ({ reason }) => [reason ?? ""],
+  Reason: ({ reason }) => [reason && breakable(reason)],
 };

@@ -1,51 +1,41 @@
-// Who is behind an address. This follows `src/access/people.rs`.
+// Who is behind an address. This follows `src/core/access/people.rs`.
 
-/** @type {Map<string, User>} */
 const usersByAddress = new Map();
 // Main addresses go in last, so that no alias can hide one.
 for (const user of users) for (const alias of user.aliases) usersByAddress.set(alias, user);
 for (const user of users) usersByAddress.set(user.address, user);
 
-/** @param {string} address */
 const domainOf = (address) => address.slice(address.lastIndexOf("@") + 1);
 
-/** @param {string} address */
 const mainAddress = (address) => usersByAddress.get(address)?.address ?? address;
 
-/** What all of one person's spellings share. @param {string} address */
+/** What all of one person's spellings share. */
 function personKey(address) {
   const main = mainAddress(address);
   if (!main.endsWith("@gmail.com") && !main.endsWith("@googlemail.com")) return main;
   return `${main.split("@")[0].replaceAll(".", "")}@gmail.com`;
 }
 
-/** @param {string} who */
 const addressOf = (who) => (who.startsWith("user:") ? who.slice(5) : who.startsWith("group:") ? who.slice(6) : null);
 
-/** Google may list a group's rule as a user's. @param {string} who */
+/** Google may list a group's rule as a user's. */
 function groupBehind(who) {
   const address = addressOf(who);
   return address !== null && (who.startsWith("group:") || groups.has(address)) ? address : null;
 }
 
-/** @param {string} address */
 const usersElsewhere = new Set(audit.usersElsewhere);
 const isOutsider = (address) =>
   !audit.domains.includes(domainOf(mainAddress(address))) && !usersElsewhere.has(mainAddress(address));
 
-/** Whether a group that holds the whole organisation holds this address. @param {string} address */
+/** Whether a group that holds the whole organisation holds this address. */
 function isOfTheOrganisation(address) {
   return audit.users ? usersByAddress.get(address)?.isGuest === false : audit.domains.includes(domainOf(address));
 }
 
-/**
- * `top` and the groups in it, level by level, each with a shortest way down to it.
- * @param {string} top
- * @param {Set<string>} [among] The only groups to enter.
- * @returns {Generator<[string, string[]]>}
- */
+/** `top` and the groups in it, level by level, each with a shortest way down to it. It enters only those `among`. */
 function* walk(top, among) {
-  /** @type {Map<string, string[]>} A map's loop also visits what is added during it. */
+  // A map's loop also visits what is added during it.
   const ways = new Map([[top, []]]);
   for (const [address, way] of ways) {
     yield [address, way];
@@ -57,9 +47,7 @@ function* walk(top, among) {
 
 /** The groups that each person, by key, and each group is directly in. */
 const memberships = once(() => {
-  /** @type {Record<"people" | "groups", Map<string, string[]>>} */
   const index = { people: new Map(), groups: new Map() };
-  /** @type {(map: Map<string, string[]>, member: string, group: string) => unknown} */
   const add = (map, member, group) => map.get(member)?.push(group) ?? map.set(member, [group]);
   for (const [address, group] of groups) {
     for (const person of group.people) add(index.people, personKey(person), address);
@@ -68,11 +56,7 @@ const memberships = once(() => {
   return index;
 });
 
-/**
- * Gives a function from a group to the nested groups by which it holds `address`, or to null.
- * @param {string} address A main address.
- * @returns {(top: string) => ?string[]}
- */
+/** Gives a function from a group to the nested groups by which it holds a main `address`, or to null. */
 function waysTo(address) {
   const index = memberships();
   const ofEveryone = isOfTheOrganisation(address) ? [...groups.keys()].filter((each) => groups.get(each)?.hasEveryone) : [];
@@ -82,7 +66,6 @@ function waysTo(address) {
     for (const group of above) for (const parent of index.groups.get(group) ?? []) above.add(parent);
     return { direct: new Set(holders), above };
   });
-  /** @param {string} top */
   function find(top) {
     for (const { direct, above } of kinds) {
       if (!above.has(top)) continue;
@@ -90,7 +73,6 @@ function waysTo(address) {
     }
     return null;
   }
-  /** @type {Map<string, ?string[]>} */
   const known = new Map();
   return (top) => {
     if (!known.has(top)) known.set(top, find(top));
@@ -98,11 +80,10 @@ function waysTo(address) {
   };
 }
 
-/** Everyone in a group, and the groups in it that hold everyone or were not listed. @param {string} top */
+/** Everyone in a group, and the groups in it that hold everyone or were not listed. */
 function membersOf(top) {
-  /** @type {Map<string, {address: string, way: string[]}>} */
   const people = new Map();
-  const [ofEveryone, unseen] = /** @type {string[][]} */ ([[], []]);
+  const [ofEveryone, unseen] = [[], []];
   for (const [address, way] of walk(top)) {
     const group = groups.get(address);
     if (!group) unseen.push(address);

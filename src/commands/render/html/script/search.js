@@ -1,14 +1,9 @@
 // Which rules a search and the filters let through. A whole address or name means only itself.
 
-/**
- * @typedef {object} Search
- * @property {?string} who The one person, group, domain or public that was typed.
- * @property {Calendar[]} named The calendars with just that id, name or title.
- * @property {boolean} isExact
- * @property {(calendar: Calendar) => boolean} findsCalendar
- * @property {(rule: Rule) => boolean} findsRule
- * @property {() => string[]} people The addresses that have its words in them.
- */
+const PLAIN_LETTERS = { ß: "ss", æ: "ae", œ: "oe", ø: "o", ł: "l", đ: "d", ı: "i", "’": "'" };
+
+/** In lower case and without accents, as people type. */
+const plain = (text) => text.toLowerCase().normalize("NFKD").replace(/[\u0300-\u036f]/g, "").replace(/[ßæœøłđı’]/g, (letter) => PLAIN_LETTERS[letter]);
 
 /** Each address in the report, by key. */
 const knownAddresses = once(() => {
@@ -18,7 +13,7 @@ const knownAddresses = once(() => {
   return new Map(all.filter(Boolean).map((address) => [personKey(address), mainAddress(address)]));
 });
 
-/** An international domain in punycode, as Google has it. @param {string} domain */
+/** An international domain in punycode, as Google has it. */
 function asciiDomain(domain) {
   try {
     return /[^ -~]/.test(domain) ? new URL(`ws://${domain}`).hostname : domain;
@@ -27,7 +22,7 @@ function asciiDomain(domain) {
   }
 }
 
-/** @param {string} text In lower case. */
+/** The one person, group, domain or public that `text`, in lower case, stands for. */
 function parseWho(text) {
   if (text === "public" || text === "default") return "public";
   const domain = /^domain:\s*([^\s@]+\.[^\s@.]+)$/.exec(text);
@@ -36,69 +31,64 @@ function parseWho(text) {
   return address && `user:${mainAddress(`${address[1]}@${asciiDomain(address[2])}`)}`;
 }
 
-/** `ana@` must begin an address, or it would find diana@ too. @param {string} word */
+/** `ana@` must begin an address, or it would find diana@ too. */
 function wordTest(word) {
-  /** @type {(text: string) => boolean} */
   const anywhere = (text) => text.includes(word);
-  /** @type {(text: string) => boolean} */
   const atStart = (text) => text.startsWith(word) || [" ", ":", "(", "<"].some((before) => text.includes(before + word));
   return word.indexOf("@") > 0 ? atStart : anywhere;
 }
 
-/** @param {?string} address */
 function spellings(address) {
   const user = usersByAddress.get(address ?? "");
   return user ? [user.address, ...user.aliases].join(" ") : (address ?? "");
 }
 
-const ruleTexts = once(() => {
-  /** @param {Rule} rule */
-  const own = (rule) => [rule.who, spellings(addressOf(rule.who)), rule.source, rule.reason].join(" ").toLowerCase();
-  return new Map(rules.map((rule) => [rule, `${rule.calendar.text} ${own(rule)}`]));
+/** What a search for words looks in, for each calendar and each rule. */
+const texts = once(() => {
+  const all = new Map(calendars.map((each) => [each, plain([each.title, each.name, each.id].join(" "))]));
+  for (const rule of rules) {
+    const own = [rule.who, spellings(addressOf(rule.who)), rule.source, rule.reason];
+    all.set(rule, `${all.get(rule.calendar)} ${plain(own.join(" "))}`);
+  }
+  return all;
 });
 
-/** @param {State} state @returns {Search} */
+/** The outsiders in a rule's group. Its row names them, so a search must find them. */
+const outsidersIn = (rule) => (rule.since !== "gone" && reaches.get(addressOf(rule.who))?.external) || [];
+
 function parseSearch(state) {
-  const text = state.search.trim().toLowerCase();
+  // Mail programs copy an address as `Name <address>`.
+  const typed = (/<([^<>\s]+@[^<>\s]+)>/.exec(state.search)?.[1] ?? state.search).trim().toLowerCase().replace(/^mailto:/, "");
+  const text = plain(typed);
   const tests = text.split(/\s+/).filter(Boolean).map(wordTest);
-  /** @param {string} within */
   const hasWords = (within) => tests.every((test) => test(within));
-  const people = () => (text ? [...knownAddresses().values()].filter((each) => hasWords(spellings(each))).sort() : []);
-  const who = state.words ? null : parseWho(text);
+  const who = state.words ? null : parseWho(typed);
   const address = who && addressOf(who);
   const key = address && personKey(address);
-  /** @param {Calendar} each */
-  const isNamed = (each) => each.id === (address ?? text) || [each.name, each.title].some((name) => name.trim().toLowerCase() === text);
-  const named = text && !state.words ? calendars.filter(isNamed) : [];
-  const isExact = named.length > 0 || (key ? knownAddresses().has(key) : who !== null);
-  if (!isExact) {
-    /** @param {Rule} rule */
-    const findsRule = (rule) => !text || hasWords(ruleTexts().get(rule) ?? "");
-    return { who, named, isExact, people, findsRule, findsCalendar: (calendar) => hasWords(calendar.text) };
+  const isNamed = (each) => each.id === (address ?? typed) || [each.name, each.title].some((name) => plain(name.trim()) === text);
+  const named = new Set(text && !state.words ? calendars.filter(isNamed) : []);
+  const isExact = named.size > 0 || (key ? knownAddresses().has(key) : who !== null);
+  const people = () => (text ? [...knownAddresses().values()].filter((each) => hasWords(spellings(each))).sort() : []);
+  const found = { who, named: [...named], isExact, people };
+  if (isExact) {
+    const findsPerson = (each) => personKey(each) === key;
+    const isTheirs = (rule) => (key ? findsPerson(addressOf(rule.who) ?? "") || outsidersIn(rule).some(findsPerson) : rule.who === who);
+    return { ...found, findsPerson, findsRule: (rule) => named.has(rule.calendar) || isTheirs(rule), findsCalendar: (each) => named.has(each) };
   }
-  const those = new Set(named);
-  /** @param {Rule} rule */
-  const isTheirs = (rule) => (key ? personKey(addressOf(rule.who) ?? "") === key : rule.who === who);
-  return {
-    who,
-    named,
-    isExact,
-    people,
-    findsRule: (rule) => those.has(rule.calendar) || isTheirs(rule),
-    findsCalendar: (calendar) => those.has(calendar),
-  };
+  const findsPerson = (each) => tests.some((test) => test(each));
+  const findsRule = (rule) => !text || hasWords([texts().get(rule), ...outsidersIn(rule)].join(" "));
+  return { ...found, findsPerson, findsRule, findsCalendar: (each) => !text || hasWords(texts().get(each)) };
 }
 
-/** @type {Record<string, (rule: Rule) => boolean>} */
 const STANDINGS = {
   against: isAgainstPolicy,
   unapproved: (rule) => rule.policy !== "granted" && rule.policy !== "protected",
   granted: (rule) => rule.policy === "granted",
-  ending: (rule) => Boolean(rule.ending),
+  ending: (rule) => rule.ending && rule.since !== "gone",
 };
 
-/** @param {Rule} rule @param {State} state */
-function passesFilters(rule, { policy, risk, role, audience }) {
+function passesFilters(rule, { policy, change, risk, role, audience }) {
+  if (change && rule.since !== change) return false;
   if (policy && !STANDINGS[policy](rule)) return false;
   if (risk && !(risk === "any" ? rule.risks.length > 0 : rule.risks.includes(risk))) return false;
   return (!role || rule.role === role) && (!audience || rule.calendar.audience === audience);

@@ -1,24 +1,14 @@
 // Each view as a list of lines, and what must be said above them.
-
-/**
- * A rule, or else a heading across the table.
- * @typedef {{rule: Rule, nested?: string[]} | {heading: () => Content[]}} Line
- */
-
-/** @typedef {{title: string, count: string, columns: string[], lines: Line[], notes: HTMLElement[]}} Listing */
+// A line is a `rule`, or a `calendar` that has no rule to stand for it.
 
 const MAX_SUGGESTED = 10;
 
-/** @type {(...content: Content[]) => HTMLElement} */
 const note = (...content) => element("p", "", ...content);
 
-/** @param {string} text */
 const caveat = (text) => element("p", "caveat", text);
 
-/** @param {string[]} leading */
 const columnsAfter = (...leading) => [...(audit.since ? ["Change"] : []), ...leading, "Role", "Risk", "Policy", "Until", "Reason"];
 
-/** @param {Rule} rule */
 function danger(rule) {
   if (rule.since === "gone") return -1;
   let sum = Number(isAgainstPolicy(rule));
@@ -26,13 +16,11 @@ function danger(rule) {
   return sum;
 }
 
-/** @param {Rule} rule */
 const changeRank = (rule) => ["new", "changed", "gone"].indexOf(rule.since ?? "");
 
-/** One for all the spellings of a person. @param {Rule} rule */
+/** One for all the spellings of a person. */
 const holderOf = (rule) => personKey(addressOf(rule.who) ?? rule.who);
 
-/** @type {(list: Rule[], key: (rule: Rule) => any) => Rule[]} */
 function sortedBy(list, key) {
   const keyed = list.map((rule) => ({ rule, key: key(rule) }));
   return keyed.sort((a, b) => compare(a.key, b.key)).map((each) => each.rule);
@@ -40,62 +28,42 @@ function sortedBy(list, key) {
 
 const riskyFirst = once(() => sortedBy(rules, (rule) => -danger(rule)));
 
-/** @type {Record<string, () => Rule[]>} */
 const ORDERS = {
   risky: riskyFirst,
-  calendar: riskyFirst,
+  calendar: once(() => sortedBy(riskyFirst(), (rule) => rule.calendar.place)),
   changes: once(() => sortedBy(riskyFirst(), changeRank)),
   person: once(() => sortedBy(riskyFirst(), holderOf)),
 };
 
-/** @param {Calendar} calendar @returns {Line} */
 function calendarHeading(calendar) {
-  const heading = () => {
-    const audience = [...menu("audience").options].find((option) => option.value === calendar.audience);
-    const about = [calendar.title === calendar.id ? "" : calendar.id, calendar.dataOwner ? `data owner ${calendar.dataOwner}` : ""];
-    /** @type {Content[]} */
-    const parts = [calendarLink(calendar), " ", audience ? badge(audience.text, audience.value) : ""];
-    parts.push(small(about.filter(Boolean).join(" · ")));
-    if (calendar.unread) parts.push(caveat(`This calendar ${calendar.unread}`));
-    else if (calendar.rules.length === 0) {
-      parts.push(note(audit.narrowing ? `It was read, but ${audit.narrowing} leaves none of its rules listed.` : "It was read, and is shared with nobody."));
-    }
-    return parts;
-  };
-  return { heading };
+  const audience = [...byId("audience").options].find((option) => option.value === calendar.audience);
+  const about = [calendar.title === calendar.id ? "" : calendar.id, calendar.dataOwner ? `data owner ${calendar.dataOwner}` : ""];
+  const parts = [calendarLink(calendar), " ", audience ? badge(audience.text, audience.value) : "", small(about.filter(Boolean).join(" · "))];
+  if (calendar.unread) parts.push(caveat(`This calendar ${calendar.unread}`));
+  else if (calendar.rules.length === 0) {
+    parts.push(note(audit.narrowing ? `It was read, but ${audit.narrowing} leaves none of its rules listed.` : "It was read, and is shared with nobody."));
+  }
+  return parts;
 }
 
-/** The calendars that were asked for and have no rule to stand for them. @type {(state: State, search: Search) => Calendar[]} */
+/** The calendar or the person that heads a rule, in the views that have headings. */
+const HEADS = { calendar: (rule) => rule.calendar, person: holderOf };
+
+const filtersRules = (state) => Boolean(state.policy || state.change || state.risk || state.role);
+
+/** The calendars that were asked for and have no rule to stand for them. */
 function calendarsWithoutRules(state, search) {
   const isSearch = state.search.trim() !== "";
   if (!isSearch && state.view !== "calendar") return [];
-  const filtersRules = Boolean(state.policy || state.risk || state.role);
-  /** @param {Calendar} each */
-  const passes = (each) => !filtersRules && (!state.audience || each.audience === state.audience);
+  const passes = (each) => !filtersRules(state) && (!state.audience || each.audience === state.audience);
   // No filter can rule out a calendar that was not read.
   const found = calendars.filter((each) => each.rules.length === 0 && search.findsCalendar(each));
   return found.filter((each) => passes(each) || (isSearch && each.unread));
 }
 
-/** @type {(found: Rule[], view: string) => Line[]} */
-function underHeadings(found, view) {
-  if (view !== "calendar" && view !== "person") return found.map((rule) => ({ rule }));
-  /** @type {Map<Calendar | string, Line[]>} */
-  const blocks = new Map(view === "calendar" ? calendars.map((each) => [each, []]) : []);
-  for (const rule of found) {
-    const key = view === "calendar" ? rule.calendar : holderOf(rule);
-    const block = blocks.get(key) ?? [];
-    if (block.length === 0) block.push(typeof key === "string" ? { heading: () => [personLink(key)] } : calendarHeading(key));
-    block.push({ rule });
-    blocks.set(key, block);
-  }
-  return [...blocks.values()].flat();
-}
-
-/** Links to the person or calendar that was searched for. @type {(state: State, search: Search) => HTMLElement[]} */
+/** Links to the person or calendar that was searched for. */
 function suggestions(state, search) {
   const notes = [];
-  /** @type {<T>(label: string, all: T[], toLink: (each: T) => Content) => void} */
   const list = (label, all, toLink) => {
     const links = all.slice(0, MAX_SUGGESTED).flatMap((each, index) => [index ? ", " : "", toLink(each)]);
     if (all.length) notes.push(note(label, ...links, all.length > MAX_SUGGESTED ? ` and ${number(all.length - MAX_SUGGESTED)} more` : ""));
@@ -103,18 +71,17 @@ function suggestions(state, search) {
   const people = search.who ? [addressOf(search.who) ?? search.who] : search.isExact ? [] : search.people();
   list("All that they can reach, through groups too: ", people, personLink);
   list("Calendar: ", search.named, calendarLink);
-  if (search.isExact) notes.push(element("p", "offer", link("Search for these words instead", { ...state, words: "1" })));
+  if (search.isExact) notes.push(element("p", "offer", link("Search for these words instead", { ...state, words: "1", page: "" })));
   return notes;
 }
 
-/** @type {(state: State, search: Search) => Listing} */
 function rulesListing(state, search) {
   const found = ORDERS[state.view]().filter((rule) => passesFilters(rule, state) && search.findsRule(rule));
   const bare = calendarsWithoutRules(state, search);
   const lines = [
-    ...bare.filter((each) => each.unread).map(calendarHeading),
-    ...underHeadings(found, state.view),
-    ...bare.filter((each) => !each.unread).map(calendarHeading),
+    ...bare.filter((each) => each.unread).map((calendar) => ({ calendar })),
+    ...found.map((rule) => ({ rule })),
+    ...bare.filter((each) => !each.unread).map((calendar) => ({ calendar })),
   ];
   const notes = suggestions(state, search);
   if (audit.narrowing && state.view !== "changes") notes.push(caveat(`Not whole: only the rules that ${audit.narrowing} kept are here.`));
@@ -124,12 +91,12 @@ function rulesListing(state, search) {
     title: audit.since ? `Changes since ${audit.since}` : "Rules",
     count: found.length === rules.length ? number(rules.length) : `${number(found.length)} of ${number(rules.length)}`,
     columns: state.view === "calendar" ? columnsAfter("Who") : columnsAfter("Calendar", "Who"),
+    headOf: HEADS[state.view],
     lines,
     notes,
   };
 }
 
-/** @param {string} address */
 function aboutPerson(address) {
   const user = usersByAddress.get(address);
   const parts = [];
@@ -140,20 +107,22 @@ function aboutPerson(address) {
   return parts.join(" ");
 }
 
-/** @type {(state: State, who: string) => Listing} */
 function accessListing(state, who) {
   const access = accessOf(who);
-  const lines = access.filter((route) => passesFilters(route.rule, state));
+  // A filter on rules must also find those that another rule outdoes.
+  const linesOf = ({ routes, best }) => (filtersRules(state) ? routes.map((route) => ({ ...route, best: best.rule })) : [best]);
+  const lines = access.flatMap(linesOf).filter((route) => passesFilters(route.rule, state));
   lines.sort((a, b) => Number(isAgainstPolicy(b.rule)) - Number(isAgainstPolicy(a.rule)) || b.closeness - a.closeness);
   const address = addressOf(who);
   const notes = address ? [note(aboutPerson(address))] : [];
-  if (address && groups.has(address)) notes.push(element("details", "", element("summary", "", "Members"), memberList(address)));
+  if (address && groups.has(address)) notes.push(membersBehind("Members", address, address));
   if (audit.narrowing) {
     notes.push(caveat(`Not whole: this audit was narrowed by ${audit.narrowing}, so they may reach more calendars, and with higher roles.`));
   }
   if (audit.blindSpots) notes.push(caveat(`They may reach more: see the ${counted(audit.blindSpots, "blind spot")} at the top.`));
   const total = `${audit.narrowing ? "at least " : ""}${counted(access.length, "calendar")}`;
-  const count = lines.length === access.length ? total : `${number(lines.length)} of ${total}`;
+  const shown = new Set(lines.map((line) => line.rule.calendar)).size;
+  const count = shown === access.length ? total : `${number(shown)} of ${total}`;
   return {
     title: `What ${address ?? who} can reach`,
     count: audit.narrowing && access.length === 0 ? "not known" : count,
@@ -163,9 +132,7 @@ function accessListing(state, who) {
   };
 }
 
-/** @param {State} state @returns {Listing} */
-function listingFor(state) {
-  const search = parseSearch(state);
+function listingFor(state, search) {
   const isCalendarId = search.who?.endsWith(".calendar.google.com");
   if (state.view !== "person" || isCalendarId) return rulesListing(state, search);
   if (search.who) return accessListing(state, search.who);
