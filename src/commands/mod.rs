@@ -8,8 +8,10 @@ mod choices;
 mod ci;
 mod completions;
 mod connection;
+mod create;
 mod day;
 mod demo;
+mod desk;
 mod doctor;
 mod editing;
 mod exit;
@@ -20,7 +22,6 @@ mod grant;
 mod help;
 mod import;
 mod init;
-mod one_line;
 mod output;
 mod plan;
 mod progress;
@@ -31,6 +32,7 @@ mod scaffold;
 mod schema;
 mod setup;
 mod snapshot;
+mod tickets;
 mod tidy;
 mod validate;
 mod verbose;
@@ -78,6 +80,7 @@ enum Command {
     Rollback(rollback::Args),
     Grant(grant::Args),
     Revoke(revoke::Args),
+    Create(create::Args),
     Adopt(adopt::Args),
     Tidy(tidy::Args),
     Import(import::Args),
@@ -114,6 +117,7 @@ async fn dispatch(Cli { command, globals }: Cli) -> Result<Exit> {
         Command::Rollback(args) => rollback::run(args, &globals).await,
         Command::Grant(args) => grant::run(args, &globals).await,
         Command::Revoke(args) => revoke::run(args, &globals).await,
+        Command::Create(args) => create::run(args, &globals).await,
         Command::Adopt(args) => adopt::run(args, &globals).await,
         Command::Tidy(args) => tidy::run(args, &globals).await,
         Command::Import(args) => import::run(args, &globals).await,

@@ -21,6 +21,7 @@ const DOTNET_CLASS: &str = "Google.Apis.";
 pub struct Row {
     pub calendar: CalendarId,
     pub title: Option<Arc<str>>,
+    pub data_owner: Option<Address>,
     pub rules: Vec<Share>,
 }
 
@@ -81,7 +82,8 @@ pub fn read(
         json_rules(&json)
     };
     parts.retain(|rule| !rule.is_blank());
-    refuse_second_address(columns, cells, &parts)?;
+    let named = parts.first().map_or("", |rule| rule.who);
+    refuse_second_address(columns, cells, named, actor_column(columns, &parts))?;
 
     let Some(id) = calendar_id(columns, cells, &json, &parts) else {
         if parts.is_empty() {
@@ -100,6 +102,7 @@ pub fn read(
         "" => first_string(&json, &["summary", "resourceName"]),
         title => Some(title),
     };
+    let data_owner = first_string(&json, &["dataOwner"]).unwrap_or(cell(cells, columns.data_owner));
     let mut rules = Vec::new();
     for rule in &parts {
         let share = share(rule, domains)?;
@@ -111,12 +114,13 @@ pub fn read(
     Ok(Some(Row {
         calendar,
         title: title.map(Into::into),
+        data_owner: Address::parse(data_owner).ok(),
         rules,
     }))
 }
 
 /// Empty if the sheet has no such column, or the row is too short.
-fn cell(cells: &[String], column: Option<usize>) -> &str {
+pub fn cell(cells: &[String], column: Option<usize>) -> &str {
     match column.and_then(|index| cells.get(index)) {
         Some(text) => trim(text),
         None => "",
@@ -154,17 +158,15 @@ fn first_string<'a>(json: &'a Value, keys: &[&str]) -> Option<&'a str> {
 }
 
 /// With two addresses in a row, picking one could give access to the wrong person.
-fn refuse_second_address(
+pub fn refuse_second_address(
     columns: &Columns,
     cells: &[String],
-    parts: &[Parts],
+    named: &str,
+    actor_column: Option<usize>,
 ) -> Result<(), Problem> {
-    let named = match parts.first() {
-        Some(rule) => rule.who.to_lowercase(),
-        None => String::new(),
-    };
+    let named = named.to_lowercase();
     for column in &columns.rival_whos {
-        if Some(*column) == actor_column(columns, parts) {
+        if Some(*column) == actor_column {
             continue;
         }
         let rival = cell(cells, Some(*column));
@@ -316,7 +318,7 @@ fn parse_grantee(type_label: &str, text: &str, domains: &[Domain]) -> Result<Gra
 }
 
 /// Takes the address out of `Ana <ana@example.com>` and `mailto:ana@example.com`.
-fn bare_address(mut text: &str) -> &str {
+pub fn bare_address(mut text: &str) -> &str {
     if let Some((_, rest)) = text.split_once('<')
         && let Some(address) = rest.strip_suffix('>')
         && Address::parse(address).is_ok()
