@@ -11,7 +11,10 @@ const GROUPS: &[(&str, &[&str])] = &[
         "See who can see what",
         &["audit", "who", "explain", "snapshot"],
     ),
-    ("Edit the policy", &["grant", "revoke", "adopt", "tidy"]),
+    (
+        "Edit the policy",
+        &["grant", "revoke", "create", "adopt", "tidy"],
+    ),
     (
         "Make calendars match it",
         &["validate", "plan", "apply", "rollback"],
