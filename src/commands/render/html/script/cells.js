@@ -103,8 +103,8 @@ function lastDay({ ending, until, since }) {
   return [until && breakable(until)];
 }
 
-/** A long one breaks between its words. */
-const roleName = (role) => element("span", "", ...role.split(/(?=[A-Z])/).flatMap((word) => [word, element("wbr", "")]));
+/** Only the longest may break, between its words. */
+const roleName = (role) => element("span", "", ...role.split(/(?=Private|Access)/).flatMap((word) => [word, element("wbr", "")]));
 
 function ownerNote({ who, calendar }) {
   const key = personKey(addressOf(who) ?? "");
