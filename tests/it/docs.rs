@@ -136,6 +136,8 @@ fn every_policy_in_the_docs_is_valid() {
     ];
     let all = pages().into_iter().flat_map(|page| blocks(&page, "yaml"));
     let policies: Vec<_> = all
+        // Those are parts of a policy, and `recipes.rs` runs them.
+        .filter(|block| !block.starts_with("# Add to "))
         .filter(|block| {
             block
                 .lines()
@@ -196,23 +198,4 @@ fn links_between_pages_lead_somewhere() {
             );
         }
     }
-}
-
-#[test]
-fn the_recipes_commands_run_as_written_on_the_demo() {
-    let world = World::new();
-    fs::remove_dir_all(world.path("policies")).unwrap();
-    world.run(0, "demo .");
-    let commands = blocks(&project("docs/recipes.md"), "sh").concat();
-    assert!(commands.contains("calacl tidy"));
-    for line in commands.lines() {
-        let command = line.split(" #").next().unwrap();
-        let rest = command.strip_prefix("calacl ").unwrap();
-        let asks = rest.starts_with("apply") || rest.contains("--apply");
-        let yes = if asks { "--yes" } else { "" };
-        world.run(0, &format!("{rest} {yes} --sandbox sandbox.json"));
-    }
-    world.assert_converged("--sandbox sandbox.json");
-    let ceo = world.read("policies/company.yaml");
-    assert!(ceo.contains("cy@") && !ceo.contains("mia@"), "{ceo}");
 }
