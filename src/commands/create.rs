@@ -1,5 +1,4 @@
 use std::io::IsTerminal;
-use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
@@ -18,7 +17,6 @@ use crate::core::policy::{DatedPolicy, time_zone};
 use crate::engine::load;
 use crate::google::auth::OAuthScope;
 use crate::google::{ApiError, Reader};
-use crate::support::files::folder_of;
 use crate::support::problem::Problem;
 use crate::support::text::{composed, is_unsafe, slug, trim};
 

@@ -183,7 +183,7 @@ fn narrow_only_keeps_an_owner_whose_successor_it_leaves_out() {
     let world = World::new();
     world.calendar(TEAM, "ana=owner cy=writer default=reader");
     world.team("acl: {bo@example.com: owner, cy@example.com: reader}");
-    assert_eq!(world.apply(0, "--narrow-only").codes(), ["owner_kept"]);
+    assert_eq!(world.apply(3, "--narrow-only").codes(), ["owner_kept"]);
     assert_eq!(world.acl(TEAM), acl("ana=owner cy=reader"));
 }
 

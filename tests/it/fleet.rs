@@ -220,6 +220,7 @@ fn subscriptions_reach_internal_members_and_follow_their_grant() {
             [BO, CY, "zed@partner.test"].map(Into::into).into(),
         )
     });
+    // Cy stays in the group, so that is unmet.
     world.root("", "revoked: [cy@example.com]");
     let lists =
         || world.edit(|tenant| [ANA, BO, CY].map(|user| tenant.users[user].list.contains(TEAM)));
@@ -234,11 +235,11 @@ fn subscriptions_reach_internal_members_and_follow_their_grant() {
     assert_eq!(world.acl(TEAM), acl("ana=reader"));
     assert_eq!(lists(), [true, false, false]);
     world.edit(|tenant| tenant.users.get_mut(ANA).unwrap().list.clear());
-    world.apply(0, "");
+    world.apply(3, "");
     assert_eq!(lists(), [false, true, false]);
     policy("always");
     assert_eq!(
-        world.apply(0, "").changes("action who"),
+        world.apply(3, "").changes("action who"),
         ["subscribe user:ana"]
     );
     world.assert_converged("");

@@ -27,6 +27,16 @@ fn school(rules: &str) -> World {
     world
 }
 
+/// Without the lines that name a port or a commit.
+fn readable(posts: Vec<String>) -> String {
+    let text = posts.concat();
+    Vec::from_iter(
+        text.lines()
+            .filter(|line| !line.starts_with("<!--") && !line.starts_with("<sub>")),
+    )
+    .join("\n")
+}
+
 #[test]
 fn a_pupils_own_rule_is_capped_and_every_other_way_in_is_unmet() {
     let world = school("pat=writer group:choir@example.com=reader domain:example.com=reader");
@@ -81,18 +91,14 @@ fn the_comment_starts_with_a_weakened_guardrail_and_the_issue_with_what_needs_a_
     repo.world
         .edit(|tenant| tenant.set(TEAM, "default=freeBusyReader bo=reader"));
     repo.reconcile(3, "");
-    insta::assert_snapshot!("issue", repo.open_issues().concat());
+    insta::assert_snapshot!("issue", readable(repo.open_issues()));
 
     repo.world.root("", "");
     repo.world
         .team(&format!("unlisted: report, acl: {{{ZED}: reader}}"));
     let pull = repo.open();
     repo.plan(0, pull);
-    let comment = repo.comments(pull).concat();
-    insta::assert_snapshot!(
-        "comment",
-        Vec::from_iter(comment.lines().filter(|line| !line.starts_with("<!--"))).join("\n")
-    );
+    insta::assert_snapshot!("comment", readable(repo.comments(pull)));
 }
 
 #[test]
@@ -145,11 +151,11 @@ fn what_is_unmet_agrees_with_explain() {
         let mut seen = BTreeSet::new();
         for pupil in PUPILS {
             let answer = world
-                .run(0, &format!("explain {pupil} --select shared --format json"))
+                .run(0, &format!("explain {pupil} --format json"))
                 .json();
             let rows = answer["access"].as_array().unwrap().iter();
             seen.extend(
-                rows.filter(|row| row["role"] != "freeBusyReader")
+                rows.filter(|row| row["role"] == "reader")
                     .map(|row| (row["id"].to_string(), pupil)),
             );
         }

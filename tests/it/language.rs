@@ -37,7 +37,7 @@ fn revoked_beats_lines_ignores_and_brakes_and_warns_of_a_data_owner() {
         format!("{OTHER}: {{acl: {{}}}}"),
     ]);
     assert_eq!(
-        world.apply(0, "").codes(),
+        world.apply(3, "").codes(),
         ["revoked_data_owner", "revoked_named"]
     );
     assert_eq!(

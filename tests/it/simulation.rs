@@ -149,7 +149,14 @@ fn a_run_that_meets_faults_and_is_killed_does_no_harm_converges_and_can_be_undon
 
         run_and_kill(&world, rng, &apply, 8);
         if rng.u8(..4) > 0 {
-            world.run(0, &apply);
+            let run = world.try_run(&apply);
+            // A revoked person may stay in a group, which no run can mend.
+            assert_eq!(
+                run.code,
+                if run.out.contains("unmet:") { 3 } else { 0 },
+                "{}",
+                run.transcript()
+            );
             assert_as_wanted(&world, &expectation);
             world.assert_converged("");
         }

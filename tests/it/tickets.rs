@@ -194,7 +194,9 @@ fn tidy_and_revoke_run_on_a_policy_that_breaks_a_new_guardrail() {
     ));
     world.root("", "guardrails:\n  closed: {who: public, max_role: none}\n  outside: {who: external, max_role: freeBusyReader}");
     world.run(1, "validate").says(&["calacl tidy"]);
-    world.run(0, &format!("revoke {CY} team --apply --yes"));
+    world
+        .run(3, &format!("revoke {CY} team --apply --yes"))
+        .says(&["through public"]);
     assert_eq!(world.writes().len(), 1);
     world.run(0, "tidy");
     world.apply(0, "");

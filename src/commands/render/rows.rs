@@ -211,10 +211,10 @@ pub fn warnings<'a>(view: &'a View, picks: fn(&Notice) -> bool) -> Vec<WarningRo
 }
 
 /// Who gains and who loses, said once for the calendars where it is the same.
-pub fn headcounts<'a>(
-    plan: &'a Plan,
+pub fn headcounts(
+    plan: &Plan,
     words: impl Fn(&CalendarPlan) -> Option<String>,
-) -> Vec<(String, Vec<&'a Heading>)> {
+) -> Vec<(String, Vec<&Heading>)> {
     let mut by_words: BTreeMap<String, Vec<&Heading>> = BTreeMap::new();
     for calendar in plan.calendars() {
         if let Some(words) = words(calendar) {

@@ -166,7 +166,11 @@ impl<'a> People<'a> {
 
     /// Anyone may, unless the Directory says otherwise.
     pub fn can_sign_in(&self, address: &Address) -> bool {
-        match (self.directory.user(address), &self.directory.users) {
+        let user = self
+            .directory
+            .user(address)
+            .or(self.directory.user(self.identities.as_written(address)));
+        match (user, &self.directory.users) {
             (Some(user), _) => user.state.is_active(),
             (None, Some(users)) => {
                 !(users.has_answer_for(address) && self.is_stranger(address))

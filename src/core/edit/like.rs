@@ -2,8 +2,9 @@
 
 use jiff::civil::Date;
 
-use super::grant::{Lowering, Ticket, highest_held, live_role, serve};
+use super::grant::{Lowering, highest_held, live_role};
 use super::proposal::{Note, NoteKind, Proposal, Sight};
+use super::ticket::{Ticket, serve};
 use crate::core::access::Sharing;
 use crate::core::model::{LiveRole, Risk, Role, Who};
 use crate::core::observed::Observed;

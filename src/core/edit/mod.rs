@@ -11,13 +11,15 @@ mod prove;
 mod revoke;
 #[cfg(test)]
 mod tests;
+mod ticket;
 mod tidy;
 
 pub use adopt::{Adoption, WhoFilter, adopt};
 pub use create::create;
-pub use grant::{Lowering, Ticket, serve};
+pub use grant::Lowering;
 pub use like::like;
 pub use proposal::{Note, NoteKind, Proposal, Sight};
 pub use prove::{OnRefusal, prove};
 pub use revoke::revoke_everywhere;
+pub use ticket::{Ticket, serve};
 pub use tidy::tidy;

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use tracing::debug;
 
 use super::calendar::{CalendarPlan, Heading, Reported, Unmanaged, Work};
-use super::change::{Action, Change, RequestedBy, RuleEdit, Step, Transfer};
+use super::change::{Action, Change, RuleEdit, Step};
 use super::data_owner::transfer;
 use super::decision::{RuleDecision, broken_guardrails};
 use super::side_effects::{hold_for, hold_possible_lockouts, keep_the_last_owner, protected_rule};

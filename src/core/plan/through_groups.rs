@@ -7,7 +7,7 @@ use super::change::{Change, RuleEdit, new_role};
 use super::diff::plan_calendar;
 use crate::core::access::{People, Sharing};
 use crate::core::model::{
-    Address, Code, Desired, Directory, GroupListing, LiveCalendar, Notice, Role, Target, Who,
+    Address, Code, Desired, Directory, GroupListing, LiveCalendar, Notice, Target, Who,
 };
 
 /// The groups whose members could change what is said of this calendar.

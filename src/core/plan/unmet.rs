@@ -1,15 +1,14 @@
 //! What the policy demands of people, and will still be false after the run.
 
-use super::change::new_role;
-use super::outlook::Outlook;
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::rc::Rc;
 
-use super::change::{Cause, Change, RequestedBy};
+use super::change::{Change, new_role};
+use super::outlook::Outlook;
 use crate::core::access::{Expansion, People, Sharing, Standing, WideRules};
 use crate::core::model::{
-    Address, Audience, Code, Desired, Guardrail, LiveCalendar, LiveRole, Notice, Prefix, Role, Who,
+    Address, Audience, Code, Desired, Guardrail, LiveCalendar, LiveRole, Notice, Role, Who,
 };
 use crate::support::text::thousands;
 

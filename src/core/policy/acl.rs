@@ -111,6 +111,8 @@ pub struct Line {
     pub span: Span,
     /// A YAML anchor holds it, or part of it.
     pub is_anchored: bool,
+    /// It holds the whole line, which so cannot be deleted for one calendar alone.
+    pub is_shared: bool,
     /// It hides a line that `<<` merges in.
     pub overrides: bool,
 }

@@ -302,6 +302,8 @@ pub struct Item<K, V> {
     pub overrides: bool,
     /// A YAML anchor holds the key, or any part of the value.
     pub is_anchored: bool,
+    /// It holds the key, so the whole pair stands in other places too.
+    pub is_shared: bool,
 }
 
 impl<K, V> Item<K, V> {
@@ -326,7 +328,8 @@ impl<K: Decode, V: Decode> Decode for Map<K, V> {
                 value,
                 layer: pair.layer,
                 overrides: pair.overrides,
-                is_anchored: pair.key.is_anchored,
+                is_anchored: pair.key.is_anchored || pair.value.touches_an_anchor(),
+                is_shared: pair.key.is_anchored,
             });
         }
         Some(Self(items))

@@ -42,7 +42,7 @@ fn a_leavers_address_on_their_manager_does_not_revoke_the_manager() {
     world.root("directory: true", "revoked: [leo@example.com]");
     world.calendar(TEAM, "bo=reader leo=writer");
     world.team("unlisted: keep, acl: {leo@example.com: owner}");
-    let applied = world.apply(0, "");
+    let applied = world.apply(3, "");
     assert!(applied.codes().contains(&"revoked_alias".into()));
     applied.says(&[BO]);
     assert_eq!(world.acl(TEAM), acl("bo=reader"));

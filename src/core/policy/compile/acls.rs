@@ -105,6 +105,7 @@ impl Compiler<'_, '_> {
             source: self.found.source(span),
             span,
             is_anchored: item.is_anchored,
+            is_shared: item.is_shared,
             overrides: item.overrides,
         })
     }

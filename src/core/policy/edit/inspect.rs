@@ -28,9 +28,7 @@ pub struct Written<'p> {
 impl Written<'_> {
     /// Whether something would still give them a role, today or later, without their own lines.
     pub fn outlasts_own(&self, day: Date) -> bool {
-        self.own
-            .iter()
-            .any(|line| line.is_anchored || line.overrides)
+        self.own.iter().any(|line| line.is_shared || line.overrides)
             || self
                 .others
                 .iter()

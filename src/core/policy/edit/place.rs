@@ -1,7 +1,7 @@
 //! Finds where each edit belongs in one file. Lines are found by their place, never by their
 //! spelling, so `Ana@Example.com` is changed and not joined by a twin.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::RefusedEdit;
 use super::edits::{Edit, LineEdit};
