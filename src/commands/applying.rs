@@ -154,12 +154,8 @@ impl ApplyFlags {
     ) -> Result<Exit> {
         let overrides = self.writing.overrides();
         let Client::Writing(writer) = client else {
-            return plan::finish(
-                &overrides.applied_to(plan),
-                self.format,
-                &self.saving,
-                &self.place,
-            );
+            let plan = overrides.applied_to(plan);
+            return plan::finish(&plan::view(&plan, &self.place), self.format, &self.saving);
         };
         let options = ApplyOptions {
             overrides,

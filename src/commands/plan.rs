@@ -10,8 +10,11 @@ use super::globals::Globals;
 use super::output;
 use crate::commands::render::{self, annotations};
 use crate::core::plan::{Adoptable, Plan, Purpose, View};
+use crate::core::policy::safeguard_changes;
 use crate::core::policy::{DatedPolicy, parse_date};
 use crate::engine;
+
+pub const SAFEGUARDS: &str = "⚠️ Changes to settings and safeguards";
 
 /// Show what would change. Cannot write, and asks only for read-only scopes
 #[derive(clap::Args)]
@@ -64,10 +67,17 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     };
     let (reader, session) = args.connection.reader(globals).await?;
     let mut keeper = session.ledger_to_plan(globals, &policy, args.filter.restore);
+    let base = scope.base.as_ref().and_then(|base| base.policy.clone());
     let plan = engine::plan(&reader, policy.clone(), scope, &mut keeper, purpose).await?;
     annotate(&policy, &plan);
-    let place = place_flags(globals, &args.connection, &args.filter);
-    finish(&plan, args.format, &args.saving, &place)
+    let mut view = view(&plan, &place_flags(globals, &args.connection, &args.filter));
+    // Other CI systems post this as their comment, so it starts as `ci plan`'s does.
+    if let Some(base) = base.filter(|_| args.format == Format::Markdown) {
+        let changes = safeguard_changes(&base, &policy);
+        output::print(&render::markdown::points(SAFEGUARDS, &changes, 10_000))?;
+        view.has_other_changes = !changes.is_empty();
+    }
+    finish(&view, args.format, &args.saving)
 }
 
 /// The flags that make another command look at the same policy and the same calendars.
@@ -135,11 +145,11 @@ pub fn show(view: &View, format: Format) -> Result<()> {
 }
 
 /// The end of every dry run.
-pub fn finish(plan: &Plan, format: Format, saving: &SavingFlags, place: &str) -> Result<Exit> {
-    let view = view(plan, place);
-    show(&view, format)?;
+pub fn finish(view: &View, format: Format, saving: &SavingFlags) -> Result<Exit> {
+    let plan = view.plan;
+    show(view, format)?;
     if let Some(path) = &saving.out {
-        output::save(path, render::plan_json(&view)?.as_bytes())?;
+        output::save(path, render::plan_json(view)?.as_bytes())?;
         output::note(&format!(
             "Saved to {} with digest {}",
             path.display(),

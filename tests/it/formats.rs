@@ -71,3 +71,47 @@ fn version_1_files_open_whole() {
 fn files_of_0_2_open_whole() {
     insta::assert_snapshot!(use_files_of("0.2"));
 }
+
+#[test]
+fn files_of_0_3_open_whole() {
+    insta::assert_snapshot!(use_files_of("0.3"));
+}
+
+fn with_files_of_0_3(names: &[&str]) -> World {
+    let world = World::new();
+    for name in names {
+        world.write(
+            name,
+            std::fs::read(project(&format!("tests/fixtures/0.3/{name}"))).unwrap(),
+        );
+    }
+    world
+}
+
+#[test]
+fn a_ledger_of_0_3_still_says_what_to_withdraw() {
+    let world = with_files_of_0_3(&["ledger.json"]);
+    let id = "c_91f3ac@group.calendar.google.com";
+    world.calendar(id, "group:sre@example.com=writer cy=reader");
+    world.write("policy.yaml", format!("settings: {{act_as: {ADMIN}, directory: false}}\ncalendars: {{on-call: {{id: {id}, unlisted: keep, acl: {{}}}}}}"));
+    world.apply(0, "-p policy.yaml --ledger ledger.json --only on-call");
+    assert_eq!(world.acl(id), acl("cy=reader"));
+}
+
+#[test]
+fn an_audit_of_0_3_can_be_compared_with() {
+    let world = with_files_of_0_3(&["audit.json", "policy.yaml", "sandbox.json"]);
+    let audit = world
+        .run(
+            0,
+            "audit -p policy.yaml --sandbox sandbox.json --since audit.json --format json",
+        )
+        .json();
+    let rules = audit["rules"].as_array().unwrap().iter();
+    let new = Vec::from_iter(
+        rules
+            .filter(|rule| rule["since"] == "new")
+            .map(|rule| &rule["who"]),
+    );
+    assert_eq!(new, ["user:leo@example.com"]);
+}

@@ -169,3 +169,19 @@ fn a_pull_request_can_replace_a_group_that_has_been_deleted() {
         ["user:bo policy"]
     );
 }
+
+#[test]
+fn a_plans_markdown_starts_with_a_change_of_settings() {
+    let world = World::new();
+    world.calendar(TEAM, "");
+    world.team("acl: {}");
+    commit(&world);
+    world.root("notify: true", "");
+    let comment = world
+        .run(0, "plan --base base --changed --format markdown")
+        .out;
+    assert!(
+        comment.contains("settings.notify") && !comment.contains("No changes"),
+        "{comment}"
+    );
+}

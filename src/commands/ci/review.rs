@@ -8,6 +8,7 @@ use super::posts::{has_review, keep_review};
 use super::repository::Repository;
 use super::story::Story;
 use crate::commands::ci::forge::{Event, Forge, Job};
+use crate::commands::plan::SAFEGUARDS;
 use crate::core::observed::{Base, Compare, Scope};
 use crate::core::plan::{Plan, PolicyChange, Purpose, View};
 use crate::core::policy::{DatedPolicy, DeclaredGrant, Difference, safeguard_changes};
@@ -86,10 +87,7 @@ impl<'a> Review<'a> {
             .base
             .iter()
             .flat_map(|base| safeguard_changes(base, &self.head));
-        story.points(
-            "⚠️ Changes to settings and safeguards",
-            &Vec::from_iter(changes),
-        )
+        story.points(SAFEGUARDS, &Vec::from_iter(changes))
     }
 
     /// Only what a reviewer can see is recorded.

@@ -3,6 +3,8 @@
 use std::path::Path;
 
 use anyhow::{Result, bail};
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
 
 use super::columns::Columns;
 use super::file::SheetFile;
@@ -72,6 +74,9 @@ fn ticket(
         let message = format!("it says `{status}`, but its role is `{role}`");
         return Err(Problem::new(message).hint("write the role `none`, or delete the row"));
     }
+    if columns.until.is_none() {
+        refuse_unread_end(columns, record)?;
+    }
     Ok(Ticket {
         row: record.line,
         calendar: text(columns.calendar.or(columns.title)).to_owned(),
@@ -81,6 +86,24 @@ fn ticket(
         until: optional(columns.until).map(day),
         reason: optional(columns.reason).map(str::to_owned),
     })
+}
+
+/// A last day under a heading that is not known would become access with no end.
+fn refuse_unread_end(columns: &Columns, record: &Record) -> Result<(), Problem> {
+    let today = TimeZone::UTC.to_datetime(Timestamp::now()).date();
+    for (column, text) in record.cells.iter().enumerate() {
+        let is_unread = !columns.known().contains(&column);
+        if is_unread && dates::readings(text).last() > Some(&today) {
+            let message = format!(
+                "`{}` may be a last day, but its column is not read",
+                shorten(text, 60)
+            );
+            return Err(
+                Problem::new(message).hint("name that column `Until` or `From`, or delete it")
+            );
+        }
+    }
+    Ok(())
 }
 
 fn day(text: &str) -> String {
@@ -98,6 +121,18 @@ mod tests {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, text).unwrap();
         read_tickets(file.path()).map_err(|error| Problem::of(&error).in_full())
+    }
+
+    #[test]
+    fn a_coming_day_under_an_unknown_heading_is_refused() {
+        let sheet = |day| format!("Calendar,Who,Role,Stichtag\nrota,bo@example.com,reader,{day}");
+        assert!(
+            read(&sheet("2099-01-31"))
+                .err()
+                .unwrap()
+                .contains("`Until`")
+        );
+        assert_eq!(read(&sheet("2020-01-31")).unwrap().len(), 1);
     }
 
     #[test]

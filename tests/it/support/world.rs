@@ -235,7 +235,14 @@ impl World {
 
     #[track_caller]
     pub fn assert_converged(&self, arguments: &str) {
-        self.run(0, &format!("plan --detailed-exitcode {arguments}"));
+        let run = self.try_run(&format!("plan --detailed-exitcode {arguments}"));
+        // What only a person can mend is not calacl's to converge on.
+        let code = if run.out.contains("Nothing that calacl can change") {
+            3
+        } else {
+            0
+        };
+        assert_eq!(run.code, code, "{}", run.transcript());
     }
 }
 
