@@ -9,7 +9,7 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::{Value, json};
 use tokio::sync::OnceCell;
 
-use super::call::{Call, Traffic};
+use super::call::Call;
 use super::connection::{Connection, Tuning};
 use super::error::{ApiError, Fault};
 use super::transport::Transport;
@@ -17,7 +17,6 @@ use super::wire::{AclPage, AclRule, CalendarResource, Page};
 use crate::core::model::{Actor, Address, CalendarDetails, CalendarId, ListEntry, LiveRole, Rule};
 use crate::google::auth::{Credential, OAuthScope};
 use crate::support::problem::Problem;
-use crate::support::retry::RetryBudget;
 use crate::support::stop::Stop;
 
 /// For an ACL, a calendar list and rooms. It is far beyond any real one, and ends an endless one.
@@ -94,20 +93,6 @@ impl Reader {
     /// Checks that a token can be had.
     pub async fn try_token(&self, actor: &Actor, scope: OAuthScope) -> Result<(), ApiError> {
         self.transport.try_token(actor, scope).await
-    }
-
-    pub fn retry_budget(&self) -> RetryBudget {
-        RetryBudget::default()
-    }
-
-    /// Waits before another channel is opened in place of one whose answer was lost, or gives up.
-    pub async fn back_off(
-        &self,
-        budget: &mut RetryBudget,
-        error: &ApiError,
-    ) -> Result<(), ApiError> {
-        let retries = self.transport.retries(Traffic::Channels);
-        retries.back_off(budget, error).await
     }
 
     /// Sends a call, unless the credential cannot act as its actor and would act as itself.

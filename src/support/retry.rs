@@ -45,7 +45,7 @@ pub trait Failure {
 }
 
 /// One call's waits. Its time starts to run out at its first failure.
-pub struct RetryBudget {
+struct RetryBudget {
     first_failure: Option<Instant>,
     waits: ExponentialBackoff,
 }
@@ -154,7 +154,7 @@ impl RetryPolicy {
     }
 
     /// Waits before the next attempt, or gives up if there is no time for one.
-    pub async fn back_off<E: Failure>(&self, budget: &mut RetryBudget, error: &E) -> Result<(), E> {
+    async fn back_off<E: Failure>(&self, budget: &mut RetryBudget, error: &E) -> Result<(), E> {
         let after = self.next_wait(budget, error).map_err(E::gave_up)?;
         let why = &error.problem().message;
         (self.listener)(Event::Retrying { why, after });

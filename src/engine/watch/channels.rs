@@ -13,12 +13,11 @@ use url::Url;
 
 use super::receiver::Inbox;
 use crate::core::model::{Actor, CalendarId, Target, Unread};
-use crate::google::{Fault, OpenedChannel, Reader};
+use crate::google::{OpenedChannel, Reader};
+use crate::support::random_token;
 use crate::support::text::count;
-use crate::support::{lock, random_token};
 
 const A_DAY: Duration = Duration::from_secs(86_400);
-const MAX_ATTEMPTS: usize = 3;
 const MAX_LIFETIME: Duration = Duration::from_secs(30 * 86_400);
 /// Keeps a channel that has ended already from being renewed in a tight loop.
 const MIN_RENEWAL_WAIT: Duration = Duration::from_secs(1);
@@ -31,58 +30,36 @@ struct Channel {
     id: String,
     actor: Actor,
     opened: OpenedChannel,
-    renew_at: Instant,
 }
 
 impl Channel {
     /// Google cannot extend a channel, so a new one is opened when three quarters of it is over.
-    fn next_renewal(opened: &OpenedChannel) -> Instant {
-        let left = match opened.ends {
+    fn time_to_renewal(&self) -> Duration {
+        let left = match self.opened.ends {
             Some(ends) => {
                 Duration::try_from(Timestamp::now().duration_until(ends)).unwrap_or_default()
             }
             None => A_DAY,
         };
-        let wait = left.min(MAX_LIFETIME) * 3 / 4;
-        Instant::now() + wait.max(MIN_RENEWAL_WAIT)
+        (left.min(MAX_LIFETIME) * 3 / 4).max(MIN_RENEWAL_WAIT)
     }
 }
 
-/// A channel that could not be opened.
-struct Missing {
+/// A calendar that should have a channel.
+struct Followed {
     actor: Actor,
-    retry_at: Instant,
-    /// Doubles with each failure.
-    wait: Duration,
-}
-
-impl Missing {
-    fn new(actor: Actor, previous: Option<Self>) -> Self {
-        let wait = match previous {
-            Some(previous) => A_DAY.min(previous.wait * 2),
-            None => FIRST_RETRY,
-        };
-        Self {
-            actor,
-            retry_at: Instant::now() + wait,
-            wait,
-        }
-    }
-}
-
-/// How one try at opening a calendar's channel went.
-struct Attempt {
-    calendar: CalendarId,
-    actor: Actor,
-    result: Result<Channel, String>,
+    channel: Option<Channel>,
+    /// When to open its next one.
+    due: Instant,
+    /// Set while opening fails, and doubled with each failure.
+    retry_wait: Option<Duration>,
 }
 
 pub struct Channels<'a> {
     reader: &'a Reader,
     address: &'a Url,
     inbox: Arc<Inbox>,
-    open: Mutex<HashMap<CalendarId, Channel>>,
-    missing: std::sync::Mutex<HashMap<CalendarId, Missing>>,
+    followed: Mutex<HashMap<CalendarId, Followed>>,
     /// Wakes `until_due`, whose deadline may have moved.
     have_changed: Notify,
 }
@@ -93,19 +70,19 @@ impl<'a> Channels<'a> {
             reader,
             address,
             inbox,
-            open: Mutex::default(),
-            missing: Default::default(),
+            followed: Mutex::default(),
             have_changed: Notify::new(),
         }
     }
 
     pub async fn count(&self) -> usize {
-        self.open.lock().await.len()
+        let followed = self.followed.lock().await;
+        followed.values().flat_map(|each| &each.channel).count()
     }
 
     /// Opens a channel for each of `targets` that has none, and stops all others.
     pub async fn follow(&self, targets: &[Target]) -> Vec<String> {
-        let mut open = self.open.lock().await;
+        let mut followed = self.followed.lock().await;
         let active = targets
             .iter()
             .map(|target| &target.calendar)
@@ -115,21 +92,23 @@ impl<'a> Channels<'a> {
             .collect();
 
         // A channel belongs to the account that opened it, so a new actor needs a new one.
-        let is_wanted = |id: &CalendarId, actor: &Actor| wanted.get(id) == Some(&actor);
-        let unwanted = open
-            .extract_if(|id, channel| !is_wanted(id, &channel.actor))
-            .map(|(_, channel)| channel)
+        let unwanted = followed
+            .extract_if(|id, each| wanted.get(id) != Some(&&each.actor))
+            .filter_map(|(_, each)| each.channel)
             .collect();
         self.stop(unwanted).await;
-        lock(&self.missing).retain(|id, missing| is_wanted(id, &missing.actor));
 
-        let mut to_open = HashMap::new();
         for (id, actor) in wanted {
-            if !open.contains_key(id) {
-                to_open.insert(id.clone(), actor.clone());
-            }
+            followed.entry(id.clone()).or_insert_with(|| Followed {
+                actor: actor.clone(),
+                channel: None,
+                due: Instant::now(),
+                retry_wait: None,
+            });
         }
-        let failures = self.replace(&mut open, to_open).await;
+        let failures = self
+            .open_for(&mut followed, |each| each.channel.is_none())
+            .await;
         self.have_changed.notify_one();
         failures
     }
@@ -138,78 +117,54 @@ impl<'a> Channels<'a> {
     pub async fn until_due(&self) {
         loop {
             let due = self
-                .next_due()
+                .followed
+                .lock()
                 .await
-                .unwrap_or_else(|| Instant::now() + A_DAY);
+                .values()
+                .map(|each| each.due)
+                .min();
             tokio::select! {
-                () = sleep_until(due) => return,
+                () = sleep_until(due.unwrap_or_else(|| Instant::now() + A_DAY)) => return,
                 () = self.have_changed.notified() => {}
             }
         }
     }
 
-    async fn next_due(&self) -> Option<Instant> {
-        let open = self.open.lock().await;
-        let missing = lock(&self.missing);
-        let renewals = open.values().map(|channel| channel.renew_at);
-        let retries = missing.values().map(|missing| missing.retry_at);
-        renewals.chain(retries).min()
-    }
-
     pub async fn renew(&self) -> Vec<String> {
-        let mut open = self.open.lock().await;
+        let mut followed = self.followed.lock().await;
         let now = Instant::now();
-        let mut due = HashMap::new();
-        for (id, channel) in open.iter_mut() {
-            if channel.renew_at <= now {
-                // If this attempt fails, the calendar is among the missing from then on.
-                channel.renew_at = now + A_DAY;
-                due.insert(id.clone(), channel.actor.clone());
-            }
-        }
-        for (id, missing) in lock(&self.missing).iter() {
-            if missing.retry_at <= now {
-                due.insert(id.clone(), missing.actor.clone());
-            }
-        }
-        self.replace(&mut open, due).await
+        self.open_for(&mut followed, |each| each.due <= now).await
     }
 
     /// Stops every channel. Gives how many could not be stopped.
     pub async fn close(&self) -> usize {
-        let all = std::mem::take(&mut *self.open.lock().await);
-        self.stop(all.into_values().collect()).await
+        let all = std::mem::take(&mut *self.followed.lock().await);
+        let open = all.into_values().filter_map(|each| each.channel);
+        self.stop(open.collect()).await
     }
 
     /// Opens new channels first and stops the old ones after, so that there is no gap.
-    async fn replace(
+    async fn open_for(
         &self,
-        open: &mut HashMap<CalendarId, Channel>,
-        calendars: HashMap<CalendarId, Actor>,
+        followed: &mut HashMap<CalendarId, Followed>,
+        needs_one: impl Fn(&Followed) -> bool,
     ) -> Vec<String> {
+        let mut jobs = Vec::new();
+        for (calendar, each) in followed.iter_mut().filter(|(_, each)| needs_one(each)) {
+            jobs.push((each.actor.clone(), (calendar, each)));
+        }
+        // One calendar's failure must not keep the others from getting a channel.
+        let work = async |(calendar, each): (&CalendarId, &mut Followed)| {
+            Ok::<_, Infallible>(self.replace(calendar, each).await)
+        };
+        let Ok(results) = self.reader.each("Opening channels", jobs, work).await;
+
         let mut replaced = Vec::new();
         let mut failures: HashMap<String, usize> = HashMap::new();
-        for Attempt {
-            calendar,
-            actor,
-            result,
-        } in self.open_all(calendars).await
-        {
-            let previous_failure = lock(&self.missing).remove(&calendar);
+        for result in results {
             match result {
-                Ok(channel) => {
-                    // Whatever changed while there was no channel has gone unannounced.
-                    if previous_failure.is_some() {
-                        self.inbox.mark([calendar.clone()]);
-                    }
-                    if let Some(old) = open.insert(calendar, channel) {
-                        replaced.push(old);
-                    }
-                }
-                Err(why) => {
-                    lock(&self.missing).insert(calendar, Missing::new(actor, previous_failure));
-                    *failures.entry(why).or_default() += 1;
-                }
+                Ok(old) => replaced.extend(old),
+                Err(why) => *failures.entry(why).or_default() += 1,
             }
         }
         self.stop(replaced).await;
@@ -228,58 +183,46 @@ impl<'a> Channels<'a> {
         warnings
     }
 
-    async fn open_all(&self, calendars: HashMap<CalendarId, Actor>) -> Vec<Attempt> {
-        let mut jobs = Vec::new();
-        for (calendar, actor) in calendars {
-            jobs.push((actor.clone(), (calendar, actor)));
+    /// Gives the channel that the calendar had before, and sets when its next one is due.
+    async fn replace(
+        &self,
+        calendar: &CalendarId,
+        followed: &mut Followed,
+    ) -> Result<Option<Channel>, String> {
+        match self.open_one(calendar, followed.actor.clone()).await {
+            Ok(channel) => {
+                // Whatever changed while there was no channel has gone unannounced.
+                if followed.retry_wait.take().is_some() {
+                    self.inbox.mark([calendar.clone()]);
+                }
+                followed.due = Instant::now() + channel.time_to_renewal();
+                Ok(followed.channel.replace(channel))
+            }
+            Err(why) => {
+                let wait = followed
+                    .retry_wait
+                    .map_or(FIRST_RETRY, |last| A_DAY.min(last * 2));
+                followed.retry_wait = Some(wait);
+                followed.due = Instant::now() + wait;
+                Err(why)
+            }
         }
-        // One calendar's failure must not keep the others from getting a channel.
-        let work = async |(calendar, actor): (CalendarId, Actor)| {
-            let result = self.open_one(&calendar, actor.clone()).await;
-            Ok::<_, Infallible>(Attempt {
-                calendar,
-                actor,
-                result,
-            })
-        };
-        let Ok(attempts) = self.reader.each("Opening channels", jobs, work).await;
-        attempts
     }
 
     async fn open_one(&self, calendar: &CalendarId, actor: Actor) -> Result<Channel, String> {
         let new_token = || random_token().map_err(|error| error.to_string());
-        let mut retry_budget = self.reader.retry_budget();
-        let mut attempts = 0;
-        loop {
-            // An attempt whose answer was lost may have taken its id, so each has a new one.
-            let id = format!("calacl-{}", new_token()?);
-            let token = new_token()?;
-            // Google's first message may come before its answer.
-            self.inbox.admit(&id, &token, calendar);
-            let result = self
-                .reader
-                .open_channel(&actor, calendar, [&id, &token, self.address.as_str()])
-                .await;
-            let error = match result {
-                Ok(opened) => {
-                    return Ok(Channel {
-                        renew_at: Channel::next_renewal(&opened),
-                        id,
-                        actor,
-                        opened,
-                    });
-                }
-                Err(error) => error,
-            };
-            self.inbox.dismiss(&id);
-            attempts += 1;
-            if error.fault != Fault::Uncertain || attempts == MAX_ATTEMPTS {
-                return Err(error.to_string());
+        // An attempt whose answer was lost may have taken its id, so each has a new one.
+        let id = format!("calacl-{}", new_token()?);
+        let token = new_token()?;
+        // Google's first message may come before its answer.
+        self.inbox.admit(&id, &token, calendar);
+        let details = [&id, &token, self.address.as_str()];
+        match self.reader.open_channel(&actor, calendar, details).await {
+            Ok(opened) => Ok(Channel { id, actor, opened }),
+            Err(error) => {
+                self.inbox.dismiss(&id);
+                Err(error.to_string())
             }
-            self.reader
-                .back_off(&mut retry_budget, &error)
-                .await
-                .map_err(|error| error.to_string())?;
         }
     }
 
