@@ -10,25 +10,13 @@ use crate::core::plan::{
     Approved, Hold, Plan, Report, Status, Verdict, brakes_tripped_by, cost_of,
 };
 
-/// What has been done, or is being done, since `began`.
-#[derive(Clone, Copy)]
-pub struct Spending {
-    began: Instant,
-    total: Limits,
-}
-
-impl Spending {
-    fn none() -> Self {
-        Self {
-            began: Instant::now(),
-            total: Limits::ZERO,
-        }
-    }
-}
-
 pub struct Budget {
     interval: Duration,
-    spending: Spending,
+    began: Instant,
+    /// What has been done, or is being done, since `began`.
+    spent: Limits,
+    /// The part of that which is still being done, on each calendar.
+    reserved: HashMap<CalendarId, Limits>,
     /// These stay on until a sweep is under the limits. Otherwise a mistake that is too large for
     /// one pass would be made all the same, a calendar at a time.
     tripped: Vec<Brake>,
@@ -40,17 +28,21 @@ impl Budget {
     pub fn new(interval: Duration) -> Self {
         Self {
             interval,
-            spending: Spending::none(),
+            began: Instant::now(),
+            spent: Limits::ZERO,
+            reserved: HashMap::new(),
             tripped: Vec::new(),
             held: HashMap::new(),
         }
     }
 
     pub fn spent(&mut self) -> Limits {
-        if self.spending.began.elapsed() >= self.interval {
-            self.spending = Spending::none();
+        if self.began.elapsed() >= self.interval {
+            self.began = Instant::now();
+            self.spent = Limits::ZERO;
+            self.reserved.clear();
         }
-        self.spending.total
+        self.spent
     }
 
     pub fn tripped(&self) -> &[Brake] {
@@ -75,31 +67,36 @@ impl Budget {
     }
 
     /// What a repair may do counts as done until it is settled.
-    pub fn reserve(&mut self, approved: &Approved) -> Spending {
+    pub fn reserve(&mut self, approved: &Approved) {
         for brake in approved.tripped() {
             if !self.tripped.contains(brake) {
                 self.tripped.push(*brake);
             }
         }
         for (calendar, verdicts) in approved.calendars() {
-            let judged = calendar.changes().iter().zip(verdicts);
-            let held = judged.filter(|(_, verdict)| **verdict == Verdict::Hold(Hold::Brake));
-            let cost = cost_of(held.map(|(change, _)| change));
-            self.held.insert(calendar.heading.id.clone(), cost);
-        }
-        let cost = cost_of(approved.pending().map(|(_, change)| change));
-        self.spending.total = self.spending.total + cost;
-        Spending {
-            began: self.spending.began,
-            total: cost,
+            let cost_with = |wanted: Verdict| {
+                let judged = calendar.changes().iter().zip(verdicts);
+                cost_of(
+                    judged
+                        .filter(|(_, verdict)| **verdict == wanted)
+                        .map(|(change, _)| change),
+                )
+            };
+            let id = &calendar.heading.id;
+            self.held
+                .insert(id.clone(), cost_with(Verdict::Hold(Hold::Brake)));
+            let cost = cost_with(Verdict::Make);
+            self.reserved.insert(id.clone(), cost);
+            self.spent = self.spent + cost;
         }
     }
 
-    /// Gives back what was reserved and surely not done.
-    pub fn settle(&mut self, reserved: Spending, report: Option<&Report>) {
-        let made = cost_of(report.into_iter().flat_map(Report::possibly_made));
-        if self.spending.began == reserved.began {
-            self.spending.total = self.spending.total + made - reserved.total;
+    /// Gives back what was reserved on `calendars` and surely not done.
+    pub fn settle(&mut self, calendars: &[CalendarId], report: Option<&Report>) {
+        let reserved = calendars.iter().filter_map(|id| self.reserved.remove(id));
+        if let Some(reserved) = reserved.reduce(|sum, cost| sum + cost) {
+            let made = cost_of(report.into_iter().flat_map(Report::possibly_made));
+            self.spent = self.spent + made - reserved;
         }
     }
 }

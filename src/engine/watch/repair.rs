@@ -1,6 +1,5 @@
 //! Makes a pass's writes, within the brakes and only while its policy is the one on disk.
 
-use std::cell::Cell;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
@@ -8,8 +7,6 @@ use std::time::Instant;
 
 use anyhow::Result;
 
-use super::budget::Spending;
-use super::state::WatchState;
 use super::watcher::Watcher;
 use crate::core::model::{Brake, Limits};
 use crate::core::plan::{Approved, Plan, Report};
@@ -68,24 +65,17 @@ impl Permit for PolicyGuard {
     }
 }
 
-/// One repair's share of the budget.
-struct Reservation<'a> {
-    state: &'a Mutex<WatchState>,
-    reserved: Cell<Option<Spending>>,
-}
-
-impl Gate for Reservation<'_> {
+impl Gate for Watcher<'_> {
     fn spent(&self) -> Limits {
-        lock(self.state).budget.spent()
+        lock(&self.state).budget.spent()
     }
 
     fn tripped(&self) -> Vec<Brake> {
-        lock(self.state).budget.tripped().to_vec()
+        lock(&self.state).budget.tripped().to_vec()
     }
 
     async fn admit(&self, approved: &Approved) -> Result<()> {
-        let reserved = lock(self.state).budget.reserve(approved);
-        self.reserved.set(Some(reserved));
+        lock(&self.state).budget.reserve(approved);
         Ok(())
     }
 }
@@ -114,23 +104,12 @@ impl Watcher<'_> {
             policy: Some(&self.options.policy),
             ..ApplyOptions::default()
         };
-        let reservation = Reservation {
-            state: &self.state,
-            reserved: Cell::new(None),
-        };
-        let report = apply_plan(
-            &writer.only_with(guard),
-            plan,
-            Some(keeper),
-            &options,
-            &reservation,
-        )
-        .await;
+        let writer = writer.only_with(guard);
+        let report = apply_plan(&writer, plan, Some(keeper), &options, self).await;
+
         let mut state = lock(&self.state);
         state.release(&claimed);
-        if let Some(reserved) = reservation.reserved.get() {
-            state.budget.settle(reserved, report.as_ref().ok());
-        }
+        state.budget.settle(&claimed, report.as_ref().ok());
         report
     }
 }
