@@ -7,7 +7,6 @@ use crate::core::model::{LiveRole, Role, Rule, Rules, Who};
 use crate::core::plan::Heading;
 use crate::google::{ApiError, Fault, Reader, RoleChange, Writer};
 use crate::support::problem::Problem;
-use crate::support::retry::{Failure, FailureKind};
 
 /// How often a rule may turn out to be as planned after Google has said that it is not.
 const MAX_CONFLICTS: u32 = 3;
@@ -76,8 +75,6 @@ struct Tally {
     internal_errors: u32,
     has_lost_an_answer: bool,
     has_tried_an_update: bool,
-    /// The rule was seen to be as planned after the last attempt.
-    is_safe_to_resend: bool,
 }
 
 /// A [`RuleWrite`] under way.
@@ -107,12 +104,9 @@ impl RuleWrite<'_> {
             persistence,
             tally: Tally::default(),
         });
-        let send = || async { sending.lock().await.send(PATCH_FAILURES).await };
+        let send = || async { sending.lock().await.send().await };
         let look = || async { sending.lock().await.look().await };
-        match retries.resend_unless_landed(send, look).await {
-            Ok(stored) => Ok(stored),
-            Err(error) => sending.into_inner().update_as_a_last_resort(error).await,
-        }
+        retries.resend_unless_landed(send, look).await
     }
 
     /// Whether there is a choice between a patch and an update.
@@ -181,9 +175,9 @@ impl RuleWrite<'_> {
 
 impl Sending<'_, '_> {
     /// Sends the write, and again at once if Google said that the rule had changed and it has not.
-    async fn send(&mut self, patch_failures: u32) -> Result<Option<Rule>, ApiError> {
+    async fn send(&mut self) -> Result<Option<Rule>, ApiError> {
         loop {
-            let error = match self.attempt(patch_failures).await {
+            let error = match self.attempt().await {
                 Ok(stored) => {
                     self.write.effect = Effect::Possible;
                     return Ok(stored);
@@ -211,9 +205,9 @@ impl Sending<'_, '_> {
         }
     }
 
-    async fn attempt(&mut self, patch_failures: u32) -> Result<Option<Rule>, ApiError> {
+    async fn attempt(&mut self) -> Result<Option<Rule>, ApiError> {
         let mut how = self.write.role_change;
-        if self.is_due_an_update(patch_failures) {
+        if self.is_due_an_update() {
             self.tally.has_tried_an_update = true;
             how = RoleChange::Update;
         }
@@ -253,39 +247,21 @@ impl Sending<'_, '_> {
             write.effect = write.effect.min(Effect::Unlikely);
         }
         write.current = sighting.rule;
-        self.tally.is_safe_to_resend = true;
         Ok(None)
     }
 
     /// Google has been seen to answer 500 to every patch of a rule that it will update.
-    fn is_due_an_update(&self, patch_failures: u32) -> bool {
+    fn is_due_an_update(&self) -> bool {
         self.write.changes_a_role()
             && self.write.role_change == RoleChange::Patch
             && !self.tally.has_tried_an_update
-            && self.tally.internal_errors >= patch_failures
-    }
-
-    /// Once the time is up, a single 500 is reason enough to try an update.
-    async fn update_as_a_last_resort(
-        mut self,
-        gave_up: ApiError,
-    ) -> Result<Option<Rule>, ApiError> {
-        if !self.tally.is_safe_to_resend || !self.is_due_an_update(1) {
-            return Err(gave_up);
-        }
-        match self.send(1).await {
-            Err(error) if error.kind() == FailureKind::Uncertain => {
-                self.look().await?.ok_or(gave_up)
-            }
-            sent => sent,
-        }
+            && self.tally.internal_errors >= PATCH_FAILURES
     }
 }
 
 impl Tally {
     fn count(&mut self, error: Option<&ApiError>) {
         self.attempts += 1;
-        self.is_safe_to_resend = false;
         let Some(error) = error else { return };
         self.has_lost_an_answer |= error.fault == Fault::Uncertain && error.status().is_none();
         self.internal_errors = if error.status() == Some(500) {
