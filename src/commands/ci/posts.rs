@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 
 use super::repository::Repository;
 use super::story::Story;
-use crate::commands::ci::forge::{Forge, Job, Post, Slot};
+use crate::commands::ci::forge::{Forge, Job, Post};
 use crate::commands::render::markdown;
 
 const REVIEW: &str = "review";
@@ -43,10 +43,6 @@ fn find<'p>(posts: &'p [Post], kind: &str) -> Option<&'p Post> {
         .find(|post| marker_in(&post.body, kind).is_some())
 }
 
-fn slot(post: Option<&Post>) -> Slot {
-    post.map_or(Slot::New, |post| Slot::Existing(post.id))
-}
-
 /// The story, a link to the run and the marker. Each part of a story is cut to fit, but enough
 /// parts could still be too long together.
 fn post(job: &Job, story: &Story, kind: &str, words: &[String]) -> String {
@@ -77,10 +73,11 @@ async fn keep_comment(
     words: &[String],
 ) -> Result<()> {
     let write = async {
-        let place = slot(find(&forge.comments(pull).await?, kind));
-        forge
-            .write_comment(pull, place, &post(forge.job(), story, kind, words))
-            .await
+        let body = post(forge.job(), story, kind, words);
+        match find(&forge.comments(pull).await?, kind) {
+            Some(old) => forge.rewrite(old.item, &body).await,
+            None => forge.add_comment(pull, &body).await,
+        }
     };
     write
         .await
@@ -113,16 +110,17 @@ async fn keep_issue(forge: &impl Forge, repository: &Repository<'_>, story: &Sto
     } else {
         format!("{ISSUE_TITLE} ({})", repository.policy)
     };
-    let place = slot(find(&forge.open_issues().await?, &kind));
-    forge
-        .write_issue(place, &title, &post(forge.job(), story, &kind, &[]))
-        .await
+    let body = post(forge.job(), story, &kind, &[]);
+    match find(&forge.open_issues().await?, &kind) {
+        Some(old) => forge.rewrite(old.item, &body).await,
+        None => forge.add_issue(&title, &body).await,
+    }
 }
 
 async fn close_issues(forge: &impl Forge, repository: &Repository<'_>) -> Result<()> {
     for issue in forge.open_issues().await? {
         if marker_in(&issue.body, &repository.own(ISSUE)).is_some() {
-            forge.close_issue(issue.id).await?;
+            forge.close(issue.item).await?;
         }
     }
     Ok(())

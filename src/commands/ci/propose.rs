@@ -9,7 +9,7 @@ use super::reconcile::BranchJob;
 use super::repository::Repository;
 use super::review::Review;
 use super::story::Story;
-use crate::commands::ci::forge::{Forge, Pull, PullState, Slot};
+use crate::commands::ci::forge::{Forge, Item, Pull, PullState};
 use crate::commands::render;
 use crate::core::edit::{self, Adoption, OnRefusal};
 use crate::core::ledger::Ledger;
@@ -175,12 +175,9 @@ pub async fn propose<F: Forge>(
     let Some(draft) = draft else {
         if let Some(pull) = open {
             // Without its digest, so that it is not taken for a proposal that somebody refused.
-            let (slot, body) = (
-                Slot::Existing(pull.number),
-                with_marker(WITHDRAWN, MARKER, &[]),
-            );
-            forge.write_pull(slot, name, TITLE, &body).await?;
-            forge.close_pull(pull.number).await?;
+            let body = with_marker(WITHDRAWN, MARKER, &[]);
+            forge.rewrite(Item::Pull(pull.number), &body).await?;
+            forge.close(Item::Pull(pull.number)).await?;
             story.say("No hand edit is left to adopt, so the proposal is closed.");
         }
         return Ok(());
@@ -218,14 +215,13 @@ pub async fn propose<F: Forge>(
         repository.remote.push(&commit, name, branch.as_deref())?;
     }
     let body = with_marker(DESCRIPTION, MARKER, &[draft.digest, draft.content]);
-    let number = forge
-        .write_pull(
-            open.map_or(Slot::New, |pull| Slot::Existing(pull.number)),
-            name,
-            TITLE,
-            &body,
-        )
-        .await?;
+    let number = match open {
+        Some(pull) => {
+            forge.rewrite(Item::Pull(pull.number), &body).await?;
+            pull.number
+        }
+        None => forge.add_pull(name, TITLE, &body).await?,
+    };
     story.say(&format!(
         "Pull request {number} proposes to adopt the hand edits."
     ));

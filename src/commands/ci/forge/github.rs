@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 
 use super::api::{Api, RetryBudget};
 use super::job::{Before, Event, Job, commit_id, required};
-use super::{Forge, Post, Pull, PullState, Slot};
+use super::{Forge, Item, Post, Pull, PullState};
 use crate::support::files::{CI_EVENT, read_text};
 use crate::support::http::secure_url;
 use crate::support::problem::{ErrorKind, Problem};
@@ -208,6 +208,15 @@ impl GitHub {
             full_name,
         })
     }
+
+    async fn change(&self, item: Item, fields: Value) -> Result<()> {
+        let path: &[&str] = match item {
+            Item::Pull(number) => &["pulls", &number.to_string()],
+            Item::Issue(number) => &["issues", &number.to_string()],
+            Item::Comment { id, .. } => &["issues", "comments", &id.to_string()],
+        };
+        self.api.write(Method::PATCH, path, fields).await
+    }
 }
 
 impl Forge for GitHub {
@@ -232,27 +241,11 @@ impl Forge for GitHub {
         Ok(all.into_iter().map(Pull::from).collect())
     }
 
-    async fn write_pull(&self, slot: Slot, branch: &str, title: &str, body: &str) -> Result<u64> {
-        if let Slot::Existing(number) = slot {
-            let pull = json!({"title": title, "body": body});
-            let path = ["pulls", &number.to_string()];
-            self.api.write(Method::PATCH, &path, pull).await?;
-            return Ok(number);
-        }
+    async fn add_pull(&self, branch: &str, title: &str, body: &str) -> Result<u64> {
         let pull =
             json!({"title": title, "body": body, "head": branch, "base": self.job.default_branch});
         let list = || self.pulls_from(branch);
         self.api.create_pull(&["pulls"], pull, list).await
-    }
-
-    async fn close_pull(&self, pull: u64) -> Result<()> {
-        self.api
-            .write(
-                Method::PATCH,
-                &["pulls", &pull.to_string()],
-                json!({"state": "closed"}),
-            )
-            .await
     }
 
     async fn comments(&self, pull: u64) -> Result<Vec<Post>> {
@@ -263,30 +256,17 @@ impl Forge for GitHub {
         let own = all.into_iter().filter(|each| is_bot(each.user.as_ref()));
         Ok(own
             .map(|each| Post {
-                id: each.id,
+                item: Item::Comment { pull, id: each.id },
                 body: each.body.unwrap_or_default(),
             })
             .collect())
     }
 
-    async fn write_comment(&self, pull: u64, slot: Slot, body: &str) -> Result<()> {
+    async fn add_comment(&self, pull: u64, body: &str) -> Result<()> {
+        let path = ["issues", &pull.to_string(), "comments"];
         let comment = json!({"body": body});
-        match slot {
-            Slot::New => {
-                let path = ["issues", &pull.to_string(), "comments"];
-                let list = || self.comments(pull);
-                check_author(&self.api.create_post(&path, comment, body, list).await?)
-            }
-            Slot::Existing(id) => {
-                self.api
-                    .write(
-                        Method::PATCH,
-                        &["issues", "comments", &id.to_string()],
-                        comment,
-                    )
-                    .await
-            }
-        }
+        let list = || self.comments(pull);
+        check_author(&self.api.create_post(&path, comment, body, list).await?)
     }
 
     async fn open_issues(&self) -> Result<Vec<Post>> {
@@ -301,35 +281,24 @@ impl Forge for GitHub {
         Ok(own
             .filter_map(|each| {
                 Some(Post {
-                    id: each.number?,
+                    item: Item::Issue(each.number?),
                     body: each.body?,
                 })
             })
             .collect())
     }
 
-    async fn write_issue(&self, slot: Slot, title: &str, body: &str) -> Result<()> {
+    async fn add_issue(&self, title: &str, body: &str) -> Result<()> {
         let issue = json!({"title": title, "body": body});
-        match slot {
-            Slot::New => {
-                let list = || self.open_issues();
-                check_author(&self.api.create_post(&["issues"], issue, body, list).await?)
-            }
-            Slot::Existing(number) => {
-                self.api
-                    .write(Method::PATCH, &["issues", &number.to_string()], issue)
-                    .await
-            }
-        }
+        let list = || self.open_issues();
+        check_author(&self.api.create_post(&["issues"], issue, body, list).await?)
     }
 
-    async fn close_issue(&self, issue: u64) -> Result<()> {
-        self.api
-            .write(
-                Method::PATCH,
-                &["issues", &issue.to_string()],
-                json!({"state": "closed"}),
-            )
-            .await
+    async fn rewrite(&self, item: Item, body: &str) -> Result<()> {
+        self.change(item, json!({"body": body})).await
+    }
+
+    async fn close(&self, item: Item) -> Result<()> {
+        self.change(item, json!({"state": "closed"})).await
     }
 }

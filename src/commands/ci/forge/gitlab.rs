@@ -11,7 +11,7 @@ use tokio::sync::OnceCell;
 
 use super::api::{Api, RetryBudget};
 use super::job::{Before, Event, Job, commit_id, required};
-use super::{Forge, Post, Pull, PullState, Slot};
+use super::{Forge, Item, Post, Pull, PullState};
 use crate::support::http::secure_url;
 use crate::support::problem::Problem;
 use crate::support::variable;
@@ -171,8 +171,18 @@ impl GitLab {
         self.api.list(&self.path(path), query).await
     }
 
-    async fn change(&self, method: Method, path: &[&str], body: Value) -> Result<()> {
-        self.api.write(method, &self.path(path), body).await
+    async fn change(&self, item: Item, fields: Value) -> Result<()> {
+        let path: &[&str] = match item {
+            Item::Pull(iid) => &["merge_requests", &iid.to_string()],
+            Item::Issue(iid) => &["issues", &iid.to_string()],
+            Item::Comment { pull, id } => &[
+                "merge_requests",
+                &pull.to_string(),
+                "notes",
+                &id.to_string(),
+            ],
+        };
+        self.api.write(Method::PUT, &self.path(path), fields).await
     }
 }
 
@@ -201,26 +211,11 @@ impl Forge for GitLab {
         Ok(all.into_iter().map(|each| each.into_pull(bot)).collect())
     }
 
-    async fn write_pull(&self, slot: Slot, branch: &str, title: &str, body: &str) -> Result<u64> {
-        if let Slot::Existing(iid) = slot {
-            let request = json!({"title": title, "description": body});
-            let path = ["merge_requests", &iid.to_string()];
-            self.change(Method::PUT, &path, request).await?;
-            return Ok(iid);
-        }
+    async fn add_pull(&self, branch: &str, title: &str, body: &str) -> Result<u64> {
         let request = json!({"title": title, "description": body, "source_branch": branch, "target_branch": self.job.default_branch, "remove_source_branch": true});
         let list = || self.pulls_from(branch);
         let path = self.path(&["merge_requests"]);
         self.api.create_pull(&path, request, list).await
-    }
-
-    async fn close_pull(&self, pull: u64) -> Result<()> {
-        self.change(
-            Method::PUT,
-            &["merge_requests", &pull.to_string()],
-            json!({"state_event": "close"}),
-        )
-        .await
     }
 
     async fn comments(&self, pull: u64) -> Result<Vec<Post>> {
@@ -233,32 +228,18 @@ impl Forge for GitLab {
             .filter(|note| note.author.id == bot && !note.system);
         Ok(own
             .map(|note| Post {
-                id: note.id,
+                item: Item::Comment { pull, id: note.id },
                 body: note.body,
             })
             .collect())
     }
 
-    async fn write_comment(&self, pull: u64, slot: Slot, body: &str) -> Result<()> {
+    async fn add_comment(&self, pull: u64, body: &str) -> Result<()> {
         let list = || self.comments(pull);
         let (pull, note) = (pull.to_string(), json!({"body": body}));
-        match slot {
-            Slot::New => {
-                let path = self.path(&["merge_requests", &pull, "notes"]);
-                self.api
-                    .create_post(&path, note, body, list)
-                    .await
-                    .map(drop)
-            }
-            Slot::Existing(id) => {
-                self.change(
-                    Method::PUT,
-                    &["merge_requests", &pull, "notes", &id.to_string()],
-                    note,
-                )
-                .await
-            }
-        }
+        let path = self.path(&["merge_requests", &pull, "notes"]);
+        self.api.create_post(&path, note, body, list).await?;
+        Ok(())
     }
 
     async fn open_issues(&self) -> Result<Vec<Post>> {
@@ -273,37 +254,31 @@ impl Forge for GitLab {
         Ok(own
             .filter_map(|issue| {
                 Some(Post {
-                    id: issue.iid,
+                    item: Item::Issue(issue.iid),
                     body: issue.description?,
                 })
             })
             .collect())
     }
 
-    async fn write_issue(&self, slot: Slot, title: &str, body: &str) -> Result<()> {
+    async fn add_issue(&self, title: &str, body: &str) -> Result<()> {
         // Guests can read every issue that is not confidential.
         let issue = json!({"title": title, "description": body, "confidential": true});
-        match slot {
-            Slot::New => {
-                let (path, list) = (self.path(&["issues"]), || self.open_issues());
-                self.api
-                    .create_post(&path, issue, body, list)
-                    .await
-                    .map(drop)
-            }
-            Slot::Existing(iid) => {
-                self.change(Method::PUT, &["issues", &iid.to_string()], issue)
-                    .await
-            }
-        }
+        let (path, list) = (self.path(&["issues"]), || self.open_issues());
+        self.api.create_post(&path, issue, body, list).await?;
+        Ok(())
     }
 
-    async fn close_issue(&self, issue: u64) -> Result<()> {
-        self.change(
-            Method::PUT,
-            &["issues", &issue.to_string()],
-            json!({"state_event": "close"}),
-        )
-        .await
+    async fn rewrite(&self, item: Item, body: &str) -> Result<()> {
+        let fields = match item {
+            Item::Pull(_) => json!({"description": body}),
+            Item::Issue(_) => json!({"description": body, "confidential": true}),
+            Item::Comment { .. } => json!({"body": body}),
+        };
+        self.change(item, fields).await
+    }
+
+    async fn close(&self, item: Item) -> Result<()> {
+        self.change(item, json!({"state_event": "close"})).await
     }
 }

@@ -18,7 +18,7 @@ pub use job::{Before, Event, Job, Kind};
 /// A comment or an issue.
 #[derive(Clone, Debug)]
 pub struct Post {
-    pub id: u64,
+    pub item: Item,
     pub body: String,
 }
 
@@ -41,11 +41,12 @@ pub struct Pull {
     pub body: String,
 }
 
-/// Where a text is written: in a new post, or over an old one.
-#[derive(Clone, Copy)]
-pub enum Slot {
-    New,
-    Existing(u64),
+/// Something with a text that can be written over.
+#[derive(Clone, Copy, Debug)]
+pub enum Item {
+    Pull(u64),
+    Issue(u64),
+    Comment { pull: u64, id: u64 },
 }
 
 pub trait Forge {
@@ -56,13 +57,15 @@ pub trait Forge {
     /// Those from a branch of this repository, in any state.
     async fn pulls_from(&self, branch: &str) -> Result<Vec<Pull>>;
     /// Gives its number.
-    async fn write_pull(&self, slot: Slot, branch: &str, title: &str, body: &str) -> Result<u64>;
-    async fn close_pull(&self, pull: u64) -> Result<()>;
+    async fn add_pull(&self, branch: &str, title: &str, body: &str) -> Result<u64>;
 
     async fn comments(&self, pull: u64) -> Result<Vec<Post>>;
-    async fn write_comment(&self, pull: u64, slot: Slot, body: &str) -> Result<()>;
+    async fn add_comment(&self, pull: u64, body: &str) -> Result<()>;
 
     async fn open_issues(&self) -> Result<Vec<Post>>;
-    async fn write_issue(&self, slot: Slot, title: &str, body: &str) -> Result<()>;
-    async fn close_issue(&self, issue: u64) -> Result<()>;
+    async fn add_issue(&self, title: &str, body: &str) -> Result<()>;
+
+    async fn rewrite(&self, item: Item, body: &str) -> Result<()>;
+    /// Closes a pull request or an issue.
+    async fn close(&self, item: Item) -> Result<()>;
 }
