@@ -8,7 +8,7 @@ use super::check::Check;
 use crate::core::model::{Actor, Address, CalendarId, LiveRole, Role, Rule, Who};
 use crate::google::{ApiError, Fault, RoleChange, Writer};
 use crate::support::problem::Problem;
-use spelling::{at_other_domain, is_rule_of, is_same_account, with_other_dots};
+use spelling::{at_other_domain, is_rule_of, with_other_dots};
 
 struct Probe<'a> {
     writer: &'a Writer,
@@ -36,12 +36,11 @@ pub async fn probe(
         .map_err(|error| error.problem)?;
     let has_a_rule = before.iter().any(|rule| is_rule_of(rule, grantee));
     let acting = reader.address_of(actor).await?;
-    if has_a_rule || is_same_account(&acting, grantee) {
+    if has_a_rule || acting.canonical() == grantee.canonical() {
         let message =
             format!("{grantee} already has a rule on {calendar}, or is the acting account");
         bail!(Problem::new(message).hint("the probe would change their access; name someone else"));
     }
-    let landed_on = Who::User(grantee.clone());
     let mut probe = Probe {
         writer,
         actor,
@@ -49,7 +48,7 @@ pub async fn probe(
         report,
         observations: Vec::new(),
         grantee,
-        landed_on,
+        landed_on: Who::User(grantee.clone()),
     };
     probe.look_at_ownership(&before).await;
     probe.look_at_own_calendar(grantee, &acting).await;

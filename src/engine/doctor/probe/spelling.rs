@@ -12,14 +12,10 @@ fn gmail_name(address: &Address) -> Option<String> {
     Some(address.local_part().replace('.', ""))
 }
 
-pub fn is_same_account(left: &Address, right: &Address) -> bool {
-    left == right || gmail_name(left).is_some_and(|name| gmail_name(right) == Some(name))
-}
-
 pub fn is_rule_of(rule: &Rule, person: &Address) -> bool {
     rule.who
         .address()
-        .is_some_and(|address| is_same_account(address, person))
+        .is_some_and(|address| address.canonical() == person.canonical())
 }
 
 /// A Gmail address with no dots or, if it has none, with one. `None` for any other address, where
