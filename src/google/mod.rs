@@ -12,7 +12,6 @@ mod connection;
 mod directory;
 mod error;
 mod quota_window;
-mod quotas;
 mod rate_limiter;
 mod reader;
 mod reports;

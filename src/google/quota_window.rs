@@ -8,10 +8,11 @@ use std::time::{Duration, Instant};
 
 use backon::ExponentialBackoff;
 
-use super::quotas::WINDOW;
 use crate::support::breaker::Breaker;
 use crate::support::retry::backoff;
 
+/// A minute, and a second for calls that reach Google later than they left.
+pub const WINDOW: Duration = Duration::from_secs(61);
 /// The gap between a refused user's calls. Each success shrinks it, until it is gone.
 const FIRST_GAP: Duration = Duration::from_millis(100);
 const MIN_GAP: Duration = Duration::from_millis(1);

@@ -106,7 +106,7 @@ impl RateLimiter {
 mod tests {
     use super::*;
     use crate::core::model::Address;
-    use crate::google::quotas::WINDOW;
+    use crate::google::quota_window::WINDOW;
 
     const RETRY_FOR: Duration = Duration::from_secs(180);
 

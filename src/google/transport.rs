@@ -14,18 +14,21 @@ use super::call::{Call, Permit, Traffic, reads_with};
 use super::connection::{Connection, Tuning};
 use super::error::{ApiError, Fault};
 use super::quota_window::RateRefusal;
-use super::quotas::Quotas;
 use super::rate_limiter::{Admission, RateLimiter};
 use crate::core::model::Actor;
-use crate::google::auth::{
-    Credential, OAuthScope, QUOTA_PROJECT_HEADER, Token, Tokens, project_refusal,
-};
+use crate::google::auth::{OAuthScope, QUOTA_PROJECT_HEADER, Token, Tokens, project_refusal};
 use crate::support::events::Event;
 use crate::support::http::{Answer, Http, Refusal};
 use crate::support::problem::Problem;
 use crate::support::retry::RetryPolicy;
 use crate::support::stop::Stop;
 
+// Google's quotas, in units a minute.
+const CALENDAR_PROJECT_QUOTA: u32 = 10_000;
+const CALENDAR_USER_QUOTA: u32 = 600;
+const DIRECTORY_USER_QUOTA: u32 = 2_400;
+/// For calls with a filter.
+const AUDIT_LOG_QUOTA: u32 = 250;
 /// Every run can do without the audit log.
 const AUDIT_LOG_RETRY_FOR: Duration = Duration::from_secs(2);
 
@@ -50,10 +53,8 @@ impl Transport {
             listener,
             stop,
         } = connection;
-        let defaults = match credential {
-            Credential::Sandbox(_) => Quotas::UNLIMITED,
-            _ => Quotas::GOOGLE,
-        };
+        let is_sandbox = credential.is_sandbox();
+        let usual = |quota| if is_sandbox { u32::MAX } else { quota };
         let retry_for = tuning.retry_for;
         let retries = Traffic::ALL.map(|traffic| {
             let policy = RetryPolicy::new(retry_for, listener.clone(), stop.clone());
@@ -66,14 +67,16 @@ impl Transport {
         let tokens = Tokens::new(credential, http.clone(), api_url.clone());
         Self {
             calendar_limiter: RateLimiter::new(
-                tuning.project_quota.unwrap_or(defaults.calendar_project),
-                tuning.user_quota.unwrap_or(defaults.calendar_user),
+                tuning
+                    .project_quota
+                    .unwrap_or(usual(CALENDAR_PROJECT_QUOTA)),
+                tuning.user_quota.unwrap_or(usual(CALENDAR_USER_QUOTA)),
                 retry_for,
             ),
-            directory_limiter: RateLimiter::new(u32::MAX, defaults.directory_user, retry_for),
+            directory_limiter: RateLimiter::new(u32::MAX, usual(DIRECTORY_USER_QUOTA), retry_for),
             audit_log_limiter: RateLimiter::new(
                 u32::MAX,
-                defaults.audit_log,
+                usual(AUDIT_LOG_QUOTA),
                 retry_for.min(AUDIT_LOG_RETRY_FOR),
             ),
             authorizer: Authorizer::new(tokens, tuning.breadth),
