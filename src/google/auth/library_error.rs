@@ -9,7 +9,7 @@ use url::Url;
 
 use super::endpoint::Reply;
 use super::error::AuthError;
-use crate::support::http::Answer;
+use crate::support::http::{Answer, NoAnswer};
 use crate::support::text::{plain, shorten};
 
 /// What comes before an answer's body in the crate's messages.
@@ -43,17 +43,11 @@ pub fn explain(error: &(dyn Error + 'static), asked: &Asked) -> AuthError {
         Some(status) => format!("{host} answered {status}"),
         None => describe(causes.last().copied().unwrap_or(error)),
     };
-    if status == Some(407) || why.contains("proxy authorization required") {
-        return AuthError::setup(
-            format!("a proxy on the way to {host} wants a valid user name and password (407)"),
-            "set HTTPS_PROXY to http://USER:PASSWORD@HOST:PORT, or add the host to NO_PROXY",
-        );
+    if status == Some(407) {
+        return NoAnswer::proxy_wants_password(host).into();
     }
-    if why.contains("invalid peer certificate") {
-        return AuthError::setup(
-            format!("the certificate of {host} is not trusted: {why}"),
-            "check this machine's clock and CA certificates; on Linux, SSL_CERT_FILE can name them",
-        );
+    if let Some(failure) = NoAnswer::of_set_up(host, &why) {
+        return failure.into();
     }
     if let Some(status) = status
         && url == asked.token_url

@@ -61,7 +61,8 @@ impl Http {
             result.map_err(|error| NoAnswer::of(&error.without_url(), url, self.timeout))?;
         let answer = answer.ok_or_else(|| NoAnswer::too_large(url))?;
         if answer.status == PROXY_AUTHENTICATION_REQUIRED {
-            return Err(NoAnswer::proxy_wants_password(url));
+            let host = url.host_str().unwrap_or_default();
+            return Err(NoAnswer::proxy_wants_password(host));
         }
         Ok(answer)
     }

@@ -46,13 +46,14 @@ impl NoAnswer {
             return Self::Lost(message);
         }
         if error.is_connect() {
-            return Self::not_connected(url, &cause);
+            return Self::of_set_up(host, &cause)
+                .unwrap_or_else(|| Self::not_connected(host, &cause));
         }
         Self::Lost(format!("the connection to {host} broke: {cause}"))
     }
 
-    fn not_connected(url: &Url, cause: &str) -> Self {
-        let host = url.host_str().unwrap_or_default();
+    /// What to mend, if `cause` lies in this machine's certificates or proxy settings.
+    pub fn of_set_up(host: &str, cause: &str) -> Option<Self> {
         if cause.contains(BAD_CERTIFICATE) {
             let problem = Problem::new(format!(
                 "the certificate of {host} is not trusted: {cause}"
@@ -62,11 +63,14 @@ impl NoAnswer {
                      Linux, SSL_CERT_FILE can name a PEM file instead",
             )
             .hint("otherwise check this machine's clock and its CA certificates");
-            return Self::Setup(problem);
+            return Some(Self::Setup(problem));
         }
-        if cause.contains(TUNNEL_NEEDS_PASSWORD) {
-            return Self::proxy_wants_password(url);
-        }
+        cause
+            .contains(TUNNEL_NEEDS_PASSWORD)
+            .then(|| Self::proxy_wants_password(host))
+    }
+
+    fn not_connected(host: &str, cause: &str) -> Self {
         // The status is not passed on, and may be a passing 502 as well as a lasting 403.
         if cause.contains(TUNNEL_REFUSED) {
             return Self::NotServed(format!("the proxy did not open a connection to {host}"));
@@ -75,8 +79,7 @@ impl NoAnswer {
     }
 
     /// The proxy is not named: its URL may hold a password.
-    pub(super) fn proxy_wants_password(url: &Url) -> Self {
-        let host = url.host_str().unwrap_or_default();
+    pub fn proxy_wants_password(host: &str) -> Self {
         let problem = Problem::new(format!(
             "a proxy on the way to {host} wants a valid user name and password (407)"
         ))
