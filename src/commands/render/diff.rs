@@ -47,7 +47,7 @@ fn authors(work: &Work) -> String {
 fn reported(plan: &Plan) -> String {
     let reported = rows::reported(plan);
     let mut text = String::new();
-    for (row, _) in &reported.rows {
+    for row in &reported.rows {
         text += &comment(&format!(
             "reported on {}: {}: {} {}",
             wording::calendars(&row.calendars),

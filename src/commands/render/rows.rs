@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::hash::Hash;
 
 use super::fold::{Folded, fold, is_verbose, max_alike};
-use crate::core::model::{Notice, Risk};
+use crate::core::model::Notice;
 use crate::core::plan::{Action, CalendarPlan, ChangeView, Heading, Plan, Reported, Status, View};
 use crate::support::text::thousands;
 
@@ -87,9 +87,9 @@ pub fn changes<'a>(view: &'a View, max_apart: usize) -> Vec<ChangeRow<'a>> {
     fold_subscriptions(rows)
 }
 
-/// The reported rules that are shown, with their risks.
+/// The reported rules that are shown.
 pub struct ReportedRows<'a> {
-    pub rows: Vec<(Row<'a, &'a Reported>, Vec<Risk>)>,
+    pub rows: Vec<Row<'a, &'a Reported>>,
     /// Says how many more there are.
     pub rest: Option<String>,
 }
@@ -102,14 +102,10 @@ pub fn reported(plan: &Plan) -> ReportedRows<'_> {
     }
     let total = all.len();
     let max_apart = if is_verbose() { usize::MAX } else { MAX_APART };
-    let mut rows = Vec::new();
-    for row in gather(all, max_apart, |rule| (&rule.who, &rule.role, &rule.risks)) {
-        let risks = row.item.risks.clone();
-        rows.push((row, risks));
-    }
-    rows.sort_by_key(|(_, risks)| (risks.is_empty(), risks.first().copied()));
-    rows.truncate(max_apart.max(rows.partition_point(|(_, risks)| !risks.is_empty())));
-    let shown: usize = rows.iter().map(|(row, _)| row.calendars.len()).sum();
+    let mut rows = gather(all, max_apart, |rule| (&rule.who, &rule.role, &rule.risks));
+    rows.sort_by_key(|row| (row.item.risks.is_empty(), row.item.risks.first().copied()));
+    rows.truncate(max_apart.max(rows.partition_point(|row| !row.item.risks.is_empty())));
+    let shown: usize = rows.iter().map(|row| row.calendars.len()).sum();
     let rest = (shown < total).then(|| {
         format!(
             "and {} more, of {} reported rules",

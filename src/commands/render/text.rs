@@ -139,13 +139,13 @@ fn reported(view: &View) -> String {
         return String::new();
     }
     let mut lines = Vec::new();
-    for (row, risks) in &reported.rows {
+    for row in &reported.rows {
         // Last, since it may be a long list.
         let calendars = wording::calendars(&row.calendars);
         lines.push(vec![
             (CYAN, format!("? {}", row.item.who)),
             (PLAIN, row.item.role.to_string()),
-            (ALARM, wording::risk_mark(risks)),
+            (ALARM, wording::risk_mark(&row.item.risks)),
             (DIM, wording::reported_by(row)),
             (PLAIN, calendars),
         ]);

@@ -13,7 +13,7 @@ use section::Section;
 use super::fold::Folded;
 use super::rows::{self, ChangeRow, WarningRow};
 use super::wording;
-use crate::core::model::Notice;
+use crate::core::model::{Notice, Risk};
 use crate::core::plan::{Cause, Heading, Outcome, Server, Status, Tense, View};
 
 pub use story::{failure, grants, paragraph, points, run_link};
@@ -147,6 +147,14 @@ fn calendars(calendars: &[&Heading]) -> String {
     }
 }
 
+fn bold_risks(risks: &[Risk]) -> String {
+    if risks.is_empty() {
+        String::new()
+    } else {
+        format!("**{}**", wording::risks(risks))
+    }
+}
+
 fn table(title: &str, rows: &[&ChangeRow], cause_in: CauseIn) -> Section {
     let total = rows
         .iter()
@@ -159,7 +167,6 @@ fn table(title: &str, rows: &[&ChangeRow], cause_in: CauseIn) -> Section {
 fn cells(row: &ChangeRow, cause_in: CauseIn) -> [String; COLUMNS.len()] {
     let change = row.item.change;
     let sign = wording::sign(change).replace('-', "−");
-    let risks = wording::risks(&change.risks);
     let cause = match cause_in {
         CauseIn::Column => wording::cause(change),
         CauseIn::Title => "",
@@ -182,11 +189,7 @@ fn cells(row: &ChangeRow, cause_in: CauseIn) -> [String; COLUMNS.len()] {
         calendars(&row.calendars),
         who,
         words(&wording::effect(change)),
-        if risks.is_empty() {
-            risks
-        } else {
-            format!("**{risks}**")
-        },
+        bold_risks(&change.risks),
         cause.into(),
         result,
         if is_one_line {
@@ -203,16 +206,12 @@ fn cells(row: &ChangeRow, cause_in: CauseIn) -> [String; COLUMNS.len()] {
 fn reported(view: &View) -> [Section; 2] {
     let reported = rows::reported(view.plan);
     let mut lines = Vec::new();
-    for (row, risks) in &reported.rows {
+    for row in &reported.rows {
         lines.push([
             calendars(&row.calendars),
             code(&row.item.who.to_string()),
             text(&row.item.role.to_string()),
-            if risks.is_empty() {
-                String::new()
-            } else {
-                format!("**{}**", wording::risks(risks))
-            },
+            bold_risks(&row.item.risks),
             words(&wording::reported_by(row)),
         ]);
     }
@@ -223,8 +222,11 @@ fn reported(view: &View) -> [Section; 2] {
     }
     let title = "Reported: not in the policy, and left as it is";
     let columns = ["Calendar", "Who", "Role", "Risk", "Changed"];
-    let risky = reported.rows.iter().filter(|(_, risks)| !risks.is_empty());
-    let total: usize = risky.clone().map(|(row, _)| row.calendars.len()).sum();
+    let risky = reported
+        .rows
+        .iter()
+        .filter(|row| !row.item.risks.is_empty());
+    let total: usize = risky.clone().map(|row| row.calendars.len()).sum();
     let (risky, others) = lines.split_at(risky.count());
     [
         Section::table(
@@ -243,17 +245,12 @@ fn upcoming(view: &View) -> Section {
     grants.sort_by_key(|grant| grant.risks.is_empty());
     let mut rows = Vec::new();
     for grant in &grants {
-        let risks = wording::risks(&grant.risks);
         rows.push([
             grant.date.to_string(),
             text(&grant.entry),
             format!("+ {}", code(&grant.who.to_string())),
             grant.to.to_string(),
-            if risks.is_empty() {
-                risks
-            } else {
-                format!("**{risks}**")
-            },
+            bold_risks(&grant.risks),
             code(&grant.source.to_string()),
         ]);
     }

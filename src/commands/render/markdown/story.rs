@@ -1,5 +1,6 @@
 //! The parts of a CI job's report that are not a plan.
 
+use super::bold_risks;
 use super::escape::{code, prose, text, words};
 use super::section::Section;
 use crate::commands::render::wording;
@@ -40,7 +41,6 @@ pub fn run_link(url: &str) -> String {
 /// A table, and how many of the grants it has room for.
 pub fn grants(title: &str, grants: &[DeclaredGrant], room: usize) -> (String, usize) {
     let row = |given: &DeclaredGrant| {
-        let risks = wording::risks(&given.risks);
         [
             text(&given.entry),
             if *given.on == *given.entry {
@@ -50,11 +50,7 @@ pub fn grants(title: &str, grants: &[DeclaredGrant], room: usize) -> (String, us
             },
             code(&given.who.to_string()),
             words(&wording::periods(given)),
-            if risks.is_empty() {
-                risks
-            } else {
-                format!("**{risks}**")
-            },
+            bold_risks(&given.risks),
             code(&given.source.to_string()),
             text(&wording::reason_for(given)),
         ]
