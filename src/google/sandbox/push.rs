@@ -14,23 +14,10 @@ use crate::support::lock;
 const A_WEEK_IN_MILLISECONDS: i64 = 7 * 86_400_000;
 const MAX_CHANNEL_ID_BYTES: usize = 64;
 const DELIVERY_TIMEOUT: Duration = Duration::from_secs(5);
-
-#[derive(Clone, Copy)]
-enum ResourceState {
-    /// The channel is open.
-    Sync,
-    /// The rules have changed.
-    Exists,
-}
-
-impl ResourceState {
-    fn as_str(self) -> &'static str {
-        match self {
-            Self::Sync => "sync",
-            Self::Exists => "exists",
-        }
-    }
-}
+/// The state that says that the channel is open.
+const SYNC: &str = "sync";
+/// The state that says that the rules have changed.
+const EXISTS: &str = "exists";
 
 struct Channel {
     address: String,
@@ -61,7 +48,7 @@ impl Channels {
         }
         let ends = jiff::Timestamp::now().as_millisecond() + A_WEEK_IN_MILLISECONDS;
         let answer = json!({"id": id, "resourceId": calendar, "expiration": ends.to_string()});
-        self.send(id, &channel, ResourceState::Sync);
+        self.send(id, &channel, SYNC);
         lock(&self.open)
             .entry(calendar)
             .or_default()
@@ -81,13 +68,13 @@ impl Channels {
     pub fn notify(&self, calendar: &str) {
         if let Some(channels) = lock(&self.open).get(calendar) {
             for (id, channel) in channels {
-                self.send(id, channel, ResourceState::Exists);
+                self.send(id, channel, EXISTS);
             }
         }
     }
 
     /// Like Google, it does not promise delivery.
-    fn send(&self, id: &str, channel: &Channel, state: ResourceState) {
+    fn send(&self, id: &str, channel: &Channel, state: &str) {
         let Some(client) = self.client.get_or_init(loopback_client) else {
             return;
         };
@@ -95,7 +82,7 @@ impl Channels {
             .post(&channel.address)
             .header("x-goog-channel-id", id)
             .header("x-goog-channel-token", &channel.token)
-            .header("x-goog-resource-state", state.as_str());
+            .header("x-goog-resource-state", state);
         tokio::spawn(request.send());
     }
 }
