@@ -94,8 +94,8 @@ fn subscribing() {
 
 /// On the tests' fake, which runs in this process: the cost is calacl's alone, signing included.
 pub fn scale() {
-    let run = |thousands: usize, command: &str, says: &str| {
-        let (world, people) = (World::new(), thousands * 1000);
+    let staff = |people: usize| {
+        let world = World::new();
         world.calendars(&[STAFF]);
         world.edit(|tenant| {
             for number in 0..people {
@@ -107,19 +107,46 @@ pub fn scale() {
                     .org_unit = "/Staff".into();
             }
         });
-        let command = format!("{command} --project-quota 10000000");
-        once(&world, 0, &command, &format!("{thousands},000 {says}"))
+        world
     };
-    let [small, large] = [5, 50].map(|thousands| {
-        report(&format!("read {thousands},000 calendars"), 3, || {
-            run(thousands, "plan", "to change")
+    let run = |world: &World, what: &str, command: &str, says: &str| {
+        report(what, 1, || {
+            once(
+                world,
+                0,
+                &format!("{command} --project-quota 10000000"),
+                says,
+            )
         })
-    });
+    };
+    let small = run(
+        &staff(5_000),
+        "read 5,000 calendars",
+        "plan",
+        "5,000 to change",
+    );
+    let world = staff(50_000);
+    let large = run(
+        &world,
+        "read 50,000, as JSON",
+        "plan --format json",
+        "\"patch\": 50000",
+    );
     println!(
         "  ten times the calendars take {:.1} times the CPU",
         large.cpu_seconds / small.cpu_seconds
     );
-    report("write 50,000 calendars", 1, || {
-        run(50, "apply --yes", "done")
-    });
+    run(&world, "write them", "apply --yes", "50,000 done");
+    run(
+        &world,
+        "read them again, with their ledger",
+        "plan",
+        "No changes",
+    );
+    run(
+        &world,
+        "the same with no ledger",
+        "plan --ledger none.json",
+        "No changes",
+    );
 }

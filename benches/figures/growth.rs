@@ -91,6 +91,20 @@ fn selectors(size: usize) -> Case {
     }
 }
 
+/// One guardrail for every twenty-five people, each on all their calendars.
+fn guardrails_everywhere(size: usize) -> Case {
+    let rail = |n| json!({"who": [format!("*@partner{n}.test")], "max_role": "none"});
+    Case {
+        command: "plan --project-quota 10000000",
+        says: "No changes",
+        policy: json!({
+            "calendars": {"all": {"select": {"kind": "users"}, "unlisted": "keep", "acl": {}}},
+            "guardrails": object(size / 25, |n| (format!("g{n}"), rail(n))),
+        }),
+        tenant: json!({"users": people(size)}),
+    }
+}
+
 fn unknown_person(size: usize) -> Case {
     let entry =
         |n| json!({"id": person(n), "unlisted": "keep", "acl": {"nobody@example.com": "reader"}});
@@ -250,6 +264,11 @@ pub fn run() {
     );
     compare("subscriptions applied", 2_000, subscriptions);
     compare("users, with a selector for every twenty", 3_000, selectors);
+    compare(
+        "users, with a guardrail for every 25",
+        5_000,
+        guardrails_everywhere,
+    );
     compare(
         "users, and lines for one unknown person",
         2_000,

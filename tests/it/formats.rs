@@ -91,6 +91,16 @@ fn with_files_of_0_3(names: &[&str]) -> World {
 #[test]
 fn a_ledger_of_0_3_still_says_what_to_withdraw() {
     let world = with_files_of_0_3(&["ledger.json"]);
+    // A ledger names its policy by the path within the repository.
+    let mut git = std::process::Command::new("git");
+    assert!(
+        git.args(["init", "-q"])
+            .current_dir(world.path(""))
+            .envs(&world.env)
+            .status()
+            .unwrap()
+            .success()
+    );
     let id = "c_91f3ac@group.calendar.google.com";
     world.calendar(id, "group:sre@example.com=writer cy=reader");
     world.write("policy.yaml", format!("settings: {{act_as: {ADMIN}, directory: false}}\ncalendars: {{on-call: {{id: {id}, unlisted: keep, acl: {{}}}}}}"));
