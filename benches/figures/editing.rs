@@ -46,10 +46,12 @@ pub fn run() {
     let mut world = World::new();
     world.env.remove("GOOGLE_APPLICATION_CREDENTIALS");
     let (policy, sandbox) = policy_and_sandbox();
-    world.write("sandbox.json", sandbox);
+
     let measure = |what: &str, command: &str, says: &str| {
         report(what, 3, || {
             world.write("policies/main.yaml", &policy);
+            // It holds the ledger, which `adopt` writes.
+            world.write("sandbox.json", &sandbox);
             once(&world, 0, command, says)
         })
     };
