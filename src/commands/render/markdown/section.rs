@@ -83,6 +83,9 @@ impl Section {
     }
 
     pub fn write_first(&self, shown: usize) -> String {
+        if self.is_empty() {
+            return String::new();
+        }
         let mut title = self.title.clone();
         let mut body = self.head.clone() + &self.lines[..shown].concat();
         if shown < self.lines.len() {
