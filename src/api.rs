@@ -147,7 +147,7 @@ impl Plan {
     /// # Errors
     /// None are known; serialising is fallible in principle.
     pub fn to_json(&self) -> Result<String> {
-        render::plan_json(&View::of_plan(&self.0))
+        render::plan_json(&View::of_plan(&self.0))?.to_text()
     }
 
     /// Whether there is nothing to change on the calendars that could be read.
@@ -186,7 +186,7 @@ impl Report {
     /// # Errors
     /// As [`Plan::to_json`].
     pub fn to_json(&self) -> Result<String> {
-        render::plan_json(&View::of_report(&self.0))
+        render::plan_json(&View::of_report(&self.0))?.to_text()
     }
 }
 

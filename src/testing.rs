@@ -51,7 +51,7 @@ pub fn short(who: &Who) -> String {
 pub fn live(rules: &str) -> LiveCalendar {
     let mut live = LiveCalendar {
         id: CalendarId::fold(TEAM),
-        rules: Vec::new(),
+        rules: [].into(),
         actor: Some(Address::fold("admin@example.com")),
         reader: Address::fold("admin@example.com"),
         stands_in_for: None,
@@ -60,14 +60,16 @@ pub fn live(rules: &str) -> LiveCalendar {
         title: None,
         data_owner: None,
     };
+    let mut parsed = Vec::new();
     for rule in rules.split_whitespace() {
         let (name, role) = rule.split_once('=').unwrap();
         if role.ends_with('*') {
             live.data_owner = who(name).address().cloned();
         }
         let role = LiveRole::from_google(role.trim_end_matches('*'));
-        live.rules.push(Rule::new(None, who(name), role, None));
+        parsed.push(Rule::new(None, who(name), role, None));
     }
+    live.rules = parsed.into();
     live
 }
 
@@ -77,11 +79,13 @@ pub fn role_in(live: &LiveCalendar, who: &Who) -> Role {
 }
 
 pub fn set_role(live: &mut LiveCalendar, who: &Who, role: Role) {
-    live.rules.retain(|rule| rule.who != *who);
+    let mut rules = live.rules.to_vec();
+    rules.retain(|rule| rule.who != *who);
     if role != Role::None {
         let rule = Rule::new(None, who.clone(), LiveRole::Known(role), None);
-        live.rules.push(rule);
+        rules.push(rule);
     }
+    live.rules = rules.into();
 }
 
 /// A policy of one entry for the team's calendar. `root` is any more top-level keys.

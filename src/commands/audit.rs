@@ -147,7 +147,7 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let audit = Audit::new(&observed, request);
     let text = match format {
         Format::Text => render::audit::text(&audit),
-        Format::Json => render::json(&audit)?,
+        Format::Json => render::Json(&audit).to_text()?,
         Format::Csv => render::audit::csv(&audit)?,
         Format::Html => render::html::report(&audit)?,
     };

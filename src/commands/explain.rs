@@ -53,7 +53,7 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     match args.format {
         Format::Text => output::print(&render::audit::explanation(&explanation))?,
         Format::Json => {
-            output::print(&render::json(&explanation)?)?;
+            output::print(&render::Json(&explanation))?;
             output::log(&render::audit::blind_spots(&explanation.blind_spots));
         }
     }

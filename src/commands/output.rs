@@ -7,15 +7,13 @@ use anyhow::{Context, Result};
 
 use crate::commands::render::style::{DIM, paint};
 use crate::engine::load::is_yaml;
-use crate::support::files::{read_up_to, write_atomically};
+use crate::support::files::{Content, read_up_to, write_atomically};
 use crate::support::problem::Problem;
 
 /// Prints a result. A reader that has gone away, as `head` does, is no error.
-pub fn print(text: &str) -> Result<()> {
+pub fn print(content: &(impl Content + ?Sized)) -> Result<()> {
     let mut stream = anstream::stdout().lock();
-    let written = stream
-        .write_all(text.as_bytes())
-        .and_then(|()| stream.flush());
+    let written = content.write_to(&mut stream).and_then(|()| stream.flush());
     match written {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
         result => result.context("cannot write to standard output"),
@@ -42,9 +40,8 @@ impl InputFile {
         (r#""audience""#, Self::Credential),
     ];
 
-    fn of_content(content: &[u8]) -> Option<Self> {
-        let length = content.len().min(Self::MAX_BYTES_SEARCHED);
-        let start = String::from_utf8_lossy(&content[..length]);
+    fn of_start(start: &[u8]) -> Option<Self> {
+        let start = String::from_utf8_lossy(start);
         for (mark, kind) in Self::MARKS {
             if start.contains(mark) {
                 return Some(kind);
@@ -53,13 +50,20 @@ impl InputFile {
         None
     }
 
+    fn of_content(content: &(impl Content + ?Sized)) -> Option<Self> {
+        let mut start = [0; Self::MAX_BYTES_SEARCHED];
+        // It fails once `start` is full.
+        let _ = content.write_to(&mut start[..]);
+        Self::of_start(&start)
+    }
+
     fn at(path: &Path) -> Option<Self> {
         // Reading a pipe or a device could block, and there is nothing in one to lose.
         if !path.is_file() {
             return None;
         }
         let start = read_up_to(path, Self::MAX_BYTES_SEARCHED as u64).unwrap_or_default();
-        if let Some(kind) = Self::of_content(&start) {
+        if let Some(kind) = Self::of_start(&start) {
             return Some(kind);
         }
         if is_yaml(path) {
@@ -80,7 +84,7 @@ impl InputFile {
 }
 
 /// Saves a result, but never over a file that calacl reads and could not make again.
-pub fn save(path: &Path, content: &[u8]) -> Result<()> {
+pub fn save(path: &Path, content: &(impl Content + ?Sized)) -> Result<()> {
     // Like may replace like, as a new snapshot does an old one.
     if let Some(existing) = InputFile::at(path)
         && InputFile::of_content(content) != Some(existing)

@@ -126,12 +126,12 @@ pub fn annotate(policy: &DatedPolicy, plan: &Plan) {
 }
 
 pub fn show(view: &View, format: Format) -> Result<()> {
-    output::print(&match format {
-        Format::Text => render::text::plan(view),
-        Format::Json => render::plan_json(view)?,
-        Format::Markdown => render::markdown::plan(view),
-        Format::Diff => render::diff::plan(view.plan),
-    })?;
+    match format {
+        Format::Text => output::print(&render::text::plan(view)),
+        Format::Json => output::print(&render::plan_json(view)?),
+        Format::Markdown => output::print(&render::markdown::plan(view)),
+        Format::Diff => output::print(&render::diff::plan(view.plan)),
+    }?;
     match format {
         // A diff has no place for errors and warnings.
         Format::Diff => output::log(&render::text::beside_a_diff(view)),
@@ -149,7 +149,7 @@ pub fn finish(view: &View, format: Format, saving: &SavingFlags) -> Result<Exit>
     let plan = view.plan;
     show(view, format)?;
     if let Some(path) = &saving.out {
-        output::save(path, render::plan_json(view)?.as_bytes())?;
+        output::save(path, &render::plan_json(view)?)?;
         output::note(&format!(
             "Saved to {} with digest {}",
             path.display(),

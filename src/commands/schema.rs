@@ -11,5 +11,5 @@ use crate::core::policy;
 pub struct Args {}
 
 pub fn run() -> Result<Exit> {
-    output::print(&render::json(&policy::schema())?).map(|()| Exit::Done)
+    output::print(&render::Json(policy::schema())).map(|()| Exit::Done)
 }

@@ -77,7 +77,7 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     };
     let emit = |event: WatchEvent| {
         let line = match args.format {
-            Format::Text => Ok(render::watch::event(&event)),
+            Format::Text => Ok(render::watch::event(&event).into_bytes()),
             Format::Json => render::json_line(&event),
         };
         // A log that cannot be written is no reason to stop guarding the calendars.

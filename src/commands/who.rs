@@ -63,7 +63,7 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let audience = audit::audience(&observed, calendar, args.min_role.min_role)?;
     let text = match args.format {
         Format::Text => render::audit::audience(&audience),
-        Format::Json => render::json(&audience)?,
+        Format::Json => render::Json(&audience).to_text()?,
         Format::Csv => render::audit::audience_csv(&audience)?,
     };
     output::print(&text)?;

@@ -187,7 +187,7 @@ impl Reader {
         rules.sort_by(|a, b| a.who.cmp(&b.who));
         rules.dedup_by(|a, b| a.who == b.who && a.id() == b.id());
         rules.retain(|rule| rule.role != LiveRole::ABSENT);
-        rules.shrink_to_fit();
+
         Ok(rules)
     }
 

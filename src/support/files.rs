@@ -159,6 +159,17 @@ pub fn folder_of(path: &Path) -> &Path {
         .unwrap_or(Path::new("."))
 }
 
+/// What can be printed or saved. A large plan is written piece by piece, and never held whole.
+pub trait Content {
+    fn write_to(&self, output: impl Write) -> io::Result<()>;
+}
+
+impl<T: AsRef<[u8]> + ?Sized> Content for T {
+    fn write_to(&self, mut output: impl Write) -> io::Result<()> {
+        output.write_all(self.as_ref())
+    }
+}
+
 /// A file's next content, written in full beside it.
 pub struct Draft {
     file: tempfile::NamedTempFile,
@@ -166,12 +177,12 @@ pub struct Draft {
 }
 
 impl Draft {
-    pub fn new(path: &Path, content: &[u8]) -> io::Result<Self> {
+    pub fn new(path: &Path, content: &(impl Content + ?Sized)) -> io::Result<Self> {
         // Write through a symbolic link, which the rename would otherwise replace.
         let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
         fs::create_dir_all(folder_of(&target))?;
         let mut file = tempfile::NamedTempFile::new_in(folder_of(&target))?;
-        file.write_all(content)?;
+        content.write_to(&mut file)?;
         if let Ok(existing) = fs::metadata(&target) {
             #[cfg(unix)]
             {
@@ -194,10 +205,10 @@ impl Draft {
 }
 
 /// Replaces a file whole or not at all, and keeps its owner and permissions.
-pub fn write_atomically(path: &Path, content: &[u8]) -> Result<()> {
+pub fn write_atomically(path: &Path, content: &(impl Content + ?Sized)) -> Result<()> {
     // A device or a pipe, such as /dev/stdout, must not be renamed over.
     let written = if fs::metadata(path).is_ok_and(|file| !file.is_file()) {
-        fs::write(path, content)
+        File::create(path).and_then(|file| content.write_to(file))
     } else {
         Draft::new(path, content).and_then(Draft::take_its_place)
     };

@@ -101,7 +101,7 @@ fn unified(heading: &Heading, work: &Work) -> String {
     for rule in work
         .seen
         .iter()
-        .flat_map(|seen| &seen.rules)
+        .flat_map(|seen| &*seen.rules)
         .filter(|rule| rule.who != own)
     {
         live.rules.insert(&rule.who, rule.role.clone());

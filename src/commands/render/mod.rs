@@ -19,4 +19,4 @@ pub mod text;
 pub mod watch;
 mod wording;
 
-pub use json::{json, json_line, plan_json};
+pub use json::{Json, json_line, plan_json};

@@ -72,7 +72,7 @@ pub fn write_repository(
     admin: Option<&Address>,
     domains: &[Domain],
 ) -> Result<Vec<(&'static str, Fate)>> {
-    let schema = crate::commands::render::json(&crate::core::policy::schema())?;
+    let schema = crate::commands::render::Json(crate::core::policy::schema()).to_text()?;
     let [root, example] = policy_files(admin, domains)?;
     let owners = forge.map(code_owners);
     let mut files = vec![

@@ -24,7 +24,7 @@ pub(super) fn revoke(
     let mut theirs = sight
         .live()
         .into_iter()
-        .flat_map(|live| &live.rules)
+        .flat_map(|live| &*live.rules)
         .filter(|rule| sight.identity(&rule.who) == sight.identity(who));
     let is_kept = theirs.any(|rule| rule.role.known().is_none() || !desired.prunes(&rule.who));
     // Offline, a selector's `ignore` may keep the rule too.

@@ -7,6 +7,8 @@ use std::fmt;
 
 use aws_lc_rs::digest::{Context, Digest, SHA256};
 use serde::de::{DeserializeSeed, Deserializer, Error, MapAccess, SeqAccess, Visitor};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, to_value};
 
 use crate::support::hex;
 
@@ -15,6 +17,25 @@ pub fn of(json: &str) -> serde_json::Result<String> {
     let mut parser = serde_json::Deserializer::from_str(json);
     let sum = Sum { is_root: true }.deserialize(&mut parser)?;
     Ok(hex(sum.as_ref()))
+}
+
+/// What [`of`] gives for `record` with `items` as the list at `key`, which is never held whole.
+pub fn of_parts(
+    record: &impl Serialize,
+    key: &str,
+    items: impl Iterator<Item = impl Serialize>,
+) -> serde_json::Result<String> {
+    let mut list = start(b'a');
+    for item in items {
+        list.update(INNER.deserialize(to_value(item)?)?.as_ref());
+    }
+    let mut members = vec![(key.to_owned(), list.finish())];
+    for (name, value) in Map::deserialize(to_value(record)?)? {
+        if name != key && name != "checksum" {
+            members.push((name, INNER.deserialize(value)?));
+        }
+    }
+    Ok(hex(object(members).as_ref()))
 }
 
 /// Hashes each value as it is parsed, so that a large plan is never held as a tree.
@@ -34,6 +55,16 @@ fn start(tag: u8) -> Context {
 fn scalar(tag: u8, text: &str) -> Digest {
     let mut hash = start(tag);
     hash.update(text.as_bytes());
+    hash.finish()
+}
+
+fn object(mut members: Vec<(String, Digest)>) -> Digest {
+    members.sort_by(|(a, _), (b, _)| a.cmp(b));
+    let mut hash = start(b'o');
+    for (key, value) in members {
+        hash.update(scalar(b's', &key).as_ref());
+        hash.update(value.as_ref());
+    }
     hash.finish()
 }
 
@@ -92,13 +123,7 @@ impl<'de> Visitor<'de> for Sum {
                 members.push((key, value));
             }
         }
-        members.sort_by(|(a, _), (b, _)| a.cmp(b));
-        let mut hash = start(b'o');
-        for (key, value) in members {
-            hash.update(scalar(b's', &key).as_ref());
-            hash.update(value.as_ref());
-        }
-        Ok(hash.finish())
+        Ok(object(members))
     }
 }
 
@@ -119,6 +144,16 @@ mod tests {
                 "36713eaf206e2f2c06f476ee4aa4d8f07423a12e073ca7fc202ea8707360d86a"
             );
         }
+    }
+
+    #[test]
+    fn the_sum_of_the_parts_is_that_of_the_whole() {
+        let record = serde_json::json!({"a": [], "b": "é", "checksum": null});
+        let items = [Some(1), None];
+        assert_eq!(
+            of_parts(&record, "a", items.iter()).unwrap(),
+            of(r#"{"a":[1,null],"b":"é"}"#).unwrap()
+        );
     }
 
     #[test]

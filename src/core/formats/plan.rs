@@ -22,8 +22,6 @@ use crate::support::problem::Problem;
 
 const FORMAT_VERSION: u32 = 1;
 const REPLAN: &str = "change the policy instead, and make a new plan";
-/// Keeps the checksum's place until the rest has been written.
-const BLANK_CHECKSUM: &str = "????????????????????????????????????????????????????????????????";
 
 #[derive(Serialize, Deserialize)]
 struct PlanRecord<Calendars> {
@@ -113,26 +111,16 @@ impl Serialize for EachCalendar<'_> {
     }
 }
 
-/// Indented JSON, with its checksum.
-pub fn to_json(view: &View) -> Result<String> {
-    let mut json = serde_json::to_string_pretty(&record(view))?;
-    let sum = checksum::of(&json)?;
-    // No outside text comes before it, so the first match is the field.
-    if let Some(start) = json.find(BLANK_CHECKSUM) {
-        json.replace_range(start..start + BLANK_CHECKSUM.len(), &sum);
-    }
-    Ok(json)
-}
-
-fn record<'a>(view: &'a View<'a>) -> impl Serialize + 'a {
+/// The plan's JSON, with its checksum.
+pub fn record<'a>(view: &'a View<'a>) -> Result<impl Serialize + 'a> {
     let context = view.plan.context();
-    PlanRecord {
+    let mut record = PlanRecord {
         format_version: FORMAT_VERSION,
         date: context.date,
         digest: view.plan.digest().to_owned(),
-        checksum: Some(BLANK_CHECKSUM.into()),
+        checksum: None,
         summary: view.plan.summary(),
-        calendars: EachCalendar(&view.calendars),
+        calendars: EachCalendar(&[]),
         upcoming: view.plan.upcoming().map(Vec::from),
         warnings: view.warnings.iter().copied().cloned().collect(),
         limits: context.limits,
@@ -140,7 +128,11 @@ fn record<'a>(view: &'a View<'a>) -> impl Serialize + 'a {
         revoked: context.revoked.clone(),
         sandbox: context.server == Server::Sandbox,
         hypothetical: context.purpose == Purpose::Looking,
-    }
+    };
+    let calendars = view.calendars.iter().map(CalendarRecord::new);
+    record.checksum = Some(checksum::of_parts(&record, "calendars", calendars)?);
+    record.calendars = EachCalendar(&view.calendars);
+    Ok(record)
 }
 
 /// Parses a saved plan, and refuses one that must not be applied.

@@ -55,7 +55,7 @@ pub struct LiveCalendar {
     /// As Google knows it, which is not the id that was asked for if that was an alias.
     pub id: CalendarId,
     /// Without deleted rules.
-    pub rules: Vec<Rule>,
+    pub rules: Arc<[Rule]>,
     /// Who read it, and is to write to it.
     pub actor: Actor,
     /// The address of that account.

@@ -83,7 +83,7 @@ pub enum Adoptable {
 #[derive(Clone, Debug)]
 pub struct Seen {
     pub at: Timestamp,
-    pub rules: Vec<Rule>,
+    pub rules: Arc<[Rule]>,
 }
 
 /// What there is to do on a calendar that was read.

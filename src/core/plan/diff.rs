@@ -113,7 +113,7 @@ impl<'a> Planner<'a> {
                 organisation.spelt(&rule.who).main == rule.who,
             )
         };
-        for rule in &self.live.rules {
+        for rule in &*self.live.rules {
             let best = highest
                 .entry(organisation.spelt(&rule.who).identity())
                 .or_insert(rule);
@@ -121,7 +121,7 @@ impl<'a> Planner<'a> {
                 *best = rule;
             }
         }
-        for rule in &self.live.rules {
+        for rule in &*self.live.rules {
             let counting = highest[&organisation.spelt(&rule.who).identity()];
             if self.is_outranked_spelling(rule, counting) {
                 debug!(

@@ -55,7 +55,7 @@ fn inserted(changes: &[Change]) -> Vec<Who> {
 pub fn rules_that_give_access(desired: &Desired, live: &LiveCalendar) -> Vec<Who> {
     // The live rule knows whether a bare address is a group.
     let mut live_whos = HashMap::new();
-    for rule in &live.rules {
+    for rule in &*live.rules {
         let spelt = desired.organisation.spelt(&rule.who);
         live_whos.entry(spelt.identity()).or_insert(spelt.main);
     }

@@ -198,7 +198,7 @@ impl CalendarHistory {
         has_policy: bool,
     ) -> CalendarPlan {
         let mut live_rules: BTreeMap<Principal, Vec<&Rule>> = BTreeMap::new();
-        for rule in &live.rules {
+        for rule in &*live.rules {
             live_rules
                 .entry(rule.who.principal())
                 .or_default()
@@ -206,7 +206,7 @@ impl CalendarHistory {
         }
         let mut work = Work::default();
         // Putting back a rule with an old address lands on its person's main one, which must stay.
-        for rule in &live.rules {
+        for rule in &*live.rules {
             if let (Some(address), Some(role)) = (rule.who.address(), rule.role.known()) {
                 work.named.insert(address.clone(), role);
             }

@@ -153,7 +153,7 @@ impl<'a> Applier<'a> {
         if self.read_at.is_none()
             && let Some(seen) = &self.work.seen
         {
-            self.writes.rules = Rules::new(seen.rules.clone());
+            self.writes.rules = Rules::new(seen.rules.to_vec());
             self.read_at = Some(seen.at);
         }
         if self.read_at.is_some_and(is_fresh) {

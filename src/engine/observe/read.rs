@@ -91,7 +91,7 @@ impl CalendarReader<'_> {
             id: calendar.id.clone(),
             read_at: Some(Timestamp::now()),
             reader_is_super_admin: false,
-            rules: self.reader.rules(actor, &calendar.id).await?,
+            rules: self.reader.rules(actor, &calendar.id).await?.into(),
             actor: actor.clone(),
             reader: self.reader.address_of(actor).await?,
             stands_in_for: None,

@@ -157,7 +157,7 @@ proptest! {
     fn the_order_in_which_google_lists_rules_does_not_matter(case in cases()) {
         let mut live = case.live();
         let first = plan(&case.policy(), &live);
-        live.rules.reverse();
+        live.rules = live.rules.iter().rev().cloned().collect();
         let second = plan(&case.policy(), &live);
         prop_assert_eq!(changes(&first), changes(&second));
         prop_assert_eq!(first.digest(), second.digest());
