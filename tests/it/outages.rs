@@ -134,6 +134,8 @@ fn watch_writes_again_after_an_outage() {
     is_down.store(false, Ordering::SeqCst);
     until(|| {
         notify(&world, &address, TEAM, None);
+        // A flood of them would spend the Directory's quota, and then wait a minute for more.
+        std::thread::sleep(std::time::Duration::from_millis(500));
         world.acl(TEAM).len() == 20
     });
 }
