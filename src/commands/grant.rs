@@ -73,16 +73,15 @@ pub async fn run(args: Args, globals: &Globals) -> Result<Exit> {
     let mut requests = Vec::new();
     if let Some(path) = &args.sheet {
         refusals.sheet = path.display().to_string();
-        for row in import::read_tickets(path)? {
-            let ticket = refusals.check(
-                Some(row.row),
-                ticket_in(&row, args.reason.clone(), dated.day),
-            );
-            requests.extend(ticket.map(|ticket| Request {
-                row: Some(row.row),
-                calendar: row.calendar,
-                ticket,
-            }));
+        for (number, row) in import::read_tickets(path)? {
+            let request = row.and_then(|row| {
+                Ok(Request {
+                    row: Some(number),
+                    ticket: ticket_in(&row, args.reason.clone(), dated.day)?,
+                    calendar: row.calendar,
+                })
+            });
+            requests.extend(refusals.check(Some(number), request));
         }
     } else {
         let most_to_copy = if args.risky {

@@ -16,7 +16,7 @@ pub fn readings(text: &str) -> BTreeSet<Date> {
         Some(_) | None => text,
     };
     let words = text.split(['-', '/', '.', ',', ' ']);
-    let words = Vec::from_iter(words.filter(|word| !word.is_empty()));
+    let words = Vec::from_iter(words.filter(|word| !word.is_empty()).map(without_ordinal));
     let (day, time) = words.split_at(words.len().min(3));
     let mut days = BTreeSet::new();
     if time.first().is_some_and(|word| !word.contains(':')) {
@@ -29,6 +29,16 @@ pub fn readings(text: &str) -> BTreeSet<Date> {
     // `%Y` takes `31` for the year 31.
     days.retain(|day| day.year() >= 1900);
     days
+}
+
+/// `30` for `30th`.
+fn without_ordinal(word: &str) -> &str {
+    let number = ["st", "nd", "rd", "th"]
+        .iter()
+        .find_map(|ending| word.strip_suffix(ending));
+    number
+        .filter(|number| number.parse::<u8>().is_ok())
+        .unwrap_or(word)
 }
 
 #[cfg(test)]
@@ -44,6 +54,7 @@ mod tests {
             ("31.01.2031", "2031-01-31"),
             ("February 1, 2031", "2031-02-01"),
             ("1-Feb-31", "2031-02-01"),
+            ("21st August 2031", "2031-08-21"),
             ("01/02/2031", "2031-01-02 2031-02-01"),
             ("2031-02-01 - 2031-03-01", ""),
             ("2031-02-30", ""),

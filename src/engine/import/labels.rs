@@ -27,6 +27,30 @@ const NOT_IN_FORCE: &[&str] = &[
     "declined",
     "cancelled",
     "canceled",
+    "not",
+    "pending",
+    "awaiting",
+    "hold",
+];
+
+const IN_FORCE: &[&str] = &[
+    "",
+    "active",
+    "add",
+    "added",
+    "approved",
+    "change",
+    "current",
+    "done",
+    "grant",
+    "granted",
+    "inprogress",
+    "new",
+    "ok",
+    "open",
+    "ready",
+    "todo",
+    "update",
 ];
 
 /// Letters and digits only, in lower case, so that spacing and punctuation do not matter.
@@ -61,17 +85,15 @@ pub fn role(text: &str) -> Result<Role, Problem> {
     })
 }
 
-/// Whether a status says that its row gives no access, as `Removed` and `Expired on 3 May` do.
+/// Whether a status says that its row gives no access, as `Access was removed` and `Pending` do.
 pub fn means_no_access(status: &str) -> bool {
-    let first_word = status.split_whitespace().next().unwrap_or_default();
-    [squash(status), squash(first_word)]
-        .iter()
-        .any(|word| REMOVED.contains(&word.as_str()) || NOT_IN_FORCE.contains(&word.as_str()))
+    let mut words = status.split_whitespace().chain([status]).map(squash);
+    words.any(|word| REMOVED.contains(&word.as_str()) || NOT_IN_FORCE.contains(&word.as_str()))
 }
 
-/// Whether a status says no more than that its row holds.
+/// Whether a status says no more than that its row holds, or is to be carried out.
 pub fn means_in_force(status: &str) -> bool {
-    ["active", "added", "approved", "current", "granted"].contains(&squash(status).as_str())
+    IN_FORCE.contains(&squash(status).as_str())
 }
 
 /// Whether `text` is a word for the whole internet.

@@ -83,7 +83,13 @@ pub fn read(
     };
     parts.retain(|rule| !rule.is_blank());
     let named = parts.first().map_or("", |rule| rule.who);
-    refuse_second_address(columns, cells, named, actor_column(columns, &parts))?;
+    let actor = actor_column(columns, &parts);
+    let rivals = columns
+        .rival_whos
+        .iter()
+        .copied()
+        .filter(|column| Some(*column) != actor);
+    refuse_second_address(rivals, cells, named)?;
 
     let Some(id) = calendar_id(columns, cells, &json, &parts) else {
         if parts.is_empty() {
@@ -137,11 +143,15 @@ fn refuse_exchange_default(parts: &Parts, origin: Origin) -> Result<(), Problem>
     if is_googles_word || parts.has_rule_id() || !parts.scope_type.is_empty() {
         return Ok(());
     }
+    Err(unclear_default(parts.who))
+}
+
+pub fn unclear_default(who: &str) -> Problem {
     let message = format!(
         "`{}` is your organisation in Exchange, but the whole internet in Google",
-        shorten(parts.who, 60)
+        shorten(who, 60)
     );
-    Err(Problem::new(message).hint("write `domain:` and your domain, or `public`"))
+    Problem::new(message).hint("write `domain:` and your domain, or `public`")
 }
 
 /// The column of the user who made the export, if this row has a rule's id to say who has access.
@@ -159,17 +169,13 @@ fn first_string<'a>(json: &'a Value, keys: &[&str]) -> Option<&'a str> {
 
 /// With two addresses in a row, picking one could give access to the wrong person.
 pub fn refuse_second_address(
-    columns: &Columns,
+    rivals: impl Iterator<Item = usize>,
     cells: &[String],
     named: &str,
-    actor_column: Option<usize>,
 ) -> Result<(), Problem> {
     let named = named.to_lowercase();
-    for column in &columns.rival_whos {
-        if Some(*column) == actor_column {
-            continue;
-        }
-        let rival = cell(cells, Some(*column));
+    for column in rivals {
+        let rival = cell(cells, Some(column));
         if rival.contains('@') && !rival.to_lowercase().ends_with(&named) {
             let message = format!(
                 "it names both {} and {}",

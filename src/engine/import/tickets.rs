@@ -9,18 +9,33 @@ use jiff::tz::TimeZone;
 use super::columns::Columns;
 use super::file::SheetFile;
 use super::records::Record;
-use super::row::{bare_address, cell, refuse_second_address};
+use super::row::{bare_address, cell, refuse_second_address, unclear_default};
+use super::table::Table;
 use super::{dates, labels};
-use crate::core::model::Role;
+use crate::core::model::{Address, Role};
 use crate::support::problem::Problem;
 use crate::support::text::shorten;
 
 const WANTED: &str = "it needs the columns `Calendar`, `Email` and `Role`, and may have `From`, `Until` and `Reason`";
 
-/// One row. Its cells are not checked, so that the caller can name every bad row at once.
+/// Parts of the headings of columns whose addresses are not those to be given access.
+const BYSTANDERS: &[&str] = &[
+    "requester",
+    "requestor",
+    "reporter",
+    "approver",
+    "assignee",
+    "agent",
+    "manager",
+    "owner",
+    "sponsor",
+];
+
+/// A row's number, counted from 1 with the header and blank rows, and what it asks for.
+pub type TicketRow = (usize, Result<Ticket, Problem>);
+
+/// One row. The caller checks its cells, and names every bad row at once.
 pub struct Ticket {
-    /// Counted from 1, with the header and blank rows.
-    pub row: usize,
     pub calendar: String,
     pub who: String,
     /// The policy's name for it, if the cell is a label that is known.
@@ -32,7 +47,7 @@ pub struct Ticket {
 }
 
 /// The rows of a CSV file or an xlsx workbook, but for blank ones.
-pub fn read_tickets(path: &Path) -> Result<Vec<Ticket>> {
+pub fn read_tickets(path: &Path) -> Result<Vec<TicketRow>> {
     let file = SheetFile::open(path, WANTED)?;
     let columns = &file.table.columns;
     if columns.calendar.or(columns.title).is_none() {
@@ -43,10 +58,9 @@ pub fn read_tickets(path: &Path) -> Result<Vec<Ticket>> {
         _ => bail!(file.header_error("the header has no single column of people", WANTED)),
     };
     let mut tickets = Vec::new();
-    file.each_row(|record| {
-        tickets.push(ticket(columns, record, who, role)?);
-        Ok(())
-    })?;
+    for record in file.table.rows() {
+        tickets.push((record.line, ticket(&file.table, &record, who, role)));
+    }
     if tickets.is_empty() {
         bail!(file.header_error("no row is below this header", "add one for each request"));
     }
@@ -54,31 +68,37 @@ pub fn read_tickets(path: &Path) -> Result<Vec<Ticket>> {
 }
 
 fn ticket(
-    columns: &Columns,
+    table: &Table,
     record: &Record,
     who: Option<usize>,
     role: Option<usize>,
 ) -> Result<Ticket, Problem> {
+    table.check(record)?;
+    let columns = &table.columns;
     let text = |column| cell(&record.cells, column);
     let optional = |column| Some(text(column)).filter(|text| !text.is_empty());
     let who = bare_address(text(who));
-    refuse_second_address(columns, &record.cells, who, None)?;
+    if labels::is_default(who) {
+        return Err(unclear_default(who));
+    }
+    refuse_second_address(rivals(table, record), &record.cells, who)?;
     let role = match labels::role(text(role)) {
         Ok(known) => known.as_str(),
         Err(_) => text(role),
     };
-    if let Some(status) = columns.status_without_access(&record.cells)
+    let mut statuses = columns.statuses.iter().map(|column| text(Some(*column)));
+    if let Some(status) = statuses.find(|status| !labels::means_in_force(status))
         && role != Role::None.as_str()
     {
         let (status, role) = (shorten(status, 60), shorten(role, 60));
         let message = format!("it says `{status}`, but its role is `{role}`");
-        return Err(Problem::new(message).hint("write the role `none`, or delete the row"));
+        return Err(Problem::new(message)
+            .hint("write the status `Approved` or the role `none`, or delete the row"));
     }
     if columns.until.is_none() {
         refuse_unread_end(columns, record)?;
     }
     Ok(Ticket {
-        row: record.line,
         calendar: text(columns.calendar.or(columns.title)).to_owned(),
         who: who.to_owned(),
         role: role.to_owned(),
@@ -86,6 +106,21 @@ fn ticket(
         until: optional(columns.until).map(day),
         reason: optional(columns.reason).map(str::to_owned),
     })
+}
+
+/// The columns that could name the person instead: a form's `Email Address` is whoever filled it in.
+fn rivals<'a>(table: &'a Table, record: &'a Record) -> impl Iterator<Item = usize> + 'a {
+    let columns = &table.columns;
+    let is_rival = move |column: &usize| {
+        let heading = labels::squash(cell(&table.header.cells, Some(*column)));
+        let is_a_bystanders =
+            heading.ends_with("by") || BYSTANDERS.iter().any(|part| heading.contains(part));
+        let is_unread = !columns.known().contains(column) && columns.reason != Some(*column);
+        let is_an_address =
+            Address::parse(bare_address(cell(&record.cells, Some(*column)))).is_ok();
+        columns.rival_whos.contains(column) || (is_unread && is_an_address && !is_a_bystanders)
+    };
+    (0..record.cells.len()).filter(is_rival)
 }
 
 /// A last day under a heading that is not known would become access with no end.
@@ -117,10 +152,22 @@ fn day(text: &str) -> String {
 mod tests {
     use super::*;
 
-    fn read(text: &str) -> Result<Vec<Ticket>, String> {
+    fn read(text: &str) -> Result<Vec<(usize, Ticket)>, String> {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, text).unwrap();
-        read_tickets(file.path()).map_err(|error| Problem::of(&error).in_full())
+        let rows = read_tickets(file.path()).map_err(|error| Problem::of(&error).in_full())?;
+        rows.into_iter()
+            .map(|(row, ticket)| match ticket {
+                Ok(ticket) => Ok((row, ticket)),
+                Err(problem) => Err(format!(":{row}: {}", problem.in_full())),
+            })
+            .collect()
+    }
+
+    #[test]
+    fn who_asked_and_who_approved_are_no_second_person() {
+        let sheet = "Calendar,Who,Role,Requested by,Approver,Status,Note\nrota,bo@example.com,reader,cy@example.com,di@example.com,Approved,ask ana@example.com";
+        assert_eq!(read(sheet).unwrap()[0].1.who, "bo@example.com");
     }
 
     #[test]
@@ -144,7 +191,7 @@ mod tests {
         let main = Vec::from_iter(
             tickets
                 .iter()
-                .map(|each| (each.row, &*each.calendar, &*each.who, &*each.role)),
+                .map(|(row, each)| (*row, &*each.calendar, &*each.who, &*each.role)),
         );
         assert_eq!(
             main,
@@ -159,7 +206,7 @@ mod tests {
             until,
             reason,
             ..
-        } = &tickets[0];
+        } = &tickets[0].1;
         assert_eq!(
             [from, until, reason].map(Option::as_deref),
             ["2031-01-31", "01/02/2031", "HD-1"].map(Some)
@@ -183,6 +230,19 @@ mod tests {
                 "stray quote",
             ),
             ("Email,Role\nbo@example.com,reader", "no calendar column"),
+            ("Calendar,Who,Role\nrota,Default,reader", "Exchange"),
+            (
+                "Calendar,Who,Role,Status\nrota,bo@example.com,reader,Waiting for HR",
+                ":2: it says",
+            ),
+            (
+                "Email Address,Calendar,Who needs access?,Role\nbo@example.com,rota,cy@example.com,none",
+                "both",
+            ),
+            (
+                "Calendar,Who,Role,Needed till\nrota,bo@example.com,reader,30th June 2099",
+                "may be a last day",
+            ),
         ] {
             let error = read(sheet).err().unwrap_or_default();
             assert!(error.contains(words), "{sheet}: {error}");
