@@ -288,3 +288,92 @@ fn an_edit_of_two_files_writes_neither_if_one_cannot_be_written() {
         .says(&["read-only"]);
     assert!(!world.read(MAIN).contains(BO));
 }
+
+#[test]
+fn a_copy_lifts_no_ban_and_is_not_stopped_by_a_few_days_next_year() {
+    let world = World::new();
+    world.edit(|tenant| {
+        tenant.shared(TEAM, "Team", ANA, "bo=writer");
+        tenant.shared(OTHER, "Other", ANA, "bo=writer");
+    });
+    world.calendars(&[
+        format!("team: {{id: {TEAM}, acl: {{{BO}: writer, {CY}: none}}}}"),
+        format!("other: {{id: {OTHER}, acl: {{{BO}: writer, {CY}: {{role: writer, from: 2099-01-01, until: 2099-01-05}}}}}}"),
+    ]);
+    world
+        .run(0, &format!("grant {CY} --like {BO} --apply --yes"))
+        .says(&["gives them `none`"]);
+    assert_eq!(world.acl(TEAM), acl("ana=owner bo=writer"));
+    assert_eq!(world.acl(OTHER), acl("ana=owner bo=writer cy=writer"));
+}
+
+#[test]
+fn a_period_under_a_higher_role_lowers_it_or_is_refused() {
+    let world = World::new();
+    world.calendar(TEAM, "bo=owner cy=writer");
+    world.team(&format!(
+        "unlisted: keep, acl: {{{CY}: {{role: writer, until: 2099-12-31}}}}"
+    ));
+    for who in [BO, CY] {
+        let grant = format!("grant {who} reader team --until 2099-01-31 --apply --yes");
+        world.run(1, &grant).says(&["--lower"]);
+        world.run(0, &format!("{grant} --lower"));
+    }
+    assert_eq!(world.acl(TEAM), acl("bo=reader cy=reader"));
+}
+
+#[test]
+fn a_period_that_overlaps_another_keeps_the_others_days() {
+    let world = World::new();
+    world.calendar(TEAM, "");
+    world.team("acl: {}");
+    for (from, until) in [("08", "20"), ("01", "10"), ("18", "25")] {
+        world.run(
+            0,
+            &format!("grant {BO} reader team --from 2099-02-{from} --until 2099-02-{until}"),
+        );
+    }
+    let grants = |day| {
+        world
+            .plan(&format!("--at 2099-02-{day}"))
+            .changes("action")
+            .len()
+    };
+    assert_eq!(["03", "15", "24", "26"].map(grants), [1, 1, 1, 0]);
+}
+
+#[test]
+fn a_grant_that_a_guardrail_about_people_would_cancel_is_refused() {
+    let world = World::new();
+    world.calendar(TEAM, "");
+    world.team("acl: {}");
+    world.root(
+        "",
+        &format!(
+            "teams: {{temps: [{BO}]}}\nguardrails: {{out: {{who: 'team:temps', max_role: none}}}}"
+        ),
+    );
+    world
+        .run(1, &format!("grant {BO} writer team --apply --yes"))
+        .says(&["the guardrail `out`"]);
+}
+
+#[test]
+fn tidy_deletes_a_line_that_lacks_what_a_guardrail_requires_and_a_members_comment() {
+    let world = World::new();
+    world.calendar(TEAM, &format!("user:{ZED}=writer"));
+    world.team(&format!("acl: {{{ZED}: writer}}"));
+    let team =
+        format!("teams:\n  leads:\n    # About Bo\n    - {BO}\n    # About Cy\n    - {CY}\n");
+    world.root(
+        "",
+        &format!(
+            "{team}revoked: [{BO}]\nguardrails: {{why: {{who: external, require: [reason]}}}}"
+        ),
+    );
+    world.run(1, "validate").says(&["calacl tidy"]);
+    world.run(0, "tidy");
+    world.apply(0, "");
+    assert_eq!(world.acl(TEAM), acl(""));
+    assert!(world.read(ROOT).contains("leads:\n    # About Cy\n"));
+}

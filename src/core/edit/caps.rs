@@ -1,60 +1,65 @@
-//! Which lines `tidy` may lower to bring a policy under its guardrails.
+//! What `tidy` may leave of the lines that break guardrails.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
+
+use jiff::civil::Date;
 
 use crate::core::model::{Guardrail, Identity, Role};
 use crate::core::policy::{DatedPolicy, DatedRole, Line, Span, certain_breaches};
 
-/// What the guardrails leave of one line.
+/// The guardrails that one line breaks.
 pub struct Cap<'p> {
+    /// The first of them, to name.
     pub rail: &'p Guardrail,
-    /// Each entry and member for whom the line is too high.
-    too_high: HashSet<(&'p str, Identity)>,
+    /// All of them, for each entry and member.
+    broken: HashMap<(&'p str, Identity), Vec<&'p Guardrail>>,
 }
 
-/// By the place of each line that gives more than a guardrail allows.
+/// By the place of each line that breaks a guardrail.
 pub fn caps(dated: &DatedPolicy) -> HashMap<Span, Cap<'_>> {
     let mut caps: HashMap<Span, Cap> = HashMap::new();
     for (entry, breach) in certain_breaches(&dated.policy, dated.day) {
-        if !breach.is_too_high {
-            continue;
-        }
-        let rail = breach.rail;
         let cap = caps.entry(breach.span).or_insert_with(|| Cap {
-            rail,
-            too_high: HashSet::new(),
+            rail: breach.rail,
+            broken: HashMap::new(),
         });
-        if rail.max_role < cap.rail.max_role {
-            *cap = Cap {
-                rail,
-                too_high: HashSet::new(),
-            };
-        }
-        if rail.max_role == cap.rail.max_role {
-            cap.too_high.insert((&entry.name, breach.who));
-        }
+        cap.broken
+            .entry((&entry.name, breach.who))
+            .or_default()
+            .push(breach.rail);
     }
     caps
 }
 
 impl Cap<'_> {
-    /// Whether lowering the line would also take something from someone whom the guardrail spares.
+    /// `None` if the guardrails leave more to some of its people or calendars than to others.
     /// `users` is how many entries have the line.
-    pub fn spares_some(&self, line: &Line, users: usize) -> bool {
-        self.too_high.len() < line.members.len() * users
+    pub fn roles_left(&self, line: &Line, users: usize, today: Date) -> Option<Vec<DatedRole>> {
+        let spares_some = self.broken.len() < line.members.len() * users;
+        let mut outcomes = self
+            .broken
+            .values()
+            .map(|rails| allowed_by(rails, &line.roles, today));
+        let first = outcomes.next()?;
+        (!spares_some && outcomes.all(|other| other == first)).then_some(first)
     }
+}
 
-    pub fn lower(&self, roles: &[DatedRole]) -> Vec<DatedRole> {
-        let mut lowered = Vec::new();
-        for old in roles {
-            let new = DatedRole {
-                role: old.role.min(self.rail.max_role),
-                ..old.clone()
-            };
-            if (new.role > Role::None || old.role == Role::None) && !lowered.contains(&new) {
-                lowered.push(new);
+/// A role that lacks a reason or a last day goes, since only a person can supply one.
+fn allowed_by(rails: &[&Guardrail], roles: &[DatedRole], today: Date) -> Vec<DatedRole> {
+    let mut allowed = Vec::new();
+    for old in roles {
+        let mut new = old.clone();
+        for rail in rails {
+            if !rail.requirements.iter().all(|each| old.meets(*each, today)) {
+                new.role = Role::None;
+            } else if !rail.allow_listed {
+                new.role = new.role.min(rail.max_role);
             }
         }
-        lowered
+        if (new.role > Role::None || old.role == Role::None) && !allowed.contains(&new) {
+            allowed.push(new);
+        }
     }
+    allowed
 }

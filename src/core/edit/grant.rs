@@ -3,9 +3,9 @@
 use jiff::civil::Date;
 
 use super::proposal::{Note, NoteKind, Proposal, Sight};
-use crate::core::model::{LiveRole, Protection, Role, Who};
-use crate::core::plan::RuleDecision;
-use crate::core::policy::{DatedPolicy, DatedRole, Named, Written, line_breach};
+use crate::core::model::{Guardrail, LiveRole, Protection, Role, Who};
+use crate::core::plan::{RuleDecision, broken_guardrails};
+use crate::core::policy::{DatedPolicy, DatedRole, Named, Written, line_breach, over_the_cap};
 use crate::support::problem::Problem;
 
 /// Whether a grant may leave someone with less than they have.
@@ -64,22 +64,40 @@ pub(super) fn own_roles(written: &Written) -> Vec<DatedRole> {
         .collect()
 }
 
-/// Adds a period. It takes the place of those of its role that it overlaps, unless that would end
-/// access before it starts.
+fn is_same_period(first: &DatedRole, second: &DatedRole) -> bool {
+    (first.role, first.from, first.until) == (second.role, second.from, second.until)
+}
+
+fn overlap(first: &DatedRole, second: &DatedRole) -> bool {
+    let ends_before = |first: &DatedRole, second: &DatedRole| {
+        first.until.is_some_and(|end| Some(end) < second.from)
+    };
+    !ends_before(first, second) && !ends_before(second, first)
+}
+
+fn first_day(period: &DatedRole, today: Date) -> Date {
+    period.from.map_or(today, |from| from.max(today))
+}
+
+/// Whether `outer` is in force on each of the days that `inner` has left.
+pub(super) fn spans(outer: &DatedRole, inner: &DatedRole, today: Date) -> bool {
+    let last_day = |period: &DatedRole| period.until.unwrap_or(Date::MAX);
+    first_day(outer, today) <= first_day(inner, today) && last_day(inner) <= last_day(outer)
+}
+
+/// Adds a period. It takes the place of those of its role that lie within it, and of one that starts
+/// on the same day, whose last day it restates.
 pub(super) fn with_dated(
     mut roles: Vec<DatedRole>,
     wanted: DatedRole,
     today: Date,
 ) -> Vec<DatedRole> {
-    let ends_before = |first: &DatedRole, second: &DatedRole| {
-        first.until.is_some_and(|end| Some(end) < second.from)
-    };
     let gives_way = |old: &DatedRole| {
-        let overlaps = !ends_before(old, &wanted) && !ends_before(&wanted, old);
+        let starts_alike = first_day(old, today) == first_day(&wanted, today);
         old.is_dated()
             && old.role == wanted.role
-            && overlaps
-            && (wanted.is_in_force(today) || !old.is_in_force(today))
+            && overlap(old, &wanted)
+            && (starts_alike || spans(&wanted, old, today))
     };
     let place = roles.iter().position(gives_way).unwrap_or(roles.len());
     roles.retain(|old| !gives_way(old));
@@ -87,8 +105,18 @@ pub(super) fn with_dated(
     roles
 }
 
+/// What is left of `old` once it ends before `lower` starts.
+fn ended_before(old: &DatedRole, lower: &DatedRole, today: Date) -> Option<DatedRole> {
+    let start = first_day(lower, today);
+    let until = start.yesterday().ok();
+    (first_day(old, today) < start).then(|| DatedRole {
+        until,
+        ..old.clone()
+    })
+}
+
 /// A live rule that no line speaks of and that is kept. A dated line would end it.
-fn kept_role(sight: Sight, written: &Written, who: &Who) -> Option<Role> {
+pub(super) fn kept_role(sight: Sight, written: &Written, who: &Who) -> Option<Role> {
     let role = live_role(sight, who)?;
     let decision = RuleDecision::of(&sight.target.desired, who, &role);
     let is_kept =
@@ -97,7 +125,7 @@ fn kept_role(sight: Sight, written: &Written, who: &Who) -> Option<Role> {
 }
 
 /// The most that they have by a rule or a line of their own, now or later.
-pub(super) fn highest_held(dated: &DatedPolicy, sight: Sight, who: &Who) -> Role {
+fn highest_held(dated: &DatedPolicy, sight: Sight, who: &Who) -> Role {
     let by_line = sight
         .written(dated, who)
         .own
@@ -129,12 +157,36 @@ pub(super) fn grant(
     let old = own_roles(&written);
     let mut roles = Vec::from_iter(kept_role(sight, &written, who).map(DatedRole::undated));
     roles.extend(old.iter().cloned());
+    let would_lower = |held: Role, to: Role| {
+        let message = format!(
+            "{who} is {held} of {}, and this would lower them to {to}",
+            sight.label()
+        );
+        Problem::new(message).hint("if that is meant, pass `--lower`")
+    };
+    // A period under a higher role would give nothing, so it is a request to lower that role.
+    for each in wanted.iter().filter(|each| each.is_dated()) {
+        let is_among = |roles: &[DatedRole], one: &DatedRole| {
+            roles.iter().any(|other| is_same_period(other, one))
+        };
+        let hides_it = |other: &DatedRole| {
+            other.role > each.role
+                && spans(other, each, dated.day)
+                && !is_among(&wanted, other)
+                && !is_among(&old, each)
+        };
+        while let Some(place) = roles.iter().position(hides_it) {
+            if lowering == Lowering::Refused {
+                return Err(would_lower(roles[place].role, each.role));
+            }
+            let rest = ended_before(&roles[place], each, dated.day);
+            roles.splice(place..=place, rest);
+        }
+    }
     let mut asked = Vec::new();
     let mut highest = Role::None;
     for mut each in wanted {
-        let same = old
-            .iter()
-            .find(|old| (old.role, old.from, old.until) == (each.role, each.from, each.until));
+        let same = old.iter().find(|old| is_same_period(old, &each));
         each.reason = each.reason.or(same.and_then(|old| old.reason.clone()));
         asked.push(each.to_string());
         highest = highest.max(each.role);
@@ -163,11 +215,7 @@ pub(super) fn grant(
             .iter()
             .all(|new| new.role < held || new.has_ended(dated.day))
     {
-        let message = format!(
-            "{who} is {held} of {}, and this would lower them to {highest}",
-            sight.label()
-        );
-        return Err(Problem::new(message).hint("if that is meant, pass `--lower`"));
+        return Err(would_lower(held, highest));
     }
     let what = format!("{}: {who} as {}", sight.label(), asked.join(" and "));
     if roles == old {
@@ -191,6 +239,13 @@ pub(super) fn grant(
         ) {
             return Err(problem);
         }
+    }
+    // A line for someone who cannot sign in is allowed: it comes into force when they can.
+    let caps_them = |rail: &&Guardrail| {
+        rail.enforce && !rail.allow_listed && rail.needs_census() && desired.absence(who).is_none()
+    };
+    if let Some(rail) = broken_guardrails(desired, who, highest).find(caps_them) {
+        return Err(over_the_cap(who, highest, rail));
     }
     let risks = spelt.risks(Some(highest));
     proposal.set_line(

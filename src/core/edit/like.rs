@@ -2,7 +2,7 @@
 
 use jiff::civil::Date;
 
-use super::grant::{Lowering, highest_held, live_role};
+use super::grant::{Lowering, kept_role, live_role, spans};
 use super::proposal::{Note, NoteKind, Proposal, Sight};
 use super::ticket::{Ticket, serve};
 use crate::core::access::Sharing;
@@ -99,9 +99,17 @@ fn why_not(
         live.protection(&sight.identity(other), &desired.organisation.identities)
             .is_some()
     });
+    let written = sight.written(dated, who);
+    let lines = || written.own.iter().chain(&written.others);
+    let is_ban = |each: &DatedRole| each.role == Role::None && !each.has_ended(dated.day);
+    let gives_as_much = |each: &DatedRole| each.role >= role && spans(each, wanted, dated.day);
     if is_going && !is_owner {
         Some(format!("the policy takes that from {other}"))
-    } else if highest_held(dated, sight, who) >= role {
+    } else if let Some(line) = lines().find(|line| line.roles.iter().any(is_ban)) {
+        Some(format!("{} gives them `none`", line.source))
+    } else if kept_role(sight, &written, who) >= Some(role)
+        || lines().any(|line| line.roles.iter().any(gives_as_much))
+    {
         Some("they have as much already".into())
     } else if wanted.until.is_some_and(|end| Some(end) < wanted.from) {
         Some(format!("{other}'s access ends before that"))

@@ -8,7 +8,7 @@ use super::proposal::{NoteKind, Proposal, Sight};
 use crate::core::model::{Absence, Address, Guardrail, Identity, Role, Source, Unread, Who};
 use crate::core::observed::Observed;
 use crate::core::plan::CalendarPlan;
-use crate::core::policy::{Acl, DatedPolicy, Edit, Entry, Line, LineEdit, Span};
+use crate::core::policy::{Acl, DatedPolicy, DatedRole, Edit, Entry, Line, LineEdit, Span};
 
 /// What is still to be done on the calendars that one acl or template reaches.
 #[derive(Default)]
@@ -132,7 +132,7 @@ impl Tidier<'_> {
                 .add(rewrite(Vec::new()), format!("{what} is deleted, {why}"));
         }
         if let Some(cap) = self.caps.remove(&line.span) {
-            return self.lower(acl, line, &cap, rewrite(cap.lower(&line.roles)));
+            return self.lower(acl, line, &cap, rewrite);
         }
         let mut roles = line.roles.clone();
         roles.retain(|dated| !dated.has_ended(self.dated.day));
@@ -165,7 +165,13 @@ impl Tidier<'_> {
         }
     }
 
-    fn lower(&mut self, acl: &Arc<Acl>, line: &Line, cap: &Cap, edit: Edit) {
+    fn lower(
+        &mut self,
+        acl: &Arc<Acl>,
+        line: &Line,
+        cap: &Cap,
+        rewrite: impl Fn(Vec<DatedRole>) -> Edit,
+    ) {
         let policy = &self.dated.policy;
         let has_it = |entry: &&Entry| entry.acls().iter().any(|each| Arc::ptr_eq(each, acl));
         let users = if acl.template.is_some() {
@@ -174,13 +180,25 @@ impl Tidier<'_> {
             1
         };
         let (what, name) = (format!("{}: {}", line.source, line.key()), &cap.rail.name);
-        if cap.spares_some(line, users) {
+        let elsewhere = &self.dated.inputs.facts.users_elsewhere;
+        if line
+            .members
+            .iter()
+            .filter_map(|member| member.who.address())
+            .any(|address| elsewhere.contains(address))
+        {
+            let why = "it names one of your users, so add their domain to `settings.domains` first";
+            return self
+                .proposal
+                .say_left(format!("{what} breaks the guardrail `{name}`"), why.into());
+        }
+        let Some(roles) = cap.roles_left(line, users, self.dated.day) else {
             let why =
                 "the line also gives to people or calendars that it spares, so split it by hand";
             return self
                 .proposal
                 .say_left(format!("{what} breaks the guardrail `{name}`"), why.into());
-        }
+        };
         for (sight, _) in self.calendars {
             if policy.covering(sight.target).iter().any(has_it) {
                 for member in line.members.iter() {
@@ -188,11 +206,11 @@ impl Tidier<'_> {
                 }
             }
         }
-        let text = match cap.rail.max_role {
-            Role::None => format!("{what} is deleted, as the guardrail `{name}` asks"),
-            role => format!("{what} is lowered to {role}, as the guardrail `{name}` asks"),
+        let text = match roles.iter().map(|each| each.role).max() {
+            None => format!("{what} is deleted, as the guardrail `{name}` asks"),
+            Some(role) => format!("{what} is lowered to {role}, as the guardrail `{name}` asks"),
         };
-        self.proposal.add(edit, text);
+        self.proposal.add(rewrite(roles), text);
     }
 
     fn alias_at(&self, at: Span, stored: &Address) -> Option<Address> {

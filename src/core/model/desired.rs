@@ -49,7 +49,7 @@ impl Subscribe {
 }
 
 /// What holds on every calendar.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Organisation {
     pub identities: Arc<Identities>,
     /// The admin to act as.
@@ -65,6 +65,18 @@ impl Organisation {
 
     pub fn spelt<'w>(&self, listed: &'w Who) -> Spelt<'w> {
         self.identities.spelt(listed)
+    }
+
+    /// With only `settings.domains` to say who is internal, as for `validate`.
+    pub fn by_domains_alone(&self) -> Self {
+        let mut identities = (*self.identities).clone();
+        if !identities.facts.users_elsewhere.is_empty() {
+            Arc::make_mut(&mut identities.facts).users_elsewhere.clear();
+        }
+        Self {
+            identities: identities.into(),
+            ..self.clone()
+        }
     }
 
     /// Under delegation each person acts on their own calendar, which spreads the quota. Nobody can

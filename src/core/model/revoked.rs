@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::identity::Identities;
 use super::{Address, Source, Who};
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Revoked {
     /// By main address.
     people: BTreeMap<Address, Source>,

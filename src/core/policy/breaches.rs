@@ -28,7 +28,7 @@ pub fn too_many_rules<'g>(grants: impl Iterator<Item = &'g Grant>) -> Option<Pro
     Some(Problem::new(message).hint("share with a group instead of its members"))
 }
 
-fn over_the_cap(who: &Who, role: Role, rail: &Guardrail) -> Problem {
+pub fn over_the_cap(who: &Who, role: Role, rail: &Guardrail) -> Problem {
     let Guardrail {
         name,
         max_role,
@@ -99,20 +99,20 @@ pub struct Breach<'p> {
     pub span: Span,
     pub source: &'p Source,
     pub problem: Problem,
-    /// A lower role would mend it, as against a reason, a last day or another data owner.
-    pub is_too_high: bool,
+    /// It is a line's, as against a data owner's.
+    pub is_of_a_line: bool,
 }
 
 impl<'p> Breach<'p> {
     pub fn of_line(
-        policy: &Policy,
+        organisation: &Organisation,
         rail: &'p Guardrail,
         contender: &Contender<'p>,
         day: Date,
     ) -> Option<Self> {
         Some(Self {
             problem: line_breach(
-                &policy.organisation,
+                organisation,
                 rail,
                 (contender.member, &contender.role),
                 &contender.line.roles,
@@ -120,7 +120,7 @@ impl<'p> Breach<'p> {
             )?,
             rail,
             who: Identity::of(&contender.member.who),
-            is_too_high: contender.role > rail.max_role && !rail.allow_listed,
+            is_of_a_line: true,
             span: contender.line.span,
             source: &contender.line.source,
         })
@@ -133,6 +133,7 @@ impl<'p> Breach<'p> {
 
 pub fn line_breaches<'p>(
     policy: &'p Policy,
+    organisation: &Organisation,
     rails: &CalendarGuardrails,
     contenders: Vec<Contender<'p>>,
     day: Date,
@@ -142,9 +143,9 @@ pub fn line_breaches<'p>(
         .iter()
         .filter(|contender| contender.role > Role::None)
     {
-        for place in rails.places_about(&policy.organisation.spelt(&contender.member.who)) {
+        for place in rails.places_about(&organisation.spelt(&contender.member.who)) {
             found.extend(Breach::of_line(
-                policy,
+                organisation,
                 &policy.guardrails[place],
                 contender,
                 day,
@@ -157,6 +158,7 @@ pub fn line_breaches<'p>(
 /// To a guardrail, an entry's `data_owner` is an owner like any other.
 pub fn data_owner_breaches<'p>(
     policy: &'p Policy,
+    organisation: &Organisation,
     rails: &CalendarGuardrails,
     entry: &'p Entry,
 ) -> Vec<Breach<'p>> {
@@ -164,7 +166,7 @@ pub fn data_owner_breaches<'p>(
         return Vec::new();
     };
     let who = Who::User(address.clone());
-    let spelt = policy.organisation.spelt(&who);
+    let spelt = organisation.spelt(&who);
     let mut found = Vec::new();
     for rail in rails
         .places_about(&spelt)
@@ -176,7 +178,7 @@ pub fn data_owner_breaches<'p>(
             found.push(Breach {
                 rail,
                 who: spelt.identity(),
-                is_too_high: false,
+                is_of_a_line: false,
                 span: entry.span,
                 source: &entry.source,
                 problem,

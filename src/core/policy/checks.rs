@@ -11,7 +11,7 @@ use super::diagnostic::Diagnostics;
 use super::limits::{MAX_RULES, NOTICE_DAYS};
 use super::precedence::{contenders, within_entry};
 use crate::core::model::{
-    CalendarId, Code, Glob, Guardrail, Notice, Prefix, Role, Selector, Who, sort_notices,
+    Audience, CalendarId, Code, Glob, Guardrail, Notice, Prefix, Role, Selector, Who, sort_notices,
 };
 use crate::support::problem::Problem;
 use crate::support::text::{count, did_you_mean};
@@ -96,13 +96,18 @@ fn calendars_fit_googles_limit(policy: &Policy, day: Date, found: &mut Diagnosti
 fn lines_obey_guardrails(policy: &Policy, day: Date, found: &mut Diagnostics) {
     if !policy.tolerates_breaches {
         for (_, breach) in certain_breaches(policy, day) {
-            let problem = if breach.is_too_high {
-                breach
-                    .problem
-                    .hint("`calacl tidy` lowers or deletes all such lines")
-            } else {
-                breach.problem
-            };
+            let mut problem = breach.problem;
+            let is_outside = breach
+                .who
+                .address()
+                .is_some_and(|address| !address.is_in(&policy.identities().domains));
+            if is_outside && policy.uses_directory && breach.rail.who.contains(&Audience::External)
+            {
+                problem = problem.hint("if their domain is yours, add it to `settings.domains`");
+            }
+            if breach.is_of_a_line {
+                problem = problem.hint("`calacl tidy` lowers or deletes all such lines");
+            }
             found.error(breach.span, problem);
         }
     }
@@ -110,6 +115,8 @@ fn lines_obey_guardrails(policy: &Policy, day: Date, found: &mut Diagnostics) {
 
 /// The breaches that are certain offline. The rest are found calendar by calendar.
 pub fn certain_breaches(policy: &Policy, day: Date) -> Vec<(&Entry, Breach<'_>)> {
+    // So that an edit made with the Directory at hand never leaves a policy that cannot be loaded.
+    let organisation = policy.organisation.by_domains_alone();
     let mut exemptions = HashMap::new();
     let mut certain = Vec::new();
     for entry in &policy.entries {
@@ -120,8 +127,14 @@ pub fn certain_breaches(policy: &Policy, day: Date) -> Vec<(&Entry, Breach<'_>)>
         if rails.is_empty() {
             continue;
         }
-        let mut breaches = line_breaches(policy, &rails, contenders(&entry.layers, day), day);
-        breaches.extend(data_owner_breaches(policy, &rails, entry));
+        let mut breaches = line_breaches(
+            policy,
+            &organisation,
+            &rails,
+            contenders(&entry.layers, day),
+            day,
+        );
+        breaches.extend(data_owner_breaches(policy, &organisation, &rails, entry));
         for breach in breaches {
             let ways_out = exemptions
                 .entry(&breach.rail.name)

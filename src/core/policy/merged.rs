@@ -236,9 +236,14 @@ impl<'a> MergedEntries<'a> {
                 role: grant.role,
             }));
         }
-        let mut breaches = line_breaches(policy, rails, contending, day);
+        let mut breaches = line_breaches(policy, &policy.organisation, rails, contending, day);
         if let Some(lead) = self.full_lead {
-            breaches.extend(data_owner_breaches(policy, rails, lead));
+            breaches.extend(data_owner_breaches(
+                policy,
+                &policy.organisation,
+                rails,
+                lead,
+            ));
         }
         let mut below = self.below.breaches.iter();
         let of_a_selector = below.find(|breach| {

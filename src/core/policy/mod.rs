@@ -33,7 +33,7 @@ mod values;
 mod yaml;
 
 pub use acl::{Acl, DatedRole, Line, Named};
-pub use breaches::line_breach;
+pub use breaches::{line_breach, over_the_cap};
 pub use changed::{Focus, PeopleFilter};
 pub use checks::certain_breaches;
 pub use compiled::{Entry, Inputs, Mention, Policy, Subject};

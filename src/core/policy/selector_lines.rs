@@ -66,7 +66,7 @@ impl<'a> SelectorLines<'a> {
                 .iter()
                 .filter(|_| contender.role > Role::None)
             {
-                breaches.extend(Breach::of_line(policy, rail, &contender, day));
+                breaches.extend(Breach::of_line(&policy.organisation, rail, &contender, day));
             }
         }
         Self {

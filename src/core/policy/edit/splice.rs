@@ -46,7 +46,7 @@ pub struct Patch {
     /// The indexes of pairs, or of items.
     pub remove: BTreeSet<usize>,
     pub add: Vec<Part>,
-    /// It is an acl, whose order and comments go by line.
+    /// It is an acl, whose order goes by line.
     pub is_of_lines: bool,
 }
 
@@ -192,7 +192,7 @@ impl Splicer<'_> {
         let has_comment = |part: &&[Node]| {
             layout.comment_start(part[0].start as usize) < layout.line_start(part[0].start as usize)
         };
-        let owns_comments = patch.is_of_lines && parts.iter().all(has_comment);
+        let owns_comments = (patch.is_of_lines || is_list(node)) && parts.iter().all(has_comment);
         let start_of = |part: &[Node]| match part[0].start as usize {
             start if owns_comments => layout.comment_start(start),
             start => layout.line_start(start),
