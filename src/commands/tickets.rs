@@ -172,7 +172,7 @@ pub async fn serve(
 
     let mut proposal = Proposal::default();
     let mut whos_on: HashMap<CalendarId, Vec<Who>> = HashMap::new();
-    let mut leaves_a_way_in = false;
+    let mut shortfall = None;
     let people = observed.map(Observed::people);
     for case in cases.values() {
         let (id, who) = (&case.sight.target.calendar.id, case.who());
@@ -185,7 +185,7 @@ pub async fn serve(
                 .extend(case.rows.iter().map(|row| (*row, problem.clone())));
         }
         if let Some(people) = people.as_ref().filter(|_| case.revokes()) {
-            leaves_a_way_in |= case.say_what_stays(&dated, people, &mut proposal);
+            shortfall = shortfall.or(case.say_what_stays(&dated, people, &mut proposal));
         }
         if proposal.touched(id).is_some() || case.sight.target.is_covered() {
             whos_on.entry(id.clone()).or_default().push(who.clone());
@@ -207,11 +207,9 @@ pub async fn serve(
     let exit = desk
         .finish(proposal, observed, scope_of(whos_on), Overrides::default())
         .await?;
-    Ok(if applies && leaves_a_way_in && exit == Exit::Done {
-        Exit::Held
-    } else {
-        exit
-    })
+    Ok(shortfall
+        .filter(|_| applies && exit == Exit::Done)
+        .unwrap_or(exit))
 }
 
 async fn find_calendars(
@@ -280,14 +278,14 @@ impl Case<'_> {
         Ok(())
     }
 
-    /// "Nothing to edit" must not pass for "they have no access". Gives whether they can still see
-    /// more than free/busy.
+    /// "Nothing to edit" must not pass for "they have no access". Gives the exit code if they
+    /// can still see more than free/busy, or if that is not known.
     fn say_what_stays(
         &self,
         dated: &DatedPolicy,
         people: &People,
         proposal: &mut Proposal,
-    ) -> bool {
+    ) -> Option<Exit> {
         let (sight, who) = (self.sight, self.who());
         if proposal.edits().is_empty()
             && let Some(caution) = other_addresses_caution(who, dated)
@@ -295,28 +293,37 @@ impl Case<'_> {
             proposal.say(NoteKind::Caution, caution);
         }
         let Some(live) = sight.live() else {
-            return false;
+            return Some(Exit::Failed);
         };
         let own = live
             .shares()
             .filter(|rule| sight.identity(&rule.who) == sight.identity(who));
-        let Some(route) =
-            Sharing::after(live, own.map(|rule| (&rule.who, Role::None)), people).route(who)
-        else {
-            return false;
-        };
-        proposal.say(
-            NoteKind::Caution,
-            format!(
-                "{}: {who} still has {} through {}",
-                sight.label(),
-                route.role,
-                route.rule
-            ),
-        );
-        route.role.known() > Some(Role::FreeBusyReader)
-            && who
-                .address()
-                .is_none_or(|address| people.can_sign_in(address))
+        let after = Sharing::after(live, own.map(|rule| (&rule.who, Role::None)), people);
+        let (label, route) = (sight.label(), after.route(who));
+        if let Some(route) = &route {
+            let text = format!(
+                "{label}: {who} still has {} through {}",
+                route.role, route.rule
+            );
+            proposal.say(NoteKind::Caution, text);
+        }
+        if who
+            .address()
+            .is_some_and(|address| !people.can_sign_in(address))
+        {
+            return None;
+        }
+        if route.is_some_and(|route| route.role.known() > Some(Role::FreeBusyReader)) {
+            return Some(Exit::Held);
+        }
+        if who.address().is_none() || !after.has_unknown_groups() {
+            return None;
+        }
+        let text =
+            format!("{label}: {who} may be in one of its groups, whose members are not all known");
+        proposal.say(NoteKind::Caution, text);
+        after
+            .unlisted_group(Role::FreeBusyReader)
+            .map(|_| Exit::Failed)
     }
 }

@@ -162,3 +162,67 @@ fn what_is_unmet_agrees_with_explain() {
         assert_eq!(unmet, seen);
     });
 }
+
+#[test]
+fn a_pupil_is_not_made_data_owner() {
+    let world = school("");
+    world.team(&format!("data_owner: {}, acl: {{}}", PUPILS[0]));
+    world.apply(0, "--max-transfers 1").says(&["pupils-out"]);
+    assert_eq!(world.acl(TEAM), acl("ana=owner"));
+}
+
+#[test]
+fn a_pull_request_fails_for_a_later_grant_that_will_break_a_guardrail() {
+    let mut repo = Repo::new(school(""), Host::GitHub);
+    repo.push();
+    repo.apply(0);
+    repo.world.team(
+        "unlisted: report, acl: {'group:choir@example.com': {role: reader, from: 2099-01-01}}",
+    );
+    let pull = repo.open();
+    repo.plan(1, pull).says(&["from 2099-01-01", PUPILS[0]]);
+}
+
+#[test]
+fn revoke_does_not_succeed_where_it_cannot_tell_or_cannot_remove() {
+    let world = school("cy=writer admin=owner group:choir@example.com=reader");
+    world.root("", "");
+    world
+        .run(1, "revoke admin@example.com --everywhere --apply --yes")
+        .says(&["stays owner"]);
+    world.root("", "");
+    world.edit(|tenant| tenant.unlistable_groups.insert("choir@example.com".into()));
+    for place in ["team", "--everywhere"] {
+        world
+            .run(1, &format!("revoke {CY} {place} --apply --yes"))
+            .says(&["choir@example.com"]);
+    }
+    assert!(!world.acl(TEAM).contains_key("user:cy@example.com"));
+}
+
+#[test]
+fn a_leaver_is_found_in_a_group_under_another_spelling_and_so_is_a_nested_group() {
+    let world = school("group:all@example.com=reader");
+    world.edit(|tenant| {
+        let members = vec!["j.doe@gmail.com".into(), "choir@example.com".into()];
+        tenant.groups.insert("all@example.com".into(), members);
+    });
+    for leaver in ["jdoe@gmail.com", "choir@example.com"] {
+        world.root("", "");
+        world
+            .run(3, &format!("revoke {leaver} --everywhere --apply --yes"))
+            .says(&["all@example.com"]);
+    }
+}
+
+#[test]
+fn no_edit_leaves_a_policy_that_validate_refuses_for_a_user_in_another_domain() {
+    let world = school("user:di@sub.test=writer");
+    world.edit(|tenant| tenant.user("di@sub.test", "").org_unit = "/".into());
+    world.root("", "guardrails: {outside: {who: external, max_role: none}}");
+    world
+        .run(1, "grant di@sub.test owner team")
+        .says(&["settings.domains"]);
+    world.run(0, "adopt");
+    world.run(0, "validate");
+}

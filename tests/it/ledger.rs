@@ -220,3 +220,48 @@ fn what_a_line_gave_under_a_guardrails_cap_is_withdrawn_too() {
         assert_eq!(world.acl(TEAM), acl(left));
     }
 }
+
+#[test]
+fn a_raise_by_a_killed_run_is_no_hand_edit() {
+    let world = applied("", "report", "bo=reader");
+    write(&world, "report", "bo=owner");
+    world.fault("PATCH", "/acl", 1, Effect::ServeAndHang);
+    let running = world.start("apply --yes");
+    until(|| world.google.state().hanging == 1);
+    drop(running);
+    write(&world, "report", "bo=reader");
+    world.apply(0, "");
+    assert_eq!(world.acl(TEAM), acl("bo=reader"));
+}
+
+#[test]
+fn a_deleted_line_is_taken_back_down_to_a_selectors_floor() {
+    let world = World::new();
+    let floor = format!(
+        "all: {{select: {{kind: shared}}, unlisted: keep, acl: {{{BO}: {{at_least: reader}}}}}}"
+    );
+    world.edit(|tenant| tenant.shared(TEAM, "Team", ANA, ""));
+    for (lines, left) in [("bo@example.com: owner", "bo=owner"), ("", "bo=reader")] {
+        world.calendars(&[
+            floor.clone(),
+            format!("team: {{id: {TEAM}, acl: {{{lines}}}}}"),
+        ]);
+        world.apply(0, "");
+        assert_eq!(world.acl(TEAM), acl(&format!("ana=owner {left}")));
+    }
+}
+
+#[test]
+fn a_copied_policy_folder_does_not_withdraw_what_the_original_gave() {
+    let world = applied("", "report", "bo=reader");
+    for file in ["calacl.yaml", ".calacl/ledger.json"] {
+        world.write(
+            &format!("schools/{file}"),
+            world.read(&format!("policies/{file}")),
+        );
+    }
+    world
+        .run(1, "apply --yes -p schools")
+        .says(&["belongs to the policy"]);
+    assert_eq!(world.acl(TEAM), acl("bo=reader"));
+}

@@ -31,6 +31,8 @@ pub struct BranchJob<'a, F> {
     base: Option<Arc<DatedPolicy>>,
     /// Whether that was applied, as against standing in for a missing ledger.
     base_was_applied: bool,
+    /// The policies since then that were applied in part.
+    begun: Vec<Arc<DatedPolicy>>,
     /// The commit after which pull requests count as evidence.
     since: Option<String>,
     pub keeper: Keeper,
@@ -76,6 +78,13 @@ impl<'a, F: Forge> BranchJob<'a, F> {
                 )
             }
         };
+        let begun = keeper
+            .ledger
+            .begun
+            .iter()
+            .filter(|commit| **commit != tip)
+            .filter_map(|commit| repository.earlier_policy(commit, policy.day))
+            .collect();
         let evidence = Evidence::gather(forge, repository, since.as_deref(), &tip).await?;
         Ok(Self {
             repository,
@@ -83,6 +92,7 @@ impl<'a, F: Forge> BranchJob<'a, F> {
             policy,
             base,
             base_was_applied,
+            begun,
             since,
             keeper,
             evidence,
@@ -97,7 +107,10 @@ impl<'a, F: Forge> BranchJob<'a, F> {
                 .base
                 .as_ref()
                 .is_some_and(|base| base.is_same_as(&self.policy));
-        !is_unchanged || ledger.unfinished().next().is_some() || !ledger.unreviewed.is_empty()
+        !is_unchanged
+            || !ledger.begun.is_empty()
+            || ledger.unfinished().next().is_some()
+            || !ledger.unreviewed.is_empty()
     }
 
     /// Plans every calendar, or with `catches_up` only what the policy has left to do, and applies
@@ -196,14 +209,17 @@ impl<'a, F: Forge> BranchJob<'a, F> {
     fn change(&self) -> PolicyChange<'_> {
         PolicyChange {
             before: self.base.as_deref().filter(|_| self.base_was_applied),
+            begun: &self.begun,
             after: &self.policy,
         }
     }
 
     async fn hold_what_is_unreviewed(&mut self, observed: &mut Observed) -> Result<()> {
-        let mut grants = self
+        let risky = self
             .change()
-            .in_need_of_review(observed, &decide(observed).calendars);
+            .risky_grants(observed, &decide(observed).calendars);
+        let new = BTreeSet::from_iter(risky.iter().map(DeclaredGrant::key));
+        let mut grants = self.change().in_need_of_review(observed, risky);
         let mut ledger = (*observed.ledger).clone();
         let since = self.since.as_deref();
         self.evidence
@@ -214,12 +230,15 @@ impl<'a, F: Forge> BranchJob<'a, F> {
                 &ledger.commits_without_review,
             )
             .await?;
-        ledger.unreviewed = grants.iter().map(DeclaredGrant::as_unreviewed).collect();
-        ledger.commits_without_review = if grants.is_empty() {
-            BTreeSet::new()
-        } else {
-            self.evidence.commits_to_ask_again(since, &self.tip)?
-        };
+        let unreviewed = BTreeSet::from_iter(grants.iter().map(DeclaredGrant::as_unreviewed));
+        let mut commits = self.evidence.commits_to_ask_again(since, &self.tip)?;
+        // A commit that brought none of these about cannot lead to their review.
+        let has_new = grants.iter().any(|grant| new.contains(&grant.key()));
+        commits.retain(|commit| {
+            has_new || (!grants.is_empty() && ledger.commits_without_review.contains(commit))
+        });
+        ledger.unreviewed = unreviewed;
+        ledger.commits_without_review = commits;
         if ledger != *observed.ledger {
             observed.reconsider(observed.dated.clone(), ledger.into());
         }

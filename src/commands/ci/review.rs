@@ -150,6 +150,7 @@ impl<'a> Review<'a> {
         if observed.doubts.reasons.is_empty() {
             let change = PolicyChange {
                 before: self.base.as_deref(),
+                begun: &[],
                 after: &self.head,
             };
             self.show_risky(change.risky_grants(&observed, &decided.calendars), story);
@@ -166,7 +167,7 @@ impl<'a> Review<'a> {
             .iter()
             .flat_map(|calendar| &calendar.warnings);
         if notices.any(|notice| notice.is_new_breach) {
-            story.say("This fails because one of its own grants or removals would break a guardrail; see what is unmet.");
+            story.say("This fails because one of its own grants or removals would break a guardrail, as shown above.");
             story.fall_short(Some(ErrorKind::Input));
         }
         self.judge_errors(&plan, story);

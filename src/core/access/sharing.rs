@@ -265,6 +265,16 @@ impl<'a> Sharing<'a> {
             .any(|(_, members)| !members.unseen.is_empty())
     }
 
+    /// A group that gives more than `role`, and whose members the Directory should have listed but did not.
+    pub fn unlisted_group(&self, role: Role) -> Option<&Who> {
+        let mut rules = self
+            .group_rules()
+            .filter(|(_, given, _)| given.known() > Some(role));
+        let hidden =
+            rules.find(|(_, _, members)| members.unseen.values().any(|unseen| unseen.is_failure));
+        hidden.map(|(group, ..)| group)
+    }
+
     /// The rules of domains and of the public.
     pub fn broad_rules(&self) -> impl Iterator<Item = (&Who, &LiveRole)> {
         self.broad.iter().map(|share| (&share.who, &share.role))

@@ -39,6 +39,9 @@ pub struct Ledger {
     pub domains: Vec<Domain>,
     /// The last commit that was applied.
     pub commit: Option<String>,
+    /// Later commits that were applied only in part.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub begun: BTreeSet<String>,
     /// A run has been through every calendar.
     pub complete: bool,
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
@@ -108,6 +111,7 @@ impl Ledger {
         take_if_changed(&mut self.domains, &old.domains, &new.domains);
         take_if_changed(&mut self.commit, &old.commit, &new.commit);
         self.complete |= new.complete;
+        merge_set(&mut self.begun, &old.begun, &new.begun);
         merge_set(&mut self.unreviewed, &old.unreviewed, &new.unreviewed);
         merge_set(
             &mut self.commits_without_review,

@@ -25,6 +25,16 @@ pub enum Giver {
     Manager,
 }
 
+impl Giver {
+    pub fn of(grant: &Grant) -> Self {
+        match &*grant.origin {
+            origin if origin.is_manager => Self::Manager,
+            origin if origin.is_own => Self::Entry,
+            _ => Self::Selector,
+        }
+    }
+}
+
 /// A rule that a line gave.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Given {
@@ -40,6 +50,9 @@ pub struct Given {
     /// A run was about to make it, and has not said how that went.
     #[serde(default, skip_serializing_if = "is_default")]
     pub unsure: bool,
+    /// A run was about to raise it, and has not said how that went.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub rising: bool,
     /// `subscribe: on_grant` has yet to put the calendar in someone's list.
     #[serde(default, skip_serializing_if = "is_default")]
     pub owes_subscription: bool,
@@ -55,20 +68,16 @@ impl Given {
             at_least: false,
             until: None,
             unsure: false,
+            rising: false,
             owes_subscription: false,
         }
     }
 
     pub fn by_line(grant: &Grant, before: Role) -> Self {
-        let by = match &*grant.origin {
-            origin if origin.is_manager => Giver::Manager,
-            origin if origin.is_own => Giver::Entry,
-            _ => Giver::Selector,
-        };
         Self {
             at_least: grant.at_least,
             until: grant.until,
-            ..Self::new(grant.role, before, by)
+            ..Self::new(grant.role, before, Giver::of(grant))
         }
     }
 
@@ -132,7 +141,7 @@ impl Memory {
     /// Whether a line is known to have given this very role.
     pub fn has_applied(&self, identity: &Identity, role: Role) -> bool {
         self.given(identity)
-            .is_some_and(|given| given.role == role && !given.unsure)
+            .is_some_and(|given| given.role == role && !given.unsure && !given.rising)
     }
 
     /// Whether any rule here is to be taken back, unless a line gives it.

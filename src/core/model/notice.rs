@@ -107,6 +107,8 @@ pub enum Code {
     ReachesNothing,
     /// A leaver with an `heir` cannot sign in, so some of their calendars may not have been found
     HeirMayMiss,
+    /// After `revoke --everywhere`: they keep a protected rule, or may be in a group that cannot be listed
+    MayKeepAccess,
     /// In a plan that an earlier release saved: a warning that is no longer given
     #[serde(other)]
     Retired,
@@ -117,7 +119,7 @@ impl Code {
     pub fn is_a_gap(self) -> bool {
         matches!(
             self,
-            Self::RemovalsOnly | Self::Unsearched | Self::ListUnread
+            Self::RemovalsOnly | Self::Unsearched | Self::ListUnread | Self::MayKeepAccess
         )
     }
 

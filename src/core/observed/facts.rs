@@ -111,8 +111,13 @@ fn add_groups(facts: &mut DirectoryFacts, dated: &DatedPolicy, directory: &Direc
         if !mention.is_bare && !dated.inputs.facts.bare.contains_key(&main) {
             continue;
         }
+        // One of ours that is no user must not escape review because its members are hidden.
+        let may_be_a_group = matches!(directory.listing(&main), Some(GroupListing::Unlisted(_)))
+            && directory.user(&main).is_none()
+            && dated.policy.organisation.is_internal(&main);
         if directory.group_addresses.contains_key(&main)
             || matches!(directory.listing(&main), Some(GroupListing::Listed(_)))
+            || may_be_a_group
         {
             facts.bare.insert(main.clone(), Who::Group(main));
         } else if notes_users && directory.user(&main).is_some() {

@@ -78,7 +78,9 @@ impl Locator<'_> {
                 continue;
             }
             if self.caller.delegation == Delegation::Unavailable {
-                notices.extend(without_delegation(kind));
+                let must_find_all =
+                    self.scope.extent == Extent::Policy && policy.reaches_everywhere();
+                notices.extend(without_delegation(kind, must_find_all));
             }
             // A list that was not read hides nothing from a run about other calendars.
             let may_hide = self.scope.only.is_empty()
@@ -91,7 +93,7 @@ impl Locator<'_> {
     }
 }
 
-fn without_delegation(kind: CalendarKind) -> Option<Notice> {
+fn without_delegation(kind: CalendarKind, must_find_all: bool) -> Option<Notice> {
     let consequence = match kind {
         CalendarKind::Person => {
             "people's calendars are tried as whoever is signed in, which takes a super admin"
@@ -102,8 +104,13 @@ fn without_delegation(kind: CalendarKind) -> Option<Notice> {
         }
         CalendarKind::Room => return None,
     };
+    let code = if must_find_all && kind == CalendarKind::Shared {
+        Code::Unsearched
+    } else {
+        Code::CannotDelegate
+    };
     Some(Notice::new(
-        Code::CannotDelegate,
+        code,
         format!("the credential cannot act as other people, so {consequence}"),
     ))
 }

@@ -10,7 +10,7 @@ use crate::core::ledger::Ledger;
 use crate::core::model::{
     CalendarId, CalendarKind, CalendarRef, Chosen, Code, Directory, Notice, Target,
 };
-use crate::core::policy::{Caller, DatedPolicy, Focus, Matches, Policy};
+use crate::core::policy::{Caller, DatedPolicy, Focus, Matches, Policy, upcoming};
 use crate::support::problem::Problem;
 
 /// What a run depends on and lacks. With any, it makes only the removals that are sure.
@@ -237,8 +237,16 @@ impl Locator<'_> {
                     .is_some_and(|record| record.unfinished)
         };
         if let Some(base) = base.as_ref().filter(|_| scope.is_changed_only()) {
+            let granting_later = self.entries_that_give_to_many_later(&targets, base);
+            let is_to_check = |target: &Target| {
+                !target.desired.guardrails.is_empty()
+                    && target
+                        .entries
+                        .iter()
+                        .any(|entry| granting_later.contains(entry))
+            };
             unchanged.extend(targets.extract_if(.., |target| {
-                !base.bears_on(target) && !is_unfinished(target)
+                !base.bears_on(target) && !is_unfinished(target) && !is_to_check(target)
             }));
         }
         Ok(Located {
@@ -249,6 +257,23 @@ impl Locator<'_> {
             notices,
             doubts,
         })
+    }
+
+    /// A reviewer must learn now if a later grant to a group or a domain will break a guardrail.
+    fn entries_that_give_to_many_later(
+        &self,
+        targets: &[Target],
+        base: &BaseTargets,
+    ) -> HashSet<Arc<str>> {
+        if !self.scope.is_a_review() {
+            return HashSet::new();
+        }
+        let pairs = targets
+            .iter()
+            .map(|new| (new, base.by_id.get(&new.calendar.id)));
+        let mut grants = upcoming(self.dated, base.dated.as_deref(), pairs);
+        grants.retain(|grant| grant.who.user().is_none());
+        grants.into_iter().map(|grant| grant.entry).collect()
     }
 
     /// An id may be an alias of its user's.

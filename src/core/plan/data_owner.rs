@@ -68,14 +68,16 @@ pub fn transfer<'a>(
         );
     }
     let who = Who::User(heir.clone());
-    // An entry's own `data_owner` was checked with the policy.
+    // An entry's own `data_owner` was checked with the policy, but not for where that person is.
     let is_inherited = desired.expected_data_owner() != Some(heir);
-    let stops_it = |rail: &&Guardrail| is_inherited && rail.enforce && !rail.allow_listed;
+    let stops_it = |rail: &&Guardrail| {
+        (is_inherited || rail.needs_census()) && rail.enforce && !rail.allow_listed
+    };
     if let Some(rail) = broken_guardrails(desired, &who, Role::Owner).find(stops_it) {
         return refuse(
             Code::Guardrail,
             format!(
-                "{heir} cannot be the heir here: the guardrail `{}` allows {} at most",
+                "{heir} cannot be the data owner here: the guardrail `{}` allows {} at most",
                 rail.name, rail.max_role
             ),
         );

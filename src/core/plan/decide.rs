@@ -9,6 +9,7 @@ use super::diff::plan_calendar;
 use super::hand_edits::adoptable;
 use super::headcount::Counter;
 use super::hold::Hold;
+use super::later_breaches::later_breaches;
 use super::retain::spare_groups_that_a_line_may_mean;
 use super::subscribe::add_subscriptions;
 use super::through_groups::{look_through_groups, unlisted_groups};
@@ -36,7 +37,7 @@ pub struct Decided {
 pub fn decide(observed: &Observed) -> Decided {
     let people = observed.people();
     let (checker, counter) = (Checker::new(&people), Counter::new(&people));
-    let calendars: Vec<_> = observed
+    let mut calendars: Vec<_> = observed
         .calendars
         .iter()
         .map(|each| plan_one(observed, each, &people, &checker, &counter))
@@ -84,6 +85,12 @@ pub fn decide(observed: &Observed) -> Decided {
         .base
         .as_ref()
         .map(|base| upcoming_grants(observed, base, &people));
+    if let Some(upcoming) = upcoming.as_ref().filter(|_| observed.scope.is_a_review()) {
+        for (calendar, plan) in observed.calendars.iter().zip(&mut calendars) {
+            plan.warnings
+                .extend(later_breaches(calendar, upcoming, &checker));
+        }
+    }
     Decided {
         calendars,
         notices,
@@ -96,7 +103,8 @@ fn is_concerned(notice: &Notice, observed: &Observed) -> bool {
     let whos = &observed.scope.whos;
     let is_them = |subject: &Address| {
         whos.iter().filter_map(Who::address).any(|typed| {
-            typed == subject || observed.dated.policy.stored_address(typed) == *subject
+            typed == subject
+                || observed.dated.policy.stored_address(typed).canonical() == subject.canonical()
         })
     };
     whos.is_empty() || notice.subject.as_ref().is_none_or(is_them)

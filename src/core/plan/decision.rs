@@ -108,7 +108,8 @@ impl<'a> RuleDecision<'a> {
         match live.known() {
             // What an ended line gave does not stay, or its last day would mean nothing.
             Some(role) if grant.at_least && role > grant.role.max(grant.ended_role) => {
-                Self::as_kept(desired, who.listed, role, grant.role)
+                Self::left_by_another_line(desired, who, role, grant)
+                    .or_else(|| Self::as_kept(desired, who.listed, role, grant.role))
                     .unwrap_or(Self::AboveLine(grant))
             }
             // It may well be a higher one.
@@ -116,6 +117,19 @@ impl<'a> RuleDecision<'a> {
             _ if Self::is_left_as_edited(desired, who, live, grant) => Self::HandEdit(grant),
             Some(_) | None => Self::Line(grant),
         }
+    }
+
+    /// A floor keeps what people have shared, but not what another line gave before it was deleted.
+    fn left_by_another_line(
+        desired: &Desired,
+        who: &Spelt,
+        live: Role,
+        floor: &Grant,
+    ) -> Option<Self> {
+        let given = desired.memory.given(&who.identity())?;
+        let back = Self::taken_back_to(desired, who, live)?;
+        (given.by != Giver::of(floor) && given.role == live)
+            .then(|| Self::Withdrawn(back.max(floor.role)))
     }
 
     fn is_left_as_edited(desired: &Desired, who: &Spelt, live: &LiveRole, grant: &Grant) -> bool {

@@ -200,10 +200,10 @@ impl<'a> Planner<'a> {
                 RuleDecision::Line(grant) => grant.role == Role::None || grant.last_end.is_some(),
                 ref other => matches!(other, RuleDecision::Revoked(_)),
             };
-        // Under a cap, what is left of the line is still the line's doing.
+        // Under a cap or down at a floor, what is left is still the line's doing.
         let line = match decision {
             RuleDecision::Line(grant) => Some(grant),
-            RuleDecision::Cap(..) => self
+            RuleDecision::Cap(..) | RuleDecision::Withdrawn(_) => self
                 .desired
                 .grant(who)
                 .filter(|grant| grant.role > Role::None),
@@ -216,13 +216,18 @@ impl<'a> Planner<'a> {
                 .desired
                 .memory
                 .given(&spelt.identity())
-                .filter(|given| !given.unsure);
+                .filter(|given| !given.unsure && *role != LiveRole::ABSENT);
             let before = known
                 .map(|given| given.before)
                 .or(role.known())
                 .unwrap_or(Role::Owner);
+            // Until a later end is reviewed, the earlier one holds.
+            let is_unreviewed = self.desired.memory.unreviewed.contains(&spelt.identity());
             change.given = Some(Given {
                 role: target.role,
+                until: known
+                    .filter(|_| is_unreviewed)
+                    .map_or(grant.until, |known| known.until),
                 ..Given::by_line(grant, before)
             });
         }

@@ -1,6 +1,7 @@
 //! What the ledger learns from a run: from the rules that it saw, and from the writes that it made.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use super::approved::Approved;
 use super::change::{Action, Change, RequestedBy, Step};
@@ -13,7 +14,35 @@ use crate::core::ledger::Ledger;
 use crate::core::model::{
     CalendarRecord, Desired, Given, Identity, LiveCalendar, Role, Rule, Unread, Who,
 };
-use crate::core::observed::{Observed, ObservedCalendar};
+use crate::core::observed::{Direction, Observed, ObservedCalendar};
+use crate::core::policy::DatedPolicy;
+
+/// How much of what the policy wants a run is about.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Coverage {
+    /// Some people, or only removals.
+    Part,
+    /// All of it on some calendars.
+    SomeCalendars,
+    /// All that is left to do anywhere.
+    Everything,
+}
+
+impl Coverage {
+    pub fn of(observed: &Observed) -> Self {
+        let scope = &observed.scope;
+        if !scope.whos.is_empty()
+            || scope.direction != Direction::Both
+            || !observed.doubts.reasons.is_empty()
+        {
+            Self::Part
+        } else if scope.is_whole() || scope.catches_up() {
+            Self::Everything
+        } else {
+            Self::SomeCalendars
+        }
+    }
+}
 
 impl Ledger {
     /// Takes in each rule that is as the policy wants it, and lets go of those that are no longer its own.
@@ -59,6 +88,21 @@ impl Ledger {
                     .collect();
                 if let (Ok(calendar), Some(live)) = (reading, &live) {
                     learn_rules(record, desired, calendar, live, is_first);
+                    // A proposal that is no longer what is live may have been closed, and must not pass for merged.
+                    record.proposed.retain(|identity, role| {
+                        !scope.is_whole()
+                            || live
+                                .get(identity)
+                                .map_or(Some(Role::None), |rule| rule.role.known())
+                                == Some(*role)
+                    });
+                } else if let Err(unread) = reading
+                    && unread.is_error()
+                {
+                    // One that is gone must not fail every later push.
+                    let may_come_back = !matches!(unread, Unread::Missing(_));
+                    record.unfinished = awaits_a_removal(record, desired)
+                        || (may_come_back && (record.unfinished || scope.catches_up()));
                 }
                 if target.is_covered() {
                     record.acts_as = policy
@@ -68,7 +112,28 @@ impl Ledger {
                 }
             });
         }
-        self.complete |= scope.is_whole();
+        self.learn_last_days(&observed.dated);
+        self.complete |= scope.is_whole() && !observed.has_gaps();
+    }
+
+    /// A scheduled leaver's rules end with their last day, which is not to be put off unreviewed.
+    pub fn learn_last_days(&mut self, dated: &DatedPolicy) {
+        for (leaver, from) in dated.revoked_later() {
+            let identity = Identity::of_address(&dated.policy.stored_address(leaver));
+            let Ok(last_day) = from.yesterday() else {
+                continue;
+            };
+            for record in self
+                .calendars
+                .values_mut()
+                .filter(|record| record.rules.contains_key(&identity))
+            {
+                let given = Arc::make_mut(record).rules.entry(identity.clone());
+                given.and_modify(|given| {
+                    given.until = Some(given.until.map_or(last_day, |until| until.min(last_day)))
+                });
+            }
+        }
     }
 
     /// Notes each new rule that is about to be made, so that a killed run leaves none unknown.
@@ -78,10 +143,14 @@ impl Ledger {
             self.edit(&calendar.heading.id, |record| {
                 record.unfinished = true;
                 if let Some(given) = change.given.clone().filter(|_| change.is_grant()) {
-                    record.rules.entry(identity).or_insert(Given {
-                        unsure: true,
-                        ..given
-                    });
+                    record
+                        .rules
+                        .entry(identity)
+                        .and_modify(|known| known.rising = true)
+                        .or_insert(Given {
+                            unsure: true,
+                            ..given
+                        });
                 }
             });
         }
@@ -95,7 +164,9 @@ impl Ledger {
         }
     }
 
-    pub fn learn_from_writes(&mut self, report: &Report, is_whole: bool) {
+    /// With `is_behind`, the next run starts from the same commit as this one did. So it must look
+    /// again wherever this one wrote, in case the policy has gone back to that commit's.
+    pub fn learn_from_writes(&mut self, report: &Report, coverage: Coverage, is_behind: bool) {
         for (calendar, result) in report.calendars() {
             let outcomes = || calendar.changes().iter().zip(&result.outcomes).enumerate();
             self.edit(&calendar.heading.id, |record| {
@@ -107,13 +178,22 @@ impl Ledger {
                 }
                 let is_undone = matches!(calendar.state, Err(Unread::Unanswered(_)))
                     || !result.outcomes.iter().all(Outcome::is_done);
-                if is_undone || is_whole || !calendar.changes().is_empty() {
-                    record.unfinished = is_undone;
+                let has_changes = !calendar.changes().is_empty();
+                if is_undone || (is_behind && has_changes) {
+                    record.unfinished = true;
+                } else if !is_behind
+                    && !calendar.has_failed()
+                    && (coverage > Coverage::Part || has_changes)
+                {
+                    record.unfinished = false;
                 }
             });
         }
-        // The approval has said that the newcomer is meant. The next run learns their account.
-        for (change, _) in report.changes().filter(|(_, outcome)| outcome.is_done()) {
+        // An approval of all their lines has said that the newcomer is meant. The next run learns their account.
+        for (change, _) in report
+            .changes()
+            .filter(|(_, outcome)| outcome.is_done() && coverage == Coverage::Everything)
+        {
             if let Some(Hold::PassedOn(address)) = &change.hold {
                 self.accounts.remove(address);
             }
@@ -138,6 +218,17 @@ pub fn take_base_as_given(observed: &mut Observed) {
         }
     }
     observed.reconsider(observed.dated.clone(), ledger.into());
+}
+
+/// Whether the policy no longer gives all of a rule that the ledger has.
+fn awaits_a_removal(record: &CalendarRecord, desired: &Desired) -> bool {
+    record
+        .rules
+        .iter()
+        .any(|(identity, given)| match desired.grants.get(identity) {
+            Some(grant) => grant.role < given.role || desired.revocation(&grant.who).is_some(),
+            None => !desired.memory.dormant.contains(identity),
+        })
 }
 
 /// Each person's highest rule, under whichever spelling.
@@ -180,7 +271,7 @@ fn learn_rules(
             {
                 false
             }
-            RuleDecision::AboveLine(_) => false,
+            RuleDecision::AboveLine(_) => desired.memory.unreviewed.contains(identity),
             RuleDecision::Leave | RuleDecision::LeaveAbove(_) | RuleDecision::Classroom => {
                 is_dormant
             }
@@ -231,13 +322,13 @@ fn learn_write(record: &mut CalendarRecord, change: &Change, outcome: &Outcome, 
     };
     if !outcome.is_done() {
         if !may_be_made
-            && record
-                .rules
-                .get(&identity)
-                .is_some_and(|given| given.unsure)
             && change.is_grant()
+            && let Some(given) = record.rules.get_mut(&identity)
         {
-            record.rules.remove(&identity);
+            given.rising = false;
+            if given.unsure {
+                record.rules.remove(&identity);
+            }
         }
         return;
     }

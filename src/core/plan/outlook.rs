@@ -3,8 +3,10 @@
 use std::collections::BTreeSet;
 
 use super::change::{Cause, Change, RequestedBy};
-use crate::core::access::Sharing;
-use crate::core::model::{Address, Desired, Guardrail, LiveCalendar, Prefix, Who};
+use crate::core::access::{People, Sharing};
+use crate::core::model::{
+    Address, Code, Desired, Guardrail, LiveCalendar, Notice, Prefix, Role, Who,
+};
 
 /// One calendar as it will be.
 pub struct Outlook<'a> {
@@ -18,7 +20,13 @@ pub struct Outlook<'a> {
 
 impl Outlook<'_> {
     pub fn concerns(&self, rule: &Who, crowd: &BTreeSet<Address>) -> bool {
-        let is_in_it = |who: &Who| who.address().is_some_and(|address| crowd.contains(address));
+        let is_in_it = |who: &Who| {
+            let identity = self.desired.organisation.spelt(who).identity();
+            who.address()
+                .into_iter()
+                .chain(identity.address())
+                .any(|address| crowd.contains(address))
+        };
         self.whos.is_empty()
             || self
                 .whos
@@ -38,6 +46,47 @@ impl Outlook<'_> {
             .iter()
             .filter(|change| change.cause == Some(Cause::Policy))
             .filter(by_a_line)
+    }
+
+    /// Says where a run that revokes particular people cannot vouch for their being out.
+    pub fn doubts_about_leavers(&self, people: &People) -> Vec<Notice> {
+        let mut notices = Vec::new();
+        for who in self.whos {
+            let Some((address, source)) = who.address().zip(self.desired.revocation(who)) else {
+                continue;
+            };
+            // Their own calendar and one that they are data owner of are spoken of elsewhere.
+            let identity = self.desired.organisation.spelt(who).identity();
+            let is_theirs = self
+                .live
+                .data_owner
+                .iter()
+                .chain([&self.live.id.address()])
+                .any(|owner| identity.is(owner));
+            if is_theirs || !people.can_sign_in(address) {
+                continue;
+            }
+            let own = self
+                .after
+                .route(who)
+                .filter(|route| self.desired.is_about(who, &route.rule));
+            let message = match (own, self.after.unlisted_group(Role::None)) {
+                (Some(route), _) => format!(
+                    "{address} stays {}, since calacl acts as them here; set `act_as` to someone else",
+                    route.role
+                ),
+                (None, Some(group)) => format!(
+                    "{address} may still have access through {group}, whose members cannot be listed"
+                ),
+                (None, None) => continue,
+            };
+            notices.push(
+                Notice::new(Code::MayKeepAccess, message)
+                    .about(address)
+                    .at(source),
+            );
+        }
+        notices
     }
 
     /// Those whose own rule Google will not change.

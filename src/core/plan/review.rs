@@ -7,7 +7,7 @@ use super::calendar::CalendarPlan;
 use super::change::{Cause, Change, RuleEdit};
 use crate::core::access::People;
 use crate::core::ledger::{Ledger, Unreviewed};
-use crate::core::model::{CalendarRecord, Identity, LiveCalendar, Role, Target};
+use crate::core::model::{CalendarRecord, Desired, Identity, LiveCalendar, Role, Target};
 use crate::core::observed::{Observed, ObservedCalendar};
 use crate::core::policy::{DatedPolicy, DeclaredGrant, Difference, Entry, Policy};
 
@@ -15,6 +15,8 @@ use crate::core::policy::{DatedPolicy, DeclaredGrant, Difference, Entry, Policy}
 pub struct PolicyChange<'a> {
     /// `None` if nothing is known to have been reviewed.
     pub before: Option<&'a DatedPolicy>,
+    /// Those between the two that were applied in part.
+    pub begun: &'a [Arc<DatedPolicy>],
     /// Without the Directory's facts, so that its grants are spelt alike in every run.
     pub after: &'a DatedPolicy,
 }
@@ -41,12 +43,14 @@ impl PolicyChange<'_> {
         // Any other edit can bring a grant about too, such as a guardrail that goes.
         let by_policy =
             |change: &Change| change.cause == Some(Cause::Policy) && self.before.is_some();
-        let keys: HashSet<_> = grants.iter().map(DeclaredGrant::key).collect();
-        grants.extend(
-            self.behind(observed, plans, by_policy)
-                .into_iter()
-                .filter(|grant| !keys.contains(&grant.key())),
-        );
+        grants.extend(self.behind(observed, plans, by_policy));
+        grants.extend(self.no_longer_capped(observed));
+        for begun in self.begun {
+            grants
+                .extend(Difference::between(Some(&begun.policy), &self.after.policy, day).widened);
+        }
+        let mut seen = HashSet::new();
+        grants.retain(|grant| seen.insert((grant.entry.clone(), grant.key())));
 
         let people = observed.people();
         let earlier = observed.base.as_ref().and_then(|base| base.dated.as_ref());
@@ -68,6 +72,40 @@ impl PolicyChange<'_> {
             }
         }
         grants.retain(|grant| !grant.risks.is_empty());
+        grants
+    }
+
+    /// The grants for a later day that a guardrail about people would have capped, and now will not.
+    fn no_longer_capped(&self, observed: &Observed) -> Vec<DeclaredGrant> {
+        let (Some(before), Some(base)) = (self.before, &observed.base) else {
+            return Vec::new();
+        };
+        if !before.policy.guardrails.need_census() {
+            return Vec::new();
+        }
+        let is_freed_on = |grant: &DeclaredGrant, target: &Target| {
+            let who = grant
+                .who
+                .map_address(|typed| observed.dated.policy.stored_address(typed));
+            let spelt = target.desired.organisation.spelt(&who);
+            let is_capped = |desired: &Desired| {
+                let mut rails = desired
+                    .guardrails
+                    .broad()
+                    .filter(|rail| rail.enforce && !rail.allow_listed);
+                rails.any(|rail| rail.forbids(&spelt, grant.role, target.desired.census.as_deref()))
+            };
+            let old = base.by_id.get(&target.calendar.id);
+            old.is_some_and(|old| is_capped(&old.desired)) && !is_capped(&target.desired)
+        };
+        let mut grants = self.after.policy.declared_grants(self.after.day);
+        grants.retain(|grant| {
+            let mut targets = observed.calendars.iter().map(|each| &each.target);
+            grant.begins_after(self.after.day)
+                && targets.any(|target| {
+                    target.entries.contains(&grant.entry) && is_freed_on(grant, target)
+                })
+        });
         grants
     }
 
@@ -107,13 +145,12 @@ impl PolicyChange<'_> {
         declared
     }
 
-    /// The grants that are new and risky, or were held before, and are not live already.
+    /// The new risky `grants` and those held before, unless they are live already.
     pub fn in_need_of_review(
         &self,
         observed: &Observed,
-        plans: &[CalendarPlan],
+        mut grants: Vec<DeclaredGrant>,
     ) -> Vec<DeclaredGrant> {
-        let mut grants = self.risky_grants(observed, plans);
         grants.extend(self.held(&observed.ledger));
         let by_id: HashMap<_, _> = observed
             .live()

@@ -71,6 +71,7 @@ impl<'a> Checker<'a> {
             .chain(changes.iter().map(|change| &change.who))
             .any(|who| who.group().is_some());
         if !has_groups
+            && whos.is_empty()
             && !desired
                 .guardrails
                 .broad()
@@ -86,6 +87,7 @@ impl<'a> Checker<'a> {
             after,
             whos,
         };
+        notices.extend(outlook.doubts_about_leavers(self.people));
         for (rule, role, members) in outlook.after.group_rules() {
             let facts = self.group_facts(rule, desired);
             notices.extend(
@@ -128,8 +130,10 @@ impl<'a> Checker<'a> {
                     .iter()
                     .map(|member| (member.domain(), Who::User(member.clone()))),
             );
+            let expansion = self.people.expand(group);
             let revoked = members
                 .iter()
+                .chain(expansion.groups.keys())
                 .filter(|member| desired.organisation.revoked.contains(member))
                 .cloned()
                 .collect();
@@ -191,7 +195,7 @@ impl<'a> Checker<'a> {
         let path = outlook
             .after
             .way_into(members, person)
-            .filter(|_| outlook.concerns(group, &[person.clone()].into()))?;
+            .filter(|_| outlook.concerns(group, &[person.canonical()].into()))?;
         let nested = path
             .last()
             .map(|inner| format!(", as a member of {inner}"))

@@ -48,7 +48,7 @@ pub struct Policy {
     pub(super) acls: Vec<Arc<Acl>>,
     /// Every address in a team.
     pub(super) team_members: Vec<Mention>,
-    /// Every address that a line, a team, an entry's id or `data_owner` gives, as it is written.
+    /// Every address that a line, a team, an entry's id, `data_owner` or `heir` gives, as it is written.
     pub written_addresses: HashSet<Address>,
     /// Each item of `revoked`, as it is written and whether or not its day has come.
     pub written_revoked: BTreeMap<Address, Option<Date>>,

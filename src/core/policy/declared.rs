@@ -1,6 +1,6 @@
 //! What a policy's entries give, whatever the day and whatever is live. Known offline.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use jiff::civil::Date;
@@ -55,6 +55,14 @@ type Key = (Arc<str>, Identity, Role);
 fn all_given(policy: &Policy, day: Date) -> BTreeMap<Key, DeclaredGrant> {
     let organisation = &policy.organisation;
     let mut all: BTreeMap<Key, DeclaredGrant> = BTreeMap::new();
+    let last_days: HashMap<Identity, Date> = policy
+        .written_revoked
+        .iter()
+        .filter_map(|(leaver, from)| {
+            let last_day = from.filter(|from| *from > day)?.yesterday().ok()?;
+            Some((Identity::of_address(leaver), last_day))
+        })
+        .collect();
     for entry in &policy.entries {
         let on: Arc<str> = entry.subject.to_string().into();
         let mut add = |who: &Who, dated: &DatedRole, source: &Source| {
@@ -62,6 +70,11 @@ fn all_given(policy: &Policy, day: Date) -> BTreeMap<Key, DeclaredGrant> {
                 .address()
                 .is_some_and(|address| organisation.revoked.contains(address))
             {
+                return;
+            }
+            let leaves = last_days.get(&Identity::of(who)).copied();
+            let until = dated.until.into_iter().chain(leaves).min();
+            if until.is_some() && until < dated.from {
                 return;
             }
             let first = || DeclaredGrant {
@@ -76,7 +89,10 @@ fn all_given(policy: &Policy, day: Date) -> BTreeMap<Key, DeclaredGrant> {
             let given = all
                 .entry((entry.name.clone(), Identity::of(who), dated.role))
                 .or_insert_with(first);
-            given.periods.push(dated.clone());
+            given.periods.push(DatedRole {
+                until,
+                ..dated.clone()
+            });
         };
         for contender in contenders(&entry.layers, day) {
             for dated in contender
@@ -323,6 +339,11 @@ mod tests {
             ((one, crew), (two, crew), "+z@p.test writer!"),
             ((two, masked), (two, crew), "+z@p.test writer!"),
             (("revoked: [z@p.test]", zed), ("", zed), "+z@p.test reader!"),
+            (
+                ("revoked: [{who: z@p.test, from: 2040-01-01}]", zed),
+                ("", zed),
+                "+z@p.test reader!",
+            ),
             (("", zed), ("revoked: [z@p.test]", zed), "-z@p.test reader"),
         ];
         for (before, after, expected) in table {

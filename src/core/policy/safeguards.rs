@@ -1,13 +1,16 @@
 //! What a change does to the root file's safeguards, which no plan of calendars would show.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
+use super::compiled::Policy;
 use super::dated::DatedPolicy;
+use crate::core::model::{Cohort, Guardrail};
 
 /// The sections of the root file whose every key can weaken what protects all calendars.
 const SECTIONS: [&str; 3] = ["settings", "guardrails", "delegations"];
 
-/// One sentence for each key that differs, and for each person who is no longer revoked.
+/// One sentence for each key that differs, each person who is no longer revoked, and each edit
+/// elsewhere that changes whom or what a guardrail reaches.
 pub fn safeguard_changes(before: &DatedPolicy, after: &DatedPolicy) -> Vec<String> {
     let mut changes = Vec::new();
     match (keys(before), keys(after)) {
@@ -35,6 +38,57 @@ pub fn safeguard_changes(before: &DatedPolicy, after: &DatedPolicy) -> Vec<Strin
                 changes.push(format!("`{person}` is now revoked only from {later}"))
             }
             Some(_) => {}
+        }
+    }
+    changes.extend(changes_to_teams(&before.policy, &after.policy));
+    changes.extend(lost_reach(&before.policy, &after.policy));
+    changes
+}
+
+/// A guardrail can be weakened from the file that holds a team of its `who` or `except`.
+fn changes_to_teams(before: &Policy, after: &Policy) -> Vec<String> {
+    let members = |policy: &Policy| {
+        let mut teams = BTreeMap::new();
+        for cohort in policy.guardrails.iter().flat_map(Guardrail::cohorts) {
+            if let Cohort::Team(name, members) = cohort {
+                teams.insert(name.clone(), BTreeSet::from_iter(members.iter().cloned()));
+            }
+        }
+        teams
+    };
+    let (before, after) = (members(before), members(after));
+    let mut changes = Vec::new();
+    for (team, old) in &before {
+        let Some(new) = after.get(team) else { continue };
+        for who in old.symmetric_difference(new) {
+            let verb = if new.contains(who) { "joins" } else { "leaves" };
+            changes.push(format!(
+                "`{who}` {verb} the team `{team}`, which a guardrail names"
+            ));
+        }
+    }
+    changes
+}
+
+/// Guardrails reach only the calendars that an entry covers.
+fn lost_reach(before: &Policy, after: &Policy) -> Vec<String> {
+    let subjects =
+        HashSet::<String>::from_iter(after.entries.iter().map(|entry| entry.subject.to_string()));
+    let mut changes = Vec::new();
+    for entry in before
+        .entries
+        .iter()
+        .filter(|entry| !subjects.contains(&entry.subject.to_string()))
+    {
+        let may_stay_covered = entry
+            .id()
+            .is_some_and(|id| after.selectors().any(|selector| selector.may_cover(id)));
+        let rails = after.guardrails.on(entry.id(), [entry.name.clone()].into());
+        if !may_stay_covered && !rails.is_empty() {
+            changes.push(format!(
+                "guardrails may no longer reach what `{}` covered",
+                entry.name
+            ));
         }
     }
     changes
@@ -73,6 +127,22 @@ fn one_line(value: &serde_yaml::Value) -> Option<String> {
 mod tests {
     use super::*;
     use crate::testing::policy;
+
+    #[test]
+    fn so_is_a_change_to_a_guardrails_team_or_reach() {
+        let rail = "guardrails: {out: {who: 'team:temps', max_role: none}}";
+        let before = policy(&format!(
+            "{rail}\nteams: {{temps: [x@a.test, y@a.test]}}\ncalendars: {{all: {{select: {{kind: shared}}, acl: {{}}, unlisted: keep}}}}"
+        ));
+        let after = policy(&format!("{rail}\nteams: {{temps: [y@a.test]}}"));
+        assert_eq!(
+            safeguard_changes(&before, &after),
+            [
+                "`user:x@a.test` leaves the team `temps`, which a guardrail names",
+                "guardrails may no longer reach what `all` covered"
+            ]
+        );
+    }
 
     #[test]
     fn every_weakening_is_named_and_a_new_layout_is_not() {

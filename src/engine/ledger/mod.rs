@@ -9,8 +9,8 @@ use anyhow::Result;
 
 use crate::core::ledger::Ledger;
 use crate::core::model::{Domain, Recall, Unread};
-use crate::core::observed::{Direction, Observed, Scope};
-use crate::core::plan::{Approved, CalendarPlan, Cause, Change, Hold, Outcome, Report};
+use crate::core::observed::{Observed, Scope};
+use crate::core::plan::{Approved, CalendarPlan, Cause, Change, Coverage, Hold, Outcome, Report};
 use crate::core::policy::DatedPolicy;
 use crate::google::sandbox::SandboxLedgers;
 use crate::google::sandbox::tenant::Tenant;
@@ -34,8 +34,9 @@ pub struct Keeper {
     pub recall: Recall,
     /// The commit that is being applied.
     pub commit: Option<String>,
-    /// The run is about all that is wanted of its calendars.
-    is_whole: bool,
+    coverage: Coverage,
+    /// The policy that the run was planned from.
+    planned_from: Option<Arc<DatedPolicy>>,
     /// What the history of the ledger's branch calls this run.
     pub title: String,
 }
@@ -71,7 +72,8 @@ impl Keeper {
             fault,
             recall,
             commit: None,
-            is_whole: false,
+            coverage: Coverage::Part,
+            planned_from: None,
             title: String::new(),
         }
     }
@@ -124,10 +126,8 @@ impl Keeper {
     pub fn learn(&mut self, observed: &Observed) {
         self.ledger = observed.ledger.clone();
         self.edit().learn_from_reading(observed);
-        let scope = &observed.scope;
-        self.is_whole = scope.whos.is_empty()
-            && scope.direction == Direction::Both
-            && observed.doubts.reasons.is_empty();
+        self.coverage = Coverage::of(observed);
+        self.planned_from = Some(observed.dated.clone());
     }
 
     /// Before the first write. If this fails, nothing may be granted, since nobody would remember it.
@@ -138,6 +138,7 @@ impl Keeper {
         if self.fault.is_none() && approved.pending().any(|(_, change)| !change.is_narrowing()) {
             self.edit().note_intents(approved);
         }
+        self.note_begun();
         self.save_as(&format!("Begin: {}", self.title), true).await;
         self.fault.clone().map_or(Ok(()), Err)
     }
@@ -147,12 +148,18 @@ impl Keeper {
         if self.fault.is_some() {
             return None;
         }
-        let is_whole = self.is_whole;
-        self.edit().learn_from_writes(report, is_whole);
-        if self.has_caught_up(report) && self.commit.is_some() {
-            Arc::make_mut(&mut self.ledger)
-                .commit
-                .clone_from(&self.commit);
+        let (coverage, is_behind) = (self.coverage, !self.has_caught_up(report));
+        let keeps_calendars_open = is_behind && self.store.has_history();
+        self.edit()
+            .learn_from_writes(report, coverage, keeps_calendars_open);
+        if let Some(dated) = self.planned_from.clone() {
+            self.edit().learn_last_days(&dated);
+        }
+        if is_behind {
+            self.note_begun();
+        } else if let Some(commit) = self.commit.clone() {
+            self.edit().commit = Some(commit);
+            self.edit().begun.clear();
         }
         let mut made = String::new();
         for (calendar, result) in report.calendars() {
@@ -177,6 +184,14 @@ impl Keeper {
         )
         .await;
         self.fault.clone().map(Problem::new)
+    }
+
+    /// A revert of this commit may bring back what it took away, which then needs a review.
+    fn note_begun(&mut self) {
+        let commit = self.commit.clone().filter(|_| self.store.has_history());
+        if commit != self.ledger.commit {
+            self.edit().begun.extend(commit);
+        }
     }
 
     /// A later run goes by the ledger's commit, so it moves only once that commit's removals are done.
@@ -264,7 +279,7 @@ fn check_owner(
     domains: &[Domain],
 ) -> Result<(), Problem> {
     let hint = "give each policy a ledger of its own; if it has only moved or been renamed, correct that in the ledger";
-    if ledger.exists() && store.is_named() && ledger.policy != policy {
+    if ledger.exists() && !store.may_be_one_policy(&ledger.policy, policy) {
         return Err(Problem::new(format!(
             "it belongs to the policy {}, not to {policy}",
             ledger.policy

@@ -130,8 +130,18 @@ impl Store {
         (Self::Beside(place), policy)
     }
 
-    pub fn is_named(&self) -> bool {
-        matches!(self, Self::Named(_))
+    /// Whether the policy that a ledger names can be the one that is `running`.
+    pub fn may_be_one_policy(&self, named: &str, running: &str) -> bool {
+        let [named, running] = [named, running].map(Path::new);
+        match self {
+            Self::Named(_) => named == running,
+            // `git init` changes a policy's path, but only a copy or a move changes its last part.
+            Self::Beside(_) => named
+                .file_name()
+                .zip(running.file_name())
+                .is_none_or(|(named, running)| named == running),
+            Self::Sandbox(_) | Self::Branch(_) | Self::Fetched(_) => true,
+        }
     }
 
     pub fn has_history(&self) -> bool {

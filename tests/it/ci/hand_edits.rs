@@ -110,3 +110,17 @@ fn an_owners_removal_waits_for_one_lowered_by_hand_only_if_nobody_else_owns() {
         assert_eq!(repo.world.acl(TEAM), acl(&format!("bo=owner {others}")));
     }
 }
+
+#[test]
+fn a_closed_proposal_does_not_swallow_a_later_line() {
+    let mut repo = start(Host::GitHub);
+    by_hand(&repo, "cy=reader");
+    repo.reconcile(0, "--propose");
+    by_hand(&repo, "cy=none");
+    repo.reconcile(0, "");
+    repo.world
+        .team(&format!("unlisted: report, acl: {{{CY}: reader}}"));
+    repo.merge_reviewed();
+    repo.apply(0);
+    assert_eq!(repo.world.acl(TEAM), acl("cy=reader"));
+}

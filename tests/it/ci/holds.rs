@@ -340,3 +340,102 @@ fn each_policy_of_a_repository_has_its_own_ledger_and_issue() {
     );
     assert_eq!(repo.open_issues().len(), 1);
 }
+
+#[test]
+fn a_revert_of_a_commit_that_was_applied_in_part_withdraws_and_needs_a_review() {
+    let before = format!("acl: {{{ZED}: reader, {CY}: reader}}");
+    let mut repo = start(Host::GitHub, "acl: {}");
+    repo.world.team(&before);
+    repo.merge_reviewed();
+    repo.apply(0);
+    repo.world
+        .team(&format!("unlisted: keep, acl: {{{BO}: reader}}"));
+    repo.merge_reviewed();
+    repo.world
+        .fault("DELETE", "user:cy@", 1, Effect::Refuse(403, "forbidden"));
+    repo.apply(1);
+    assert_eq!(repo.world.acl(TEAM), acl("bo=reader cy=reader"));
+    repo.world.team(&before);
+    repo.push();
+    repo.apply(3);
+    assert_eq!(repo.world.acl(TEAM), acl("cy=reader"));
+}
+
+#[test]
+fn a_removal_on_a_calendar_that_was_refused_is_made_by_the_next_job() {
+    for (root, lines) in [
+        ("revoked: [cy@example.com]", "bo@example.com: reader"),
+        ("", "cy@example.com: none"),
+    ] {
+        let mut repo = start(
+            Host::GitHub,
+            "unlisted: keep, acl: {bo@example.com: reader}",
+        );
+        repo.world.edit(|tenant| tenant.set(TEAM, "cy=writer"));
+        repo.world.root("", root);
+        repo.world
+            .team(&format!("unlisted: keep, acl: {{{lines}}}"));
+        repo.push();
+        repo.world.fault(
+            "GET",
+            "c_team@group.calendar.google.com/acl",
+            1,
+            Effect::Refuse(403, "forbidden"),
+        );
+        repo.apply(1);
+        repo.apply(0);
+        assert!(!repo.world.acl(TEAM).contains_key("user:cy@example.com"));
+    }
+}
+
+#[test]
+fn no_other_edit_gets_an_outsider_past_their_last_day_or_a_cap_unreviewed() {
+    let ([today, tomorrow], day) = two_days();
+    let next = day.tomorrow().unwrap();
+    let team = format!("teams: {{guests: [{ZED}]}}");
+    let capped = format!("{team}\nguardrails: {{out: {{who: 'team:guests', max_role: none}}}}");
+    let (ending, starting) = (
+        format!("{{role: writer, until: {day}}}"),
+        format!("{{role: reader, from: {next}}}"),
+    );
+    for (root, before, after) in [
+        (String::new(), &*ending, "reader"),
+        (String::new(), &ending, "{at_least: reader}"),
+        (
+            format!("revoked: [{{who: {ZED}, from: {next}}}]"),
+            "reader",
+            "reader",
+        ),
+        (capped, &starting, &starting),
+    ] {
+        let mut repo = start(Host::GitHub, "acl: {}");
+        repo.world.root(&format!("timezone: {today}"), &root);
+        repo.world.team(&zed(before));
+        repo.merge_reviewed();
+        repo.apply(0);
+        repo.world.root(&format!("timezone: {today}"), "");
+        repo.world.team(&zed(after));
+        merge_unseen(&mut repo);
+        repo.apply(3);
+        repo.world.root(&format!("timezone: {tomorrow}"), "");
+        merge_unseen(&mut repo);
+        repo.reconcile(3, "");
+        assert_eq!(repo.world.acl(TEAM), acl(""), "{root} {before} {after}");
+    }
+}
+
+#[test]
+fn a_bare_address_whose_members_are_hidden_needs_a_review() {
+    let mut repo = start(Host::GitHub, "acl: {}");
+    repo.world.on(|request, _| {
+        if request.is("GET", "/groups") {
+            Effect::Refuse(403, "forbidden")
+        } else {
+            Effect::Serve
+        }
+    });
+    repo.world.team("acl: {crew@example.com: reader}");
+    merge_unseen(&mut repo);
+    repo.apply(3);
+    assert_eq!(repo.world.acl(TEAM), acl(""));
+}

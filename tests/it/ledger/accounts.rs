@@ -89,3 +89,26 @@ fn revoked_follows_a_rename_and_spares_a_newcomer_until_they_are_revoked() {
     world.run(0, &format!("revoke {BO} --everywhere --apply --yes"));
     assert_eq!(world.acl(TEAM), acl(""));
 }
+
+#[test]
+fn approving_one_calendar_for_a_newcomer_approves_no_other() {
+    let world = World::new();
+    world.calendar(TEAM, "");
+    world.calendar(OTHER, "");
+    world.calendars(&[
+        format!("team: {{id: {TEAM}, acl: {{{BO}: reader}}}}"),
+        format!("other: {{id: {OTHER}, acl: {{{BO}: owner}}}}"),
+    ]);
+    world.apply(0, "");
+    world.edit(|tenant| {
+        tenant.delete_user(BO);
+        tenant.user(BO, "");
+    });
+    let approval = world.run(3, "apply --yes --only team").approval();
+    world.apply(0, &format!("--only team {approval}"));
+    world.apply(3, "");
+    assert_eq!(
+        [world.acl(TEAM), world.acl(OTHER)],
+        [acl("bo=reader"), acl("")]
+    );
+}

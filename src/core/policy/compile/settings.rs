@@ -58,7 +58,7 @@ impl Compiler<'_, '_> {
                 continue;
             };
             if let Some(heir) = &item.heir {
-                let heir = self.identities.of_line(heir).clone();
+                let heir = self.account(heir);
                 let earlier = heirs.insert(address.clone(), (heir.clone(), source.clone()));
                 if item.heir.as_ref() == Some(typed) {
                     self.refuse(*span, "nobody can be their own heir", "name who takes over");
