@@ -7,7 +7,7 @@ use crate::core::model::{
     CalendarId, CalendarRecord, Custody, Desired, Directory, Domain, Given, Giver, Grant, Identity,
     Memory, Recall, Role, Target, Who,
 };
-use crate::core::policy::{DatedPolicy, Policy};
+use crate::core::policy::{DatedPolicy, INHERITED, Policy};
 
 impl Ledger {
     pub fn remember(
@@ -27,6 +27,7 @@ impl Ledger {
             recall,
             has_own_entry: policy.own_entry(target).is_some(),
             unreviewed: self.unreviewed_on(target, policy),
+            unreviewed_heirs: self.unreviewed_heirs(policy),
             ..Memory::default()
         };
         if let Some(record) = &record {
@@ -76,16 +77,19 @@ impl Ledger {
         target.desired.memory = memory;
     }
 
+    fn unreviewed_heirs(&self, policy: &Policy) -> Vec<Identity> {
+        let held = self.unreviewed.range(first_on(INHERITED.into())..);
+        let heirs = held.take_while(|held| held.on.starts_with(INHERITED));
+        heirs.map(|held| policy.identity_of(&held.who)).collect()
+    }
+
     fn unreviewed_on(&self, target: &Target, policy: &Policy) -> Vec<Identity> {
         let mut identities = Vec::new();
         if self.unreviewed.is_empty() {
             return identities;
         }
         for entry in policy.covering(target) {
-            let first = Unreviewed {
-                on: entry.subject.to_string().into(),
-                who: Who::Domain(Domain::fold("")),
-            };
+            let first = first_on(entry.subject.to_string().into());
             for held in self
                 .unreviewed
                 .range(&first..)
@@ -95,6 +99,14 @@ impl Ledger {
             }
         }
         identities
+    }
+}
+
+/// Sorts before every grant on `on`.
+fn first_on(on: Arc<str>) -> Unreviewed {
+    Unreviewed {
+        on,
+        who: Who::Domain(Domain::fold("")),
     }
 }
 

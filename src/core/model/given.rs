@@ -131,6 +131,8 @@ pub struct Memory {
     pub dormant: Vec<Identity>,
     /// Whose grants no reviewer was shown.
     pub unreviewed: Vec<Identity>,
+    /// The heirs that no reviewer was shown.
+    pub unreviewed_heirs: Vec<Identity>,
 }
 
 impl Memory {

@@ -4,12 +4,12 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::calendar::CalendarPlan;
-use super::change::{Cause, Change, RuleEdit};
+use super::change::{Cause, Change, RequestedBy, RuleEdit};
 use crate::core::access::People;
 use crate::core::ledger::{Ledger, Unreviewed};
 use crate::core::model::{CalendarRecord, Desired, Identity, LiveCalendar, Role, Target};
 use crate::core::observed::{Observed, ObservedCalendar};
-use crate::core::policy::{DatedPolicy, DeclaredGrant, Difference, Entry, Policy};
+use crate::core::policy::{DatedPolicy, DeclaredGrant, Difference, INHERITED, Policy};
 
 /// One change of policy, as a pull request or a push makes it.
 pub struct PolicyChange<'a> {
@@ -117,11 +117,15 @@ impl PolicyChange<'_> {
         picks: impl Fn(&Change) -> bool,
     ) -> Vec<DeclaredGrant> {
         let mut granted: HashMap<&Arc<str>, Vec<(&Target, Identity, Role)>> = HashMap::new();
+        let mut heirs = HashSet::new();
         for (ObservedCalendar { target, .. }, plan) in observed.calendars.iter().zip(plans) {
             for change in plan.changes().iter().filter(|change| {
                 (change.is_grant() || change.transfer().is_some()) && picks(change)
             }) {
                 let identity = target.desired.organisation.spelt(&change.who).identity();
+                if change.requested_by == RequestedBy::Revoked {
+                    heirs.insert(identity.clone());
+                }
                 for entry in target.entries.iter() {
                     granted.entry(entry).or_default().push((
                         target,
@@ -131,11 +135,14 @@ impl PolicyChange<'_> {
                 }
             }
         }
-        if granted.is_empty() {
+        if granted.is_empty() && heirs.is_empty() {
             return Vec::new();
         }
         let mut declared = self.after.policy.declared_grants(self.after.day);
         declared.retain(|grant| {
+            if grant.on.starts_with(INHERITED) {
+                return heirs.contains(&observed.dated.policy.identity_of(&grant.who));
+            }
             let mut candidates = granted.get(&grant.entry).into_iter().flatten();
             candidates.any(|(target, identity, role)| {
                 *role == grant.role
@@ -183,16 +190,18 @@ impl PolicyChange<'_> {
 
     /// Whether it begins on a later day, or ends later than what was applied.
     fn is_for_later(&self, grant: &DeclaredGrant, ledger: &Ledger, policy: &Policy) -> bool {
-        let identity = Identity::of(&grant.who.map_address(|typed| policy.stored_address(typed)));
+        let identity = policy.identity_of(&grant.who);
         let ends_earlier = |record: &Arc<CalendarRecord>| {
             let until = record.rules.get(&identity).and_then(|given| given.until);
             until.is_some_and(|until| grant.last_day().is_none_or(|last| last > until))
         };
         grant.begins_after(self.after.day)
-            || match policy.entry(&grant.entry).and_then(Entry::id) {
-                Some(id) => ledger.calendars.get(id).is_some_and(ends_earlier),
-                None => ledger.calendars.values().any(ends_earlier),
-            }
+            || policy
+                .entry(&grant.entry)
+                .is_some_and(|entry| match entry.id() {
+                    Some(id) => ledger.calendars.get(id).is_some_and(ends_earlier),
+                    None => ledger.calendars.values().any(ends_earlier),
+                })
     }
 }
 

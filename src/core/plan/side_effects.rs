@@ -73,7 +73,9 @@ pub fn hold_for(change: &Change, desired: &Desired, live: &LiveCalendar) -> Opti
         .find(|address| moved.get(address) == Some(&Moved::PassedOn))
     {
         Some(Hold::PassedOn(address))
-    } else if memory.unreviewed.contains(&identity) {
+    } else if memory.unreviewed.contains(&identity)
+        || (change.transfer().is_some() && memory.unreviewed_heirs.contains(&identity))
+    {
         Some(Hold::Unreviewed)
     } else {
         grant

@@ -11,6 +11,9 @@ use super::precedence::contenders;
 use crate::core::model::{Identity, Risk, Role, Source, Who};
 use crate::support::sha256;
 
+/// What stands before a leaver's address, where an heir's grant names its calendars.
+pub const INHERITED: &str = "the calendars of ";
+
 /// One role that one entry gives one who, today or later.
 #[derive(Clone, Debug)]
 pub struct DeclaredGrant {
@@ -240,12 +243,36 @@ fn is_unmasked(
 }
 
 impl Policy {
+    /// Who a grant's `who` is, by all that this policy knows.
+    pub fn identity_of(&self, who: &Who) -> Identity {
+        Identity::of(&who.map_address(|typed| self.stored_address(typed)))
+    }
+
     /// All that it grants on `day` or later.
     pub fn declared_grants(&self, day: Date) -> Vec<DeclaredGrant> {
         all_given(self, day)
             .into_values()
             .filter(|given| given.role > Role::None)
+            .chain(self.inheritances())
             .collect()
+    }
+
+    /// Each `heir`, as a grant of `owner` on the leaver's calendars.
+    fn inheritances(&self) -> impl Iterator<Item = DeclaredGrant> {
+        let revoked = &self.organisation.revoked;
+        revoked.heirs().filter_map(|(leaver, source)| {
+            let who = Who::User(revoked.heir_of(leaver)?.0.clone());
+            let on: Arc<str> = format!("{INHERITED}{leaver}").into();
+            Some(DeclaredGrant {
+                entry: on.clone(),
+                on,
+                risks: self.organisation.spelt(&who).risks(Some(Role::Owner)),
+                who,
+                role: Role::Owner,
+                periods: vec![DatedRole::undated(Role::Owner)],
+                source: source.clone(),
+            })
+        })
     }
 }
 

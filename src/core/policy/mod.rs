@@ -38,7 +38,7 @@ pub use changed::{Focus, PeopleFilter};
 pub use checks::certain_breaches;
 pub use compiled::{Entry, Inputs, Mention, Policy, Subject};
 pub use dated::{DatedPolicy, When};
-pub use declared::{DeclaredGrant, Difference};
+pub use declared::{DeclaredGrant, Difference, INHERITED};
 pub use diagnostic::{PlacedError, PolicyError, Span};
 pub use edit::{Edit, LineEdit, NewEntry, RefusedEdit, Written, blame, rewrite};
 pub use limits::MAX_BYTES;

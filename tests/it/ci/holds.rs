@@ -439,3 +439,29 @@ fn a_bare_address_whose_members_are_hidden_needs_a_review() {
     repo.apply(3);
     assert_eq!(repo.world.acl(TEAM), acl(""));
 }
+
+#[test]
+fn an_heir_needs_a_review_or_an_approval() {
+    for is_reviewed in [false, true] {
+        let mut repo = start(Host::GitHub, "acl: {}");
+        repo.world
+            .edit(|tenant| tenant.shared(OTHER, "Other", ANA, ""));
+        let item = format!("revoked: [{{who: {ANA}, from: 2099-01-01, heir: {BO}}}]");
+        repo.world.root("limits: {transfers: 5}", &item);
+        let data_owner = |repo: &Repo| {
+            repo.world
+                .edit(|tenant| tenant.calendars[OTHER].data_owner.clone().unwrap())
+        };
+        if is_reviewed {
+            repo.merge_reviewed();
+            repo.apply(0);
+        } else {
+            repo.push();
+            repo.apply(3);
+            let held = repo.reconcile(3, "");
+            assert_eq!(data_owner(&repo), ANA);
+            repo.reconcile(0, &held.approval());
+        }
+        assert_eq!(data_owner(&repo), BO);
+    }
+}
