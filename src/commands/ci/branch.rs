@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 
 use super::evidence::Evidence;
 use super::posts::{Publication, publish};
-use super::propose::propose;
+use super::propose::{forget_a_closed_proposal, propose};
 use super::reconcile::{BranchJob, before_this_push};
 use super::repository::Repository;
 use super::story::Story;
@@ -163,6 +163,7 @@ async fn work(
             return Ok(());
         }
         let (client, _session) = args.connect(mode, globals).await?;
+        forget_a_closed_proposal(forge, repository, &mut job.keeper).await;
         job.reconcile(&client, night.is_none(), args.options(), story)
             .await?;
         if let Some(path) = night.and_then(|night| night.snapshot.as_ref()) {

@@ -127,6 +127,31 @@ fn note_proposed(ledger: &mut Ledger, observed: &Observed, after: Option<&DatedP
     }
 }
 
+/// Otherwise a later pull request for the same line would pass for it, and change nothing.
+pub async fn forget_a_closed_proposal(
+    forge: &impl Forge,
+    repository: &Repository<'_>,
+    keeper: &mut Keeper,
+) {
+    let records = keeper.ledger.calendars.iter();
+    let proposing = records.filter(|(_, record)| !record.proposed.is_empty());
+    let ids = Vec::from_iter(proposing.map(|(id, _)| id.clone()));
+    if ids.is_empty() {
+        return;
+    }
+    // A forge that does not answer must not delay a removal.
+    let pulls = forge
+        .pulls_from(&repository.own(BRANCH))
+        .await
+        .unwrap_or_default();
+    let latest = pulls.iter().max_by_key(|pull| pull.number);
+    if latest.is_some_and(|pull| pull.state == PullState::Closed) {
+        for id in ids {
+            keeper.edit().edit(&id, |record| record.proposed.clear());
+        }
+    }
+}
+
 fn words(pull: &Pull) -> Vec<&str> {
     marker_in(&pull.body, MARKER).unwrap_or_default()
 }

@@ -88,14 +88,6 @@ impl Ledger {
                     .collect();
                 if let (Ok(calendar), Some(live)) = (reading, &live) {
                     learn_rules(record, desired, calendar, live, is_first);
-                    // A proposal that is no longer what is live may have been closed, and must not pass for merged.
-                    record.proposed.retain(|identity, role| {
-                        !scope.is_whole()
-                            || live
-                                .get(identity)
-                                .map_or(Some(Role::None), |rule| rule.role.known())
-                                == Some(*role)
-                    });
                 } else if let Err(unread) = reading
                     && unread.is_error()
                 {

@@ -112,15 +112,19 @@ fn an_owners_removal_waits_for_one_lowered_by_hand_only_if_nobody_else_owns() {
 }
 
 #[test]
-fn a_closed_proposal_does_not_swallow_a_later_line() {
-    let mut repo = start(Host::GitHub);
-    by_hand(&repo, "cy=reader");
-    repo.reconcile(0, "--propose");
-    by_hand(&repo, "cy=none");
-    repo.reconcile(0, "");
-    repo.world
-        .team(&format!("unlisted: report, acl: {{{CY}: reader}}"));
-    repo.merge_reviewed();
-    repo.apply(0);
-    assert_eq!(repo.world.acl(TEAM), acl("cy=reader"));
+fn a_proposal_is_remembered_until_it_is_closed() {
+    for (is_closed, left) in [(false, ""), (true, "cy=reader")] {
+        let mut repo = start(Host::GitHub);
+        by_hand(&repo, "cy=reader");
+        repo.reconcile(0, "--propose");
+        let pull = repo.open_proposals()[0];
+        by_hand(&repo, "cy=none");
+        repo.reconcile(0, "");
+        repo.forge.state().posts[pull - 1].is_closed = is_closed;
+        repo.world
+            .team(&format!("unlisted: report, acl: {{{CY}: reader}}"));
+        repo.merge_reviewed();
+        repo.apply(0);
+        assert_eq!(repo.world.acl(TEAM), acl(left));
+    }
 }
