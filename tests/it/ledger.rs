@@ -222,16 +222,18 @@ fn what_a_line_gave_under_a_guardrails_cap_is_withdrawn_too() {
 }
 
 #[test]
-fn a_raise_by_a_killed_run_is_no_hand_edit() {
-    let world = applied("", "report", "bo=reader");
-    write(&world, "report", "bo=owner");
-    world.fault("PATCH", "/acl", 1, Effect::ServeAndHang);
-    let running = world.start("apply --yes");
-    until(|| world.google.state().hanging == 1);
-    drop(running);
-    write(&world, "report", "bo=reader");
-    world.apply(0, "");
-    assert_eq!(world.acl(TEAM), acl("bo=reader"));
+fn a_raise_or_a_withdrawal_by_a_killed_run_is_no_hand_edit() {
+    for (lines, method) in [("bo=owner", "PATCH"), ("", "DELETE")] {
+        let world = applied("", "report", "bo=reader");
+        write(&world, "report", lines);
+        world.fault(method, "/acl", 1, Effect::ServeAndHang);
+        let running = world.start("apply --yes");
+        until(|| world.google.state().hanging == 1);
+        drop(running);
+        write(&world, "report", "bo=reader");
+        world.apply(0, "");
+        assert_eq!(world.acl(TEAM), acl("bo=reader"));
+    }
 }
 
 #[test]

@@ -50,9 +50,9 @@ pub struct Given {
     /// A run was about to make it, and has not said how that went.
     #[serde(default, skip_serializing_if = "is_default")]
     pub unsure: bool,
-    /// A run was about to raise it, and has not said how that went.
+    /// A run was about to change or remove it, and has not said how that went.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub rising: bool,
+    pub changing: bool,
     /// `subscribe: on_grant` has yet to put the calendar in someone's list.
     #[serde(default, skip_serializing_if = "is_default")]
     pub owes_subscription: bool,
@@ -68,7 +68,7 @@ impl Given {
             at_least: false,
             until: None,
             unsure: false,
-            rising: false,
+            changing: false,
             owes_subscription: false,
         }
     }
@@ -143,7 +143,7 @@ impl Memory {
     /// Whether a line is known to have given this very role.
     pub fn has_applied(&self, identity: &Identity, role: Role) -> bool {
         self.given(identity)
-            .is_some_and(|given| given.role == role && !given.unsure && !given.rising)
+            .is_some_and(|given| given.role == role && !given.unsure && !given.changing)
     }
 
     /// Whether any rule here is to be taken back, unless a line gives it.

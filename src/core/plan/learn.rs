@@ -128,21 +128,22 @@ impl Ledger {
         }
     }
 
-    /// Notes each new rule that is about to be made, so that a killed run leaves none unknown.
+    /// Notes each rule that is about to be made or changed, so that a killed run leaves none unknown.
     pub fn note_intents(&mut self, approved: &Approved) {
         for (calendar, change) in approved.pending() {
             let identity = Identity::of(change.rule());
             self.edit(&calendar.heading.id, |record| {
                 record.unfinished = true;
-                if let Some(given) = change.given.clone().filter(|_| change.is_grant()) {
-                    record
-                        .rules
-                        .entry(identity)
-                        .and_modify(|known| known.rising = true)
-                        .or_insert(Given {
+                if let Some(known) = record.rules.get_mut(&identity) {
+                    known.changing |= change.edit().is_some();
+                } else if let Some(given) = change.given.clone().filter(|_| change.is_grant()) {
+                    record.rules.insert(
+                        identity,
+                        Given {
                             unsure: true,
                             ..given
-                        });
+                        },
+                    );
                 }
             });
         }
@@ -313,12 +314,9 @@ fn learn_write(record: &mut CalendarRecord, change: &Change, outcome: &Outcome, 
         return set_owed(record, change, false);
     };
     if !outcome.is_done() {
-        if !may_be_made
-            && change.is_grant()
-            && let Some(given) = record.rules.get_mut(&identity)
-        {
-            given.rising = false;
-            if given.unsure {
+        if !may_be_made && let Some(given) = record.rules.get_mut(&identity) {
+            given.changing = false;
+            if given.unsure && change.is_grant() {
                 record.rules.remove(&identity);
             }
         }

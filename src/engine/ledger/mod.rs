@@ -135,7 +135,7 @@ impl Keeper {
         if approved.pending().all(|(_, change)| change.is_urgent) {
             return Ok(());
         }
-        if self.fault.is_none() && approved.pending().any(|(_, change)| !change.is_narrowing()) {
+        if self.fault.is_none() {
             self.edit().note_intents(approved);
         }
         self.note_begun();
