@@ -184,8 +184,8 @@ async fn like(mut desk: Desk<'_>, mut ticket: Ticket, other: &Who) -> Result<Exi
             .hint("sign in; `calacl doctor` says how"),
     )?;
     observed.refuse_doubts()?;
-    let stored = |who: &Who| who.map_address(|typed| observed.dated.policy.stored_address(typed));
-    let (who, other) = (stored(&ticket.named.who), stored(other));
+    let [who, other] =
+        [&ticket.named.who, other].map(|typed| observed.dated.policy.stored_who(typed));
     refuse_nobody(&other, &observed)?;
     ticket.named.who = who.clone();
     let mut proposal = edit::like(&observed, &ticket, &other);

@@ -156,10 +156,7 @@ pub async fn serve(
         let Some(sight) = refusals.check(row, sight.copied().ok_or_else(no_entry)) else {
             continue;
         };
-        ticket.named.who = ticket
-            .named
-            .who
-            .map_address(|typed| dated.policy.stored_address(typed));
+        ticket.named.who = dated.policy.stored_who(&ticket.named.who);
         let key = (&sight.target.calendar.id, sight.identity(&ticket.named.who));
         let case = cases.entry(key).or_insert(Case {
             sight,

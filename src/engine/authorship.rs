@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use crate::core::model::{Code, Identity, LiveRole, Notice, Who};
+use crate::core::model::{Code, LiveRole, Notice, Who};
 use crate::core::plan::{Authorship, CalendarPlan, Work};
 use crate::core::policy::Policy;
 use crate::google::auth::OAuthScope;
@@ -95,7 +95,7 @@ fn has_a_differing_live_rule(work: &Work) -> bool {
 
 /// `events` are newest first.
 fn explain(work: &mut Work, events: &[AclEvent], policy: &Policy) {
-    let identity = |who: &Who| Identity::of(&who.map_address(|typed| policy.stored_address(typed)));
+    let identity = |who: &Who| policy.identity_of(who);
     let mut newest = HashMap::new();
     for event in events {
         newest.entry(identity(&event.grantee)).or_insert(event);

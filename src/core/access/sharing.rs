@@ -73,16 +73,19 @@ impl<'a> Sharing<'a> {
         for owner in its_user.into_iter().chain(live.data_owner.clone()) {
             roles.insert(Who::User(owner), LiveRole::Known(Role::Owner));
         }
+        roles.retain(|_, role| *role != LiveRole::ABSENT);
+        Self::of_rules(roles, people)
+    }
+
+    fn of_rules(rules: impl IntoIterator<Item = (Who, LiveRole)>, people: &'a People<'a>) -> Self {
         let mut sharing = Self {
             people,
             own: HashMap::new(),
             groups: Vec::new(),
             broad: Vec::new(),
         };
-        for (who, role) in roles {
-            if role != LiveRole::ABSENT {
-                sharing.add(Share { who, role });
-            }
+        for (who, role) in rules {
+            sharing.add(Share { who, role });
         }
         sharing
     }
@@ -230,16 +233,7 @@ impl<'a> Sharing<'a> {
     }
 
     pub fn of_wide_rules(rules: &WideRules, people: &'a People<'a>) -> Self {
-        let mut sharing = Self {
-            people,
-            own: HashMap::new(),
-            groups: Vec::new(),
-            broad: Vec::new(),
-        };
-        for (who, role) in rules.iter().cloned() {
-            sharing.add(Share { who, role });
-        }
-        sharing
+        Self::of_rules(rules.iter().cloned(), people)
     }
 
     /// Those who have a rule of their own, by main address.

@@ -75,14 +75,9 @@ fn overlap(first: &DatedRole, second: &DatedRole) -> bool {
     !ends_before(first, second) && !ends_before(second, first)
 }
 
-fn first_day(period: &DatedRole, today: Date) -> Date {
-    period.from.map_or(today, |from| from.max(today))
-}
-
 /// Whether `outer` is in force on each of the days that `inner` has left.
 pub(super) fn spans(outer: &DatedRole, inner: &DatedRole, today: Date) -> bool {
-    let last_day = |period: &DatedRole| period.until.unwrap_or(Date::MAX);
-    first_day(outer, today) <= first_day(inner, today) && last_day(inner) <= last_day(outer)
+    outer.first_day(today) <= inner.first_day(today) && inner.last_day() <= outer.last_day()
 }
 
 /// Adds a period. It takes the place of those of its role that lie within it, and of one that starts
@@ -93,7 +88,7 @@ pub(super) fn with_dated(
     today: Date,
 ) -> Vec<DatedRole> {
     let gives_way = |old: &DatedRole| {
-        let starts_alike = first_day(old, today) == first_day(&wanted, today);
+        let starts_alike = old.first_day(today) == wanted.first_day(today);
         old.is_dated()
             && old.role == wanted.role
             && overlap(old, &wanted)
@@ -107,12 +102,39 @@ pub(super) fn with_dated(
 
 /// What is left of `old` once it ends before `lower` starts.
 fn ended_before(old: &DatedRole, lower: &DatedRole, today: Date) -> Option<DatedRole> {
-    let start = first_day(lower, today);
+    let start = lower.first_day(today);
     let until = start.yesterday().ok();
-    (first_day(old, today) < start).then(|| DatedRole {
+    (old.first_day(today) < start).then(|| DatedRole {
         until,
         ..old.clone()
     })
+}
+
+/// A new period under a higher role would give nothing, so that role among `roles` is made to end.
+/// Gives the first such role, and the one that takes its place.
+fn lower_what_hides(
+    wanted: &[DatedRole],
+    old: &[DatedRole],
+    roles: &mut Vec<DatedRole>,
+    today: Date,
+) -> Option<(Role, Role)> {
+    let is_among =
+        |roles: &[DatedRole], one: &DatedRole| roles.iter().any(|other| is_same_period(other, one));
+    let mut first = None;
+    for new in wanted
+        .iter()
+        .filter(|each| each.is_dated() && !is_among(old, each))
+    {
+        let hides_it = |other: &DatedRole| {
+            other.role > new.role && spans(other, new, today) && !is_among(wanted, other)
+        };
+        while let Some(place) = roles.iter().position(hides_it) {
+            first.get_or_insert((roles[place].role, new.role));
+            let rest = ended_before(&roles[place], new, today);
+            roles.splice(place..=place, rest);
+        }
+    }
+    first
 }
 
 /// A live rule that no line speaks of and that is kept. A dated line would end it.
@@ -164,24 +186,10 @@ pub(super) fn grant(
         );
         Problem::new(message).hint("if that is meant, pass `--lower`")
     };
-    // A period under a higher role would give nothing, so it is a request to lower that role.
-    for each in wanted.iter().filter(|each| each.is_dated()) {
-        let is_among = |roles: &[DatedRole], one: &DatedRole| {
-            roles.iter().any(|other| is_same_period(other, one))
-        };
-        let hides_it = |other: &DatedRole| {
-            other.role > each.role
-                && spans(other, each, dated.day)
-                && !is_among(&wanted, other)
-                && !is_among(&old, each)
-        };
-        while let Some(place) = roles.iter().position(hides_it) {
-            if lowering == Lowering::Refused {
-                return Err(would_lower(roles[place].role, each.role));
-            }
-            let rest = ended_before(&roles[place], each, dated.day);
-            roles.splice(place..=place, rest);
-        }
+    if let Some((held, to)) = lower_what_hides(&wanted, &old, &mut roles, dated.day)
+        && lowering == Lowering::Refused
+    {
+        return Err(would_lower(held, to));
     }
     let mut asked = Vec::new();
     let mut highest = Role::None;
@@ -242,7 +250,7 @@ pub(super) fn grant(
     }
     // A line for someone who cannot sign in is allowed: it comes into force when they can.
     let caps_them = |rail: &&Guardrail| {
-        rail.enforce && !rail.allow_listed && rail.needs_census() && desired.absence(who).is_none()
+        rail.caps_lines() && rail.needs_census() && desired.absence(who).is_none()
     };
     if let Some(rail) = broken_guardrails(desired, who, highest).find(caps_them) {
         return Err(over_the_cap(who, highest, rail));

@@ -218,7 +218,8 @@ impl Tidier<'_> {
         // From its day the address is no longer its holder's, and the line must not be by then.
         let is_a_leavers = self
             .dated
-            .revoked_later()
+            .policy
+            .last_days_after(self.dated.day)
             .any(|(leaver, _)| *leaver == typed)
             && self.dated.inputs.facts.reassignable.contains(&typed);
         (typed != *stored && !is_a_leavers).then_some(typed)
@@ -276,7 +277,7 @@ fn shut_out_for_good(
         calendars.iter().all(|(sight, _)| {
             let desired = &sight.target.desired;
             let shuts_out = |rail: &Guardrail| {
-                let is_total = rail.enforce && !rail.allow_listed && rail.max_role == Role::None;
+                let is_total = rail.caps_lines() && rail.max_role == Role::None;
                 is_total
                     && rail.watches(Absence::Deleted)
                     && rail.is_about(&desired.organisation.spelt(&who), desired.census.as_deref())

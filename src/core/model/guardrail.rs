@@ -134,6 +134,11 @@ impl Guardrail {
         self.who.contains(&Audience::Absent(absence))
     }
 
+    /// Whether it lowers what the policy's own lines give, and not only shares made by hand.
+    pub fn caps_lines(&self) -> bool {
+        self.enforce && !self.allow_listed
+    }
+
     /// Whether it holds on a calendar that goes by `names`: its id and its entries' names.
     pub fn reaches<'n>(&self, names: impl Iterator<Item = &'n str> + Clone) -> bool {
         let matches_a_name = |glob: &Glob| names.clone().any(|name| glob.matches(name));

@@ -70,9 +70,7 @@ pub fn transfer<'a>(
     let who = Who::User(heir.clone());
     // An entry's own `data_owner` was checked with the policy, but not for where that person is.
     let is_inherited = desired.expected_data_owner() != Some(heir);
-    let stops_it = |rail: &&Guardrail| {
-        (is_inherited || rail.needs_census()) && rail.enforce && !rail.allow_listed
-    };
+    let stops_it = |rail: &&Guardrail| (is_inherited || rail.needs_census()) && rail.caps_lines();
     if let Some(rail) = broken_guardrails(desired, &who, Role::Owner).find(stops_it) {
         return refuse(
             Code::Guardrail,

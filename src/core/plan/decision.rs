@@ -99,7 +99,7 @@ impl<'a> RuleDecision<'a> {
         let enforced = desired
             .guardrails
             .broad()
-            .filter(|rail| rail.enforce && !rail.allow_listed && rail.needs_census());
+            .filter(|rail| rail.caps_lines() && rail.needs_census());
         let capping =
             enforced.filter(|rail| rail.forbids(who, grant.role, desired.census.as_deref()));
         if let Some(rail) = capping.min_by_key(|rail| rail.max_role) {

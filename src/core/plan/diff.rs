@@ -200,37 +200,7 @@ impl<'a> Planner<'a> {
                 RuleDecision::Line(grant) => grant.role == Role::None || grant.last_end.is_some(),
                 ref other => matches!(other, RuleDecision::Revoked(_)),
             };
-        // Under a cap or down at a floor, what is left is still the line's doing.
-        let line = match decision {
-            RuleDecision::Line(grant) => Some(grant),
-            RuleDecision::Cap(..) | RuleDecision::Withdrawn(_) => self
-                .desired
-                .grant(who)
-                .filter(|grant| grant.role > Role::None),
-            _ => None,
-        };
-        if let Some(grant) = line
-            && target.role > Role::None
-        {
-            let known = self
-                .desired
-                .memory
-                .given(&spelt.identity())
-                .filter(|given| !given.unsure && *role != LiveRole::ABSENT);
-            let before = known
-                .map(|given| given.before)
-                .or(role.known())
-                .unwrap_or(Role::Owner);
-            // Until a later end is reviewed, the earlier one holds.
-            let is_unreviewed = self.desired.memory.unreviewed.contains(&spelt.identity());
-            change.given = Some(Given {
-                role: target.role,
-                until: known
-                    .filter(|_| is_unreviewed)
-                    .map_or(grant.until, |known| known.until),
-                ..Given::by_line(grant, before)
-            });
-        }
+        change.given = self.given_by(&decision, who, role, target.role);
         change.reason = match (decision, who.address()) {
             (RuleDecision::Line(grant), _) => grant.reason.clone(),
             (RuleDecision::Revoked(_), Some(address)) => self
@@ -242,6 +212,47 @@ impl<'a> Planner<'a> {
             _ => None,
         };
         self.work.changes.push(change);
+    }
+
+    /// What the ledger gets once `who` has gone from `role` to `to`, if that is a line's doing.
+    fn given_by(
+        &self,
+        decision: &RuleDecision,
+        who: &Who,
+        role: &LiveRole,
+        to: Role,
+    ) -> Option<Given> {
+        let grant = match decision {
+            _ if to == Role::None => return None,
+            RuleDecision::Line(grant) => *grant,
+            // Under a cap or down at a floor, what is left is still the line's.
+            RuleDecision::Cap(..) | RuleDecision::Withdrawn(_) => self
+                .desired
+                .grant(who)
+                .filter(|grant| grant.role > Role::None)?,
+            _ => return None,
+        };
+        let (memory, identity) = (
+            &self.desired.memory,
+            self.desired.organisation.spelt(who).identity(),
+        );
+        let known = memory
+            .given(&identity)
+            .filter(|given| !given.unsure && *role != LiveRole::ABSENT);
+        let before = known
+            .map(|given| given.before)
+            .or(role.known())
+            .unwrap_or(Role::Owner);
+        let until = match known {
+            // Until a later end is reviewed, the earlier one holds.
+            Some(known) if memory.unreviewed.contains(&identity) => known.until,
+            _ => grant.until,
+        };
+        Some(Given {
+            role: to,
+            until,
+            ..Given::by_line(grant, before)
+        })
     }
 
     /// As the calendar's own, but looking past a planned transfer.

@@ -110,11 +110,9 @@ impl Ledger {
 
     /// A scheduled leaver's rules end with their last day, which is not to be put off unreviewed.
     pub fn learn_last_days(&mut self, dated: &DatedPolicy) {
-        for (leaver, from) in dated.revoked_later() {
+        for (leaver, last_day) in dated.policy.last_days_after(dated.day) {
             let identity = Identity::of_address(&dated.policy.stored_address(leaver));
-            let Ok(last_day) = from.yesterday() else {
-                continue;
-            };
+
             for record in self
                 .calendars
                 .values_mut()
@@ -182,11 +180,14 @@ impl Ledger {
                 }
             });
         }
-        // An approval of all their lines has said that the newcomer is meant. The next run learns their account.
-        for (change, _) in report
-            .changes()
-            .filter(|(_, outcome)| outcome.is_done() && coverage == Coverage::Everything)
-        {
+        if coverage == Coverage::Everything {
+            self.accept_newcomers(report);
+        }
+    }
+
+    /// An approval of all their lines has said that they are meant. The next run learns their account.
+    fn accept_newcomers(&mut self, report: &Report) {
+        for (change, _) in report.changes().filter(|(_, outcome)| outcome.is_done()) {
             if let Some(Hold::PassedOn(address)) = &change.hold {
                 self.accounts.remove(address);
             }

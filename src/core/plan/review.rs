@@ -55,9 +55,7 @@ impl PolicyChange<'_> {
         let people = observed.people();
         let earlier = observed.base.as_ref().and_then(|base| base.dated.as_ref());
         for grant in &mut grants {
-            let who = grant
-                .who
-                .map_address(|typed| observed.dated.policy.stored_address(typed));
+            let who = observed.dated.policy.stored_who(&grant.who);
             let who = who
                 .address()
                 .and_then(|address| observed.dated.inputs.facts.bare.get(address))
@@ -84,15 +82,10 @@ impl PolicyChange<'_> {
             return Vec::new();
         }
         let is_freed_on = |grant: &DeclaredGrant, target: &Target| {
-            let who = grant
-                .who
-                .map_address(|typed| observed.dated.policy.stored_address(typed));
+            let who = observed.dated.policy.stored_who(&grant.who);
             let spelt = target.desired.organisation.spelt(&who);
             let is_capped = |desired: &Desired| {
-                let mut rails = desired
-                    .guardrails
-                    .broad()
-                    .filter(|rail| rail.enforce && !rail.allow_listed);
+                let mut rails = desired.guardrails.broad().filter(|rail| rail.caps_lines());
                 rails.any(|rail| rail.forbids(&spelt, grant.role, target.desired.census.as_deref()))
             };
             let old = base.by_id.get(&target.calendar.id);

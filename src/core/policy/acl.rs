@@ -70,12 +70,22 @@ impl DatedRole {
                 .is_some_and(|reason| !reason.is_empty()),
             Requirement::Until => self.until.is_some(),
             Requirement::MaxDays(most) => {
-                let first = self.from.map_or(today, |from| from.max(today));
+                let first = self.first_day(today);
                 self.until.is_some_and(|until| {
                     usize::try_from((until - first).get_days()).unwrap_or(0) <= most
                 })
             }
         }
+    }
+
+    /// The first of its days that has not passed.
+    pub fn first_day(&self, today: Date) -> Date {
+        self.from.map_or(today, |from| from.max(today))
+    }
+
+    /// With no end, the last day that there is.
+    pub fn last_day(&self) -> Date {
+        self.until.unwrap_or(Date::MAX)
     }
 
     pub fn has_ended(&self, day: Date) -> bool {

@@ -12,7 +12,7 @@ use super::syntax::Revocation;
 use crate::core::model::{
     Actor, Address, CalendarId, CalendarKind, Cohort, DirectoryFacts, Domain, Guardrail,
     Guardrails, Identities, Identity, Limits, Notice, Organisation, Pattern, Prefix, Selector,
-    Source, Spelt, Subscribe, Target, Unlisted,
+    Source, Spelt, Subscribe, Target, Unlisted, Who,
 };
 
 /// What a policy is compiled with, besides its files.
@@ -186,6 +186,23 @@ impl Policy {
 
     pub fn selectors(&self) -> impl Iterator<Item = &Selector> {
         self.selecting_entries().filter_map(Entry::selector)
+    }
+
+    /// A who that a line or a flag gives, by its main address.
+    pub fn stored_who(&self, typed: &Who) -> Who {
+        typed.map_address(|address| self.stored_address(address))
+    }
+
+    pub fn identity_of(&self, typed: &Who) -> Identity {
+        Identity::of(&self.stored_who(typed))
+    }
+
+    /// Each address that `revoked` names from after `day`, with its last day of access.
+    pub fn last_days_after(&self, day: Date) -> impl Iterator<Item = (&Address, Date)> {
+        let items = self.written_revoked.iter();
+        items.filter_map(move |(address, from)| {
+            Some((address, from.filter(|from| *from > day)?.yesterday().ok()?))
+        })
     }
 
     pub fn selecting_entries(&self) -> impl Iterator<Item = &Entry> {

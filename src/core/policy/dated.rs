@@ -123,12 +123,6 @@ impl DatedPolicy {
             .collect()
     }
 
-    /// The people whom `revoked` names from a later day, and that day.
-    pub fn revoked_later(&self) -> impl Iterator<Item = (&Address, Date)> {
-        let items = self.policy.written_revoked.iter();
-        items.filter_map(|(address, from)| Some((address, from.filter(|from| *from > self.day)?)))
-    }
-
     /// The last day of access of someone whom `revoked` names from a later day.
     pub fn last_day_of(&self, person: &Address) -> Option<Date> {
         let is_them = |typed: &Address| {
@@ -137,11 +131,8 @@ impl DatedPolicy {
                 .of_revoked(typed)
                 .is_some_and(|main| main.canonical() == person.canonical())
         };
-        self.revoked_later()
-            .find(|(typed, _)| is_them(typed))?
-            .1
-            .yesterday()
-            .ok()
+        let mut leavers = self.policy.last_days_after(self.day);
+        leavers.find_map(|(typed, last_day)| is_them(typed).then_some(last_day))
     }
 
     /// Whether it stands in for a policy, in a command that has none.

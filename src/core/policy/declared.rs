@@ -59,12 +59,8 @@ fn all_given(policy: &Policy, day: Date) -> BTreeMap<Key, DeclaredGrant> {
     let organisation = &policy.organisation;
     let mut all: BTreeMap<Key, DeclaredGrant> = BTreeMap::new();
     let last_days: HashMap<Identity, Date> = policy
-        .written_revoked
-        .iter()
-        .filter_map(|(leaver, from)| {
-            let last_day = from.filter(|from| *from > day)?.yesterday().ok()?;
-            Some((Identity::of_address(leaver), last_day))
-        })
+        .last_days_after(day)
+        .map(|(leaver, last_day)| (Identity::of_address(leaver), last_day))
         .collect();
     for entry in &policy.entries {
         let on: Arc<str> = entry.subject.to_string().into();
@@ -120,12 +116,7 @@ fn all_given(policy: &Policy, day: Date) -> BTreeMap<Key, DeclaredGrant> {
 
 /// The first and the last day of each period, from `day` on.
 fn days<'a>(periods: impl IntoIterator<Item = &'a DatedRole>, day: Date) -> Vec<(Date, Date)> {
-    let range = |dated: &DatedRole| {
-        (
-            dated.from.unwrap_or(day).max(day),
-            dated.until.unwrap_or(Date::MAX),
-        )
-    };
+    let range = |dated: &DatedRole| (dated.first_day(day), dated.last_day());
     let mut ranges = Vec::from_iter(periods.into_iter().map(range));
     ranges.sort();
     ranges
@@ -243,11 +234,6 @@ fn is_unmasked(
 }
 
 impl Policy {
-    /// Who a grant's `who` is, by all that this policy knows.
-    pub fn identity_of(&self, who: &Who) -> Identity {
-        Identity::of(&who.map_address(|typed| self.stored_address(typed)))
-    }
-
     /// All that it grants on `day` or later.
     pub fn declared_grants(&self, day: Date) -> Vec<DeclaredGrant> {
         all_given(self, day)

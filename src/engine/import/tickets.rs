@@ -3,8 +3,6 @@
 use std::path::Path;
 
 use anyhow::{Result, bail};
-use jiff::Timestamp;
-use jiff::tz::TimeZone;
 
 use super::columns::Columns;
 use super::file::SheetFile;
@@ -13,6 +11,7 @@ use super::row::{bare_address, cell, refuse_second_address, unclear_default};
 use super::table::Table;
 use super::{dates, labels};
 use crate::core::model::{Address, Role};
+use crate::engine::server::today_utc;
 use crate::support::problem::Problem;
 use crate::support::text::shorten;
 
@@ -125,7 +124,7 @@ fn rivals<'a>(table: &'a Table, record: &'a Record) -> impl Iterator<Item = usiz
 
 /// A last day under a heading that is not known would become access with no end.
 fn refuse_unread_end(columns: &Columns, record: &Record) -> Result<(), Problem> {
-    let today = TimeZone::UTC.to_datetime(Timestamp::now()).date();
+    let today = today_utc();
     for (column, text) in record.cells.iter().enumerate() {
         let is_unread = !columns.known().contains(&column);
         if is_unread && dates::readings(text).last() > Some(&today) {

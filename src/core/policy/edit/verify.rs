@@ -127,9 +127,7 @@ fn meanings(acl: &Acl) -> Vec<(Key, BTreeSet<&DatedRole>)> {
 }
 
 fn key_for(who: &Who, policy: &Policy) -> Key {
-    Key::Who(Identity::of(
-        &who.map_address(|typed| policy.stored_address(typed)),
-    ))
+    Key::Who(policy.identity_of(who))
 }
 
 impl Meant<'_> {
