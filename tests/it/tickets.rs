@@ -377,3 +377,19 @@ fn tidy_deletes_a_line_that_lacks_what_a_guardrail_requires_and_a_members_commen
     assert_eq!(world.acl(TEAM), acl(""));
     assert!(world.read(ROOT).contains("leads:\n    # About Cy\n"));
 }
+
+#[test]
+fn tidy_spares_a_user_in_another_domain_only_from_a_guardrail_on_outsiders() {
+    for (who, code, left) in [("external", 1, "writer"), ("anyone", 0, "reader")] {
+        let world = World::new();
+        world.calendar(TEAM, "");
+        world.edit(|tenant| tenant.user("di@sub.test", "").org_unit = "/".into());
+        world.team("acl: {di@sub.test: writer}");
+        world.root(
+            "",
+            &format!("guardrails: {{cap: {{who: {who}, max_role: reader}}}}"),
+        );
+        world.run(code, "tidy");
+        assert!(world.read(MAIN).contains(&format!("di@sub.test: {left}")));
+    }
+}

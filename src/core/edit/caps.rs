@@ -1,10 +1,10 @@
 //! What `tidy` may leave of the lines that break guardrails.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use jiff::civil::Date;
 
-use crate::core::model::{Guardrail, Identity, Role};
+use crate::core::model::{Address, Audience, Guardrail, Identity, Role};
 use crate::core::policy::{DatedPolicy, DatedRole, Line, Span, certain_breaches};
 
 /// The guardrails that one line breaks.
@@ -32,6 +32,16 @@ pub fn caps(dated: &DatedPolicy) -> HashMap<Span, Cap<'_>> {
 }
 
 impl Cap<'_> {
+    /// Whether a guardrail on `external` takes one of `users` for an outsider.
+    pub fn mistakes_one_of(&self, users: &HashSet<Address>) -> bool {
+        self.broken.iter().any(|((_, who), rails)| {
+            who.address().is_some_and(|address| users.contains(address))
+                && rails
+                    .iter()
+                    .any(|rail| rail.who.contains(&Audience::External))
+        })
+    }
+
     /// `None` if the guardrails leave more to some of its people or calendars than to others.
     /// `users` is how many entries have the line.
     pub fn roles_left(&self, line: &Line, users: usize, today: Date) -> Option<Vec<DatedRole>> {

@@ -180,13 +180,7 @@ impl Tidier<'_> {
             1
         };
         let (what, name) = (format!("{}: {}", line.source, line.key()), &cap.rail.name);
-        let elsewhere = &self.dated.inputs.facts.users_elsewhere;
-        if line
-            .members
-            .iter()
-            .filter_map(|member| member.who.address())
-            .any(|address| elsewhere.contains(address))
-        {
+        if cap.mistakes_one_of(&self.dated.inputs.facts.users_elsewhere) {
             let why = "it names one of your users, so add their domain to `settings.domains` first";
             return self
                 .proposal
